@@ -1,0 +1,2 @@
+"""qi-sklearn"""
+__version__ = "0.1.0"

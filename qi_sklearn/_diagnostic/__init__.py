@@ -1,0 +1,1 @@
+"""The diagnostic: several tests joined into one verdict."""

@@ -1,0 +1,1 @@
+"""The estimators, in the conventions of scikit-learn and lifelines."""

@@ -1,0 +1,1 @@
+"""Any accepted form of data in, one validated cohort out."""

@@ -1,0 +1,1 @@
+"""Pure functions of arrays: the risk-set index and every sum over it."""
