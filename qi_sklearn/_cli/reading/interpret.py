@@ -1,0 +1,164 @@
+"""Deciding what kind of value each column holds, and converting it."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...exceptions import InvalidDataError
+from ..request import Request
+from .table import Table
+from .text import as_text, list_values
+from .values.column import Column
+from .values.dates import is_date, parse_dates
+from .values.events import parse_events
+from .values.labels import parse_labels
+from .values.numbers import is_number, parse_numbers
+
+_SAMPLE_VALUES = 1000
+_MOST_CATEGORIES_WITH_DIGITS = 20
+_SMALLEST_COMPACT_DATE = 1_011_000  # 01011000
+
+
+def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[str, Any], bool]:
+    """Each column's values, and whether the times are dates (given as day counts)."""
+    cells = _durations_in_days(table.cells, request)
+    values: dict[str, Any] = {
+        name: _widen(cells[name])
+        for name in request.quantities
+        if _is_ready(cells[name], name in request.times) and name not in table.value_labels
+    }
+    columns = {name: Column.from_series(cells[name]) for name in cells if name not in values}
+    for column in columns.values():
+        if not column.values:
+            raise InvalidDataError(
+                f"Column {column.name!r} has no values. Fill it or leave it out. If it holds "
+                "formulas, open the workbook and save it, so that their results are stored."
+            )
+
+    dates = [columns.pop(name) for name in _find_dates(columns, request)]
+    for column, days in zip(dates, parse_dates(dates, request.date_order, notes), strict=True):
+        mend = "Write them as 2024-01-31"
+        column.reject(np.isnan(days), "values that are no dates", mend, request.drop_invalid, notes)
+        values[column.name] = column.spread(days)
+
+    if request.event is not None:
+        labels = table.value_labels.get(request.event, {})
+        values[request.event] = parse_events(columns.pop(request.event), labels, request, notes)
+
+    for name, column in list(columns.items()):
+        labels = table.value_labels.get(name, {})
+        if _holds_categories(column, labels, request):
+            shown = [labels.get(value, value) for value in columns.pop(name).values]
+            labelled = Column(name, column.rows, shown, column.codes)
+            values[name] = parse_labels(labelled, name in request.categorical, notes)
+        elif labels:
+            codes = list_values(f"{as_text(code)} = {label}" for code, label in labels.items())
+            notes.append(f"Column {name!r} is read as numbers, including the codes {codes}.")
+
+    values |= _read_numbers(list(columns.values()), table, request, notes)
+    return values, bool(dates)
+
+
+def _durations_in_days(cells: pd.DataFrame, request: Request) -> pd.DataFrame:
+    durations = [name for name in cells if cells[name].dtype.kind == "m"]
+    timed = [name for name in request.times if name in durations]
+    if timed and timed != request.times:
+        raise InvalidDataError(
+            f"Column {timed[0]!r} holds durations, unlike the other time columns. "
+            "Give all of them in one form."
+        )
+    if durations:
+        cells = cells.copy()
+        for name in durations:
+            cells[name] = cells[name] / pd.Timedelta(days=1)
+    return cells
+
+
+def _is_ready(cells: pd.Series, is_time: bool) -> bool:
+    """Whether the reader has already made numbers of the column, and they cannot be dates."""
+    if cells.dtype.kind not in "fiu" or cells.isna().all():
+        return False
+    return not (is_time and cells.max() >= _SMALLEST_COMPACT_DATE)
+
+
+def _widen(cells: pd.Series) -> NDArray[np.float64]:
+    if cells.dtype == np.float32:
+        # By way of its digits, so that 55.35 still ties with a double-precision 55.35.
+        distinct, codes = np.unique(cells.to_numpy(), return_inverse=True)
+        return distinct.astype(str).astype(float)[codes]
+    return cells.to_numpy(dtype=float)
+
+
+def _share(column: Column, test: Callable[[Any], object]) -> float:
+    """The share of cells that pass the test, judged by the first distinct values."""
+    passes = [bool(test(value)) for value in column.values[:_SAMPLE_VALUES]]
+    return float(np.average(passes, weights=column.counts()[:_SAMPLE_VALUES]))
+
+
+def _holds_dates(column: Column) -> bool:
+    if _share(column, is_number) < 1:
+        return _share(column, is_date) >= 0.5
+    # Some large numbers look like 20240131 by chance, but not nearly all.
+    return _share(column, is_date) >= 0.9
+
+
+def _find_dates(columns: dict[str, Column], request: Request) -> list[str]:
+    dated = [name for name in request.times if name in columns and _holds_dates(columns[name])]
+    if dated and request.origin is None:
+        raise InvalidDataError(
+            f"Column {dated[0]!r} holds dates. Name the column with the date from which time is "
+            "measured, such as birth or diagnosis, with --origin."
+        )
+    if dated and dated != request.times:
+        other = next(name for name in request.times if name not in dated)
+        raise InvalidDataError(
+            f"Column {dated[0]!r} holds dates, but {other!r} does not. "
+            "Give origin, entry and exit all as dates such as 2024-01-31, or all as numbers."
+        )
+    return dated
+
+
+def _holds_categories(column: Column, labels: dict[float, str], request: Request) -> bool:
+    if column.name not in request.quantities:
+        return True
+    if column.name not in request.covariates:
+        return False
+    if labels:
+        return all(value in labels for value in column.values)
+    if all(isinstance(value, bool) for value in column.values):
+        return True
+    if _share(column, is_number) >= 0.5:
+        return False
+    has_digits = _share(column, lambda value: re.search(r"\d", as_text(value))) >= 0.5
+    if _holds_dates(column) or (has_digits and len(column.values) > _MOST_CATEGORIES_WITH_DIGITS):
+        raise InvalidDataError(
+            f"Covariate {column.name!r} has {len(column.values):,} different values that are not "
+            f"plain numbers, such as {list_values(column.values[:3])}. Turn dates into numbers and "
+            "remove units, or name the column in --categorical if these are categories."
+        )
+    return True
+
+
+def _read_numbers(
+    columns: list[Column], table: Table, request: Request, notes: list[str]
+) -> dict[str, NDArray[np.float64]]:
+    parsed = parse_numbers(
+        columns, stated=request.decimal, seen=table.decimal, separator=table.separator
+    )
+    values = {}
+    for column, numbers in zip(columns, parsed, strict=True):
+        is_bad = np.isnan(numbers)
+        mend = "Correct them"
+        if any(is_number(column.values[position]) for position in np.flatnonzero(is_bad)):
+            mend = "Use one decimal mark, the one that --decimal names if it is given"
+        elif column.name in request.covariates:
+            mend = "Correct them, name the column in --categorical if it holds categories"
+        elif column.name in request.times and request.origin is not None:
+            mend = "Write dates as 2024-01-31"
+        column.reject(is_bad, "values that are no numbers", mend, request.drop_invalid, notes)
+        values[column.name] = column.spread(numbers)
+    return values

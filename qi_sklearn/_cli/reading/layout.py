@@ -1,0 +1,131 @@
+"""Where the table is, among titles, units, totals and footnotes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...exceptions import InvalidDataError
+from .. import limits
+from ..request import Request
+from .names import count_matches, match_columns
+from .text import is_missing, list_values, tidy
+
+Rows = Sequence[Sequence[str]]
+
+_DIGIT = re.compile(r"\d")
+_NUMBER = re.compile(r"[-+.,\d]*\d")
+_SUMMARY_LABEL = re.compile(
+    r"((grand )?totals?|totale|totaal|sum|summe|gesamt|mean|average|median|合计|合計|итого) ?:?",
+    re.IGNORECASE,
+)
+_MOST_FOOTER_ROWS = 20
+_ROWS_COMPARED = 200
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Positions count from 0."""
+
+    header: int
+    columns: dict[str, int]
+    body: range
+
+
+def find_header(rows: Rows, wanted: Sequence[str]) -> tuple[int, tuple[int, int]]:
+    """The row most like the header, and its score: the names matched, then the cells filled."""
+    best, best_score = 0, (0, 0)
+    for position in range(min(len(rows), limits.MAX_HEADER_ROW)):
+        row = rows[position]
+        score = count_matches(wanted, row), len(_filled(row))
+        if score[0] == len(wanted):
+            return position, score
+        if score > best_score:
+            best, best_score = position, score
+    return best, best_score
+
+
+def find_layout(rows: Rows, request: Request, notes: list[str]) -> Layout:
+    header, _ = find_header(rows, request.columns)
+    columns = match_columns(request.columns, rows[header] if rows else [])
+    times = [columns[name] for name in request.times]
+    _refuse_data_above(rows, header, times)
+    body = range(header + 1, len(rows))
+    if body and _holds_units(rows[body[0]], times):
+        _note_skipped(rows, body[0], "units or descriptions", notes)
+        body = body[1:]
+    body = _without_footer(rows, body, notes)
+    if not body:
+        raise InvalidDataError("The file has a header but no rows of data. Export it again.")
+    return Layout(header, columns, body)
+
+
+def is_blank(row: Sequence[str]) -> bool:
+    return not _filled(row)
+
+
+def _filled(row: Sequence[str]) -> list[str]:
+    return [text for text in map(tidy, row) if text]
+
+
+def _cells_at(row: Sequence[str], positions: list[int]) -> list[str]:
+    return [tidy(row[position]) if position < len(row) else "" for position in positions]
+
+
+def _refuse_data_above(rows: Rows, header: int, times: list[int]) -> None:
+    """Sorting a sheet can move its header down, and the rows above it are no title."""
+    for position in range(header):
+        row = rows[position]
+        is_full = len(_filled(row)) >= len(_filled(rows[header])) - 1
+        is_numbering = _filled(row) == [str(n + 1) for n in range(len(_filled(row)))]
+        starts_with_digits = all(cell[:1].isdigit() for cell in _cells_at(row, times))
+        if is_full and starts_with_digits and not is_numbering:
+            raise InvalidDataError(
+                f"Row {position + 1} looks like data, but the header is below it, in row "
+                f"{header + 1}. Move the header to the top, or delete the rows above it."
+            )
+
+
+def _holds_units(row: Sequence[str], times: list[int]) -> bool:
+    cells = _cells_at(row, times)
+    return (
+        not any(_DIGIT.search(cell) for cell in cells)
+        and not all(map(is_missing, cells))
+        and not any(_NUMBER.fullmatch(cell) for cell in _filled(row))
+    )
+
+
+def _without_footer(rows: Rows, body: range, notes: list[str]) -> range:
+    footer: list[tuple[int, str]] = []
+    while body and len(footer) < _MOST_FOOTER_ROWS:
+        row = rows[body[-1]]
+        if _is_footnote(row):
+            footer.append((body[-1], "a footnote"))
+        elif _is_summary(rows, body):
+            footer.append((body[-1], "a summary of the rows above"))
+        elif not is_blank(row):
+            break
+        body = body[:-1]
+    for position, kind in reversed(footer):
+        _note_skipped(rows, position, kind, notes)
+    return body
+
+
+def _is_footnote(row: Sequence[str]) -> bool:
+    cells = _filled(row)
+    # One word with a digit in it is more likely the identifier of a subject without data.
+    return len(cells) == 1 and (" " in cells[0] or not _DIGIT.search(cells[0]))
+
+
+def _is_summary(rows: Rows, body: range) -> bool:
+    """Whether the last row starts with a word such as Total, which is no category above it."""
+    row = rows[body[-1]]
+    column = next((position for position, cell in enumerate(row) if tidy(cell)), None)
+    if column is None or not _SUMMARY_LABEL.fullmatch(label := tidy(row[column])):
+        return False
+    above = (_cells_at(rows[position], [column])[0] for position in body[:-1][-_ROWS_COMPARED:])
+    return label.casefold() not in map(str.casefold, above)
+
+
+def _note_skipped(rows: Rows, position: int, kind: str, notes: list[str]) -> None:
+    cells = list_values(_filled(rows[position]), most=3)
+    notes.append(f"Row {position + 1} is skipped as {kind}: {cells}.")

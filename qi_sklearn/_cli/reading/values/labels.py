@@ -1,0 +1,47 @@
+"""Categories, whatever their letter case and spacing."""
+
+import re
+from collections import Counter, defaultdict
+from typing import Any
+
+import pandas as pd
+
+from ..text import as_text, list_values
+from .column import Column
+
+_WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)[.,]0{1,2}")
+
+
+def label_key(value: Any) -> str:
+    """The same for Male, male and "male.", and for 1 and 1.0."""
+    text = as_text(value).casefold()
+    whole = _WHOLE_WITH_DECIMALS.fullmatch(text)
+    return whole[1] if whole else text.removesuffix(".")
+
+
+def parse_labels(column: Column, as_written: bool, notes: list[str]) -> pd.Categorical:
+    """One category for each value, under its commonest spelling."""
+    texts = [as_text(value) for value in column.values]
+    keys = [label_key(text) for text in texts]
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    for key, text, count in zip(keys, texts, column.counts().tolist(), strict=True):
+        spellings[key][text] += count
+    alike = next((found for found in spellings.values() if len(found) > 1), None)
+    if alike:
+        fate = (
+            "are kept apart, as --categorical asks"
+            if as_written
+            else "are read as one category; --categorical keeps them apart"
+        )
+        notes.append(f"In column {column.name!r}, spellings such as {list_values(alike)} {fate}.")
+    if alike and not as_written:
+        texts = [spellings[key].most_common(1)[0][0] for key in keys]
+    categories = sorted(set(texts), key=_natural_order)
+    position_of = {text: position for position, text in enumerate(categories)}
+    codes = column.spread([position_of[text] for text in texts], missing=-1)
+    return pd.Categorical.from_codes(codes, categories)
+
+
+def _natural_order(text: str) -> tuple[str, str]:
+    """Sort site 2 before site 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.casefold()), text
