@@ -1,5 +1,6 @@
 """A file as a checked data frame, ready for the diagnostic."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +11,14 @@ from .. import limits
 from ..request import Request
 from .formats.detect import read_table
 from .interpret import interpret
-from .source import read_bytes
+from .source import STANDARD_INPUT, read_bytes
 from .text import list_rows
 from .values.times import DAYS_IN_A_YEAR, find_unit, since_origin
 
 
 @dataclass(frozen=True)
 class Cohort:
+    name: str
     #: The requested columns but the origin, indexed by the file's row numbers.
     frame: pd.DataFrame
     request: Request
@@ -30,15 +32,15 @@ def read_cohort(path: str, request: Request, notes: list[str]) -> Cohort:
     if table.cells.empty:
         raise InvalidDataError("The file has a header but no rows of data. Export it again.")
     values, has_dates = interpret(table, request, notes)
-    frame = pd.DataFrame(
-        {name: values[name] for name in request.columns}, index=table.cells.index, copy=False
-    )
+    rows = table.cells.index.rename("row")
+    frame = pd.DataFrame({name: values[name] for name in request.columns}, index=rows, copy=False)
     _check_size(frame, request)
     _refuse_total_row(frame, request)
     if not request.drop_invalid:
         _refuse_missing(frame)
+    source = "standard input" if path == STANDARD_INPUT else os.path.basename(path)
     if request.origin is None:
-        return Cohort(frame, request)
+        return Cohort(source, frame, request)
 
     times = {name: values[name] for name in request.times}
     year = DAYS_IN_A_YEAR if has_dates else find_unit(times, request, notes)
@@ -50,7 +52,7 @@ def read_cohort(path: str, request: Request, notes: list[str]) -> Cohort:
             f"{request.entry!r} is before {request.origin!r} in {list_rows(early)}, which gives "
             "negative entry times. If those subjects were at risk from the origin, enter them then."
         )
-    return Cohort(frame.drop(columns=request.origin), request, is_in_years=year is not None)
+    return Cohort(source, frame.drop(columns=request.origin), request, is_in_years=year is not None)
 
 
 def _check_size(frame: pd.DataFrame, request: Request) -> None:

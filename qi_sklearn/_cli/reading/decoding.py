@@ -91,8 +91,8 @@ def _recode_by_guess(data: bytes, notes: list[str]) -> bytes:
         "If names look wrong, give the right code page with --encoding."
     )
     if encoding == _WESTERN:
-        # Five bytes have no letter in this code page; the table keeps them apart.
-        table = "".join(map(_as_western, range(256)))
+        # It is Latin-1 but for these bytes, five of which would stop a strict decoder.
+        table = {byte: _as_western(byte) for byte in range(0x80, 0xA0)}
         return data.decode("latin-1").translate(table).encode()
     return _recode(data, encoding)
 
