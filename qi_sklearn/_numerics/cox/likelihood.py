@@ -1,0 +1,177 @@
+"""The partial likelihood at one set of log hazards, and its first two derivatives.
+
+At a time with d events, Efron's rule takes d steps, with 1, (d−1)/d, ..., 1/d of each failing
+row still at risk; Breslow's keeps them whole. Either way a few numbers per time are enough.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...exceptions import InvalidDataError
+from ..jit import Floats, Integers, compiled
+from .event_times import EventTimes
+
+MAX_EFRON_EVENTS = 10**8
+_MAX_COLUMNS_WITHOUT_BLAS = 12
+
+
+@dataclass(frozen=True)
+class RiskSets:
+    times: EventTimes
+    risk: Floats  # per row: weight × exp(log hazard)
+    log_likelihood: float
+    hazard: Floats  # per time: the step of the baseline hazard
+    own_hazard: Floats  # per time: as much of that step as the failing rows feel
+    tied: Integers  # the times with several Efron steps
+    tied_totals: Floats  # per tied time: the risk of those who survive and of those who fail
+    # Per tied time, with π the failing rows' share of the risk at each step: the sums over the
+    # steps of (π − mean π)², of (π − mean π) × hazard, and of (π − mean π) × own hazard.
+    tied_spread: Floats
+
+    @classmethod
+    def at(cls, times: EventTimes, log_hazard: Floats, ties: str) -> "RiskSets":
+        index, n_events = times.index, times.n_events
+        risk = np.exp(log_hazard)
+        if index.is_weighted:
+            risk *= index.weight
+        others, failed = (sums[:, 0] for sums in times.risk_sums(risk))
+        hazard = n_events / (others + failed)
+        own_hazard, log_totals = hazard, n_events * np.log(others + failed)
+        tied = np.flatnonzero(n_events > 1) if ties == "efron" else np.empty(0, np.intp)
+        tied_totals = np.column_stack([others[tied], failed[tied]])
+        steps = np.zeros((len(tied), 6))
+        if len(tied):
+            if n_events.sum() > MAX_EFRON_EVENTS:
+                raise InvalidDataError(
+                    f"Efron's rule takes a step for each of {n_events.sum():,.0f} events, and the "
+                    f'limit is {MAX_EFRON_EVENTS:,}. Use ties="breslow".'
+                )
+            _take_efron_steps(n_events[tied], tied_totals, steps)
+            own_hazard = hazard.copy()
+            log_totals[tied], hazard[tied], own_hazard[tied] = steps[:, :3].T
+        log_likelihood = (index.weight * index.event * log_hazard).sum() - log_totals.sum()
+        return cls(times, risk, log_likelihood, hazard, own_hazard, tied, tied_totals, steps[:, 3:])
+
+    def exposure(self, time_weight: Floats | float = 1.0) -> Floats:
+        """Per row, the baseline hazard that it has met, each step weighted."""
+        return self.times.exposure(time_weight * self.hazard, time_weight * self.own_hazard)
+
+    def means(self, others: Floats, failed: Floats) -> "Means":
+        """From the two risk sums of some columns; `others` is overwritten."""
+        totals = self.tied_totals
+        gaps = failed[self.tied] / totals[:, 1:]
+        gaps -= others[self.tied] / np.where(totals[:, :1] > 0, totals[:, :1], 1.0)
+        n_events = self.times.n_events
+        _mix_in_place(others, self.hazard / n_events, failed, self.own_hazard / n_events)
+        return Means(self, others, gaps)
+
+    def column_means(self, columns: Floats) -> "Means":
+        return self.means(*self.times.risk_sums(self.risk, columns))
+
+
+@dataclass(frozen=True)
+class Means:
+    """Risk-weighted means of some columns over each risk set."""
+
+    risk_sets: RiskSets
+    values: Floats  # per time, averaged over Efron's steps
+    gaps: Floats  # per tied time: the mean of those who fail less that of those who survive
+
+    def products(self, time_weight: Floats | float = 1.0) -> Floats:
+        """The sum, over every step of every time, of weight × mean × meanᵀ."""
+        sets = self.risk_sets
+        tied_weight = np.broadcast_to(time_weight, len(sets.times))[sets.tied]
+        between_steps = weighted_products(self.gaps, tied_weight * sets.tied_spread[:, 0])
+        return weighted_products(self.values, time_weight * sets.times.n_events) + between_steps
+
+    def joined(self, other: "Means") -> "Means":
+        values, gaps = np.hstack([self.values, other.values]), np.hstack([self.gaps, other.gaps])
+        return Means(self.risk_sets, values, gaps)
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    score: Floats
+    information: Floats
+    scale: Floats  # the information's diagonal before the means are taken off
+
+
+def derivatives(sets: RiskSets, columns: Floats) -> Derivatives:
+    index, expected = sets.times.index, sets.risk * sets.exposure()
+    squares = weighted_products(columns, expected)
+    return Derivatives(
+        score=(index.weight * index.event - expected) @ columns,
+        information=squares - sets.column_means(columns).products(),
+        scale=squares.diagonal(),
+    )
+
+
+def score_residuals(sets: RiskSets, columns: Floats) -> Floats:
+    """Each subject's part of the score, from which robust errors follow."""
+    times, means = sets.times, sets.column_means(columns)
+    event, relative_risk = times.index.event, sets.risk / times.index.weight
+    residuals = columns * (event - relative_risk * sets.exposure())[:, None]
+    for k, (mean, gap) in enumerate(zip(means.values.T, means.gaps.T, strict=True)):
+        if_surviving, if_failing = sets.hazard * mean, sets.own_hazard * mean
+        if_surviving[sets.tied] += sets.tied_spread[:, 1] * gap
+        if_failing[sets.tied] += sets.tied_spread[:, 2] * gap
+        residuals[:, k] += relative_risk * times.exposure(if_surviving, if_failing)
+        residuals[:, k] -= event * times.at_own_time(mean)
+    return residuals
+
+
+def weighted_products(columns: Floats, weight: Floats) -> Floats:
+    """columnsᵀ · diag(weight) · columns"""
+    n_columns = columns.shape[1]
+    if n_columns > _MAX_COLUMNS_WITHOUT_BLAS:
+        return (columns.T * weight) @ columns
+    lower = np.zeros((n_columns, n_columns))
+    _add_lower_products(columns, weight, lower)
+    return lower + np.tril(lower, -1).T
+
+
+@compiled
+def _add_lower_products(columns: Floats, weight: Floats, lower: Floats) -> None:
+    # Four rows at a time, to keep the sums out of memory for longer.
+    n_rows, n_columns = columns.shape
+    for row in range(0, n_rows - 3, 4):
+        for j in range(n_columns):
+            a, b = weight[row] * columns[row, j], weight[row + 1] * columns[row + 1, j]
+            c, d = weight[row + 2] * columns[row + 2, j], weight[row + 3] * columns[row + 3, j]
+            for k in range(j + 1):
+                lower[j, k] += (a * columns[row, k] + b * columns[row + 1, k]) + (
+                    c * columns[row + 2, k] + d * columns[row + 3, k]
+                )
+    for row in range(n_rows - n_rows % 4, n_rows):
+        for j in range(n_columns):
+            for k in range(j + 1):
+                lower[j, k] += weight[row] * columns[row, j] * columns[row, k]
+
+
+@compiled
+def _mix_in_place(a: Floats, a_weight: Floats, b: Floats, b_weight: Floats) -> None:
+    for time in range(a.shape[0]):
+        for k in range(a.shape[1]):
+            a[time, k] = a_weight[time] * a[time, k] + b_weight[time] * b[time, k]
+
+
+@compiled
+def _take_efron_steps(n_events: Floats, totals: Floats, steps: Floats) -> None:
+    for time in range(len(n_events)):
+        d, others, failed = n_events[time], totals[time, 0], totals[time, 1]
+        log_total = hazard = own_hazard = 0.0
+        for step in range(1, int(d) + 1):
+            total = others + step / d * failed
+            log_total += np.log(total)
+            hazard += 1 / total
+            own_hazard += step / d / total
+        squares = by_hazard = by_own_hazard = 0.0
+        for step in range(1, int(d) + 1):
+            inverse = 1 / (others + step / d * failed)
+            excess = failed * (step / d * inverse - own_hazard / d)
+            squares += excess * excess
+            by_hazard += excess * inverse
+            by_own_hazard += excess * inverse * step / d
+        steps[time, 0], steps[time, 1], steps[time, 2] = log_total, hazard, own_hazard
+        steps[time, 3], steps[time, 4], steps[time, 5] = squares, by_hazard, by_own_hazard

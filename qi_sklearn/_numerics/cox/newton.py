@@ -1,0 +1,154 @@
+"""Maximise the partial likelihood by Newton steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..jit import Flags, Floats
+from .event_times import EventTimes
+from .likelihood import Derivatives, RiskSets, derivatives, score_residuals, weighted_products
+
+# Newton's decrement is the squared length of the next step, in standard errors.
+_CONVERGED = 1e-13
+_FLAT = 1e-7
+# On the way to infinity the likelihood goes flat: variances blow up, yet the steps stay long.
+_DIVERGING_VARIANCE_RATIO = 1e4
+_DIVERGING_STEP = 1e-3
+_MAX_HALVINGS = 30
+_REDUNDANT = 1e-9
+_CONSTANT = 1e-12
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    columns: Floats  # centred, and without the redundant ones
+    is_constant: Flags  # per column given: it never varies within a risk set
+    is_used: Flags  # per column given
+    coefficients: Floats  # per column used, as is all below
+    covariance: Floats
+    is_diverging: Flags
+    has_converged: bool
+    n_steps: int
+    risk_sets: RiskSets
+    null_log_likelihood: float
+
+    def robust_covariance(self) -> Floats:
+        residuals = score_residuals(self.risk_sets, self.columns)
+        spread = weighted_products(residuals, self.risk_sets.times.index.weight)
+        return self.covariance @ spread @ self.covariance
+
+
+def independent_directions(covariance: Floats, floor: Floats) -> tuple[Flags, Floats]:
+    """Keep each column, in order, whose variance given those kept so far is above its floor.
+
+    Also returns the Cholesky factor of the kept columns, with a row for every column.
+    """
+    is_kept, factor = np.zeros(len(floor), np.bool_), np.zeros_like(covariance)
+    for k in range(len(floor)):
+        rest = covariance[k:, k] - factor[k:, :k] @ factor[k, :k]
+        if rest[0] > floor[k]:
+            is_kept[k], factor[k:, k] = True, rest / np.sqrt(rest[0])
+    return is_kept, factor[:, is_kept]
+
+
+def variance_floor(variance: Floats, scale: Floats, share: float = _REDUNDANT) -> Floats:
+    """Below this, what is left of a variance is a repeat of other columns, or rounding error."""
+    return np.maximum(share * variance, _CONSTANT * scale)
+
+
+def fit_cox(
+    times: EventTimes,
+    covariates: Floats,
+    ties: str,
+    *,
+    penalizer: float = 0.0,
+    max_steps: int = 50,
+    start: Floats | None = None,
+) -> CoxFit:
+    index = times.index
+    columns = index.centred(covariates)
+    coefficients = np.zeros(columns.shape[1]) if start is None else start
+    sets = RiskSets.at(times, columns @ coefficients, ties)
+    null_log_likelihood = sets.log_likelihood if start is None else np.nan
+    slope = derivatives(sets, columns)
+    penalty = np.zeros(columns.shape[1])
+    if penalizer:
+        penalty = penalizer * index.total_weight * _variances(covariates, index.weight)
+
+    variance = slope.information.diagonal()
+    floor = variance_floor(variance, slope.scale)
+    is_constant = variance <= floor
+    floor[is_constant] = np.inf
+    is_used = independent_directions(slope.information + np.diag(penalty), floor)[0]
+    if not is_used.all():
+        columns, penalty = np.ascontiguousarray(columns[:, is_used]), penalty[is_used]
+        coefficients = coefficients[is_used]
+        sets = RiskSets.at(times, columns @ coefficients, ties)
+        slope = derivatives(sets, columns)
+
+    step, covariance, decrement = _newton_step(slope, coefficients, penalty)
+    first_variance = covariance.diagonal()
+    spread = np.sqrt(variance[is_used] / times.n_events.sum())
+    n_steps, is_diverging = 0, np.zeros(len(step), np.bool_)
+    while decrement > _CONVERGED and n_steps < max_steps:
+        moved = _climb(sets, columns, coefficients, step, penalty, ties)
+        if moved is None:
+            break
+        coefficients, sets, (step, covariance, decrement) = moved
+        n_steps += 1
+        is_diverging = covariance.diagonal() > _DIVERGING_VARIANCE_RATIO * first_variance
+        is_diverging &= np.abs(step) * spread > _DIVERGING_STEP
+        if decrement < _FLAT and is_diverging.any():
+            break
+    if decrement >= _FLAT and n_steps < max_steps:
+        # No step could be taken: exp(xβ) has run out of floating-point range.
+        size = np.abs(coefficients) * spread
+        is_diverging |= size >= size.max() / 10
+    return CoxFit(
+        columns=columns,
+        is_constant=is_constant,
+        is_used=is_used,
+        coefficients=coefficients,
+        covariance=covariance,
+        is_diverging=is_diverging,
+        has_converged=bool(decrement < _FLAT and not is_diverging.any()),
+        n_steps=n_steps,
+        risk_sets=sets,
+        null_log_likelihood=null_log_likelihood,
+    )
+
+
+NewtonStep = tuple[Floats, Floats, float]  # the step, the covariance, the decrement
+
+
+def _newton_step(slope: Derivatives, coefficients: Floats, penalty: Floats) -> NewtonStep:
+    information = slope.information + np.diag(penalty)
+    root = np.linalg.inv(np.linalg.cholesky(information))
+    whitened = root @ (slope.score - penalty * coefficients)
+    return root.T @ whitened, root.T @ root, float(whitened @ whitened)
+
+
+def _climb(
+    sets: RiskSets, columns: Floats, coefficients: Floats, step: Floats, penalty: Floats, ties: str
+) -> tuple[Floats, RiskSets, NewtonStep] | None:
+    """Take the step, halved until the penalised likelihood does not fall."""
+    height = sets.log_likelihood - penalty @ coefficients**2 / 2
+    height -= 1e-12 * (abs(height) + 1)
+    for halvings in range(_MAX_HALVINGS):
+        moved = coefficients + step / 2**halvings
+        with np.errstate(all="ignore"):
+            moved_sets = RiskSets.at(sets.times, columns @ moved, ties)
+            if not height <= moved_sets.log_likelihood - penalty @ moved**2 / 2 < np.inf:
+                continue
+            try:
+                next_step = _newton_step(derivatives(moved_sets, columns), moved, penalty)
+            except np.linalg.LinAlgError:
+                continue
+        if np.isfinite(next_step[2]):
+            return moved, moved_sets, next_step
+    return None
+
+
+def _variances(columns: Floats, weight: Floats) -> Floats:
+    mean = weight @ columns / weight.sum()
+    return weight @ (columns - mean) ** 2 / max(weight.sum() - 1, 1)

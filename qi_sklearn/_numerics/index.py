@@ -1,0 +1,184 @@
+"""The risk-set index: the two sorts that every statistic shares.
+
+Rows are kept in order of (stratum, exit). Rows that share a stratum and an exit time form a
+*group*; rows that share a stratum and an entry time form a *level*. Both are numbered through
+all strata, so the strata look like cohorts that follow one another in time, and most loops
+need not know about them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .jit import Flags, Floats, Integers, compiled
+from .sorting import sort_by_time
+
+#: How much a row censored at an event's own time counts in that event's risk set.
+TIE_SHARES = {"exclude": 0.0, "half": 0.5, "include": 1.0}
+
+
+@dataclass(frozen=True)
+class RiskSetIndex:
+    order: Integers  # per row: its place in the caller's arrays
+    entry: Floats
+    exit: Floats
+    event: Flags
+    weight: Floats
+    level: Integers  # per row
+    first_group: Integers  # per row: the first group that exits after this row enters
+    by_entry: Integers  # the rows in order of (stratum, entry)
+    level_starts: Integers  # bounds of the levels in `by_entry`
+    group_starts: Integers  # bounds of the groups
+    n_entered: Integers  # per group: how many of `by_entry` enter before it exits
+    stratum_starts: Integers  # bounds of the strata, in either order
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.entry)
+
+    @property
+    def n_groups(self) -> int:
+        return len(self.group_starts) - 1
+
+    @property
+    def n_levels(self) -> int:
+        return len(self.level_starts) - 1
+
+    @property
+    def n_strata(self) -> int:
+        return len(self.stratum_starts) - 1
+
+    @cached_property
+    def total_weight(self) -> float:
+        return float(self.weight.sum())
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.total_weight != self.n_rows
+
+    @cached_property
+    def weight_by_entry(self) -> Floats:
+        return self.weight.take(self.by_entry) if self.is_weighted else self.weight
+
+    @cached_property
+    def has_tied_censoring(self) -> bool:
+        """Whether some row is censored at the very time of an event in its stratum."""
+        if self.n_groups == self.n_rows:
+            return False
+        any_event = np.logical_or.reduceat(self.event, self.group_starts[:-1])
+        all_events = np.logical_and.reduceat(self.event, self.group_starts[:-1])
+        return bool((any_event != all_events).any())
+
+    def with_censoring_as_event(self) -> "RiskSetIndex":
+        return replace(self, event=~self.event)
+
+    def with_one_row_each(self) -> "RiskSetIndex":
+        """Spell the weights out as rows, and order tied exits so that row order cannot matter."""
+        if not self.is_weighted and self.n_groups == self.n_rows:
+            return self
+        group = np.repeat(np.arange(self.n_groups), np.diff(self.group_starts))
+        rows = np.lexsort((self.level, self.event, group))
+        rows = np.repeat(rows, self.weight[rows].astype(np.int64))
+        # The sort by exit is stable, so it keeps this order.
+        return build_index(
+            self.entry[rows], self.exit[rows], self.event[rows], None, self.stratum[rows]
+        )
+
+    @property
+    def level_rows(self) -> Integers:
+        """Per level, one row that is in it."""
+        return self.by_entry[self.level_starts[:-1]]
+
+    @property
+    def stratum(self) -> Integers:
+        """Each row's stratum."""
+        return np.repeat(np.arange(self.n_strata, dtype=np.int32), np.diff(self.stratum_starts))
+
+    @cached_property
+    def block_starts(self) -> Integers:
+        """Bounds of the runs of rows that no risk set spans: the strata, cut where they empty."""
+        ends = self.group_starts[1:]
+        return np.concatenate([[0], ends[self.n_entered == ends]])
+
+    def centres(self, values: Floats) -> Floats:
+        """Per row, the value of the middle row of its block; a constant then cancels exactly."""
+        starts = self.block_starts
+        middle = values[(starts[:-1] + starts[1:]) // 2]
+        if len(middle) == 1:
+            return np.broadcast_to(middle, values.shape)
+        return np.repeat(middle, np.diff(starts), axis=0)
+
+    def centred(self, values: Floats) -> Floats:
+        return values - self.centres(values)
+
+
+def build_index(
+    entry: Floats,
+    exit: Floats,
+    event: Flags,
+    weight: Floats | None = None,
+    strata: Integers | None = None,
+) -> RiskSetIndex:
+    """Index rows that all have entry < exit. `strata` holds codes from 0 with no gaps."""
+    n = len(entry)
+    order, exit = sort_by_time(exit, strata)
+    entry = entry.take(order)
+    stratum_starts = np.array([0, n])
+    if strata is not None:
+        sizes = np.bincount(strata)
+        stratum_starts = np.concatenate([[0], np.cumsum(sizes)])
+        strata = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+    by_entry, sorted_entry = sort_by_time(entry, strata)
+    level, first_group, n_entered = (np.empty(n, np.int32) for _ in range(3))
+    level_starts, group_starts = np.empty(n + 1, np.int32), np.empty(n + 1, np.int32)
+    n_levels, n_groups = _merge_entries_with_exits(
+        sorted_entry, exit, by_entry, stratum_starts,
+        level, first_group, level_starts, group_starts, n_entered,
+    )  # fmt: skip
+    return RiskSetIndex(
+        order=order,
+        entry=entry,
+        exit=exit,
+        event=event.take(order),
+        weight=np.ones(n) if weight is None else weight.take(order),
+        level=level,
+        first_group=first_group,
+        by_entry=by_entry,
+        level_starts=level_starts[: n_levels + 1],
+        group_starts=group_starts[: n_groups + 1],
+        n_entered=n_entered[:n_groups],
+        stratum_starts=stratum_starts,
+    )
+
+
+@compiled
+def _merge_entries_with_exits(
+    sorted_entry: Floats,
+    exit: Floats,
+    by_entry: Integers,
+    stratum_starts: Integers,
+    level: Integers,
+    first_group: Integers,
+    level_starts: Integers,
+    group_starts: Integers,
+    n_entered: Integers,
+) -> tuple[int, int]:
+    n_levels = n_groups = entered = 0
+    for stratum in range(len(stratum_starts) - 1):
+        start, stop = stratum_starts[stratum], stratum_starts[stratum + 1]
+        for row in range(start, stop):
+            if row > start and exit[row] == exit[row - 1]:
+                continue
+            while entered < stop and sorted_entry[entered] < exit[row]:
+                if entered == start or sorted_entry[entered] != sorted_entry[entered - 1]:
+                    level_starts[n_levels] = entered
+                    n_levels += 1
+                level[by_entry[entered]] = n_levels - 1
+                first_group[by_entry[entered]] = n_groups
+                entered += 1
+            group_starts[n_groups] = row
+            n_entered[n_groups] = entered
+            n_groups += 1
+    level_starts[n_levels] = group_starts[n_groups] = len(exit)
+    return n_levels, n_groups

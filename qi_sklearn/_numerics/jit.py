@@ -1,0 +1,37 @@
+"""The one place that says how loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.signedinteger[Any]]
+Flags = NDArray[np.bool_]
+
+# No `parallel=True`: Numba's thread pools do not survive a fork. No `fastmath`: it would
+# optimise compensated sums away.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, release the GIL, and cache on disk if any folder is writable."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
+        return numba.njit(**_OPTIONS)(function)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a small function that only compiled loops call; it is cached inside them."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+@helper
+def add_exactly(high: float, low: float, value: float) -> tuple[float, float]:
+    """Add to a sum that is kept as high + low, so that nothing is lost to rounding."""
+    total = high + value
+    taken = total - high
+    return total, low + ((high - (total - taken)) + (value - taken))

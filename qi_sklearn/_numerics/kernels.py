@@ -1,0 +1,127 @@
+"""The skew-symmetric functions g and h that compare two entry times or two exit times."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..exceptions import InvalidDataError
+from .index import RiskSetIndex
+from .jit import Floats, Integers, compiled
+from .sorting import sort_by_time
+
+NAMED_KERNELS = ("sign", "linear", "rank")
+Axis = Literal["entry", "exit"]
+PairFunction = Callable[[Floats, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The kernel ``a(s) - a(t)``, which runs in O(n log n) time for any function `a`.
+
+    Parameters
+    ----------
+    a : callable
+        Maps an array of times to an array of finite numbers, one for each.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from qi_sklearn import Difference
+    >>> Difference(np.sqrt)(np.array([9.0]), np.array([4.0]))
+    array([1.])
+    """
+
+    a: Callable[[Floats], Floats]
+
+    def __post_init__(self) -> None:
+        if not callable(self.a):
+            raise TypeError(f"Difference needs a function of time, such as np.log; got {self.a!r}.")
+
+    def __call__(self, s: Floats, t: Floats) -> Floats:
+        return self.a(s) - self.a(t)
+
+    def __repr__(self) -> str:
+        return f"Difference({function_name(self.a)})"
+
+
+Kernel = str | Difference | PairFunction
+
+
+def function_name(function: object) -> str:
+    return function if isinstance(function, str) else getattr(function, "__name__", repr(function))
+
+
+def is_fast(kernel: Kernel) -> bool:
+    return isinstance(kernel, str | Difference)
+
+
+def kernel_scores(kernel: Kernel, index: RiskSetIndex, axis: Axis) -> Floats | None:
+    """The per-row numbers whose differences are the kernel; None if there are none."""
+    times = index.entry if axis == "entry" else index.exit
+    if isinstance(kernel, Difference):
+        return apply_to_times(kernel.a, times, axis)
+    if kernel == "rank":
+        return mid_ranks(index, axis)
+    return times if kernel == "linear" else None
+
+
+def apply_to_times(
+    function: Callable[[Floats], Floats], times: Floats, axis: Axis, *, allow_columns: bool = False
+) -> Floats:
+    """Call the user's function on a copy of the times, and check what comes back."""
+    name = function_name(function)
+    with np.errstate(all="ignore"):
+        values = np.array(function(times.copy()), dtype=np.float64, order="C")
+    if values.shape[:1] != times.shape or values.ndim > (2 if allow_columns else 1):
+        raise InvalidDataError(
+            f"The function {name} returned shape {values.shape} for {len(times):,} {axis} times. "
+            "It must take an array and return one number for each time."
+        )
+    is_bad = ~np.isfinite(values).reshape(len(times), -1).all(axis=1)
+    if is_bad.any():
+        raise InvalidDataError(
+            f"The function {name} is not finite at {is_bad.sum():,} of the {axis} times, such as "
+            f"{times[is_bad][0]:g}. Shift the times or choose a function that is defined on them."
+        )
+    return values
+
+
+def mid_ranks(index: RiskSetIndex, axis: Axis) -> Floats:
+    """Each row's mid-rank in its stratum, over the stratum's size; weights count as rows."""
+    if axis == "entry":
+        rows, weight, run_starts = index.by_entry, index.weight_by_entry, index.level_starts
+    else:
+        rows = np.arange(index.n_rows, dtype=np.int32)
+        weight, run_starts = index.weight, index.group_starts
+    ranks = np.empty(index.n_rows)
+    _fill_mid_ranks(rows, weight, run_starts, index.stratum_starts, ranks)
+    return ranks
+
+
+def dense_ranks(values: Floats) -> Integers:
+    """Number the distinct values from 0, in rising order."""
+    order, ordered = sort_by_time(values, None)
+    ranks = np.zeros(len(values), np.int32)
+    ranks[order[1:]] = np.cumsum(ordered[1:] != ordered[:-1], dtype=np.int32)
+    return ranks
+
+
+@compiled
+def _fill_mid_ranks(
+    rows: Integers, weight: Floats, run_starts: Integers, stratum_starts: Integers, ranks: Floats
+) -> None:
+    run = 0
+    for stratum in range(len(stratum_starts) - 1):
+        size = below = 0.0
+        for place in range(stratum_starts[stratum], stratum_starts[stratum + 1]):
+            size += weight[place]
+        while run_starts[run] < stratum_starts[stratum + 1]:
+            tied = 0.0
+            for place in range(run_starts[run], run_starts[run + 1]):
+                tied += weight[place]
+            for place in range(run_starts[run], run_starts[run + 1]):
+                ranks[rows[place]] = (below + (tied + 1) / 2) / size
+            below += tied
+            run += 1

@@ -1,0 +1,1 @@
+"""Sums of g × h over comparable pairs, and the U-statistics that they give."""

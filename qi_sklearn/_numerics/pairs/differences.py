@@ -1,0 +1,156 @@
+"""Pair sums for g = a(s) − a(t), from running moments of the risk set.
+
+With h = b(s) − b(t) or h = sign, the products g h and (g h)² expand into moments of a and b.
+Moments about a distant centre cancel badly, so the pass is cut into epochs: whenever as many
+rows have left as were at risk, the moments are summed afresh about the current event. That
+costs O(n) in all, and keeps every rounding error as local as the risk set itself.
+"""
+
+import numpy as np
+
+from ..index import RiskSetIndex
+from ..jit import Flags, Floats, Integers, compiled, helper
+from .sums import KernelSums, PairSums, PartnerCounts
+
+# Weighted sums of 1, a, b, ab, a², b², a²b, ab², a²b².
+Moments = tuple[float, float, float, float, float, float, float, float, float]
+_NO_MOMENTS = (0.0,) * 9
+
+
+def difference_sums(
+    index: RiskSetIndex, counts: PartnerCounts, entry_scores: Floats, exit_scores: Floats | None
+) -> KernelSums:
+    """Sums for h = sign, or for h = the difference of `exit_scores`."""
+    n, h_is_sign = index.n_rows, exit_scores is None
+    rows, tied_rows = np.zeros(n), np.zeros(n)
+    product_squares, g_squares, h_squares = _sweep(
+        index.event, index.weight, entry_scores, entry_scores if h_is_sign else exit_scores,
+        h_is_sign, index.by_entry, index.group_starts, index.n_entered,
+        np.empty(n, np.int32), np.zeros(n, np.bool_), rows,
+    )  # fmt: skip
+    simultaneous_squares = tied_squares = 0.0
+    if index.n_groups < n:
+        simultaneous_squares, tied_squares = _sum_within_groups(
+            index.event, index.weight, entry_scores, index.group_starts, tied_rows
+        )
+    all_g_squares = g_squares + simultaneous_squares
+    if h_is_sign:
+        return KernelSums(
+            PairSums(rows, g_squares, all_g_squares, counts.n_strict),
+            PairSums(tied_rows, tied_squares, tied_squares, counts.n_tied),
+        )
+    return KernelSums(
+        PairSums(rows, product_squares, all_g_squares, h_squares),
+        PairSums(np.zeros(n), 0.0, tied_squares, 0.0),
+    )
+
+
+@helper
+def _with_row(m: Moments, w: float, a: float, b: float) -> Moments:
+    wa, wb = w * a, w * b
+    return (
+        m[0] + w, m[1] + wa, m[2] + wb, m[3] + wa * b, m[4] + wa * a, m[5] + wb * b,
+        m[6] + wa * a * b, m[7] + wa * b * b, m[8] + wa * a * b * b,
+    )  # fmt: skip
+
+
+@helper
+def _product_sum(m: Moments, a: float, b: float, h_is_sign: bool) -> float:
+    """Sum (a − a')(b − b') over the rows in `m`, or a − a' alone if h is the sign."""
+    gaps = a * m[0] - m[1]
+    return gaps if h_is_sign else b * gaps - (a * m[2] - m[3])
+
+
+@compiled
+def _sweep(
+    event: Flags,
+    weight: Floats,
+    a: Floats,
+    b: Floats,
+    h_is_sign: bool,
+    by_entry: Integers,
+    group_starts: Integers,
+    n_entered: Integers,
+    members: Integers,
+    is_member: Flags,
+    rows: Floats,
+) -> tuple[float, float, float]:
+    """Fill `rows` from the strict pairs; return their totals of (g h)², g² and h².
+
+    A row's sum over earlier events is that over the epoch's events when it leaves, less that
+    when it enters. Rows join only at an event, so one that meets none leaves no rounding error.
+    """
+    at_risk = failed = _NO_MOMENTS
+    a0 = b0 = product_squares = g_squares = h_squares = 0.0
+    entered = n_members = exits_left = 0
+    for group in range(len(n_entered)):
+        start, stop = group_starts[group], group_starts[group + 1]
+        first_event = start
+        while first_event < stop and not event[first_event]:
+            first_event += 1
+
+        if first_event < stop and exits_left <= 0:
+            new_a0, new_b0 = a[first_event], b[first_event]
+            at_risk, exits_left = _NO_MOMENTS, 0
+            for place in range(n_members):
+                row = members[place]
+                if row >= start:
+                    rows[row] += _product_sum(failed, a[row] - a0, b[row] - b0, h_is_sign)
+                    at_risk = _with_row(at_risk, weight[row], a[row] - new_a0, b[row] - new_b0)
+                    members[exits_left] = row
+                    exits_left += 1
+            failed, a0, b0, n_members = _NO_MOMENTS, new_a0, new_b0, exits_left
+
+        while first_event < stop and entered < n_entered[group]:
+            row = by_entry[entered]
+            entered += 1
+            if row >= start:
+                rows[row] = -_product_sum(failed, a[row] - a0, b[row] - b0, h_is_sign)
+                at_risk = _with_row(at_risk, weight[row], a[row] - a0, b[row] - b0)
+                members[n_members], is_member[row] = row, True
+                n_members += 1
+
+        for row in range(start, stop):
+            if is_member[row]:
+                rows[row] += _product_sum(failed, a[row] - a0, b[row] - b0, h_is_sign)
+                at_risk = _with_row(at_risk, -weight[row], a[row] - a0, b[row] - b0)
+                exits_left -= 1
+
+        for row in range(first_event, stop):
+            if not event[row]:
+                continue
+            w, x, y, m = weight[row], a[row] - a0, b[row] - b0, at_risk
+            failed = _with_row(failed, w, x, y)
+            if m[0] > 0:
+                later = _product_sum(m, x, y, h_is_sign)
+                rows[row] += -later if h_is_sign else later
+                # Sums of (x − a)² times 1, b and b².
+                by_1 = x * (x * m[0] - 2 * m[1]) + m[4]
+                by_b = x * (x * m[2] - 2 * m[3]) + m[6]
+                by_b2 = x * (x * m[5] - 2 * m[7]) + m[8]
+                product_squares += w * (y * (y * by_1 - 2 * by_b) + by_b2)
+                g_squares += w * by_1
+                h_squares += w * (y * (y * m[0] - 2 * m[2]) + m[5])
+    return product_squares, g_squares, h_squares
+
+
+@compiled
+def _sum_within_groups(
+    event: Flags, weight: Floats, a: Floats, group_starts: Integers, tied_rows: Floats
+) -> tuple[float, float]:
+    """Fill `tied_rows` for h = sign; return the totals of g² over simultaneous and tied pairs."""
+    simultaneous_squares = tied_squares = 0.0
+    for group in range(len(group_starts) - 1):
+        start, stop = group_starts[group], group_starts[group + 1]
+        failed = censored = _NO_MOMENTS
+        for row in range(start, stop):
+            failed = _with_row(failed, weight[row] * event[row], a[row] - a[start], 0.0)
+            censored = _with_row(censored, weight[row] * (1 - event[row]), a[row] - a[start], 0.0)
+        simultaneous_squares += failed[0] * failed[4] - failed[1] * failed[1]
+        tied_squares += (
+            failed[0] * censored[4] - 2 * failed[1] * censored[1] + failed[4] * censored[0]
+        )
+        for row in range(start, stop):
+            gaps = _product_sum(censored if event[row] else failed, a[row] - a[start], 0.0, True)
+            tied_rows[row] = -gaps if event[row] else gaps
+    return simultaneous_squares, tied_squares

@@ -1,0 +1,155 @@
+"""Pair sums for g = sign, from one pass in exit order over sign trees."""
+
+import numpy as np
+
+from ..index import RiskSetIndex
+from ..jit import Flags, Floats, Integers, compiled
+from ..sign_tree import new_tree, signed_sum, store
+from .differences import difference_sums
+from .sums import KernelSums, PairSums, PartnerCounts
+
+
+def sign_sums(index: RiskSetIndex, counts: PartnerCounts, exit_scores: Floats | None) -> KernelSums:
+    """Sums for h = sign, or for h = the difference of `exit_scores`."""
+    # Pairs that entered together have g = 0, so they leave every sum of squares that holds g.
+    same_strict = same_simultaneous = same_tied = same_h_squares = 0.0
+    if index.n_levels < index.total_weight:
+        same_strict, same_simultaneous, same_tied, same_h_squares = _sum_over_equal_entries(
+            index.event, index.weight, index.exit if exit_scores is None else exit_scores,
+            index.level, index.group_starts, np.zeros((index.n_levels, 4)),
+        )  # fmt: skip
+    n_strict, n_tied = counts.n_strict - same_strict, counts.n_tied - same_tied
+    g_squares = n_strict + counts.n_simultaneous - same_simultaneous
+    if exit_scores is None:
+        rows, tied_rows = _signed_sums(index, index.weight, later_sign=-1.0)
+        return KernelSums(
+            PairSums(rows, n_strict, g_squares, counts.n_strict),
+            PairSums(tied_rows, n_tied, n_tied, counts.n_tied),
+        )
+    scores = index.centred(exit_scores)
+    rows = scores * _signed_sums(index, index.weight, later_sign=1.0)[0]
+    rows -= _signed_sums(index, index.weight * scores, later_sign=1.0)[0]
+    h_squares = difference_sums(index, counts, np.zeros(index.n_rows), exit_scores).untied.h_squares
+    return KernelSums(
+        PairSums(rows, h_squares - same_h_squares, g_squares, h_squares),
+        PairSums(np.zeros(index.n_rows), 0.0, n_tied, 0.0),
+    )
+
+
+def _signed_sums(index: RiskSetIndex, values: Floats, later_sign: float) -> tuple[Floats, Floats]:
+    """Per row, the sums of value × sign(own entry − partner's) over strict and tied partners.
+
+    Partners that exit after the row count `later_sign` times. A row's partners are those that
+    have entered (`_count_entries`) less those that have left (`_count_exits`).
+    """
+    by_entry = index.weight_by_entry if values is index.weight else values.take(index.by_entry)
+    rows, tied_rows = np.empty(index.n_rows), np.zeros(index.n_rows)
+    _count_entries(
+        index.event, values, by_entry, index.by_entry, index.level_starts, index.group_starts,
+        index.n_entered, later_sign, rows,
+    )  # fmt: skip
+    lanes, depth_starts = new_tree(index.n_levels, copies=2)
+    _count_exits(
+        index.event, values, index.level, index.group_starts, later_sign,
+        lanes, depth_starts, rows, tied_rows,
+    )  # fmt: skip
+    return rows, tied_rows
+
+
+@compiled
+def _count_entries(
+    event: Flags,
+    values: Floats,
+    values_by_entry: Floats,
+    by_entry: Integers,
+    level_starts: Integers,
+    group_starts: Integers,
+    n_entered: Integers,
+    later_sign: float,
+    rows: Floats,
+) -> None:
+    entered = failed = 0.0
+    level = 0
+    for group in range(len(n_entered)):
+        while level_starts[level] < n_entered[group]:
+            lower = entered
+            for place in range(level_starts[level], level_starts[level + 1]):
+                entered += values_by_entry[place]
+            # Events before a row's entry are no partners of it, yet the tree will count them.
+            for place in range(level_starts[level], level_starts[level + 1]):
+                row = by_entry[place]
+                rows[row] = later_sign * event[row] * (lower + entered) - failed
+            level += 1
+        for row in range(group_starts[group], group_starts[group + 1]):
+            rows[row] -= later_sign * event[row] * entered
+            failed += values[row] * event[row]
+
+
+@compiled
+def _count_exits(
+    event: Flags,
+    values: Floats,
+    level: Integers,
+    group_starts: Integers,
+    later_sign: float,
+    lanes: Floats,
+    depth_starts: Integers,
+    rows: Floats,
+    tied_rows: Floats,
+) -> None:
+    censored_tree, failed_tree = 0, len(lanes) // 2
+    for group in range(len(group_starts) - 1):
+        start, stop = group_starts[group], group_starts[group + 1]
+        is_tie = stop - start > 1
+        for row in range(start, stop):
+            failed = signed_sum(lanes, failed_tree, depth_starts, level[row])
+            censored = signed_sum(lanes, censored_tree, depth_starts, level[row])
+            rows[row] += failed
+            if is_tie:
+                tied_rows[row] = censored if event[row] else -failed
+            else:
+                rows[row] -= later_sign * event[row] * (failed + censored)
+        for row in range(start, stop):
+            store(lanes, failed_tree * event[row], depth_starts, level[row], values[row])
+        if is_tie:
+            for row in range(start, stop):
+                failed = signed_sum(lanes, failed_tree, depth_starts, level[row])
+                censored = signed_sum(lanes, censored_tree, depth_starts, level[row])
+                rows[row] -= later_sign * event[row] * (failed + censored)
+                tied_rows[row] += -censored if event[row] else failed
+
+
+@compiled
+def _sum_over_equal_entries(
+    event: Flags,
+    weight: Floats,
+    scores: Floats,
+    level: Integers,
+    group_starts: Integers,
+    events_by_level: Floats,
+) -> tuple[float, float, float, float]:
+    """Count strict, simultaneous and tied pairs within levels; sum their squared score gaps."""
+    count, mean, squares, current = 0, 1, 2, 3
+    n_strict = n_simultaneous = n_tied = gap_squares = 0.0
+    for group in range(len(group_starts) - 1):
+        start, stop = group_starts[group], group_starts[group + 1]
+        for row in range(start, stop):
+            k, events = level[row], weight[row] * event[row]
+            gap = scores[row] - events_by_level[k, mean]
+            n_strict += weight[row] * events_by_level[k, count]
+            gap_squares += weight[row] * (
+                events_by_level[k, squares] + events_by_level[k, count] * gap * gap
+            )
+            n_simultaneous += events * (events_by_level[k, current] + (events - 1) / 2)
+            events_by_level[k, current] += events
+        for row in range(start, stop):
+            n_tied += weight[row] * (1 - event[row]) * events_by_level[level[row], current]
+        for row in range(start, stop):
+            k = level[row]
+            new, old = events_by_level[k, current], events_by_level[k, count]
+            if new > 0:
+                gap = scores[row] - events_by_level[k, mean]
+                events_by_level[k, squares] += gap * gap * old * new / (old + new)
+                events_by_level[k, mean] += gap * (new / (old + new))
+                events_by_level[k, count], events_by_level[k, current] = old + new, 0.0
+    return n_strict, n_simultaneous, n_tied, gap_squares

@@ -1,0 +1,135 @@
+"""From pair sums to the U-statistic, its variances and its estimate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..index import RiskSetIndex
+from ..jit import Floats, compiled
+from ..kernels import Kernel, is_fast, kernel_scores
+from .differences import difference_sums
+from .direct import Progress, direct_sums
+from .signs import sign_sums
+from .sums import KernelSums, PartnerCounts
+
+# A variance this small beside its own terms is rounding error.
+_RELATIVE_ZERO = 1e-12
+
+
+@dataclass(frozen=True)
+class PairStatistic:
+    total: float  # the sum of g h over comparable pairs
+    n_pairs: float
+    null_variance: float  # of the total; 0 when its estimate is not positive
+    product_squares: float
+    estimate: float
+    standard_error: float
+    correlation: float
+
+
+@dataclass(frozen=True)
+class PairTotals:
+    """The few numbers from which the statistic follows under any tie rule."""
+
+    n_samples: float
+    is_stratified: bool
+    totals: tuple[float, float]  # untied, tied
+    n_pairs: tuple[float, float]
+    squares: Floats  # (untied, tied) × ((g h)², g², h²)
+    gram: Floats  # of the rows' untied sum, tied sum, untied partners and tied partners
+
+    def statistic(self, share: float) -> PairStatistic:
+        total = self.totals[0] + share * self.totals[1]
+        n_pairs = self.n_pairs[0] + share * self.n_pairs[1]
+        if n_pairs == 0:
+            return PairStatistic(0.0, 0.0, 0.0, 0.0, math.nan, math.nan, math.nan)
+        estimate = total / n_pairs
+        untied, tied = self.squares.tolist()
+        product_squares = untied[0] + share**2 * tied[0]
+        spread = math.prod(math.sqrt(max(untied[k] + share * tied[k], 0.0)) for k in (1, 2))
+        return PairStatistic(
+            total=total,
+            n_pairs=n_pairs,
+            null_variance=self._null_variance(share, product_squares),
+            product_squares=product_squares,
+            estimate=estimate,
+            standard_error=self._standard_error(share, estimate, product_squares) / n_pairs,
+            correlation=total / spread if spread else math.nan,
+        )
+
+    def _row_squares(self, share: float, centre: float) -> float:
+        """The sum over rows of (the row's sum − centre × its partners)²."""
+        mix = np.array([1.0, share, -centre, -centre * share])
+        return float(mix @ self.gram @ mix)
+
+    def _null_variance(self, share: float, product_squares: float) -> float:
+        row_squares, n = self._row_squares(share, 0.0), self.n_samples
+        if self.is_stratified:
+            # The paper drops each pair's own variance, which is all there is in a stratum of two.
+            variance = row_squares - product_squares
+        else:
+            variance = (row_squares - 2 * product_squares) * (n - 1) / (n - 2) if n > 2 else 0.0
+        return variance if variance > _RELATIVE_ZERO * row_squares else 0.0
+
+    def _standard_error(self, share: float, estimate: float, product_squares: float) -> float:
+        """Of total − estimate × pairs, which allows for a random number of pairs."""
+        row_squares = max(self._row_squares(share, estimate), 0.0)
+        pair_squares = (
+            product_squares
+            - 2 * estimate * (self.totals[0] + share**2 * self.totals[1])
+            + estimate**2 * (self.n_pairs[0] + share**2 * self.n_pairs[1])
+        )
+        # The rows count each pair's own variance twice. Keep that surplus only in a sample so
+        # small that nothing would be left without it.
+        variance = row_squares - pair_squares
+        return math.sqrt(variance if variance > _RELATIVE_ZERO * row_squares else row_squares)
+
+
+def pair_totals(
+    index: RiskSetIndex, counts: PartnerCounts, g: Kernel, h: Kernel, progress: Progress = iter
+) -> PairTotals:
+    sums = _kernel_sums(index, counts, g, h, progress)
+    gram = np.empty((4, 4))
+    totals = _fill_gram(
+        index.weight, sums.untied.rows, sums.tied.rows, counts.untied_rows, counts.tied_rows, gram
+    )
+    return PairTotals(
+        n_samples=index.total_weight,
+        is_stratified=index.n_strata > 1,
+        totals=totals,
+        n_pairs=(counts.n_strict + counts.n_simultaneous, counts.n_tied),
+        squares=np.array(
+            [(s.product_squares, s.g_squares, s.h_squares) for s in (sums.untied, sums.tied)]
+        ),
+        gram=gram,
+    )
+
+
+def _kernel_sums(
+    index: RiskSetIndex, counts: PartnerCounts, g: Kernel, h: Kernel, progress: Progress
+) -> KernelSums:
+    if not (is_fast(g) and is_fast(h)):
+        return direct_sums(index, g, h, progress)
+    entry_scores, exit_scores = kernel_scores(g, index, "entry"), kernel_scores(h, index, "exit")
+    if entry_scores is None:
+        return sign_sums(index, counts, exit_scores)
+    return difference_sums(index, counts, entry_scores, exit_scores)
+
+
+@compiled
+def _fill_gram(
+    weight: Floats, a: Floats, b: Floats, c: Floats, d: Floats, gram: Floats
+) -> tuple[float, float]:
+    """Fill in the weighted products of four columns; return half the sums of the first two."""
+    sum_a = sum_b = aa = ab = ac = ad = bb = bc = bd = cc = cd = dd = 0.0
+    for row in range(len(weight)):
+        wa, wb, wc = weight[row] * a[row], weight[row] * b[row], weight[row] * c[row]
+        sum_a, sum_b = sum_a + wa, sum_b + wb
+        aa, ab, ac, ad = aa + wa * a[row], ab + wa * b[row], ac + wa * c[row], ad + wa * d[row]
+        bb, bc, bd = bb + wb * b[row], bc + wb * c[row], bd + wb * d[row]
+        cc, cd, dd = cc + wc * c[row], cd + wc * d[row], dd + weight[row] * d[row] * d[row]
+    products = (aa, ab, ac, ad, ab, bb, bc, bd, ac, bc, cc, cd, ad, bd, cd, dd)
+    for cell in range(16):
+        gram[cell // 4, cell % 4] = products[cell]
+    return sum_a / 2, sum_b / 2

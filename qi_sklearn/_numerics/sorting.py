@@ -1,0 +1,92 @@
+"""Order rows by stratum and time.
+
+NumPy sorts plain integers several times faster than it finds a sorting order. So each row
+becomes one integer (stratum, leading bits of the time, row number), and the few rows that
+the leading bits cannot separate are put right afterwards.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .jit import Floats, Integers, compiled
+
+_MIN_ROWS_TO_PACK = 2048
+_REPAIR_MOVES_PER_ROW = 8
+_MAGNITUDE_BITS = (1 << 63) - 1
+
+
+def sort_by_time(times: Floats, strata: Integers | None) -> tuple[Integers, Floats]:
+    """Return the stable order by (stratum, time), and the times in that order."""
+    if len(times) >= _MIN_ROWS_TO_PACK:
+        row_bits = (len(times) - 1).bit_length()
+        time_bits = 63 - row_bits - (0 if strata is None else int(strata.max()).bit_length())
+        times = times + 0.0  # -0.0 must tie with 0.0
+        lowest, highest = _half_key(times.min()), _half_key(times.max())
+        shift = max((highest - lowest).bit_length() - time_bits, 0)
+        keys = np.empty(len(times), np.int64)
+        _pack(times.view(np.int64), strata, lowest, shift, time_bits, row_bits, keys)
+        keys.sort()
+        order = np.empty(len(times), np.int32)
+        sorted_times = np.empty_like(times)
+        if _unpack_and_repair(keys, times, row_bits, order, sorted_times):
+            return order, sorted_times
+    order = np.argsort(times, kind="stable") if strata is None else np.lexsort((times, strata))
+    return order.astype(np.int32), times[order]
+
+
+def weighted_quantiles(values: Floats, weight: Floats | None, shares: ArrayLike) -> Floats:
+    """The smallest values at or below which these shares of the weight lie."""
+    if weight is None:
+        return np.quantile(values, np.asarray(shares), method="inverted_cdf")
+    order, ordered = sort_by_time(values, None)
+    reached = np.cumsum(weight[order])
+    return ordered[np.searchsorted(reached, np.multiply(shares, reached[-1]))]
+
+
+def _half_key(time: np.float64) -> int:
+    """An integer that rises with the time; halved, so that differences fit in 63 bits."""
+    bits = int(time.view(np.int64))
+    return (bits if bits >= 0 else -(bits & _MAGNITUDE_BITS)) >> 1
+
+
+@compiled
+def _pack(
+    bits: Integers,
+    strata: Integers | None,
+    lowest: int,
+    shift: int,
+    time_bits: int,
+    row_bits: int,
+    keys: Integers,
+) -> None:
+    for row in range(len(bits)):
+        signed = bits[row] if bits[row] >= 0 else -(bits[row] & _MAGNITUDE_BITS)
+        key = ((signed >> 1) - lowest) >> shift
+        if strata is not None:
+            key |= np.int64(strata[row]) << time_bits
+        keys[row] = (key << row_bits) | row
+
+
+@compiled
+def _unpack_and_repair(
+    keys: Integers, times: Floats, row_bits: int, order: Integers, sorted_times: Floats
+) -> bool:
+    """Finish by insertion sort; give up if that would take more than linear time."""
+    for place in range(len(keys)):
+        order[place] = keys[place] & ((1 << row_bits) - 1)
+        sorted_times[place] = times[order[place]]
+    moves_left = _REPAIR_MOVES_PER_ROW * len(keys)
+    for start in range(1, len(keys)):
+        row, time, place = order[start], sorted_times[start], start
+        while (
+            place > 0
+            and keys[place - 1] >> row_bits == keys[start] >> row_bits
+            and sorted_times[place - 1] > time
+        ):
+            order[place], sorted_times[place] = order[place - 1], sorted_times[place - 1]
+            place -= 1
+        order[place], sorted_times[place] = row, time
+        moves_left -= start - place
+        if moves_left < 0:
+            return False
+    return True
