@@ -11,12 +11,14 @@ from types import FrameType
 from .exceptions import QiSklearnWarning
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
-_is_silenced = ContextVar("is_silenced", default=False)
+Messages = list[tuple[str, type[QiSklearnWarning]]]
+_collector: ContextVar[Messages | None] = ContextVar("collector", default=None)
 
 
 def warn(message: str, category: type[QiSklearnWarning]) -> None:
     """Warn from the first frame outside this package."""
-    if _is_silenced.get():
+    if (messages := _collector.get()) is not None:
+        messages.append((message, category))
         return
     level = 1
     frame: FrameType | None = sys._getframe()
@@ -27,10 +29,11 @@ def warn(message: str, category: type[QiSklearnWarning]) -> None:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Drop this package's warnings in this thread (`catch_warnings` is not thread-safe)."""
-    token = _is_silenced.set(True)
+def silenced() -> Iterator[Messages]:
+    """Hold back this package's warnings in this thread (`catch_warnings` is not thread-safe)."""
+    messages: Messages = []
+    token = _collector.set(messages)
     try:
-        yield
+        yield messages
     finally:
-        _is_silenced.reset(token)
+        _collector.reset(token)

@@ -1,0 +1,201 @@
+"""One column of any accepted type, to a plain array with NaN for what is missing."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from .._numerics.jit import Floats
+from ..exceptions import InvalidDataError
+from .messages import listed, no_such_column, rows_phrase
+
+_LARGEST_EXACT_INTEGER = 2**53
+_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+_DATE_KINDS = {"datetime", "datetime64", "date", "period"}
+_DURATION_KINDS = {"timedelta", "timedelta64"}
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str  # how messages refer to it
+    values: pd.Series | np.ndarray
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, name: Hashable, role: str) -> "Column":
+        if not isinstance(name, Hashable) or isinstance(name, pd.Series):
+            raise InvalidDataError(
+                f"{role} must be a column's name, not its values. To pass values, use "
+                "fit(X, make_target(entry, exit, event))."
+            )
+        if name not in frame.columns:
+            raise no_such_column(name, role, frame.columns)
+        values = frame[name]
+        if values.ndim > 1:
+            raise InvalidDataError(f"Several columns are named {name!r}. Rename all but one.")
+        return cls(f"column {name!r}", values)
+
+    @classmethod
+    def from_values(cls, values: Any, role: str) -> "Column":
+        if not isinstance(values, pd.Series):
+            values = _as_array(values)
+        if values.ndim != 1:
+            raise InvalidDataError(
+                f"{role} must hold one value for each row, but its shape is {values.shape}."
+            )
+        return cls(role, values)
+
+    @property
+    def labels(self) -> pd.Index | None:
+        return self.values.index if isinstance(self.values, pd.Series) else None
+
+    @property
+    def kind(self) -> str:
+        """One of "number", "date", "duration" and "text"; a categorical goes by its values."""
+        code = self.values.dtype.kind
+        if code in "biuf":
+            return "number"
+        values = self.values
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            values = values.dtype.categories
+        inferred = infer_dtype(values, skipna=True)
+        if inferred.startswith("mixed") and self._is_all_numbers():
+            return "number"
+        if inferred in _DATE_KINDS:
+            return "date"
+        if inferred in _DURATION_KINDS:
+            return "duration"
+        return "number" if inferred in _NUMBER_KINDS else "text"
+
+    def _is_all_numbers(self) -> bool:
+        known = pd.Series(self.values).dropna()
+        return all(isinstance(value, int | float | np.number | np.bool_) for value in known)
+
+    def distinct(self) -> list[Any]:
+        return list(pd.Series(self.values).dropna().unique())
+
+    def floats(self) -> Floats:
+        """Numbers as they are, and durations in days."""
+        if isinstance(self.values.dtype, np.dtype) and self.values.dtype.kind in "biuf":
+            return np.asarray(_unwrapped(self.values), dtype=np.float64)
+        series = pd.Series(self.values)
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            series = series.astype(object)
+        if self.kind == "duration":
+            series = pd.to_timedelta(series) / pd.Timedelta(days=1)
+        if series.dtype == object:
+            series = series.where(series.notna(), np.nan)
+        return series.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _unwrapped(values: pd.Series | np.ndarray) -> np.ndarray:
+    return values.to_numpy() if isinstance(values, pd.Series) else values
+
+
+def _as_array(values: Any) -> np.ndarray:
+    if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(values).to_numpy()
+    if np.ma.isMaskedArray(values):
+        return np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+    array = np.asarray(values.to_numpy() if hasattr(values, "to_numpy") else values)
+    # NumPy would turn the numbers and NaNs in a mixed list into text.
+    return np.array(values, dtype=object) if array.dtype.kind in "US" else array
+
+
+def as_frame(data: Any) -> pd.DataFrame | None:
+    """View anything with named columns as a pandas frame; None for anything else."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        return pd.DataFrame(data)
+    if type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
+        # `to_pandas` would need pyarrow.
+        return pd.DataFrame({c.name: c.to_numpy() for c in data.get_columns()}, copy=False)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return pd.DataFrame(data)
+    return None
+
+
+def read_numbers(column: Column) -> Floats:
+    kind = column.kind
+    if kind == "date":
+        raise InvalidDataError(
+            f"Found dates in {column.title}, where times since an origin are needed. Subtract the "
+            'origin, as in (df["enrolled"] - df["born"]).dt.days / 365.25.'
+        )
+    if kind == "text":
+        series = pd.Series(column.values).astype(object)
+        is_text = pd.to_numeric(series.astype(str), errors="coerce").isna() & series.notna()
+        is_text = (is_text if is_text.any() else series.notna()).to_numpy()
+        raise InvalidDataError(
+            f"Found text in {column.title}, where numbers are needed: {listed(series[is_text])} "
+            f"in {rows_phrase(is_text, column.labels)}. Convert it, for example with pd.to_numeric."
+        )
+    return column.floats()
+
+
+def read_times(entry: Column, exit: Column) -> tuple[Floats, Floats]:
+    times = read_numbers(entry), read_numbers(exit)
+    if entry.kind != exit.kind:
+        raise InvalidDataError(
+            f"Only one of {entry.title} and {exit.title} holds durations; the other holds plain "
+            "numbers, whose unit is unknown. Convert both to numbers in one unit."
+        )
+    for column, values in zip((entry, exit), times, strict=True):
+        code = column.values.dtype.kind
+        if code == "b":
+            raise InvalidDataError(
+                f"Found True and False in {column.title}, where times are needed. Check the order: "
+                "fit(df, duration_col, event_col, entry_col=...), make_target(entry, exit, event)."
+            )
+        if code in "iu" and (np.abs(values) >= _LARGEST_EXACT_INTEGER).any():
+            raise InvalidDataError(
+                f"The integers in {column.title} reach 2**53, where they would be rounded into "
+                "false ties. Subtract an origin, or use a coarser unit."
+            )
+    return times
+
+
+def read_events(column: Column) -> np.ndarray:
+    """Booleans, or 0, 1 and NaN if some are missing."""
+    if column.values.dtype == np.bool_:
+        return _unwrapped(column.values)
+    if column.kind != "number":
+        found = column.distinct()
+        raise InvalidDataError(
+            f"The events in {column.title} must be 0/1 or True/False, but are {listed(found)}. "
+            'Compare it with the value that means an event, as in df["status"] == "dead".'
+        )
+    values = column.floats()
+    is_event = values == 1
+    is_other = ~is_event & (values != 0)
+    if not is_other.any():
+        return is_event
+    is_other &= ~np.isnan(values)
+    if not is_other.any():
+        return values
+    found = sorted(column.distinct())
+    mend = (
+        "If this is R's coding, 1 for censored and 2 for an event, subtract 1."
+        if set(found) <= {1, 2}
+        else "For competing causes, test one at a time and count the others as censored, as in "
+        'df["cause"] == 1.'
+    )
+    raise InvalidDataError(
+        f"The events in {column.title} must be 0/1 or True/False, but are {listed(found)}, with "
+        f"other codes in {rows_phrase(is_other, column.labels)}. {mend}"
+    )
+
+
+def read_weights(column: Column) -> Floats:
+    weights = read_numbers(column)
+    is_bad = np.isfinite(weights) & ((weights < 0) | (weights != np.floor(weights)))
+    if is_bad.any():
+        raise InvalidDataError(
+            f"The weights in {column.title} must be frequencies (0, 1, 2, ...), but are "
+            f"{listed(weights[is_bad])} in {rows_phrase(is_bad, column.labels)}. Sampling and "
+            "propensity weights need a different variance, and are not supported: leave them out."
+        )
+    return weights

@@ -1,0 +1,181 @@
+"""Covariate columns, or a formula, to a numeric design matrix: the same way at every call."""
+
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, ModelSpec
+from formulaic.errors import DataMismatchWarning, FormulaicError
+from sklearn.utils import check_array
+
+from .._numerics.jit import Flags, Floats
+from ..exceptions import InvalidDataError
+from .columns import Column, as_frame, read_numbers
+from .messages import listed, no_such_column, rows_phrase
+
+MAX_COVARIATES = 1_000
+MAX_CELLS = 1_000_000_000
+_MIN_IDENTIFIER_LEVELS = 10
+
+
+def covariate_frame(X: Any) -> pd.DataFrame:
+    """View `X` as a frame; the columns of an array are named x0, x1, and so on."""
+    frame = as_frame(X.to_frame() if isinstance(X, pd.Series) else X)
+    if frame is not None:
+        return frame
+    array = check_array(X, accept_sparse=True, dtype=np.float64, ensure_all_finite=False)
+    _check_size(*array.shape)
+    array = array.toarray() if hasattr(array, "toarray") else array
+    return pd.DataFrame(array, columns=[f"x{k}" for k in range(array.shape[1])], copy=False)
+
+
+def source_columns(frame: pd.DataFrame, formula: str | None, taken: list[Hashable]) -> list[Any]:
+    """The columns that the covariates come from: the formula's, or all that have no other role."""
+    if formula is None:
+        return [name for name in frame.columns if name not in taken]
+    try:
+        parsed = Formula(formula)
+        if hasattr(parsed, "lhs"):
+            raise InvalidDataError(f"Give only the right-hand side of the formula {formula!r}.")
+        needed = {str(name) for name in parsed.required_variables}
+    except (FormulaicError, SyntaxError) as error:
+        raise InvalidDataError(f"Cannot read the formula {formula!r}: {error}") from error
+    for name in sorted(needed):
+        if name not in frame.columns and name.split(".")[0] not in frame.columns:
+            raise no_such_column(name, f"part of the formula {formula!r}", frame.columns)
+    needed |= {name.split(".")[0] for name in needed if name not in frame.columns}
+    return [name for name in frame.columns if name in needed]
+
+
+def is_missing(column: Column) -> Flags:
+    if _is_categorical(column):
+        return pd.isna(np.asarray(column.values, dtype=object))
+    return ~np.isfinite(read_numbers(column))
+
+
+def _is_categorical(column: Column) -> bool:
+    return isinstance(column.values.dtype, pd.CategoricalDtype) or column.kind == "text"
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How the covariates were coded in a fit, so that new rows can be coded alike."""
+
+    sources: list[Any]
+    levels: dict[Any, list[Any]]  # of the categorical sources; the first is the reference
+    formula_spec: ModelSpec | None
+    names: list[str]
+
+    @classmethod
+    def learn(cls, frame: pd.DataFrame, formula: str | None) -> tuple["Coding", Floats]:
+        """Code a frame that holds the source columns alone, with nothing missing."""
+        sources = list(frame.columns)
+        columns = {name: Column.from_frame(frame, name, "a covariate") for name in sources}
+        levels = {name: _levels(c) for name, c in columns.items() if _is_categorical(c)}
+        names = [
+            coded
+            for name in sources
+            for coded in (
+                [f"{name}[T.{level}]" for level in levels[name][1:] or levels[name]]
+                if name in levels
+                else [str(name)]
+            )
+        ]
+        _check_size(len(frame), len(names))
+        coding = cls(sources, levels, None, names)
+        if formula is None:
+            return coding, coding._plain_matrix(frame)
+        matrix = _evaluate(Formula(formula), coding._tidy(frame))
+        names = [str(name) for name in matrix.columns if name != "Intercept"]
+        _check_size(len(frame), len(names))
+        return cls(sources, levels, matrix.model_spec, names), _finite_terms(matrix, frame.index)
+
+    def apply(self, frame: pd.DataFrame) -> Floats:
+        for name in self.sources:
+            column = Column.from_frame(frame, name, "a covariate in the fit")
+            if (missing := is_missing(column)).any():
+                raise InvalidDataError(
+                    f"Found missing or infinite values (NaN, inf) in {column.title}, in "
+                    f"{rows_phrase(missing, frame.index)}. Fill them in or drop these rows."
+                )
+        if self.formula_spec is None:
+            return self._plain_matrix(frame)
+        return _finite_terms(_evaluate(self.formula_spec, self._tidy(frame)), frame.index)
+
+    def _values(self, frame: pd.DataFrame, name: Any) -> Floats | pd.Categorical:
+        column = Column.from_frame(frame, name, "a covariate")
+        if name not in self.levels:
+            return read_numbers(column)
+        codes = pd.Index(self.levels[name], dtype=object).get_indexer(frame[name])
+        if (is_new := codes < 0).any():
+            raise InvalidDataError(
+                f"Found {listed(frame[name][is_new].unique())} in {column.title}, in "
+                f"{rows_phrase(is_new, frame.index)}, but the fit saw only "
+                f"{listed(self.levels[name])}. Recode these rows, or fit on data that holds them."
+            )
+        return pd.Categorical.from_codes(codes, self.levels[name])
+
+    def _tidy(self, frame: pd.DataFrame) -> pd.DataFrame:
+        columns = {name: self._values(frame, name) for name in self.sources}
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+
+    def _plain_matrix(self, frame: pd.DataFrame) -> Floats:
+        matrix, place = np.empty((len(frame), len(self.names)), order="F"), 0
+        for name in self.sources:
+            values = self._values(frame, name)
+            if isinstance(values, pd.Categorical):
+                # A single level keeps its column, so that it is reported as a constant.
+                columns = [values.codes == k for k in range(1, max(len(values.categories), 2))]
+            else:
+                columns = [values]
+            for column in columns:
+                matrix[:, place] = column
+                place += 1
+        return matrix
+
+
+def _levels(column: Column) -> list[Any]:
+    try:
+        levels = list(pd.Categorical(column.values).remove_unused_categories().categories)
+    except TypeError as error:
+        raise InvalidDataError(f"Cannot use {column.title} as a covariate: {error}.") from error
+    if len(levels) >= _MIN_IDENTIFIER_LEVELS and len(levels) > len(column.values) / 2:
+        raise InvalidDataError(
+            f"Found {len(levels):,} different values among {len(column.values):,} rows in "
+            f"{column.title} ({listed(levels, 3)}), so it looks like an identifier, or like "
+            "numbers stored as text. Leave it out of the covariates, or convert it to numbers."
+        )
+    return levels
+
+
+def _evaluate(spec: Any, frame: pd.DataFrame) -> Any:
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)
+            return spec.get_model_matrix(frame, na_action="ignore")
+    except (FormulaicError, DataMismatchWarning) as error:
+        raise InvalidDataError(f"Cannot evaluate the formula: {error}") from error
+
+
+def _finite_terms(matrix: Any, labels: pd.Index) -> Floats:
+    terms = pd.DataFrame(matrix).drop(columns="Intercept", errors="ignore")
+    values = terms.to_numpy(dtype=np.float64)
+    for name, is_finite in zip(terms.columns, np.isfinite(values).T, strict=True):
+        if not is_finite.all():
+            raise InvalidDataError(
+                f"The formula's term {name!r} is not finite in {rows_phrase(~is_finite, labels)}. "
+                "Change the term, or drop these rows."
+            )
+    return values
+
+
+def _check_size(n_rows: int, n_columns: int) -> None:
+    if n_columns > MAX_COVARIATES or n_rows * n_columns > MAX_CELLS:
+        raise InvalidDataError(
+            f"The covariates make {n_columns:,} columns of {n_rows:,} rows; the limits are "
+            f"{MAX_COVARIATES:,} columns and {MAX_CELLS:,} cells. Use fewer, or use a column with "
+            "many categories as strata."
+        )

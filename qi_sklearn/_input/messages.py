@@ -1,0 +1,42 @@
+"""Small pieces of the messages about bad input."""
+
+import difflib
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import InvalidDataError
+
+_SHOWN = 5
+
+
+def listed(values: Iterable[Any], shown: int = _SHOWN) -> str:
+    first = [v.item() if isinstance(v, np.generic) else v for v in islice(values, shown + 1)]
+    text = ", ".join(f"{v:.10g}" if isinstance(v, float) else repr(v) for v in first[:shown])
+    return text + (", ..." if len(first) > shown else "")
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def rows_phrase(is_named: np.ndarray, labels: pd.Index | None) -> str:
+    """Such as "2 rows (labels 17, 40)"; positions stand in where the data has no labels."""
+    places = np.flatnonzero(is_named)
+    first = places[: _SHOWN + 1]
+    kind = "position" if labels is None else str(labels.name or "label")
+    names = listed(first if labels is None else labels[first])
+    return f"{counted(len(places), 'row')} ({kind} {names})"
+
+
+def no_such_column(name: object, role: str, columns: Iterable[Any]) -> InvalidDataError:
+    names = {str(column).strip().casefold(): column for column in columns}
+    close = difflib.get_close_matches(str(name).strip().casefold(), names, n=1)
+    guess = f" Did you mean {names[close[0]]!r}?" if close else ""
+    return InvalidDataError(
+        f"There is no column {name!r} (given as {role}).{guess} "
+        f"The columns are {listed(columns, 20)}."
+    )

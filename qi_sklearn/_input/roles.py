@@ -1,0 +1,141 @@
+"""Which column plays which part, in the lifelines form and in the scikit-learn form."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import InvalidDataError
+from .columns import Column, as_frame
+from .messages import listed
+from .target import Outcome, check_same_rows, outcome_from_target
+
+
+@dataclass(frozen=True)
+class Roles:
+    outcome: Outcome
+    strata: list[Column]
+    weights: Column | None
+    frame: pd.DataFrame | None  # X, if it has named columns
+    taken: list[Hashable]  # the columns of X that have one of these roles
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.outcome.entry.values)
+
+    @property
+    def labels(self) -> pd.Index | None:
+        return self.outcome.entry.labels if self.frame is None else self.frame.index
+
+    def subset(self, rows: np.ndarray) -> "Roles":
+        def part(column: Column) -> Column:
+            return Column(column.title, column.values.take(rows))
+
+        entry, exit, event = self.outcome
+        return Roles(
+            Outcome(part(entry), part(exit), event and part(event)),
+            [part(column) for column in self.strata],
+            self.weights and part(self.weights),
+            None if self.frame is None else self.frame.iloc[rows, :0],
+            self.taken,
+        )
+
+
+def assign_roles(
+    X: Any,
+    y: Any = None,
+    event_col: Hashable | None = None,
+    *,
+    entry_col: Hashable | None = None,
+    duration_col: Hashable | None = None,
+    strata: Any = None,
+    weights_col: Hashable | None = None,
+    sample_weight: Any = None,
+) -> Roles:
+    frame = as_frame(X)
+    taken: list[Hashable] = []
+
+    def take(name: Hashable, role: str) -> Column:
+        if frame is None:
+            raise InvalidDataError(
+                f"{role}={name!r} names a column, but X is not a data frame. Pass a data frame, or "
+                "pass values: make_target(entry, exit, event) as y, strata= and sample_weight=."
+            )
+        column = Column.from_frame(frame, name, role)
+        if name in taken and role != "strata":
+            raise InvalidDataError(f"Column {name!r} is given as {role} and in another role too.")
+        taken.append(name)
+        return column
+
+    if isinstance(y, str | int | np.integer) and duration_col is None:
+        duration_col, y = y, None
+    if y is not None:
+        if any(name is not None for name in (duration_col, event_col, entry_col)):
+            raise InvalidDataError(
+                "Give either y, or the names duration_col, event_col and entry_col, but not both."
+            )
+        outcome = outcome_from_target(y)
+    else:
+        _check_names_are_given(frame, duration_col, entry_col)
+        outcome = Outcome(
+            take(entry_col, "entry_col"),
+            take(duration_col, "duration_col"),
+            None if event_col is None else take(event_col, "event_col"),
+        )
+
+    n_rows = len(outcome.entry.values)
+    if X is not None and (n_x := _n_rows(X if frame is None else frame)) != n_rows:
+        raise InvalidDataError(f"X has {n_x:,} rows but y has {n_rows:,}; they must match.")
+    if weights_col is not None and sample_weight is not None:
+        raise InvalidDataError("Give either weights_col or sample_weight, but not both.")
+    weights = None if weights_col is None else take(weights_col, "weights_col")
+    if sample_weight is not None:
+        weights = Column.from_values(sample_weight, "sample_weight")
+    names = stratum_names(strata, frame, n_rows)
+    stratum_columns = (
+        stratum_values(strata) if names is None else [take(name, "strata") for name in names]
+    )
+    check_same_rows([*outcome, *stratum_columns, weights])
+    return Roles(outcome, stratum_columns, weights, frame, taken)
+
+
+def stratum_names(strata: Any, frame: pd.DataFrame | None, n_rows: int) -> list[Hashable] | None:
+    """The columns that `strata` names, or None if it holds a label for each row."""
+    if strata is None:
+        return []
+    if isinstance(strata, str | int | np.integer):
+        return [strata]
+    if not isinstance(strata, list | tuple):
+        return None
+    are_columns = frame is not None and len(strata) <= frame.shape[1]
+    are_columns = are_columns and frame is not None and all(n in frame.columns for n in strata)
+    return list(strata) if are_columns or len(strata) != n_rows else None
+
+
+def stratum_values(strata: Any) -> list[Column]:
+    frame = as_frame(strata)
+    if frame is None:
+        return [Column.from_values(strata, "strata")]
+    return [Column.from_frame(frame, name, "strata") for name in frame.columns]
+
+
+def _n_rows(X: Any) -> int:
+    return int(X.shape[0]) if getattr(X, "shape", None) else len(np.asarray(X, dtype=object))
+
+
+def _check_names_are_given(
+    frame: pd.DataFrame | None, duration_col: Hashable | None, entry_col: Hashable | None
+) -> None:
+    if duration_col is None:
+        raise InvalidDataError(
+            "This estimator requires y to be passed, but the target y is None. Call "
+            'fit(df, "exit", "event", entry_col="entry") or fit(X, make_target(entry, exit, event)).'
+        )
+    if entry_col is None:
+        columns = "" if frame is None else f" The columns are {listed(frame.columns, 20)}."
+        raise InvalidDataError(
+            "No entry column was given. Pass entry_col=, the time at which each subject came under "
+            f"observation; without delayed entry there is nothing to test.{columns}"
+        )

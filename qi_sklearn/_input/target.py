@@ -1,0 +1,110 @@
+"""The scikit-learn form of the outcome: one structured array of entry, exit and event."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..exceptions import InvalidDataError
+from .columns import Column, as_frame, read_events, read_times
+from .messages import listed, rows_phrase
+
+_FIELDS = ("entry", "exit", "event")
+
+
+class Outcome(NamedTuple):
+    entry: Column
+    exit: Column
+    event: Column | None
+
+
+def make_target(entry: ArrayLike, exit: ArrayLike, event: ArrayLike | None = None) -> np.ndarray:
+    """Join entry times, exit times and events into the `y` that every estimator takes.
+
+    Parameters
+    ----------
+    entry, exit : array-like
+        Times from one origin. Durations (timedeltas) become days.
+    event : array-like of 0/1 or bool, optional
+        Whether each exit is an event. By default nothing is censored.
+
+    Returns
+    -------
+    numpy.ndarray
+        A structured array with the fields ``entry``, ``exit`` and ``event``.
+
+    Examples
+    --------
+    >>> from qi_sklearn import make_target
+    >>> make_target([0, 2], [5, 3], [1, 0]).tolist()
+    [(0.0, 5.0, True), (2.0, 3.0, False)]
+    """
+    outcome = outcome_from_values(entry, exit, event)
+    target = np.ones(len(outcome.entry.values), list(zip(_FIELDS, ("f8", "f8", "?"), strict=True)))
+    target["entry"], target["exit"] = read_times(outcome.entry, outcome.exit)
+    if outcome.event is not None:
+        events = read_events(outcome.event)
+        if events.dtype != np.bool_:
+            raise InvalidDataError(
+                f"event is missing in {rows_phrase(np.isnan(events), outcome.event.labels)}. Fill "
+                "these in, or pass as y a data frame with the columns entry, exit and event, and "
+                'use on_invalid="drop".'
+            )
+        target["event"] = events
+    return target
+
+
+def outcome_from_values(entry: Any, exit: Any, event: Any) -> Outcome:
+    outcome = Outcome(
+        Column.from_values(entry, "entry"),
+        Column.from_values(exit, "exit"),
+        None if event is None else Column.from_values(event, "event"),
+    )
+    check_same_rows(outcome)
+    return outcome
+
+
+def check_same_rows(given: Iterable[Column | None]) -> None:
+    """Refuse loose columns that cannot be matched by position."""
+    columns = [column for column in given if column is not None]
+    first = columns[0]
+    labelled = next((column for column in columns if column.labels is not None), first)
+    for column in columns[1:]:
+        if len(column.values) != len(first.values):
+            raise InvalidDataError(
+                f"{first.title} has {len(first.values):,} rows but {column.title} has "
+                f"{len(column.values):,}. Give one value of each for every row."
+            )
+        if column.labels is not None and not column.labels.equals(labelled.labels):
+            raise InvalidDataError(
+                f"{labelled.title} and {column.title} have different indexes, so their rows may "
+                "not match. Align them, or pass .to_numpy() to match them by position."
+            )
+
+
+def outcome_from_target(y: Any) -> Outcome:
+    if isinstance(y, Outcome):
+        return y
+    if isinstance(y, np.ndarray) and set(y.dtype.names or ()) == set(_FIELDS):
+        return outcome_from_values(y["entry"], y["exit"], y["event"])
+    frame = as_frame(y)
+    if frame is not None:
+        # A third column under another name is more likely a misnamed event than no censoring.
+        if not (set(_FIELDS) <= set(frame.columns) or set(frame.columns) == set(_FIELDS[:2])):
+            raise InvalidDataError(
+                f"y must have the fields 'entry', 'exit' and 'event', but has "
+                f"{listed(frame.columns)}. Build it with make_target(entry, exit, event)."
+            )
+        entry, exit = (Column.from_frame(frame, name, "a field of y") for name in _FIELDS[:2])
+        has_events = "event" in frame.columns
+        return Outcome(entry, exit, Column.from_frame(frame, "event", "y") if has_events else None)
+    array = np.asarray(y)
+    if array.dtype.names:
+        return outcome_from_target(array)
+    if array.ndim != 2 or array.shape[1] != len(_FIELDS):
+        raise InvalidDataError(
+            f"y must hold an entry time, an exit time and an event for each row, but its shape is "
+            f"{array.shape}. Build it with make_target(entry, exit, event)."
+        )
+    return outcome_from_values(*array.T)
