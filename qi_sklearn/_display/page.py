@@ -1,0 +1,103 @@
+"""A summary described once, and written as text, HTML or LaTeX."""
+
+import sys
+import textwrap
+from dataclasses import dataclass
+from html import escape
+
+import pandas as pd
+
+from .tables import escape_latex, printable, table_to_html, table_to_latex, table_to_text
+
+_WIDTH = 92
+
+
+@dataclass(frozen=True)
+class Notes:
+    items: list[str]
+
+
+@dataclass(frozen=True)
+class Facts:
+    items: dict[str, str]
+
+
+Block = str | Notes | Facts | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    blocks: list[Block]
+    decimals: int = 3
+
+    def to_text(self) -> str:
+        return "\n\n".join(self._text(block) for block in [self.title, *self.blocks])
+
+    def to_html(self) -> str:
+        body = "\n".join(self._html(block) for block in self.blocks)
+        return f'<div class="qi-sklearn">\n<h3>{escape(self.title)}</h3>\n{body}\n</div>'
+
+    def to_latex(self) -> str:
+        title = rf"\noindent\textbf{{{escape_latex(self.title)}}}"
+        return "\n\n\\medskip\n".join([title, *(self._latex(block) for block in self.blocks)])
+
+    def show(self, style: str | None) -> None:
+        """Print in the style asked for; with none, use HTML in a notebook and text elsewhere."""
+        writers = {
+            None: self.to_text,
+            "text": self.to_text,
+            "ascii": self.to_text,
+            "html": self.to_html,
+            "latex": self.to_latex,
+        }
+        if style not in writers:
+            raise ValueError(f'style must be "text", "ascii", "html" or "latex"; got {style!r}.')
+        ipython = sys.modules.get("IPython")
+        if style is None and ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
+            ipython.display.display(ipython.display.HTML(self.to_html()))
+        else:
+            print(writers[style]())
+
+    def _text(self, block: Block) -> str:
+        if isinstance(block, str):
+            return _wrapped(block)
+        if isinstance(block, Notes):
+            return "\n".join(_wrapped(item, "- ") for item in block.items)
+        if isinstance(block, Facts):
+            width = max(map(len, block.items))
+            return "\n".join(_wrapped(v, f"{k:>{width}} = ") for k, v in block.items.items())
+        return table_to_text(block, self.decimals)
+
+    def _html(self, block: Block) -> str:
+        if isinstance(block, str):
+            return f"<p>{escape(block)}</p>"
+        if isinstance(block, Notes):
+            return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in block.items) + "</ul>"
+        if isinstance(block, Facts):
+            rows = (
+                f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in block.items.items()
+            )
+            return f'<table class="facts">{"".join(rows)}</table>'
+        return table_to_html(block, self.decimals)
+
+    def _latex(self, block: Block) -> str:
+        if isinstance(block, str):
+            return rf"\noindent {escape_latex(block)}"
+        if isinstance(block, Notes):
+            items = (rf"\item {escape_latex(item)}" for item in block.items)
+            return "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])
+        if isinstance(block, Facts):
+            rows = (rf"{escape_latex(k)} & {escape_latex(v)} \\" for k, v in block.items.items())
+            return "\n".join([r"\noindent\begin{tabular}{rl}", *rows, r"\end{tabular}"])
+        return "\\noindent" + table_to_latex(block, self.decimals)
+
+
+def _wrapped(text: str, lead: str = "") -> str:
+    return textwrap.fill(
+        printable(text),
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+    )

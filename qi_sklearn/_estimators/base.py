@@ -1,0 +1,210 @@
+"""What all estimators share: two ways to give data, summaries, and pipeline behaviour."""
+
+import math
+from collections.abc import Hashable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._display.page import Page
+from .._display.tables import format_count, format_p
+from .._input.cohort import Cohort, Covariates, read_cohort
+from .._input.roles import Roles, assign_roles
+from .._warn import warn
+from ..exceptions import DependenceError, DependenceWarning
+from .options import Rule, check_options
+
+
+class CohortEstimator(BaseEstimator):
+    """An estimator that is fitted to a left-truncated cohort."""
+
+    _uses_covariates: ClassVar[bool] = False
+    _rules: ClassVar[dict[str, Rule]] = {}
+    on_invalid: str
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        event_col: Hashable | None = None,
+        *,
+        entry_col: Hashable | None = None,
+        duration_col: Hashable | None = None,
+        strata: Any = None,
+        weights_col: Hashable | None = None,
+        formula: str | None = None,
+        sample_weight: Any = None,
+    ) -> Self:
+        """Fit to a data frame, as in lifelines, or to `X` and `y`, as in scikit-learn.
+
+        Parameters
+        ----------
+        X : data frame, array or None
+            The cohort, or its covariates if `y` holds the outcome. It is never changed.
+        y : str or array
+            The name of the exit-time column, or the result of `make_target`. A data frame with
+            the columns ``entry``, ``exit`` and ``event`` works too, as does an (n, 3) array.
+        event_col : str, optional
+            A column of 0/1 or booleans. With none, nothing is censored.
+        entry_col : str
+            The entry times, measured from the same origin as the exit times.
+        duration_col : str, optional
+            The name of the exit-time column, in the place of `y`.
+        strata : str, list of str or array, optional
+            Columns, or a label for each row. Rows are compared only within strata.
+        weights_col : str, optional
+            A column of frequencies: how many subjects each row stands for.
+        formula : str, optional
+            The covariates, for estimators that use any; ``"1"`` for none. By default they are
+            all the columns of `X` that have no other role.
+        sample_weight : array, optional
+            Frequencies, in the place of `weights_col`.
+
+        Returns
+        -------
+        self
+        """
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)  # A failed fit must not leave an earlier one's results.
+        check_options(vars(self), self._rules)
+        if not self._uses_covariates and formula not in (None, "1"):
+            raise ValueError(
+                f"{type(self).__name__} does not adjust for covariates, so it takes no formula. "
+                "Use CoxScoreTest or QuasiIndependenceDiagnostic, or pass strata=."
+            )
+        roles = assign_roles(
+            X, y, event_col, entry_col=entry_col, duration_col=duration_col, strata=strata,
+            weights_col=weights_col, sample_weight=sample_weight,
+        )  # fmt: skip
+        covariates = Covariates(X, formula) if self._uses_covariates else None
+        cohort = read_cohort(roles, self.on_invalid, covariates)
+        self._fit_cohort(cohort)
+        self._record_input(X, roles, cohort)
+        self._after_fit()
+        return self
+
+    def _fit_cohort(self, cohort: Cohort) -> None:
+        raise NotImplementedError
+
+    def _after_fit(self) -> None:
+        """Act on the results, once they are all in place."""
+
+    def _describe(self, decimals: int = 3) -> Page:
+        raise NotImplementedError
+
+    def _count_events(self, cohort: Cohort) -> int:
+        return cohort.n_events
+
+    def _record_input(self, X: Any, roles: Roles, cohort: Cohort) -> None:
+        self.n_samples_, self.n_events_ = cohort.n_samples, self._count_events(cohort)
+        self.n_dropped_, self._n_strata = cohort.n_dropped, cohort.index.n_strata
+        if roles.frame is not None:
+            names = roles.frame.columns.tolist()
+            self.n_features_in_ = len(names)
+            if names and all(isinstance(name, str) for name in names):
+                self.feature_names_in_ = np.array(names, dtype=object)
+        elif X is not None:
+            shape = getattr(X, "shape", None) or np.asarray(X, dtype=object).shape
+            self.n_features_in_ = shape[1] if len(shape) > 1 else 1
+
+    def _sample_facts(self, events: str = "events") -> dict[str, str]:
+        facts = {"subjects": format_count(self.n_samples_), events: format_count(self.n_events_)}
+        if self.n_dropped_:
+            facts["rows dropped"] = format_count(self.n_dropped_)
+        if self._n_strata > 1:
+            facts["strata"] = format_count(self._n_strata)
+        return facts
+
+    def print_summary(self, decimals: int = 3, style: str | None = None) -> None:
+        """Print the results, and what they mean.
+
+        Parameters
+        ----------
+        decimals : int, default=3
+        style : {"text", "ascii", "html", "latex"}, optional
+            By default, HTML in a notebook and text elsewhere. ``"ascii"`` is lifelines' name
+            for text.
+        """
+        check_is_fitted(self)
+        self._describe(decimals).show(style)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_samples_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = not self._uses_covariates
+        tags.no_validation = not self._uses_covariates
+        return tags
+
+
+class PassThrough(OneToOneFeatureMixin, TransformerMixin, CohortEstimator):
+    """A check that can stand anywhere in a pipeline, since it passes its input on."""
+
+    def transform(self, X: Any) -> Any:
+        """Return `X` untouched."""
+        check_is_fitted(self)
+        if len(getattr(X, "shape", ())) == 2:
+            validate_data(self, X, reset=False, skip_check_array=True)
+        return X
+
+    def fit_transform(self, X: Any, y: Any = None, *columns: Any, **fit_params: Any) -> Any:
+        """Call `fit` with these arguments, and return `X` untouched."""
+        return self.fit(X, y, *columns, **fit_params).transform(X)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class CohortTest(PassThrough):
+    """A test with a p-value, which can warn or raise when it rejects."""
+
+    alpha: float
+    on_violation: str
+
+    def _set_p_value(self, log_p: float, p: float | None = None) -> None:
+        self._log_p = log_p
+        self.p_value_ = math.exp(log_p) if p is None else p
+
+    def _summary_frame(self, statistic: float, label: str, **columns: float) -> pd.DataFrame:
+        row = {"test_statistic": statistic, "p": self.p_value_, "-log2(p)": bits(self._log_p)}
+        return pd.DataFrame([row | columns], index=[label])
+
+    def _conclusion(self, hypothesis: str = "Quasi-independence") -> str:
+        if math.isnan(self.p_value_):
+            return "There is no p-value."
+        if self._is_rejected():
+            return f"{hypothesis} is rejected at the {self.alpha:g} level."
+        return (
+            f"{hypothesis} is not rejected at the {self.alpha:g} level; that is no proof that it "
+            "holds."
+        )
+
+    def _is_rejected(self) -> bool:
+        return self.p_value_ <= self.alpha
+
+    def _violation(self) -> str:
+        return (
+            f"{type(self).__name__} rejects quasi-independence (p = {format_p(self.p_value_, 4)}, "
+            f"alpha = {self.alpha:g}). Estimates that assume it may be biased."
+        )
+
+    def _after_fit(self) -> None:
+        if self.on_violation == "ignore" or not self._is_rejected():
+            return
+        if self.on_violation == "raise":
+            raise DependenceError(self._violation())
+        warn(self._violation(), DependenceWarning)
+
+
+def bits(log_p: float) -> float:
+    """-log2(p)"""
+    return 0.0 - log_p / math.log(2)

@@ -1,0 +1,64 @@
+"""Checks of constructor arguments, by name, since the estimators share most of them."""
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._numerics.index import TIE_SHARES
+from .._numerics.kernels import NAMED_KERNELS
+
+Rule = tuple[Callable[[Any], bool], str]  # the check, and how to describe what passes it
+
+
+def one_of(*choices: str, or_callable: str = "") -> Rule:
+    def is_allowed(value: Any) -> bool:
+        return value in choices if isinstance(value, str) else bool(or_callable) and callable(value)
+
+    *first, last = [f'"{choice}"' for choice in choices] + ([or_callable] if or_callable else [])
+    return is_allowed, f"{', '.join(first)} or {last}"
+
+
+def whole_number(minimum: int, *, or_none: bool = False) -> Rule:
+    def is_allowed(value: Any) -> bool:
+        if value is None:
+            return or_none
+        return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= minimum
+
+    return is_allowed, f"a whole number of at least {minimum}" + (", or None" if or_none else "")
+
+
+def _is_seed(value: Any) -> bool:
+    generators = np.random.Generator | np.random.RandomState | np.random.SeedSequence
+    return isinstance(value, generators) or whole_number(0, or_none=True)[0](value)
+
+
+_KERNEL = one_of(*NAMED_KERNELS, or_callable="Difference(a) or a function f(s, t)")
+SHARED_RULES: dict[str, Rule] = {
+    "g": _KERNEL,
+    "h": _KERNEL,
+    "target": one_of("event", "censoring"),
+    "tied_censoring": one_of(*TIE_SHARES),
+    "ties": one_of("efron", "breslow"),
+    "method": one_of("asymptotic", "risk-set", "permutation"),
+    "alternative": one_of("two-sided", "greater", "less"),
+    "alpha": (lambda v: isinstance(v, Real) and 0 < float(v) < 1, "a number between 0 and 1"),
+    "penalizer": (lambda v: isinstance(v, Real) and 0 <= float(v) < math.inf, "0 or more"),
+    "robust": (lambda v: isinstance(v, bool | np.bool_), "True or False"),
+    "n_resamples": whole_number(1),
+    "max_iter": whole_number(1),
+    "on_invalid": one_of("raise", "drop"),
+    "on_violation": one_of("ignore", "warn", "raise"),
+    "random_state": (_is_seed, "None, a whole number of at least 0, or a NumPy generator"),
+    "n_jobs": (lambda v: v is None or (isinstance(v, Integral) and v != 0), "None or an integer"),
+}
+
+
+def check_options(values: Mapping[str, Any], own_rules: Mapping[str, Rule] | None = None) -> None:
+    """Check each value that has a rule; an estimator's own rules come first."""
+    for name, value in values.items():
+        rule = (own_rules or {}).get(name) or SHARED_RULES.get(name)
+        if rule is not None and not rule[0](value):
+            raise ValueError(f"{name} must be {rule[1]}; got {value!r}.")
