@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -28,19 +29,25 @@ Block = str | Notes | Facts | pd.DataFrame
 @dataclass(frozen=True)
 class Page:
     title: str
-    blocks: list[Block]
+    blocks: Sequence[Block]
     decimals: int = 3
 
+    @property
+    def _filled_blocks(self) -> list[Block]:
+        return [b for b in self.blocks if len(b.items if isinstance(b, Notes | Facts) else b)]
+
     def to_text(self) -> str:
-        return "\n\n".join(self._text(block) for block in [self.title, *self.blocks])
+        return "\n\n".join(self._text(block) for block in [self.title, *self._filled_blocks])
 
     def to_html(self) -> str:
-        body = "\n".join(self._html(block) for block in self.blocks)
+        body = "\n".join(self._html(block) for block in self._filled_blocks)
         return f'<div class="qi-sklearn">\n<h3>{escape(self.title)}</h3>\n{body}\n</div>'
 
     def to_latex(self) -> str:
         title = rf"\noindent\textbf{{{escape_latex(self.title)}}}"
-        return "\n\n\\medskip\n".join([title, *(self._latex(block) for block in self.blocks)])
+        return "\n\n\\medskip\n".join(
+            [title, *(self._latex(block) for block in self._filled_blocks)]
+        )
 
     def show(self, style: str | None) -> None:
         """Print in the style asked for; with none, use HTML in a notebook and text elsewhere."""

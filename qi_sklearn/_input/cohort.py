@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._numerics.index import RiskSetIndex, build_index
-from .._numerics.jit import Flags, Floats, Integers
+from .._numerics.jit import Flags, Floats
 from .._warn import warn
 from ..exceptions import DroppedRowsWarning, InvalidDataError, UndefinedTestError
 from .columns import Column, read_events, read_times, read_weights
 from .covariates import Coding, covariate_frame, is_missing, source_columns
 from .messages import counted, rows_phrase
 from .roles import Roles
+from .strata import join_strata
 
 MAX_ROWS = 1_000_000_000
 MAX_TOTAL_WEIGHT = 10**12
@@ -29,7 +30,7 @@ class Cohort:
     n_dropped: int
     is_kept: Flags | None  # per row of the caller's data; None if all are
     stratum_labels: pd.Index | None
-    coding: Coding | None
+    coding: Coding
     covariates: Floats
 
     @property
@@ -43,7 +44,7 @@ class Cohort:
 
     @property
     def covariate_names(self) -> list[str]:
-        return [] if self.coding is None else self.coding.names
+        return self.coding.names
 
     def align(self, values: np.ndarray) -> np.ndarray:
         """Put one value for each of the caller's rows into the index's order."""
@@ -56,16 +57,26 @@ class Cohort:
 
 @dataclass(frozen=True)
 class Covariates:
-    """A request for covariates: from `X`, by `formula` if there is one."""
+    """A request for covariates from `X`: by `formula`, or as coded in an earlier fit."""
 
     X: Any
     formula: str | None
+    coding: Coding | None = None
+
+    def code(self, frame: pd.DataFrame) -> tuple[Coding, Floats]:
+        if self.coding is None:
+            return Coding.learn(frame, self.formula)
+        return self.coding, self.coding.apply(frame)
 
     def frame(self, roles: Roles) -> pd.DataFrame:
         if self.X is None:
             frame = pd.DataFrame(index=pd.RangeIndex(roles.n_rows))
         else:
-            frame = covariate_frame(self.X) if roles.frame is None else roles.frame
+            frame = covariate_frame(self.X)
+        if self.coding is not None:
+            for name in self.coding.sources:
+                Column.from_frame(frame, name, "a covariate in the fit")
+            return frame[self.coding.sources]
         sources = source_columns(frame, self.formula, roles.taken)
         return frame if len(sources) == frame.shape[1] else frame[sources]
 
@@ -101,11 +112,11 @@ def read_cohort(roles: Roles, on_invalid: str, covariates: Covariates | None = N
             f"The weights add up to {weight.sum():.3g}; the limit is {MAX_TOTAL_WEIGHT:.0e}. "
             "Check that they count subjects."
         )
-    strata, stratum_labels = _join_strata(codes, roles.strata)
+    strata, stratum_labels = join_strata(codes, roles.strata)
     index = build_index(entry, exit, event.astype(np.bool_, copy=False), weight, strata)
-    coding, matrix = None, np.empty((index.n_rows, 0))
+    coding, matrix = Coding([], {}, None, []), np.empty((index.n_rows, 0))
     if covariates is not None and frame is not None:
-        coding, matrix = Coding.learn(frame, covariates.formula)
+        coding, matrix = covariates.code(frame)
         matrix = np.ascontiguousarray(matrix).take(index.order, axis=0)
     return Cohort(index, n_dropped, is_kept, stratum_labels, coding, matrix)
 
@@ -165,25 +176,3 @@ def _screen_rows(
             DroppedRowsWarning,
         )
     return is_kept, n_dropped
-
-
-def _join_strata(
-    codes: list[tuple[Integers, Any]], columns: list[Column]
-) -> tuple[Integers | None, pd.Index | None]:
-    """Number the combinations of labels that occur, from 0 with no gaps."""
-    if not codes:
-        return None, None
-    joined = codes[0][0]
-    for code, labels in codes[1:]:
-        joined = pd.factorize(joined * len(labels) + code)[0]
-    is_used = np.bincount(joined) > 0
-    if not is_used.all():
-        joined = (np.cumsum(is_used) - 1)[joined]
-    example = np.empty(int(is_used.sum()), np.intp)
-    example[joined] = np.arange(len(joined))
-    parts = [
-        pd.Index(labels, name=getattr(column.values, "name", None))[code[example]]
-        for (code, labels), column in zip(codes, columns, strict=True)
-    ]
-    labels = parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)
-    return joined.astype(np.int32), labels

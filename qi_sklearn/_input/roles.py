@@ -10,6 +10,7 @@ import pandas as pd
 from ..exceptions import InvalidDataError
 from .columns import Column, as_frame
 from .messages import listed
+from .strata import stratum_names, stratum_values
 from .target import Outcome, check_same_rows, outcome_from_target
 
 
@@ -20,6 +21,7 @@ class Roles:
     weights: Column | None
     frame: pd.DataFrame | None  # X, if it has named columns
     taken: list[Hashable]  # the columns of X that have one of these roles
+    names: dict[str, Any]  # the arguments that named them
 
     @property
     def n_rows(self) -> int:
@@ -40,6 +42,7 @@ class Roles:
             self.weights and part(self.weights),
             None if self.frame is None else self.frame.iloc[rows, :0],
             self.taken,
+            self.names,
         )
 
 
@@ -56,6 +59,7 @@ def assign_roles(
 ) -> Roles:
     frame = as_frame(X)
     taken: list[Hashable] = []
+    arguments: dict[str, Any] = {}
 
     def take(name: Hashable, role: str) -> Column:
         if frame is None:
@@ -67,6 +71,7 @@ def assign_roles(
         if name in taken and role != "strata":
             raise InvalidDataError(f"Column {name!r} is given as {role} and in another role too.")
         taken.append(name)
+        arguments[role] = [*arguments.get(role, []), name] if role == "strata" else name
         return column
 
     if isinstance(y, str | int | np.integer) and duration_col is None:
@@ -98,27 +103,7 @@ def assign_roles(
         stratum_values(strata) if names is None else [take(name, "strata") for name in names]
     )
     check_same_rows([*outcome, *stratum_columns, weights])
-    return Roles(outcome, stratum_columns, weights, frame, taken)
-
-
-def stratum_names(strata: Any, frame: pd.DataFrame | None, n_rows: int) -> list[Hashable] | None:
-    """The columns that `strata` names, or None if it holds a label for each row."""
-    if strata is None:
-        return []
-    if isinstance(strata, str | int | np.integer):
-        return [strata]
-    if not isinstance(strata, list | tuple):
-        return None
-    are_columns = frame is not None and len(strata) <= frame.shape[1]
-    are_columns = are_columns and frame is not None and all(n in frame.columns for n in strata)
-    return list(strata) if are_columns or len(strata) != n_rows else None
-
-
-def stratum_values(strata: Any) -> list[Column]:
-    frame = as_frame(strata)
-    if frame is None:
-        return [Column.from_values(strata, "strata")]
-    return [Column.from_frame(frame, name, "strata") for name in frame.columns]
+    return Roles(outcome, stratum_columns, weights, frame, taken, arguments)
 
 
 def _n_rows(X: Any) -> int:

@@ -32,10 +32,16 @@ class CoxFit:
     risk_sets: RiskSets
     null_log_likelihood: float
 
-    def robust_covariance(self) -> Floats:
-        residuals = score_residuals(self.risk_sets, self.columns)
-        spread = weighted_products(residuals, self.risk_sets.times.index.weight)
-        return self.covariance @ spread @ self.covariance
+    def for_all_columns(self, *, robust: bool = False) -> tuple[Floats, Floats]:
+        """The coefficients and their covariance, with 0 and NaN for columns left out."""
+        used, size = self.covariance, len(self.is_used)
+        if robust:
+            residuals = score_residuals(self.risk_sets, self.columns)
+            used = used @ weighted_products(residuals, self.risk_sets.times.index.weight) @ used
+        coefficients, covariance = np.zeros(size), np.full((size, size), np.nan)
+        coefficients[self.is_used] = self.coefficients
+        covariance[np.ix_(self.is_used, self.is_used)] = used
+        return coefficients, covariance
 
 
 def independent_directions(covariance: Floats, floor: Floats) -> tuple[Flags, Floats]:
