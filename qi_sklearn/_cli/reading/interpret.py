@@ -96,7 +96,7 @@ def _widen(cells: pd.Series) -> NDArray[np.float64]:
 def _share(column: Column, test: Callable[[Any], object]) -> float:
     """The share of cells that pass the test, judged by the first distinct values."""
     passes = [bool(test(value)) for value in column.values[:_SAMPLE_VALUES]]
-    return float(np.average(passes, weights=column.counts()[:_SAMPLE_VALUES]))
+    return float(np.average(passes, weights=column.counts[:_SAMPLE_VALUES]))
 
 
 def _holds_dates(column: Column) -> bool:

@@ -15,11 +15,14 @@ from ..decoding import to_utf8
 from ..layout import Layout, find_header, find_layout, is_blank
 from ..table import Table
 from ..text import MISSING_SPELLINGS, list_rows
-from ..values.numbers import plain_decimal_mark
+from ..values.numbers import plain_decimal_marks
 from .records import Records, split_line
 
 _SEPARATORS = ",;\t|"
 _DECLARED_SEPARATOR = re.compile(rb'"?sep=([,;\t|])"?\n', re.IGNORECASE)
+# While the mark is unknown, pandas gets one that never occurs, and so takes only whole numbers.
+_DECIMAL_SYMBOLS = {"point": ".", "comma": ",", None: "\x01"}
+_COST_OF_TYPE = ["float64", "category", "object"]
 _HEAD_BYTES = 4_000_000
 _SAMPLE_ROWS = 200
 
@@ -41,12 +44,12 @@ def read_delimited(data: bytes, request: Request, notes: list[str]) -> Table:
     sample = {position: row for position in spread if not is_blank(row := records[position])}
     width, shift = _find_width(records, layout, sample, notes)
     columns = {name: position + shift for name, position in layout.columns.items()}
-    decimal, numeric = _find_plain_numbers(list(sample.values()), columns, request)
+    decimal, dtypes = _plan_types(list(sample.values()), columns, request)
     try:
-        cells = _parse(records, layout.body, width, columns, decimal, numeric)
+        cells = _parse(records, layout.body, width, columns, decimal, dtypes)
     except ValueError:
         # A cell outside the sample is no plain number. Reading it as text lets us name its row.
-        cells = _parse(records, layout.body, width, columns, None, [])
+        cells = _parse(records, layout.body, width, columns, None, dict.fromkeys(columns, "object"))
     cells = _without_blank_rows(cells, records)
     cells = _check_widths(cells, records, width, layout, request, notes)
     return Table(cells, separator=records.separator, decimal=decimal)
@@ -78,7 +81,7 @@ def _find_width(
         return usual, 0
     first_line = records.raw(range(min(rows), min(rows) + 1))
     # Between commas, an unquoted decimal comma would leave the same one cell too many.
-    may_be_named = first_line.startswith(b'"') or records.separator != ","
+    may_be_named = first_line[:1] == b'"' or records.separator != ","
     if usual == n_names + 1 and may_be_named and len({r[0] for r in rows.values()}) == len(rows):
         notes.append(
             "The header is one name short, so the first cell of each row is read as R's row name."
@@ -87,16 +90,25 @@ def _find_width(
     return n_names, 0
 
 
-def _find_plain_numbers(
+def _plan_types(
     sample: list[list[str]], columns: dict[str, int], request: Request
-) -> tuple[str | None, list[str]]:
-    """A decimal mark, and the columns that clearly use it, which pandas can convert at speed."""
-    marks = {
-        name: plain_decimal_mark([row[columns[name]] for row in sample if columns[name] < len(row)])
-        for name in request.quantities
+) -> tuple[str | None, dict[str, str]]:
+    """The decimal mark, if it is clear, and the quickest safe type for pandas to read."""
+    texts = {
+        name: [row[position] for row in sample if position < len(row)]
+        for name, position in columns.items()
     }
-    decimal = request.decimal or next(filter(None, marks.values()), None)
-    return decimal, [name for name, mark in marks.items() if mark and mark == decimal]
+    marks = {name: plain_decimal_marks(texts[name]) for name in request.quantities}
+    shown = (found[0] for found in marks.values() if len(found) == 1)
+    decimal = request.decimal or next(shown, None)
+    dtypes = {}
+    for name in columns:
+        if decimal in marks.get(name, ()):
+            dtypes[name] = "float64"
+        else:
+            repeats = len(set(texts[name])) < len(sample) / 2
+            dtypes[name] = "category" if repeats else "object"
+    return decimal, dtypes
 
 
 def _parse(
@@ -105,7 +117,7 @@ def _parse(
     width: int,
     columns: dict[str, int],
     decimal: str | None,
-    numeric: list[str],
+    dtypes: dict[str, str],
 ) -> pd.DataFrame:
     keys = {name: f"c{position}" for name, position in columns.items()}
     header = records.separator.join(f"c{position}" for position in range(width)) + "\n"
@@ -114,8 +126,8 @@ def _parse(
         sep=records.separator,
         usecols=list(keys.values()),
         index_col=False,
-        dtype={key: "float64" if name in numeric else object for name, key in keys.items()},
-        decimal="," if decimal == "comma" else ".",
+        dtype={key: dtypes[name] for name, key in keys.items()},
+        decimal=_DECIMAL_SYMBOLS[decimal],
         na_values=list(MISSING_SPELLINGS),
         keep_default_na=False,
         skip_blank_lines=False,
@@ -131,16 +143,17 @@ def _without_blank_rows(cells: pd.DataFrame, records: Records) -> pd.DataFrame:
     positions = cells.index.to_numpy() - 1
     blank = records.hold_only_separators()[positions]
     # Spaces or empty quotes can fill a row too, but only one without a value in any column.
-    suspects = np.flatnonzero(~blank)
-    for name in sorted(cells.columns, key=lambda name: cells[name].dtype == object):
-        suspects = suspects[_is_empty(cells[name].to_numpy()[suspects])]
+    quickest = min(cells, key=lambda name: _COST_OF_TYPE.index(cells[name].dtype.name))
+    suspects = np.flatnonzero(~blank & _is_empty(cells[quickest]))
+    for name in cells:
+        suspects = suspects[_is_empty(cells[name].iloc[suspects])]
     blank[suspects] = [is_blank(records[position]) for position in positions[suspects]]
     return cells[~blank] if blank.any() else cells
 
 
-def _is_empty(values: NDArray) -> NDArray[np.bool_]:
-    if values.dtype != object:
-        return np.isnan(values)
+def _is_empty(values: pd.Series) -> NDArray[np.bool_]:
+    if values.dtype == float:
+        return np.isnan(values.to_numpy())
     codes, distinct = pd.factorize(values)
     return np.array([*(text.isspace() for text in distinct), True])[codes]
 

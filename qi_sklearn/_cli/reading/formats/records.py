@@ -26,8 +26,12 @@ class Records(Sequence[list[str]]):
         ends = np.flatnonzero(codes == _LINE_END)
         n_lines = len(ends)
         content = bytes(set(range(256)) - {_QUOTE, _LINE_END, ord(separator)})
-        marks = np.frombuffer(data.translate(None, content), np.uint8)
-        if _QUOTE in data:
+        skeleton = data.translate(None, content)
+        # Quotes that pair up with no separator between them enclose none, and can be ignored.
+        if _QUOTE in skeleton and skeleton.count(b'"') == 2 * skeleton.count(b'""'):
+            skeleton = skeleton.translate(None, b'"')
+        marks = np.frombuffer(skeleton, np.uint8)
+        if _QUOTE in skeleton:
             is_quote = marks == _QUOTE
             toggles = is_quote.copy()
             toggles[is_quote] = _find_enclosing_quotes(data, ord(separator))
@@ -42,10 +46,10 @@ class Records(Sequence[list[str]]):
         return len(self.widths)
 
     def __getitem__(self, position: Any) -> Any:
-        return split_line(self.raw(range(position, position + 1)).decode(), self.separator)
+        return split_line(str(self.raw(range(position, position + 1)), "utf-8"), self.separator)
 
-    def raw(self, rows: range) -> bytes:
-        return self.data[self.starts[rows.start] : self.starts[rows.stop]]
+    def raw(self, rows: range) -> memoryview:
+        return memoryview(self.data)[self.starts[rows.start] : self.starts[rows.stop]]
 
     def hold_only_separators(self) -> NDArray[np.bool_]:
         return np.diff(self.starts) == self.widths

@@ -14,6 +14,7 @@ from .guards import import_reader, reading
 
 # pandas converts the transport format's zero into 16⁻⁶⁵.
 _TRANSPORT_ZERO = 16.0**-65
+_TRANSPORT_BLOCK_BYTES = 80
 
 
 def read_parquet(data: bytes, request: Request, notes: list[str]) -> Table:
@@ -82,6 +83,8 @@ def read_sas(data: bytes, request: Request, notes: list[str]) -> Table:
 def read_sas_transport(data: bytes, request: Request, notes: list[str]) -> Table:
     if data.count(b"HEADER RECORD*******MEMBER  HEADER RECORD") > 1:
         raise InvalidDataError("The transport file holds several data sets. Export only one.")
+    if len(data) % _TRANSPORT_BLOCK_BYTES:
+        raise InvalidDataError("The transport file is damaged or cut short. Copy it again.")
     with (
         reading("a SAS transport file of version 5"),
         pd.read_sas(io.BytesIO(data), format="xport", iterator=True) as reader,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,11 @@ class Column:
     #: Text is tidy, and no value is a missing one.
     values: list[Any]
     #: For each row, the position of its value, or -1 if that is missing.
-    codes: NDArray[np.intp]
+    codes: NDArray[np.integer]
 
     @classmethod
     def from_series(cls, cells: pd.Series) -> "Column":
-        codes, distinct = pd.factorize(cells)
+        codes, distinct = _factorize(cells)
         values = [tidy(value) if isinstance(value, str) else value for value in distinct.tolist()]
         is_present = [not (isinstance(value, str) and is_missing(value)) for value in values]
         if not all(is_present):
@@ -36,8 +37,9 @@ class Column:
         """For each row, the result for its value."""
         return np.append(np.asarray(per_value, dtype=type(missing)), missing)[self.codes]
 
+    @cached_property
     def counts(self) -> NDArray[np.intp]:
-        return np.bincount(self.codes + 1, minlength=len(self.values) + 1)[1:]
+        return np.bincount(self.codes + np.intp(1), minlength=len(self.values) + 1)[1:]
 
     def cite(self, position: int) -> str:
         """One value and where it is, for a message."""
@@ -59,3 +61,13 @@ class Column:
         if not drop:
             raise InvalidDataError(f"{finding} {mend}, or pass --drop-invalid to drop those rows.")
         notes.append(f"{finding} They count as missing.")
+
+
+def _factorize(cells: pd.Series) -> tuple[NDArray[np.integer], pd.Index]:
+    if cells.dtype == "category":
+        codes, categories = cells.array.codes, cells.array.categories
+        is_used = np.zeros(len(categories) + 1, bool)
+        is_used[codes] = True
+        if is_used[:-1].all():
+            return codes, categories
+    return pd.factorize(cells)

@@ -62,15 +62,26 @@ def parse_dates(
     columns: Sequence[Column], order: str | None, notes: list[str]
 ) -> list[NDArray[np.float64]]:
     """The day count for each distinct value of each column, or NaN where there is no date."""
-    split = [[_split(value) for value in column.values] for column in columns]
+    values = [[_parse_iso(value) for value in column.values] for column in columns]
+    split = [[_split(value) for value in column_values] for column_values in values]
     for column, parts in zip(columns, split, strict=True):
         _refuse_short_years(column, parts)
         _refuse_half_converted(column, parts)
     order = order or _find_order(columns, split, notes)
     return [
-        np.array([_to_days(*pair, order) for pair in zip(column.values, parts, strict=True)])
-        for column, parts in zip(columns, split, strict=True)
+        np.array([_to_days(*pair, order) for pair in zip(column_values, parts, strict=True)])
+        for column_values, parts in zip(values, split, strict=True)
     ]
+
+
+def _parse_iso(value: Any) -> Any:
+    """A short cut for the commonest spelling; any other value comes back as it is."""
+    if isinstance(value, str) and value[4:8:3] == "--" and value[10:11] in " T":
+        try:
+            return datetime.fromisoformat(value)
+        except ValueError:
+            pass
+    return value
 
 
 def _refuse_short_years(column: Column, split: list[Parts | None]) -> None:

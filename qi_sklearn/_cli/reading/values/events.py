@@ -92,7 +92,7 @@ def _reject_unknown(
         )
     # A further code such as 2 may be a competing cause, whose rows must be kept as censored.
     has_other_codes = any(code.isdigit() for code in compress(codes, is_unknown))
-    if has_other_codes or column.counts()[is_unknown].sum() > 0.05 * len(column.rows):
+    if has_other_codes or column.counts[is_unknown].sum() > 0.05 * len(column.rows):
         raise InvalidDataError(
             f"The value {column.cite(int(np.argmax(is_unknown)))} is not 0/1, yes/no or "
             f"TRUE/FALSE. The column holds {list_values(shown)}. Name the values that mean the "

@@ -24,7 +24,7 @@ def parse_labels(column: Column, as_written: bool, notes: list[str]) -> pd.Categ
     texts = [as_text(value) for value in column.values]
     keys = [label_key(text) for text in texts]
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
-    for key, text, count in zip(keys, texts, column.counts().tolist(), strict=True):
+    for key, text, count in zip(keys, texts, column.counts.tolist(), strict=True):
         spellings[key][text] += count
     alike = next((found for found in spellings.values() if len(found) > 1), None)
     if alike:

@@ -63,14 +63,19 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real | Decimal)
 
 
-def plain_decimal_mark(texts: Sequence[str]) -> str | None:
-    """The decimal mark, if the texts leave no doubt of it and have no thousands separators."""
+def plain_decimal_marks(texts: Sequence[str]) -> list[str | None]:
+    """The decimal marks under which the texts are beyond doubt, and have no thousands separators.
+
+    Whole numbers suit either mark, and None, which stands for an unknown one.
+    """
     found = {_spelling(text) for text in map(str.strip, texts) if text not in MISSING_SPELLINGS}
+    if found == {(Form.WHOLE, None)}:
+        return [*_SYMBOL, None]
     for mark in _SYMBOL:
         plain = {(Form.WHOLE, None), (Form.EITHER, mark), (Form.DECIMAL, mark)}
         if (Form.DECIMAL, mark) in found and found <= plain:
-            return mark
-    return None
+            return [mark]
+    return []
 
 
 def parse_numbers(

@@ -1,0 +1,54 @@
+"""The Channing House analysis: the paper's two tables, then the diagnostic for each sex."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from .. import compare_tests
+from .._display.page import Page
+from .._display.tables import format_p
+from .._warn import silenced
+from ..datasets import load_channing_house
+from .analysis import Analysis, analyse
+from .reading.cohort import Cohort
+from .request import Request
+
+_COLUMN_OF_SEX = {"Male": "men", "Female": "women"}
+
+
+def analyse_channing_house(alpha: float, tied_censoring: str, notes: list[str]) -> Analysis:
+    residents = load_channing_house()
+    # The tables follow the paper's rule for ties; the diagnostic reports on the other rules.
+    with silenced():
+        tables = {
+            f"paper_{target}_tests": compare_tests(
+                residents, "exit", "event", entry_col="entry", by="sex", target=target
+            )
+            for target in ("event", "censoring")
+        }
+    preface = Page(
+        "Channing House",
+        [
+            f"{len(residents)} residents of a retirement centre, with their ages in months at "
+            "entry and at death or censoring (Hyde, 1980). The two tables are those of Choi, Tsai "
+            "and Paik (arXiv:1709.03555), computed here: chi-square statistics, with p-values.",
+            "Age at entry against age at death:",
+            _as_in_the_paper(tables["paper_event_tests"]),
+            "Age at entry against age at censoring. Where these two are dependent, only the tests "
+            "above with h = sign are valid:",
+            _as_in_the_paper(tables["paper_censoring_tests"]),
+        ],
+    )
+    request = Request(entry="entry", exit="exit", event="event", by="sex")
+    analysis = analyse(Cohort("Channing House", residents, request), alpha, tied_censoring, notes)
+    return replace(analysis, preface=preface, preface_tables=tables)
+
+
+def _as_in_the_paper(tests: pd.DataFrame) -> pd.DataFrame:
+    cells = pd.Series(
+        [f"{row.test_statistic:.3f} ({format_p(row.p, 3)})" for row in tests.itertuples()],
+        index=tests.index,
+    )
+    return pd.DataFrame(
+        {heading: cells.xs(sex, level="sex") for sex, heading in _COLUMN_OF_SEX.items()}
+    )

@@ -1,0 +1,85 @@
+"""The entry point: flags in, exit status out."""
+
+import argparse
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from enum import IntEnum
+
+from ..exceptions import QiSklearnError
+from .arguments import UsageError, parse_arguments, to_request
+from .output import terminal
+from .output.files import check_destination, write_whole
+from .wording import with_flags
+
+
+class Status(IntEnum):
+    RAN = 0
+    DEPENDENT = 1
+    BAD_INPUT = 2
+    BUG = 3
+    INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        options = parse_arguments(argv)
+        return int(_run(options))
+    except (UsageError, QiSklearnError) as error:
+        terminal.tell("error", with_flags(str(error)))
+        return int(Status.BAD_INPUT)
+    except MemoryError:
+        terminal.tell("error", "There is not enough memory. Use fewer rows or covariates.")
+        return int(Status.BAD_INPUT)
+    except KeyboardInterrupt:
+        return int(Status.INTERRUPTED)
+    except Exception:
+        # Python's own status would be 1, which a script would take for dependence.
+        terminal.write(traceback.format_exc().rstrip(), sys.stderr)
+        terminal.tell("error", "This is a bug in qi-sklearn. Please report the lines above.")
+        return int(Status.BUG)
+
+
+def _run(options: argparse.Namespace) -> Status:
+    if options.report is not None:
+        check_destination(options.report, options.file)
+
+    # The imports are late so that --help, and a mistake in the flags or the file, need not wait.
+    with _telling_notes() as notes:
+        if options.example is None:
+            from .reading.cohort import read_cohort
+
+            cohort = read_cohort(options.file, to_request(options), notes)
+            from .analysis import analyse
+
+            analysis = analyse(cohort, options.alpha, options.tied_censoring, notes)
+        else:
+            from .example import analyse_channing_house
+
+            analysis = analyse_channing_house(options.alpha, options.tied_censoring, notes)
+
+    from .output.as_json import to_json
+    from .output.as_text import to_text
+
+    if options.report is not None:
+        from .output.report import to_report
+
+        with _telling_notes():
+            write_whole(options.report, to_report(analysis))
+    terminal.write(to_json(analysis) if options.json else to_text(analysis), sys.stdout)
+    is_failure = options.fail_on_dependence and analysis.verdict == "dependent"
+    return Status.DEPENDENT if is_failure else Status.RAN
+
+
+@contextmanager
+def _telling_notes() -> Iterator[list[str]]:
+    """Print the notes, and any stray warning, also on failure, which they may explain."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            yield notes
+        finally:
+            for note in dict.fromkeys([*notes, *(str(warning.message) for warning in caught)]):
+                terminal.tell("note", note)

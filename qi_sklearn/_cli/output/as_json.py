@@ -1,0 +1,68 @@
+"""The results as strict JSON. This is a stored format: docs/command.md is its contract."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import __version__
+from ..analysis import TABLES, Analysis, Group
+
+SCHEMA_VERSION = 1
+_ROLES = ("entry", "exit", "event", "origin", "covariates", "strata", "by", "weights")
+
+
+def to_json(analysis: Analysis) -> str:
+    groups, request = analysis.groups, analysis.cohort.request
+    tables: dict[str, list[dict[str, Any]]] = {name: [] for name in TABLES}
+    for group in groups:
+        for name, table in group.tables.items():
+            tables[name] += [{"group": group.label} | row for row in _records(table)]
+    for name, table in analysis.preface_tables.items():
+        tables[name] = _records(table.rename_axis(index={request.by: "group"}))
+    document = {
+        "schema_version": SCHEMA_VERSION,
+        "package_version": __version__,
+        "verdict": analysis.verdict,
+        "p_value": _plain(analysis.p_value),
+        "n_samples": sum(group.n_samples for group in groups),
+        "n_events": sum(group.n_events for group in groups),
+        "n_dropped": sum(group.n_dropped for group in groups) + analysis.n_ungrouped,
+        "alpha": analysis.alpha,
+        "tied_censoring": analysis.tied_censoring,
+        "columns": {role: getattr(request, role) for role in _ROLES},
+        "time_unit": "years" if analysis.cohort.is_in_years else None,
+        "notes": analysis.notes,
+        "groups": [_summarise(group) for group in groups],
+        "tables": tables,
+    }
+    return json.dumps(document, indent=2, allow_nan=False, default=_plain)
+
+
+def _summarise(group: Group) -> dict[str, Any]:
+    return {
+        "group": group.label,
+        "verdict": group.verdict,
+        "p_value": _plain(group.p_value),
+        "n_samples": group.n_samples,
+        "n_events": group.n_events,
+        "n_dropped": group.n_dropped,
+        "notes": group.notes,
+    }
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    is_unlabelled = isinstance(table.index, pd.RangeIndex) and table.index.name is None
+    rows = table.reset_index(drop=is_unlabelled).to_dict("records")
+    return [{str(key): _plain(value) for key, value in row.items()} for row in rows]
+
+
+def _plain(value: Any) -> Any:
+    """The value as JSON can hold it, which has no NaN or infinity."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value if isinstance(value, bool | int | float) else str(value)
