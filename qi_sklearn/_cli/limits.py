@@ -3,6 +3,7 @@
 from ..exceptions import InvalidDataError
 
 MAX_BYTES = 1_000_000_000
+MAX_LINE_BYTES = 1_000_000
 MAX_ROWS = 10_000_000
 MAX_COVARIATE_COLUMNS = 200
 MAX_GROUPS = 100
@@ -14,6 +15,14 @@ def check_bytes(n_bytes: int) -> None:
         raise InvalidDataError(
             f"The file holds more than {MAX_BYTES / 1e9:g} GB once unpacked, which is the limit. "
             "Save only the columns that you need."
+        )
+
+
+def check_line(n_bytes: int) -> None:
+    if n_bytes > MAX_LINE_BYTES:
+        raise InvalidDataError(
+            f"A line of the file is longer than {MAX_LINE_BYTES / 1e6:g} MB, which is the limit. "
+            "Save one subject on each line, with only the columns that you need."
         )
 
 

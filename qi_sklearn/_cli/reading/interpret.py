@@ -131,10 +131,12 @@ def _holds_categories(column: Column, labels: dict[float, str], request: Request
         return all(value in labels for value in column.values)
     if all(isinstance(value, bool) for value in column.values):
         return True
-    if _share(column, is_number) >= 0.5:
+    sample = column.values[:_SAMPLE_VALUES]
+    # By distinct values too: numbers stay numbers where most cells say "not measured".
+    if max(_share(column, is_number), sum(map(is_number, sample)) / len(sample)) >= 0.5:
         return False
-    has_digits = _share(column, lambda value: re.search(r"\d", as_text(value))) >= 0.5
-    if _holds_dates(column) or (has_digits and len(column.values) > _MOST_CATEGORIES_WITH_DIGITS):
+    n_with_digits = sum(re.search(r"\d", as_text(value)) is not None for value in sample)
+    if _holds_dates(column) or n_with_digits > _MOST_CATEGORIES_WITH_DIGITS:
         raise InvalidDataError(
             f"Covariate {column.name!r} has {len(column.values):,} different values that are not "
             f"plain numbers, such as {list_values(column.values[:3])}. Turn dates into numbers and "

@@ -89,7 +89,12 @@ def test_categorical_keeps_values_as_written(read, cells):
 
 @pytest.mark.parametrize(
     "cells",
-    [["1", "2", "3b"], [f"{kg} kg" for kg in range(50, 80)] * 3, ["2001-01-01", "2002-02-02"]],
+    [
+        ["1", "2", "3b"],
+        ["unknown"] * 9 + ["1.5", "2.5"],
+        [f"{kg} kg" for kg in range(50, 80)] * 3,
+        ["2001-01-01", "2002-02-02"],
+    ],
 )
 def test_covariate_that_is_not_quite_numeric_is_not_dummy_coded(read, cells):
     with pytest.raises(InvalidDataError, match=r"'x' has .*--categorical"):

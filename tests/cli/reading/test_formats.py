@@ -70,6 +70,7 @@ def test_missing_reader_names_its_extra(read, monkeypatch, kind, module, extra):
     ("content", "message"),
     [
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "xls"),
+        (b"HEADER RECORD*******LIBV8   HEADER", "version 8"),
         (b"$FL2@(#) SPSS", "SPSS"),
         (gzip.compress(b"X\n\0\0\0\3"), "write.csv"),
         (b'[{"a": 1}]', "JSON"),

@@ -35,6 +35,12 @@ def test_rows(read, monkeypatch, method):
         read(file.getvalue())
 
 
+@pytest.mark.parametrize("n_before", [0, 200])
+def test_line_length(read, n_before):
+    with pytest.raises(InvalidDataError, match="longer than 1 MB"):
+        read("a,b\n" * n_before + "1," * limits.MAX_LINE_BYTES, BARE)
+
+
 def test_covariates_are_counted_before_the_file_is_opened(read, tmp_path):
     names = tuple(f"x{k}" for k in range(limits.MAX_COVARIATE_COLUMNS + 1))
     with pytest.raises(InvalidDataError, match="take 201 columns"):

@@ -33,6 +33,7 @@ def read_delimited(data: bytes, request: Request, notes: list[str]) -> Table:
         # Indexing takes memory for every line, so refuse a hopeless file before that.
         limits.check_rows(int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) // 2)
     records = Records(data, _find_separator(data, request.columns))
+    limits.check_line(int(np.diff(records.starts).max()))
     layout = find_layout(records, request, notes)
     limits.check_rows(len(layout.body))
     if records.n_quoted_line_breaks:
@@ -59,12 +60,17 @@ def _find_separator(data: bytes, wanted: list[str]) -> str:
     if declared := _DECLARED_SEPARATOR.match(data):
         return declared[1].decode()
     lines = data[:_HEAD_BYTES].split(b"\n", limits.MAX_HEADER_ROW)[: limits.MAX_HEADER_ROW]
+    limits.check_line(max(map(len, lines)))
     texts = [line.decode(errors="ignore") for line in lines]
     scores = {}
     for separator in _SEPARATORS:
         _, scores[separator] = find_header([split_line(text, separator) for text in texts], wanted)
         if scores[separator][0] == len(wanted):
             return separator
+    # R's write.table uses single spaces. Aligned columns would hide their empty cells.
+    _, (n_matched, _) = find_header([split_line(text, " ") for text in texts], wanted)
+    if n_matched == len(wanted) and b"  " not in data and b"\n " not in data:
+        return " "
     return max(scores, key=scores.__getitem__)
 
 
@@ -81,7 +87,7 @@ def _find_width(
         return usual, 0
     first_line = records.raw(range(min(rows), min(rows) + 1))
     # Between commas, an unquoted decimal comma would leave the same one cell too many.
-    may_be_named = first_line[:1] == b'"' or records.separator != ","
+    may_be_named = first_line[:1] == b'"' or records.separator not in ", "
     if usual == n_names + 1 and may_be_named and len({r[0] for r in rows.values()}) == len(rows):
         notes.append(
             "The header is one name short, so the first cell of each row is read as R's row name."

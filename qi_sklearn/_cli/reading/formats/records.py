@@ -80,15 +80,22 @@ def _find_enclosing_quotes(data: bytes, separator: int) -> NDArray[np.bool_]:
 
 
 def _trace_quotes(data: bytes, quotes: list[int], separator: int) -> NDArray[np.bool_]:
+    def neighbour(position: int, step: int) -> int:
+        """The nearest byte on one side that is not padding."""
+        position += step
+        while data[position] == _SPACE != separator:
+            position += step
+        return data[position]
+
     encloses = np.zeros(len(quotes), bool)
     opened, closed = None, -2
     for number, position in enumerate(quotes):
         if opened is not None:
             spans_lines = data.find(b"\n", opened, position) >= 0
-            if spans_lines and _neighbour(data, position, 1) not in (separator, _LINE_END, _QUOTE):
+            if spans_lines and neighbour(position, 1) not in (separator, _LINE_END, _QUOTE):
                 break
             opened, closed = None, position
-        elif position == closed + 1 or _neighbour(data, position, -1) in (separator, _LINE_END):
+        elif position == closed + 1 or neighbour(position, -1) in (separator, _LINE_END):
             opened = position
         else:
             continue
@@ -100,11 +107,3 @@ def _trace_quotes(data: bytes, quotes: list[int], separator: int) -> NDArray[np.
             "Close it or remove it."
         )
     return encloses
-
-
-def _neighbour(data: bytes, position: int, step: int) -> int:
-    """The nearest byte on one side that is not a space."""
-    position += step
-    while data[position] == _SPACE:
-        position += step
-    return data[position]
