@@ -77,7 +77,7 @@ class CohortEstimator(BaseEstimator):
                 "Use CoxScoreTest or QuasiIndependenceDiagnostic, or pass strata=."
             )
         roles = assign_roles(
-            X, y, event_col, entry_col=entry_col, duration_col=duration_col, strata=strata,
+            X, y, event_col, entry_col=entry_col, duration_col=duration_col, strata=self._default_strata() if strata is None else strata,
             weights_col=weights_col, sample_weight=sample_weight,
         )  # fmt: skip
         covariates = Covariates(X, formula) if self._uses_covariates else None
@@ -89,6 +89,9 @@ class CohortEstimator(BaseEstimator):
 
     def _fit_cohort(self, cohort: Cohort) -> None:
         raise NotImplementedError
+
+    def _default_strata(self) -> Any:
+        return None
 
     def _after_fit(self) -> None:
         """Act on the results, once they are all in place."""

@@ -21,7 +21,6 @@ _BAND_BITS = 40
 @dataclass(frozen=True)
 class EventTimes:
     index: RiskSetIndex
-    share: float  # of a row censored at an event time, in that time's risk set
     groups: Integers  # per time: its group in the index
     n_events: Floats  # per time
     first: Integers  # per row: the first time at which it is at risk
@@ -30,13 +29,13 @@ class EventTimes:
 
     @classmethod
     def of(cls, index: RiskSetIndex, share: float) -> "EventTimes":
+        """`share` is how much a row censored at an event time counts in that risk set."""
         events = np.add.reduceat(index.weight * index.event, index.group_starts[:-1])
         has_events, sizes = events > 0, np.diff(index.group_starts)
         times_before = np.cumsum(has_events, dtype=np.int32) - has_events
         groups = np.flatnonzero(has_events)
         return cls(
             index=index,
-            share=share,
             groups=groups,
             n_events=events[groups],
             first=times_before.take(index.first_group),

@@ -18,7 +18,7 @@ class EfficientScore:
     covariance: Floats  # given the model's covariates
     raw_variance: Floats  # ignoring them
     scale: Floats
-    pull: Floats  # how far the model's coefficients move for a unit of each term
+    observed_covariance: Floats  # from the terms' values at the events, not over the risk sets
 
     @property
     def is_constant(self) -> Flags:
@@ -53,12 +53,13 @@ def efficient_score(
     def weighted(weight: Floats) -> tuple[Floats, Floats, Floats]:
         """The score, the information and its scale, with each event time weighted."""
         expected = sets.risk * sets.exposure(weight)
-        score = (index.weight * index.event * times.at_own_time(weight) - expected) @ columns
+        observed = index.weight * index.event * times.at_own_time(weight)
+        score = (observed - expected) @ columns
         squares = weighted_products(columns, expected)
         if sums is not None:
             moments = (weight * sets.hazard) @ sums.others
             moments += (weight * sets.own_hazard) @ sums.failed
-            score = np.append(score, weight @ sums.observed - moments[0])
+            score = np.append(score, observed @ sums.own - moments[0])
             squares = np.pad(squares, (0, 1))
             squares[n_fixed] = squares[:, n_fixed] = np.append(moments[2:], moments[1])
         return score, squares - means.products(weight), squares.diagonal()
@@ -68,10 +69,17 @@ def efficient_score(
     _, raw, scale = unweighted if time_weight is None else weighted(time_weight**2)
     held, added = slice(n_covariates), slice(n_covariates, None)
     pull = model.covariance @ cross[held, added]
+    events = np.flatnonzero(index.event)
+    own = columns[events] if sums is None else np.column_stack([columns[events], sums.own[events]])
+    own -= means.values[times.own[events]]
+    weight = index.weight[events] * (
+        1 if time_weight is None else time_weight[times.own[events]] ** 2
+    )
+    projection = np.vstack([-pull, np.eye(pull.shape[1])])
     return EfficientScore(
+        observed_covariance=projection.T @ weighted_products(own, weight) @ projection,
         score=score[added] - unweighted[0][held] @ pull,
         covariance=raw[added, added] - cross[added, held] @ pull,
         raw_variance=raw.diagonal()[added],
         scale=scale[added],
-        pull=pull,
     )

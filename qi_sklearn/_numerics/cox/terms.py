@@ -36,7 +36,7 @@ class MovingSums:
 
     others: Floats  # of z, z², then z × each fixed column
     failed: Floats
-    observed: Floats  # per time: the sum of z over the events
+    own: Floats  # per event: z at its own time
 
 
 class MovingTerm(Protocol):
@@ -73,7 +73,7 @@ class RecentEntry:
                 settled_times.risk_sums(risk), settled_times.risk_sums(risk, columns), strict=True
             )
         )
-        return MovingSums(others, failed, -times.event_sums(is_settled))
+        return MovingSums(others, failed, -1.0 * is_settled)
 
 
 @compiled
@@ -111,10 +111,10 @@ class RiskSetRank:
             return self._sums_time_by_time(sets, columns)
         times = sets.times
         ranks, width = risk_set_ranks(times, times.index.level), 2 * times.n_at_risk
-        observed = -times.event_sums(ranks.signs) / width
-        failed = np.column_stack([observed, times.event_sums(ranks.signs**2) / width**2])
+        own = -ranks.signs / times.at_own_time(width)
+        failed = np.column_stack([times.event_sums(own), times.event_sums(own**2)])
         totals = np.column_stack([np.zeros(len(times)), ranks.sign_squares / width**2])
-        return MovingSums(totals - failed, failed, observed)
+        return MovingSums(totals - failed, failed, own)
 
     @staticmethod
     def check_size(index: RiskSetIndex) -> None:
@@ -128,7 +128,7 @@ class RiskSetRank:
     def _sums_time_by_time(self, sets: RiskSets, columns: Floats) -> MovingSums:
         times, index = sets.times, sets.times.index
         others, failed = (np.empty((len(times), 2 + columns.shape[1])) for _ in range(2))
-        observed = np.empty(len(times))
+        own = np.zeros(index.n_rows)
         for time in range(len(times)):
             rows = np.flatnonzero((times.first <= time) & (time <= times.own))
             is_leaving = times.own[rows] == time
@@ -140,5 +140,5 @@ class RiskSetRank:
             fails = is_leaving & index.event[rows]
             others[time] = (sets.risk[rows] * share * ~fails) @ products
             failed[time] = sets.risk[rows[fails]] @ products[fails]
-            observed[time] = index.weight[rows[fails]] @ z[fails]
-        return MovingSums(others, failed, observed)
+            own[rows[fails]] = z[fails]
+        return MovingSums(others, failed, own)

@@ -1,0 +1,109 @@
+"""The diagnostic's four pictures. Matplotlib is imported only when one is drawn."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#777777"
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Points with their events, or the edges of bins with their counts."""
+
+    entry: np.ndarray
+    exit: np.ndarray
+    event: np.ndarray | None
+    counts: np.ndarray | None
+
+
+def entry_against_exit(scatter: Scatter, ax: "Axes | None") -> "Axes":
+    ax = _prepared(ax, "Entry against exit", "Entry time", "Exit time")
+    entry, exit = scatter.entry, scatter.exit
+    if scatter.event is not None:
+        event = scatter.event
+        if not event.all():
+            ax.scatter(
+                entry[~event], exit[~event], 12, "none", edgecolors=_GREY, lw=0.6, label="Censored"
+            )
+        ax.scatter(entry[event], exit[event], 12, _BLUE, lw=0, alpha=0.8, label="Event")
+    else:
+        counts = np.ma.masked_equal(scatter.counts, 0)
+        mesh = ax.pcolormesh(entry, exit, counts, cmap="viridis", norm="log", rasterized=True)
+        ax.figure.colorbar(mesh, ax=ax, label="Subjects")
+    (left, right), top = ax.get_xlim(), ax.get_ylim()[1]
+    bottom = min(ax.get_ylim()[0], left)
+    ax.fill_between(
+        [left, right], [left, right], bottom, color="0.88", lw=0, zorder=0, label="Unobservable"
+    )
+    ax.set(xlim=(left, right), ylim=(bottom, top))
+    ax.legend(loc="lower right", frameon=False)
+    return ax
+
+
+def hazard_ratio_by_entry(curve: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
+    from matplotlib import ticker
+
+    ax = _prepared(ax, "Hazard by entry time", "Entry time", "Hazard ratio against median entry")
+    if curve.empty:
+        ax.text(0.5, 0.5, "Not estimated: see the notes", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+        return ax
+    band = f"{100 * (1 - alpha):g}% pointwise band"
+    ax.fill_between(
+        curve.index, curve["lower"], curve["upper"], color=_BLUE, alpha=0.2, lw=0, label=band
+    )
+    ax.plot(curve.index, curve["hazard_ratio"], color=_BLUE)
+    ax.axhline(1, color=_GREY, lw=1, ls="--", label="Quasi-independence")
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    steps = (1, 2, 5) if high / low < 1e3 else (1,)
+    is_narrow = high / low < 8
+    ax.yaxis.set_major_locator(
+        ticker.MaxNLocator(6) if is_narrow else ticker.LogLocator(subs=steps)
+    )
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+    ax.legend(frameon=False)
+    return ax
+
+
+def forest_of_tests(tests: pd.DataFrame, critical_z: float, ax: "Axes | None") -> "Axes":
+    ax = _prepared(ax, "Marginal tests (no covariates)", "Correlation over comparable pairs", "")
+    labels = []
+    for place, ((target, g, h), test) in enumerate(tests.iterrows()):
+        labels.append(f"{target}: {g}/{h}")
+        if not np.isfinite(test["z"]):
+            continue
+        margin = critical_z * abs(test["correlation"] / test["z"]) if test["z"] else 0.0
+        colour = (_BLUE if target == "event" else _ORANGE) if test["reliable"] else _GREY
+        face = colour if test["reliable"] else "white"
+        ax.errorbar(test["correlation"], place, xerr=margin, fmt="o", color=colour, mfc=face)
+        labels[-1] += "" if test["reliable"] else "\n(unreliable)"
+    ax.axvline(0, color=_GREY, lw=1, ls="--")
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    return ax
+
+
+def risk_set_size(at_risk: pd.Series, ax: "Axes | None") -> "Axes":
+    ax = _prepared(ax, "Subjects at risk", "Time", "Number at risk")
+    ax.step(at_risk.index, at_risk, where="post", color=_BLUE, lw=1.2)
+    ax.fill_between(at_risk.index, at_risk, step="post", color=_BLUE, alpha=0.15, lw=0)
+    ax.set_ylim(bottom=0)
+    return ax
+
+
+def _prepared(ax: "Axes | None", title: str, xlabel: str, ylabel: str) -> "Axes":
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
