@@ -15,14 +15,7 @@ from .reading.text import list_rows
 from .request import Request
 from .wording import with_flags
 
-#: The name of each of the diagnostic's tables, and its heading in the report.
-TABLES = {
-    "components": "Parts of the test",
-    "tie_rules": "Rules for censorings tied with events",
-    "hazard_by_entry": "Hazard by entry time",
-    "impact": "Hazard ratios with and without entry time",
-    "tests": "Unadjusted tests of association",
-}
+TABLES = ("components", "tie_rules", "hazard_by_entry", "impact", "tests")
 _MOST_SERIOUS_FIRST = ("dependent", "inconclusive", "consistent")
 
 
@@ -69,6 +62,9 @@ class Analysis:
         defined = (group.p_value for group in self.groups if not math.isnan(group.p_value))
         return min(defined, default=math.nan)
 
+    def heading(self, group: Group) -> str | None:
+        return None if group.label is None else _title(self.cohort.request, group.label)
+
     def overview(self) -> Page | None:
         """All groups' verdicts side by side."""
         by = self.cohort.request.by
@@ -105,7 +101,7 @@ def analyse(cohort: Cohort, alpha: float, tied_censoring: str, notes: list[str])
         try:
             group = _fit_group(str(label), rows.drop(columns=request.by), request, settings, notes)
         except QiSklearnError as error:
-            if not isinstance(error, UndefinedTestError) and _is_usable(rows, request).any():
+            if not _is_only_untestable(rows, request, error):
                 raise type(error)(f"{_title(request, str(label))}: {error}") from error
             group = _untested_group(str(label), rows, request, error)
         groups.append(group)
@@ -143,11 +139,10 @@ def _fit_group(
             lead = "" if label is None else f"{_title(request, label)}: "
             notes += [lead + with_flags(str(warning.message)) for warning in caught]
     page = diagnostic._describe()
-    title = page.title if label is None else f"{page.title}: {_title(request, label)}"
     return Group(
         label=label,
         diagnostic=diagnostic,
-        page=replace(page, title=title, blocks=[_reworded(block) for block in page.blocks]),
+        page=replace(page, blocks=[_reworded(block) for block in page.blocks]),
         verdict=diagnostic.verdict_,
         p_value=diagnostic.p_value_,
         n_samples=diagnostic.n_samples_,
@@ -168,6 +163,14 @@ def _is_usable(rows: pd.DataFrame, request: Request) -> pd.Series:
     return is_complete & (rows[request.entry] < rows[request.exit])
 
 
+def _is_only_untestable(rows: pd.DataFrame, request: Request, error: Exception) -> bool:
+    """Whether the group lacks events or usable rows, rather than holding a fault to refuse."""
+    if isinstance(error, UndefinedTestError):
+        return True
+    has_fault = not request.drop_invalid and (rows[request.entry] > rows[request.exit]).any()
+    return not has_fault and not _is_usable(rows, request).any()
+
+
 def _untested_group(label: str, rows: pd.DataFrame, request: Request, error: Exception) -> Group:
     """A group with nothing to test should not keep the user from the other groups' results."""
     usable = rows[_is_usable(rows, request)]
@@ -177,7 +180,7 @@ def _untested_group(label: str, rows: pd.DataFrame, request: Request, error: Exc
     return Group(
         label=label,
         diagnostic=None,
-        page=Page(f"Not tested: {_title(request, label)}", [reason]),
+        page=Page("Verdict: INCONCLUSIVE (not tested)", [reason]),
         verdict="inconclusive",
         p_value=math.nan,
         n_samples=int(weights.sum()),

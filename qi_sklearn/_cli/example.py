@@ -34,6 +34,7 @@ def analyse_channing_house(alpha: float, tied_censoring: str, notes: list[str]) 
             "and Paik (arXiv:1709.03555), computed here: chi-square statistics, with p-values.",
             "Age at entry against age at death:",
             _as_in_the_paper(tables["paper_event_tests"]),
+            "The paper misprints the women's rank/sign statistic as 0.521; its p-value is right.",
             "Age at entry against age at censoring. Where these two are dependent, only the tests "
             "above with h = sign are valid:",
             _as_in_the_paper(tables["paper_censoring_tests"]),

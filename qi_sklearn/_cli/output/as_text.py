@@ -2,9 +2,15 @@
 
 from ..analysis import Analysis
 
-_RULE = "\n\n" + "=" * 92 + "\n"
+_WIDTH = 92
 
 
 def to_text(analysis: Analysis) -> str:
-    pages = [analysis.preface, *(group.page for group in analysis.groups), analysis.overview()]
-    return _RULE.join(page.to_text() for page in pages if page is not None)
+    parts = [] if analysis.preface is None else [analysis.preface.to_text()]
+    for group in analysis.groups:
+        if (heading := analysis.heading(group)) is not None:
+            parts.append(f"--- {heading} ".ljust(_WIDTH, "-"))
+        parts.append(group.page.to_text())
+    if (overview := analysis.overview()) is not None:
+        parts += ["-" * _WIDTH, overview.to_text()]
+    return "\n\n".join(parts)

@@ -3,21 +3,29 @@
 import base64
 import io
 import warnings
+from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
 import jinja2
+import numpy as np
+import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from ... import __version__
-from ..._display.tables import format_p, table_to_html
-from ..analysis import TABLES, Analysis, Group
+from ..._display.page import Block, Notes, Page
+from ..analysis import Analysis, Group
 from ..reading.text import list_values
 from ..reading.values.times import DAYS_IN_A_YEAR
 
 _FIGURE_INCHES = (11, 8)
 _DOTS_PER_INCH = 130
+_CURVE_POINTS = 5
+_ABOUT_KERNELS = (
+    "Each test compares pairs of subjects: g compares their entry times, and h their times of "
+    "event or, for the censoring target, of censoring. These tests do not decide the verdict."
+)
 
 
 def to_report(analysis: Analysis) -> str:
@@ -30,27 +38,63 @@ def to_report(analysis: Analysis) -> str:
         source=analysis.cohort.name,
         version=__version__,
         opening=[Markup(page.to_html()) for page in opening],
-        sections=[_describe_group(group) for group in analysis.groups],
+        sections=[
+            _describe_group(group, analysis.heading(group), analysis.alpha)
+            for group in analysis.groups
+        ],
         settings=_list_settings(analysis),
         notes=analysis.notes,
     )
 
 
-def _describe_group(group: Group) -> dict[str, Any]:
+def _describe_group(group: Group, heading: str | None, alpha: float) -> dict[str, Any]:
+    # The summary's tables are excerpts of those that follow it.
+    prose = [block for block in group.page.blocks if not isinstance(block, pd.DataFrame)]
     is_tested = group.diagnostic is not None
     return {
-        "label": group.label,
+        "heading": heading,
         "verdict": group.verdict,
-        "p": format_p(group.p_value, 3),
-        "summary": Markup(group.page.to_html()),
+        "summary": Markup(replace(group.page, blocks=prose).to_html()),
         "picture": _draw(group.diagnostic) if is_tested else None,
-        "tables": {
-            TABLES[name]: Markup(table_to_html(table))
-            for name, table in group.tables.items()
-            if not table.empty
-        },
+        "tables": _lay_out_tables(group.tables, alpha) if is_tested else [],
         "methods": group.diagnostic._methods_paragraph() if is_tested else None,
     }
+
+
+def _lay_out_tables(tables: dict[str, pd.DataFrame], alpha: float) -> list[Markup]:
+    """The tables that have something to say, cut to fit a page; the JSON has them in full."""
+    limits = f"Lower and upper are {100 * (1 - alpha):g}% confidence limits."
+    curve, tests, tie_rules = tables["hazard_by_entry"], tables["tests"], tables["tie_rules"]
+    points = np.unique(np.linspace(0, len(curve) - 1, min(len(curve), _CURVE_POINTS)).astype(int))
+    remarks = Notes(
+        [f"{target}, {g}/{h}: {note}" for (target, g, h), note in tests["note"].items() if note]
+    )
+    pages: dict[str, tuple[pd.DataFrame, list[Block]]] = {
+        "Parts of the test": (tables["components"], []),
+        "Rules for censorings tied with events": (
+            tie_rules if len(tie_rules) > 1 else tie_rules[:0],
+            [],
+        ),
+        "Hazard by entry time, against the median entrant": (
+            curve.iloc[points].rename(index=lambda entry: f"{entry:.5g}"),
+            [limits],
+        ),
+        "Hazard ratios, without and with entry time in the model": (tables["impact"], [limits]),
+        "Unadjusted tests of association": (
+            tests[["test_statistic", "p", "correlation", "n_pairs", "reliable"]],
+            [_ABOUT_KERNELS, remarks],
+        ),
+    }
+    return [
+        Markup(Page(title, [table.rename(columns=_column_heading), *below]).to_html())
+        for title, (table, below) in pages.items()
+        if not table.empty
+    ]
+
+
+def _column_heading(name: str) -> str:
+    # The n_ of a count decides how its numbers are formatted.
+    return name if name.startswith("n_") else name.replace("_", " ")
 
 
 def _draw(diagnostic: Any) -> str:

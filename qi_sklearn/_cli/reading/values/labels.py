@@ -14,9 +14,12 @@ _WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)[.,]0{1,2}")
 
 def label_key(value: Any) -> str:
     """The same for Male, male and "male.", and for 1 and 1.0."""
-    text = as_text(value).casefold()
+    return _without_zero_decimals(as_text(value)).casefold().removesuffix(".")
+
+
+def _without_zero_decimals(text: str) -> str:
     whole = _WHOLE_WITH_DECIMALS.fullmatch(text)
-    return whole[1] if whole else text.removesuffix(".")
+    return whole[1] if whole else text
 
 
 def parse_labels(column: Column, as_written: bool, notes: list[str]) -> pd.Categorical:
@@ -34,8 +37,8 @@ def parse_labels(column: Column, as_written: bool, notes: list[str]) -> pd.Categ
             else "are read as one category; --categorical keeps them apart"
         )
         notes.append(f"In column {column.name!r}, spellings such as {list_values(alike)} {fate}.")
-    if alike and not as_written:
-        texts = [spellings[key].most_common(1)[0][0] for key in keys]
+    if not as_written:
+        texts = [_without_zero_decimals(spellings[key].most_common(1)[0][0]) for key in keys]
     categories = sorted(set(texts), key=_natural_order)
     position_of = {text: position for position, text in enumerate(categories)}
     codes = column.spread([position_of[text] for text in texts], missing=-1)

@@ -1,0 +1,119 @@
+import base64
+import errno
+import os
+import sys
+from html.parser import HTMLParser
+
+import pytest
+
+from qi_sklearn._cli.analysis import analyse
+from qi_sklearn._cli.output import report
+from qi_sklearn._cli.reading.cohort import read_cohort
+from qi_sklearn._cli.request import Request
+from tests.cli.samples import AGE_FLAGS
+
+MARKUP = "<script>alert(1)</script>"
+
+
+class Document(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture
+def awkward(cohort):
+    """Names that mean something in HTML, in LaTeX or to matplotlib."""
+    cohort["sex"] = cohort["sex"].map({"female": MARKUP, "male": "a_b%"})
+    return cohort.rename(columns={"sex": "<i>", "bmi": "<script>", "age_in": r"$\nope$ 年"})
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    monkeypatch.setattr(report, "_draw", lambda diagnostic: None)
+
+
+def test_report_is_self_contained_and_names_stay_text(run, save, awkward, tmp_path):
+    flags = ["--entry", r"$\nope$ 年", *AGE_FLAGS[2:], "--covariates", "<script>", "--by", "<i>"]
+    result = run(save(awkward, "a&lt;.csv"), *flags, "--report", tmp_path / "report.html")
+    assert (result.status, result.err) == (0, "")
+    document = Document(tmp_path / "report.html")
+    assert not {"script", "i", "link", "iframe"} & set(document.tags)
+    for text in (MARKUP, "a_b%", "a&lt;.csv", "Methods", "Unadjusted tests"):
+        assert text in document.text
+    assert len(document.links) == 2
+    for link in document.links:
+        picture = base64.b64decode(link.removeprefix("data:image/png;base64,"), validate=True)
+        assert picture.startswith(b"\x89PNG")
+    assert sorted(os.listdir(tmp_path)) == ["a&lt;.csv", "report.html"]
+
+
+def test_names_stay_text_in_latex(save, awkward):
+    request = Request(entry=r"$\nope$ 年", exit="age_out", event="died", by="<i>")
+    analysis = analyse(read_cohort(str(save(awkward)), request, []), 0.05, "auto", [])
+    pages = [analysis.overview(), *(group.page for group in analysis.groups)]
+    latex = "\n".join(page.to_latex() for page in pages)
+    assert r"a\_b\%" in latex
+    assert r"\textless{}script\textgreater{}" in latex
+    assert "a_b" not in latex
+    assert r"\nope" not in latex
+
+
+def test_report_records_the_notes_and_untested_groups(run, save, cohort, tmp_path, no_plots):
+    cohort.loc[cohort["sex"] == "male", "died"] = 0
+    path = save(cohort)
+    path.write_text(path.read_text() + f"Source: {MARKUP}\n")
+    run(path, *AGE_FLAGS, "--by", "sex", "--report", tmp_path / "report.html")
+    text = Document(tmp_path / "report.html").text
+    assert f"skipped as a footnote: 'Source: {MARKUP}'" in text
+    assert "INCONCLUSIVE (not tested)" in text
+
+
+@pytest.mark.parametrize("link", [None, os.symlink, os.link])
+def test_input_is_never_overwritten(run, save, cohort, tmp_path, link):
+    target = path = save(cohort, "cohort.html")
+    before = path.read_bytes()
+    if link is not None:
+        link(path, target := tmp_path / "link.html")
+    assert "is the input file" in run(path, *AGE_FLAGS, "--report", target).error
+    assert path.read_bytes() == before
+
+
+def test_redirected_input_is_never_overwritten(run, save, cohort, monkeypatch):
+    path = save(cohort, "cohort.html")
+    with open(path) as file:
+        monkeypatch.setattr(sys, "stdin", file)
+        assert "is the input file" in run("-", *AGE_FLAGS, "--report", path).error
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("other.csv", "not an HTML file"), ("absent/a.html", "does not exist"), (".", "is a folder")],
+)
+def test_bad_destination(run, save, cohort, tmp_path, name, message):
+    save(cohort, "other.csv")
+    assert message in run(save(cohort), *AGE_FLAGS, "--report", tmp_path / name).error
+
+
+def test_old_report_is_replaced_whole_or_kept(run, save, cohort, tmp_path, monkeypatch, no_plots):
+    def fail(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    path, target = save(cohort), tmp_path / "report.html"
+    target.write_text("old")
+    with monkeypatch.context() as full_disk:
+        full_disk.setattr(os, "fsync", fail)
+        assert "No space left" in run(path, *AGE_FLAGS, "--report", target).error
+    assert target.read_text() == "old"
+    assert sorted(os.listdir(tmp_path)) == ["cohort.csv", "report.html"]
+
+    assert run(path, *AGE_FLAGS, "--report", target).status == 0
+    assert target.read_text(encoding="utf-8").endswith("</html>")

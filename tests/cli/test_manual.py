@@ -1,0 +1,67 @@
+"""docs/command.md says what the command does."""
+
+import io
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from qi_sklearn._cli.arguments import build_parser
+from tests.cli.samples import AGE_FLAGS
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "command.md").read_text(encoding="utf-8")
+COMMANDS = [
+    line
+    for block in re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL)
+    for line in block.replace("\\\n", "").splitlines()
+]
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=range(len(COMMANDS)))
+def test_example_runs(run, cohort, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    cohort.to_csv("cohort.csv", index=False)
+    cohort.to_excel("cohort.xlsx", index=False)
+    export = cohort.assign(status=cohort["died"] + 1)
+    export.to_csv("export.csv", index=False, sep=";", decimal=",", date_format="%d/%m/%Y")
+
+    command, _, piped = command.partition(" < ")
+    if piped:
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(piped).read_bytes())))
+    program, *arguments = shlex.split(command)
+    result = run(*arguments)
+    assert (program, result.status, result.err) == ("qi-sklearn", 0, "")
+    assert re.search("consistent|dependent|inconclusive", result.out, re.IGNORECASE)
+    assert Path("report.html").exists() == ("--report" in arguments)
+
+
+def test_every_flag_is_described_and_no_other():
+    def flags(text):
+        return set(re.findall(r"--[a-z][a-z-]+", text))
+
+    assert flags(MANUAL.partition("## Reading speed")[0]) == flags(build_parser().format_help())
+
+
+@pytest.mark.parametrize("grouping", [[], ["--by", "sex"]])
+def test_json_has_the_documented_keys(run, save, cohort, grouping):
+    """The JSON is a stored format: a key that goes or changes needs a new schema_version."""
+    section = MANUAL.partition("## JSON")[2].partition("\n## ")[0]
+    top, tables = (
+        {key: cells[2] for cells in rows for key in names_in(cells[1])}
+        for block in section.split("\n\n")
+        if block.startswith("|") and (rows := [row.split("|") for row in block.splitlines()])
+    )
+    document = run(save(cohort), *AGE_FLAGS, "--covariates", "bmi", *grouping, "--json").json
+    assert document["schema_version"] == int(top["schema_version"]) == 1
+    assert set(document) == set(top)
+    assert set(document["columns"]) == names_in(top["columns"])
+    assert set(document["groups"][0]) == names_in(top["groups"]) - {"--by", "null"}
+    assert {name: set(rows[0]) for name, rows in document["tables"].items()} == {
+        name: names_in(keys) | {"group"} for name, keys in tables.items()
+    }
+
+
+def names_in(text):
+    return set(re.findall("`(.+?)`", text))
