@@ -24,7 +24,8 @@ def refit_with_entry(model: CoxFit, shapes: Floats) -> tuple[CoxFit, Floats]:
 
 def impact_table(model: CoxFit, extended: CoxFit, names: list[str], alpha: float) -> pd.DataFrame:
     """Each covariate's hazard ratio, without entry time in the model and with it."""
-    size, columns = len(model.coefficients), {}
+    size = len(model.coefficients)
+    columns: dict[str, Floats] = {}
     for suffix, fit in (("", model), ("_with_entry", extended)):
         coefficients, covariance = fit.for_all_columns()
         ratios = _ratios(coefficients[:size], covariance.diagonal()[:size], alpha)

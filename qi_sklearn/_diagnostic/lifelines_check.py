@@ -119,9 +119,7 @@ def _with_model_terms(model: Any, df: pd.DataFrame) -> tuple[pd.DataFrame, dict[
     design = design.reindex(range(len(df)))
     terms = {term: design[parameter, term].to_numpy() for parameter, term in design.columns}
     terms.pop("Intercept", None)
-    # A formula may use the entry column as a covariate too.
-    columns |= {f"{t} (covariate)" if t in columns else t: values for t, values in terms.items()}
-    return pd.DataFrame(columns, df.index), roles | {"strata": strata or None}
+    return pd.DataFrame(terms | columns, df.index), roles | {"strata": strata or None}
 
 
 def _refuse_start_stop_data(model: Any, df: pd.DataFrame) -> None:

@@ -10,6 +10,7 @@ from lifelines.fitters import ParametericAFTRegressionFitter
 from sklearn.utils.validation import check_is_fitted
 
 from .._display.page import Facts, Page
+from .._estimators.cox_fitting import event_times
 from .._estimators.risk_model import RiskModel
 from .._input.cohort import Cohort
 from .._numerics.jit import Floats
@@ -65,7 +66,8 @@ class LifelinesRegressor(RiskModel):
         settings = _settings(self.fitter)
         if unknown := sorted(changes.keys() - settings.keys()):
             raise ValueError(
-                f"{type(self.fitter).__name__} has no setting {unknown[0]!r}; it has {list(settings)}."
+                f"{type(self.fitter).__name__} has no setting {unknown[0]!r}; it has "
+                f"{list(settings)}."
             )
         if any(value is not settings[name] for name, value in changes.items()):
             self.fitter = type(self.fitter)(**settings | changes)
@@ -81,8 +83,7 @@ class LifelinesRegressor(RiskModel):
                 "fitter must be a lifelines model that takes covariates and entry times, such as "
                 f"CoxPHFitter() or WeibullAFTFitter(); got {self.fitter!r}."
             )
-        cohort.require_events()
-        index = cohort.index
+        index = event_times(cohort, "include").index
         if cohort.n_samples > MAX_SUBJECTS:
             raise InvalidDataError(
                 f"The limit is {MAX_SUBJECTS:,} subjects; there are {cohort.n_samples:,}. Use "

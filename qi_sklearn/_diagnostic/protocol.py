@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .._estimators.comparison import paper_tests
+from .._estimators.comparison import index_in_order, paper_tests
 from .._estimators.pair_analysis import PairAnalysis
 from .._numerics.index import RiskSetIndex
 from .._warn import silenced
@@ -27,5 +27,5 @@ def marginal_tests(index: RiskSetIndex, tied_censoring: str, alpha: float) -> pd
         if pd.isna(row["p"]):
             note = "too few comparable pairs"
         row |= {"reliable": not note, "note": note}
-    labels = pd.MultiIndex.from_tuples(list(rows), names=["target", "g", "h"])
+    labels = index_in_order(list(rows), ["target", "g", "h"])
     return pd.DataFrame(list(rows.values()), labels)

@@ -109,7 +109,8 @@ def summary_page(
     if test is not None and findings.verdict != "inconclusive":
         title += f" ({p_phrase(math.exp(test.log_p), decimals)}, level {findings.alpha:g})"
     words = verdict_in_words(findings)
-    size = _effect_size(findings.curve) if findings.verdict == "dependent" else ""
+    is_shaped = findings.verdict == "dependent" and test and test.leading[0] != "just after entry"
+    size = _effect_size(findings.curve) if is_shaped else ""
     blocks: list[Block] = [" ".join(filter(None, [words, size, _next_step(findings)]))]
     ties = "; the largest p of three tie rules" if len(findings.tests) > 1 else ""
     blocks.append(f"{sample}; {_adjustment(findings, n_strata)}{ties}.")
@@ -147,7 +148,8 @@ def methods_paragraph(findings: Findings, sample: str, n_strata: int) -> str:
             "half": "given half weight in",
             "exclude": "excluded from",
         }
-        ties = f" Subjects censored at an event time were {rule[next(iter(findings.tests))]} its risk set."
+        treatment = rule[next(iter(findings.tests))]
+        ties = f" Subjects censored at an event time were {treatment} its risk set."
     outcome = {
         "consistent": "was not rejected",
         "dependent": "was rejected",

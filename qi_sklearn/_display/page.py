@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -23,7 +24,7 @@ class Facts:
     items: dict[str, str]
 
 
-Block = str | Notes | Facts | pd.DataFrame
+Block: TypeAlias = str | Notes | Facts | pd.DataFrame
 
 
 @dataclass(frozen=True)

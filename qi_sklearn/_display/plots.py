@@ -32,7 +32,7 @@ def entry_against_exit(scatter: Scatter, ax: "Axes | None") -> "Axes":
                 entry[~event], exit[~event], 12, "none", edgecolors=_GREY, lw=0.6, label="Censored"
             )
         ax.scatter(entry[event], exit[event], 12, _BLUE, lw=0, alpha=0.8, label="Event")
-    else:
+    if scatter.counts is not None:
         counts = np.ma.masked_equal(scatter.counts, 0)
         mesh = ax.pcolormesh(entry, exit, counts, cmap="viridis", norm="log", rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label="Subjects")
@@ -42,7 +42,7 @@ def entry_against_exit(scatter: Scatter, ax: "Axes | None") -> "Axes":
         [left, right], [left, right], bottom, color="0.88", lw=0, zorder=0, label="Unobservable"
     )
     ax.set(xlim=(left, right), ylim=(bottom, top))
-    ax.legend(loc="lower right", frameon=False)
+    ax.legend(loc="lower right", framealpha=0.9)
     return ax
 
 
@@ -86,6 +86,7 @@ def forest_of_tests(tests: pd.DataFrame, critical_z: float, ax: "Axes | None") -
         ax.errorbar(test["correlation"], place, xerr=margin, fmt="o", color=colour, mfc=face)
         labels[-1] += "" if test["reliable"] else "\n(unreliable)"
     ax.axvline(0, color=_GREY, lw=1, ls="--")
+    ax.locator_params(axis="x", nbins=6)
     ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(len(labels) - 0.5, -0.5)
     return ax

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._display.page import Page
 from .._display.tables import format_count, format_p
 from .._input.cohort import Cohort, Covariates, read_cohort
+from .._input.covariates import covariate_frame
 from .._input.roles import Roles, assign_roles
 from .._warn import warn
 from ..exceptions import DependenceError, DependenceWarning
@@ -77,7 +78,8 @@ class CohortEstimator(BaseEstimator):
                 "Use CoxScoreTest or QuasiIndependenceDiagnostic, or pass strata=."
             )
         roles = assign_roles(
-            X, y, event_col, entry_col=entry_col, duration_col=duration_col, strata=self._default_strata() if strata is None else strata,
+            X, y, event_col, entry_col=entry_col, duration_col=duration_col,
+            strata=self._default_strata() if strata is None else strata,
             weights_col=weights_col, sample_weight=sample_weight,
         )  # fmt: skip
         covariates = Covariates(X, formula) if self._uses_covariates else None
@@ -155,6 +157,8 @@ class PassThrough(OneToOneFeatureMixin, TransformerMixin, CohortEstimator):
         check_is_fitted(self)
         if len(getattr(X, "shape", ())) == 2:
             validate_data(self, X, reset=False, skip_check_array=True)
+        elif X is not None and self._uses_covariates:
+            covariate_frame(X)  # Refuses what `fit` would not take for a table.
         return X
 
     def fit_transform(self, X: Any, y: Any = None, *columns: Any, **fit_params: Any) -> Any:

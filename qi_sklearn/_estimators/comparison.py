@@ -97,7 +97,13 @@ def compare_tests(
         for kernels, row in tests.items():
             labels.append((*group, *kernels))
             rows.append(row | {"n_samples": cohort.n_samples, "n_dropped": cohort.n_dropped})
-    return pd.DataFrame(rows, pd.MultiIndex.from_tuples(labels, names=[*names, "g", "h"]))
+    return pd.DataFrame(rows, index_in_order(labels, [*names, "g", "h"]))
+
+
+def index_in_order(labels: list[tuple], names: list[Hashable]) -> pd.MultiIndex:
+    """Levels in order of appearance, so that pandas takes the paper's order for sorted."""
+    codes, levels = zip(*(pd.Index(v).factorize() for v in zip(*labels, strict=True)), strict=True)
+    return pd.MultiIndex(levels, codes, names=names)
 
 
 def paper_tests(

@@ -174,12 +174,13 @@ class DelayedEntryCox(RiskModel):
 
     def _describe(self, decimals: int = 3) -> Page:
         n_fitted = int(np.isfinite(self.standard_errors_).sum())
+        ratio = format_number(self._likelihood_ratio, decimals)
         facts = self._sample_facts() | {
             "ties": self.ties,
             "penalizer": f"{self.penalizer:g}",
             "standard errors": "robust" if self.robust else "model-based",
             "log partial likelihood": format_number(self.log_likelihood_, decimals),
-            "likelihood ratio": f"{format_number(self._likelihood_ratio, decimals)} on {n_fitted} df",
+            "likelihood ratio": f"{ratio} on {n_fitted} df",
         }
         table = self.summary
         table = table.drop(columns=["-log2(p)", *table.filter(regex="^coef .")])

@@ -69,8 +69,8 @@ class PairAnalysis:
         for squares, kernel, axis in ((g_squares, "g", "entry"), (h_squares, "h", "exit")):
             if squares <= 0:
                 raise UndefinedTestError(
-                    f"There is nothing to test: {kernel} is 0 for every comparable pair, as happens "
-                    f"when the {axis} time is constant (within strata, if there are any)."
+                    f"There is nothing to test: {kernel} is 0 for every comparable pair, as "
+                    f"happens when the {axis} time is constant (within strata, if there are any)."
                 )
         return totals, result
 

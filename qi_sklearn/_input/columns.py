@@ -98,7 +98,7 @@ def _as_array(values: Any) -> np.ndarray:
     if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Series(values).to_numpy()
     if np.ma.isMaskedArray(values):
-        return np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+        return np.array(values.tolist(), dtype=object)  # Masked values become None.
     array = np.asarray(values.to_numpy() if hasattr(values, "to_numpy") else values)
     # NumPy would turn the numbers and NaNs in a mixed list into text.
     return np.array(values, dtype=object) if array.dtype.kind in "US" else array
@@ -108,7 +108,7 @@ def as_frame(data: Any) -> pd.DataFrame | None:
     """View anything with named columns as a pandas frame; None for anything else."""
     if isinstance(data, pd.DataFrame):
         return data
-    if isinstance(data, Mapping):
+    if isinstance(data, Mapping) and not hasattr(data, "shape"):  # Some sparse matrices are dicts.
         return pd.DataFrame(data)
     if type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
         # `to_pandas` would need pyarrow.

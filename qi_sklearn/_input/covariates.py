@@ -1,5 +1,6 @@
 """Covariate columns, or a formula, to a numeric design matrix: the same way at every call."""
 
+import re
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from .messages import listed, no_such_column, rows_phrase
 MAX_COVARIATES = 1_000
 MAX_CELLS = 1_000_000_000
 _MIN_IDENTIFIER_LEVELS = 10
+# A name in backticks, a name in Q("..."), or a bare name that is not called, set or an attribute.
+_VARIABLE = re.compile(r"""`([^`]+)`|\bQ\(["'](.+?)["']\)|(?<![\w.'"])([^\W\d]\w*)\b(?!\(|=[^=])""")
 
 
 def covariate_frame(X: Any) -> pd.DataFrame:
@@ -40,13 +43,18 @@ def source_columns(frame: pd.DataFrame, formula: str | None, taken: list[Hashabl
         parsed = Formula(formula)
         if hasattr(parsed, "lhs"):
             raise InvalidDataError(f"Give only the right-hand side of the formula {formula!r}.")
-        needed = {str(name) for name in parsed.required_variables}
+        factors = [factor for term in parsed for factor in term.factors]
     except (FormulaicError, SyntaxError) as error:
         raise InvalidDataError(f"Cannot read the formula {formula!r}: {error}") from error
-    for name in sorted(needed):
-        if name not in frame.columns and name.split(".")[0] not in frame.columns:
-            raise no_such_column(name, f"part of the formula {formula!r}", frame.columns)
-    needed |= {name.split(".")[0] for name in needed if name not in frame.columns}
+    # formulaic's own list of variables misses those inside transforms such as bs(age).
+    needed = set()
+    for factor in factors:
+        if factor.eval_method.value == "lookup":
+            if factor.expr not in frame.columns:
+                raise no_such_column(factor.expr, f"part of the formula {formula!r}", frame.columns)
+            needed.add(factor.expr)
+        else:
+            needed |= {"".join(groups) for groups in _VARIABLE.findall(factor.expr)}
     return [name for name in frame.columns if name in needed]
 
 

@@ -116,7 +116,8 @@ def _check_names_are_given(
     if duration_col is None:
         raise InvalidDataError(
             "This estimator requires y to be passed, but the target y is None. Call "
-            'fit(df, "exit", "event", entry_col="entry") or fit(X, make_target(entry, exit, event)).'
+            'fit(df, "exit", "event", entry_col="entry") or '
+            "fit(X, make_target(entry, exit, event))."
         )
     if entry_col is None:
         columns = "" if frame is None else f" The columns are {listed(frame.columns, 20)}."

@@ -32,8 +32,7 @@ def new_tree(n_levels: int, copies: int) -> tuple[Floats, Integers]:
     return lanes[to_cache_line : to_cache_line + copies * size], np.array(starts)
 
 
-@intrinsic
-def _add_signed(_: Any, lanes: Any, place: Any, value: Any) -> Any:
+def _define_add_signed(_: Any, lanes: Any, place: Any, value: Any) -> Any:
     """In the node that holds `place`: lanes[k] += value × sign(k − place), as one vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -60,6 +59,9 @@ def _add_signed(_: Any, lanes: Any, place: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(lanes, types.int64, types.float64), generate
+
+
+_add_signed: Any = intrinsic(_define_add_signed)
 
 
 @helper

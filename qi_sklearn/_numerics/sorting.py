@@ -30,8 +30,8 @@ def sort_by_time(times: Floats, strata: Integers | None) -> tuple[Integers, Floa
         sorted_times = np.empty_like(times)
         if _unpack_and_repair(keys, times, row_bits, order, sorted_times):
             return order, sorted_times
-    order = np.argsort(times, kind="stable") if strata is None else np.lexsort((times, strata))
-    return order.astype(np.int32), times[order]
+    rows = np.argsort(times, kind="stable") if strata is None else np.lexsort((times, strata))
+    return rows.astype(np.int32), times[rows]
 
 
 def weighted_quantiles(values: Floats, weight: Floats | None, shares: ArrayLike) -> Floats:
@@ -43,7 +43,7 @@ def weighted_quantiles(values: Floats, weight: Floats | None, shares: ArrayLike)
     return ordered[np.searchsorted(reached, np.multiply(shares, reached[-1]))]
 
 
-def _half_key(time: np.float64) -> int:
+def _half_key(time: np.floating) -> int:
     """An integer that rises with the time; halved, so that differences fit in 63 bits."""
     bits = int(time.view(np.int64))
     return (bits if bits >= 0 else -(bits & _MAGNITUDE_BITS)) >> 1

@@ -67,7 +67,7 @@ class EventTimes:
     def event_sums(self, values: Floats) -> Floats:
         """Per time, the weighted sum of the values of the rows that fail."""
         weighted = self.index.weight * self.index.event * values
-        return np.bincount(self.own, weighted, minlength=len(self))[: len(self)]
+        return np.bincount(self.own, weighted, len(self))[: len(self)].astype(float, copy=False)
 
     def risk_sums(self, risk: Floats, columns: Floats | None = None) -> tuple[Floats, Floats]:
         """Per time, the sums of risk × columns over those who survive it and those who fail."""

@@ -1,0 +1,185 @@
+import math
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from qi_sklearn import CoxScoreTest, DelayedEntryCox, QuasiIndependenceDiagnostic, compare_tests
+from qi_sklearn.datasets import make_left_truncated
+from qi_sklearn.exceptions import (
+    DependenceError,
+    DependenceWarning,
+    InconclusiveWarning,
+    UndefinedTestError,
+)
+from tests.reference import SHARES, fit, random_cohort, repeated
+
+
+def diagnose(frame, tied_censoring="auto", **roles):
+    diagnostic = QuasiIndependenceDiagnostic(tied_censoring=tied_censoring, on_violation="ignore")
+    return fit(diagnostic, frame, **roles)
+
+
+def printed(diagnostic, capsys):
+    diagnostic.print_summary()
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) <= 36
+    assert max(map(len, lines)) <= 100
+    return " ".join(" ".join(lines).split())
+
+
+@pytest.mark.parametrize(
+    ("scenario", "n"), [("normal-null", 40), ("fixed-follow-up", 200), ("confounding", 300)]
+)
+def test_p_values_are_uniform_under_the_null(scenario, n):
+    p = [diagnose(make_left_truncated(scenario, n, random_state=s)).p_value_ for s in range(250)]
+    assert stats.kstest(p, "uniform").pvalue > 0.001
+    assert np.mean(np.less_equal(p, 0.05)) < 0.09
+
+
+@pytest.mark.parametrize(
+    ("scenario", "options", "shape"),
+    [
+        ("exponential-linear", {}, "lower for those who enter later"),
+        ("confounding", {"entry_effect": 0.3}, "higher for those who enter later"),
+        ("exponential-nonlinear", {"censoring": 0.4}, "higher for middle entry times"),
+        ("early-risk", {}, "higher just after entry"),
+    ],
+)
+def test_finds_and_describes_each_shape(scenario, options, shape, capsys):
+    diagnostic = diagnose(make_left_truncated(scenario, 5000, random_state=0, **options))
+    assert diagnostic.verdict_ == "dependent"
+    text = printed(diagnostic, capsys)
+    assert text.startswith("Verdict: DEPENDENT")
+    assert shape in text
+    assert "Next:" in text
+
+
+def test_components_are_close_to_the_plain_score_tests_in_a_large_cohort():
+    frame = make_left_truncated("confounding", 30_000, entry_effect=0.02, random_state=0)
+    parts = diagnose(frame).components_["test_statistic"]
+    for name, a in (("waves", "polynomial"), ("just after entry", "recent")):
+        assert parts[name] == pytest.approx(fit(CoxScoreTest(a), frame).statistic_, rel=0.1)
+
+
+def test_the_p_value_lies_between_the_best_component_and_bonferroni(synthetic):
+    diagnostic = diagnose(synthetic)
+    parts = diagnostic.components_
+    assert parts["p"].min() < diagnostic.p_value_ < (parts["p"] / parts["weight"]).min()
+
+
+def test_confounding_is_adjusted_for():
+    frame = make_left_truncated("confounding", 5000, random_state=0)
+    assert diagnose(frame, formula="1").verdict_ == "dependent"
+    assert diagnose(frame).verdict_ == diagnose(frame, strata="z").verdict_ == "consistent"
+
+
+def test_rules_that_disagree_give_no_verdict():
+    frame = make_left_truncated("discrete-visits", 3000, random_state=0)
+    with pytest.warns(InconclusiveWarning, match='"include" if time is truly discrete'):
+        auto = fit(QuasiIndependenceDiagnostic(on_violation="raise"), frame)
+    by_rule = {rule: diagnose(frame, rule).p_value_ for rule in SHARES}
+    assert auto.verdict_ == "inconclusive"
+    assert auto.tie_rules_["p"].to_dict() == pytest.approx(by_rule)
+    assert auto.p_value_ == pytest.approx(max(by_rule.values()))
+    assert by_rule["exclude"] < 0.05 < by_rule["include"]
+    strong = make_left_truncated("discrete-visits", 3000, entry_effect=1, random_state=0)
+    assert diagnose(strong).verdict_ == "dependent"
+
+
+def test_too_few_events_give_no_p_value(synthetic, capsys):
+    diagnostic = diagnose(synthetic[:40])
+    assert diagnostic.verdict_ == "inconclusive"
+    assert math.isnan(diagnostic.p_value_)
+    assert "25 are needed" in diagnostic.notes_[0]
+    assert "permutation" in printed(diagnostic, capsys)
+    assert "No test was made" in diagnostic._methods_paragraph()
+
+
+def test_constant_entry_is_refused(synthetic):
+    with pytest.raises(UndefinedTestError, match="entry time is constant"):
+        diagnose(synthetic.assign(entry=0))
+
+
+def test_on_violation(synthetic):
+    with pytest.warns(DependenceWarning, match="lower for those who enter later"):
+        fit(QuasiIndependenceDiagnostic(), synthetic)
+    with pytest.raises(DependenceError):
+        fit(QuasiIndependenceDiagnostic(on_violation="raise"), synthetic)
+
+
+def test_marginal_tests_follow_the_papers_protocol(men):
+    tests = diagnose(men).tests_
+    for target in ("event", "censoring"):
+        expected = compare_tests(men, "exit", "event", entry_col="entry", target=target)
+        pd.testing.assert_series_equal(tests.loc[target, "p"], expected["p"])
+    assert tests["reliable"].tolist() == [True, True, False, True, False, True, True, True]
+    uncensored = diagnose(men.assign(event=1)).tests_
+    assert uncensored["reliable"].tolist() == [True] * 5
+
+
+def test_channing_men_summary(men, capsys):
+    text = printed(diagnose(men), capsys)
+    for phrase in (
+        "Verdict: CONSISTENT",
+        "not proof",
+        "observable region",
+        "misspecified covariate",
+        "huge cohort",
+        "nearly empty: 1 at risk at the event at 781",
+    ):
+        assert phrase in text
+
+
+def test_sparse_start_names_its_stratum(channing):
+    notes = " ".join(diagnose(channing, strata="sex").notes_)
+    assert "nearly empty in stratum Male" in notes
+    assert "nearly empty" not in " ".join(diagnose(channing).notes_)
+
+
+def test_impact_recovers_the_true_effects():
+    frame = make_left_truncated("confounding", 60_000, entry_effect=0.5, random_state=0)
+    diagnostic = diagnose(frame)
+    impact, curve = diagnostic.impact_.loc["z"], diagnostic.hazard_by_entry_
+    assert impact["hazard_ratio"] == pytest.approx(np.exp(fit(DelayedEntryCox(), frame).coef_[0]))
+    assert impact["lower"] > 1.3 * math.exp(0.7)
+    assert impact["hazard_ratio_with_entry"] == pytest.approx(math.exp(0.7), rel=0.05)
+    log_ratio = np.log(curve["hazard_ratio"])
+    assert np.corrcoef(curve.index, log_ratio)[0, 1] > 0.998
+    assert curve.loc[frame.entry.quantile(0.5, interpolation="lower")].tolist() == [1, 1, 1]
+
+
+def test_entry_as_a_covariate_leaves_the_other_shapes(synthetic):
+    diagnostic = diagnose(synthetic.assign(age=synthetic.entry))
+    assert diagnostic.components_["df"].to_dict() == {"curve": 1, "waves": 3, "just after entry": 1}
+    assert "already hold" in diagnostic.notes_[-1]
+
+
+@pytest.mark.parametrize(
+    "entry", [lambda f: -1.0 * (f.index % 2), lambda f: f.entry.where(f.index < 4, 0.0)]
+)
+def test_few_distinct_entry_times(synthetic, entry):
+    diagnostic = diagnose(synthetic.assign(entry=entry))
+    assert 0 < diagnostic.p_value_ <= 1
+    assert diagnostic.components_["df"].max() <= 4
+
+
+def test_weights_order_and_units_change_nothing():
+    frame = random_cohort(0, 300, grid=5, n_strata=3, max_weight=3).assign(z=np.arange(300) % 3)
+    weighted = diagnose(frame, strata="site", weights_col="count")
+    rows = repeated(frame).sample(frac=1, random_state=0).drop(columns="count")
+    plain = diagnose(
+        rows.assign(entry=rows.entry / 12 + 50, exit=rows.exit / 12 + 50), strata="site"
+    )
+    pd.testing.assert_frame_equal(weighted.tie_rules_, plain.tie_rules_, rtol=1e-6)
+    pd.testing.assert_frame_equal(weighted.impact_, plain.impact_, rtol=1e-5)
+
+
+def test_a_large_fit_stays_small_and_fits_on_a_screen(capsys):
+    frame = make_left_truncated("fixed-follow-up", 40_000, entry_effect=0.2, random_state=0)
+    noise = np.random.default_rng(0).normal(size=(40_000, 12))
+    stored = pickle.dumps(diagnose(frame.join(pd.DataFrame(noise).add_prefix("x"))))
+    assert len(stored) < 300_000
+    assert "and 7 more" in printed(pickle.loads(stored), capsys)

@@ -1,0 +1,98 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import sparse
+
+from qi_sklearn import DelayedEntryCox, make_target
+from qi_sklearn.exceptions import InvalidDataError
+from tests.reference import fit
+
+
+@pytest.fixture
+def lettered(synthetic):
+    return synthetic.assign(site=synthetic.site.map(dict(enumerate("abc"))))
+
+
+def test_every_form_of_covariates_gives_one_fit(lettered):
+    y = make_target(lettered.entry, lettered.exit, lettered.event)
+    X = lettered[["z", "w", "site"]]
+    dummies = pd.get_dummies(X, drop_first=True)
+    expected = DelayedEntryCox().fit(dummies.to_numpy(float), y)
+    for data, model in [
+        (lettered, fit(DelayedEntryCox(), lettered)),
+        (lettered, fit(DelayedEntryCox(), lettered.assign(note=None), formula="z + w + site")),
+        *(
+            (data, DelayedEntryCox().fit(data, y))
+            for data in (
+                X.astype({"site": "category", "w": bool}),
+                X.astype({"site": "string"}),
+                pl.DataFrame(X.to_dict("list")),
+                sparse.csr_array(dummies.to_numpy(float)),
+            )
+        ),
+    ]:
+        np.testing.assert_allclose(model.coef_, expected.coef_, rtol=1e-10)
+        restored = pickle.loads(pickle.dumps(model))
+        np.testing.assert_allclose(restored.predict(data), dummies.to_numpy(float) @ model.coef_)
+
+
+def test_names_and_reference_level(lettered):
+    frame = lettered.assign(site=pd.Categorical(lettered.site, ["c", "unused", "a", "b"]))
+    assert fit(DelayedEntryCox(), frame).covariate_names_ == ["z", "w", "site[T.a]", "site[T.b]"]
+    assert fit(DelayedEntryCox(), frame, formula="1").covariate_names_ == []
+
+
+def test_a_formula_codes_new_rows_as_it_coded_the_fit(lettered):
+    model = fit(DelayedEntryCox(), lettered, formula="bs(z, df=4) + C(w) * site + np.log(entry)")
+    np.testing.assert_allclose(model.predict(lettered[::-1][:3]), model.predict(lettered)[::-1][:3])
+
+
+@pytest.mark.parametrize(
+    ("columns", "formula", "message"),
+    [
+        ({"id": [f"p{k}" for k in range(300)]}, None, "'id'.*identifier"),
+        ({"seen": pd.Timestamp("2020-01-01")}, None, "dates in column 'seen'"),
+        ({}, "z + ww", "no column 'ww'.*Did you mean 'w'"),
+        ({}, "z + (", "Cannot read the formula"),
+        ({}, "exit ~ z", "right-hand side"),
+        ({}, "np.log(z)", r"'np.log\(z\)' is not finite"),
+        ({}, "np.nothing(z)", "Cannot evaluate"),
+    ],
+)
+def test_bad_covariates_are_explained(lettered, columns, formula, message):
+    with pytest.raises(InvalidDataError, match=message):
+        fit(DelayedEntryCox(), lettered.assign(**columns), formula=formula)
+
+
+def test_too_many_columns_are_refused(synthetic):
+    with pytest.raises(InvalidDataError, match="1,001 columns"):
+        DelayedEntryCox().fit(np.zeros((300, 1001)), synthetic)
+
+
+@pytest.mark.parametrize("formula", [None, "z + site + C(w)"])
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda f: f.assign(site="d"), "'d' in column 'site'"),
+        (lambda f: f.assign(z=np.nan), "missing.*'z'"),
+        (lambda f: f.drop(columns="z"), "no column 'z'"),
+    ],
+)
+def test_bad_new_rows_are_explained(lettered, formula, spoil, message):
+    with pytest.raises(InvalidDataError, match=message):
+        fit(DelayedEntryCox(), lettered, formula=formula).predict(spoil(lettered))
+
+
+def test_an_unseen_number_in_a_coded_term_is_refused(lettered):
+    with pytest.raises(InvalidDataError, match="formula"):
+        fit(DelayedEntryCox(), lettered, formula="C(w)").predict(lettered.assign(w=7))
+
+
+@pytest.mark.parametrize("term", ["`a b`", "scale(`a b`)", "Q('a b')", "I(2 * z.abs())"])
+def test_a_formula_reads_only_the_columns_that_it_names(synthetic, term):
+    frame = synthetic.assign(**{"a b": synthetic.z.abs(), "scale": None, "I": None, "abs": None})
+    expected = fit(DelayedEntryCox(), frame, formula="np.abs(z)").log_likelihood_
+    assert fit(DelayedEntryCox(), frame, formula=term).log_likelihood_ == pytest.approx(expected)
