@@ -97,7 +97,7 @@ def analyse(cohort: Cohort, alpha: float, tied_censoring: str, notes: list[str])
     if len(ungrouped):
         notes.append(f"Dropped {list_rows(ungrouped)}, where {request.by!r} has no value.")
     groups = []
-    for label, rows in frame.groupby(request.by, observed=True):
+    for label, rows in frame.groupby(frame[request.by], observed=True):
         try:
             group = _fit_group(str(label), rows.drop(columns=request.by), request, settings, notes)
         except QiSklearnError as error:
@@ -168,13 +168,18 @@ def _is_only_untestable(rows: pd.DataFrame, request: Request, error: Exception) 
     if isinstance(error, UndefinedTestError):
         return True
     has_fault = not request.drop_invalid and (rows[request.entry] > rows[request.exit]).any()
-    return not has_fault and not _is_usable(rows, request).any()
+    usable = rows[_is_usable(rows, request)]
+    return not has_fault and not _weights(usable, request).any()
+
+
+def _weights(rows: pd.DataFrame, request: Request) -> pd.Series:
+    return pd.Series(1, rows.index) if request.weights is None else rows[request.weights]
 
 
 def _untested_group(label: str, rows: pd.DataFrame, request: Request, error: Exception) -> Group:
     """A group with nothing to test should not keep the user from the other groups' results."""
     usable = rows[_is_usable(rows, request)]
-    weights = pd.Series(1, usable.index) if request.weights is None else usable[request.weights]
+    weights = _weights(usable, request)
     events = weights if request.event is None else weights * usable[request.event]
     reason = with_flags(str(error))
     return Group(

@@ -6,6 +6,7 @@ _FLAGS = {
     r"""on_invalid=["']drop["']""": "--drop-invalid",
     r"""tied_censoring=["'](\w+)["']""": r"--tied-censoring \1",
     r"\btied_censoring\b=?": "--tied-censoring",
+    r"\b(entry|event|weights)_col\b(?!')=?": r"--\1",
     r"\bstrata=": "--strata",
 }
 

@@ -111,6 +111,16 @@ def test_group_with_nothing_to_test_does_not_stop_the_others(run, save, cohort):
     assert (document["n_samples"], document["n_dropped"]) == (len(cohort) - 2, 2)
 
 
+def test_group_without_weight_is_not_tested(run, save, cohort):
+    path = save(cohort.assign(row=cohort["site"], count=cohort["site"] - 1))
+    groups = run(path, *AGE_FLAGS, "--by", "row", "--weights", "count", "--json").json["groups"]
+    assert [group["p_value"] is None for group in groups] == [True, False, False]
+
+
+def test_advice_names_flags_rather_than_keywords(run, save, cohort):
+    assert "Check that --entry is" in run(save(cohort.assign(age_in=40)), *AGE_FLAGS).error
+
+
 def test_bad_row_in_a_group_of_its_own_is_still_refused(run, save, cohort):
     cohort.loc[0, ["site", "age_out"]] = 4, 1
     assert "site = 4" in run(save(cohort), *AGE_FLAGS, "--by", "site").error
