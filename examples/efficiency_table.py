@@ -146,7 +146,7 @@ def main(arguments=None):
     style = {"float_format": "{:.3f}".format, "na_rep": "-"}
     m1 = m1_table(options.n_samples, options.n_simulations, options.seed, options.n_jobs)
     print("Model M1: a(L) = L")
-    print(m1.to_string(**style))
+    print(m1.to_string(formatters={"s.e.": "{:.4f}".format}, **style))
     print("\n'as stated' and 'simulated' have the paper's hazard of 0.3 throughout.")
     print("'hazard 1' has a hazard of 1 after entry, and stops at time 1 for U(0,1).")
     print("\nModel M2: a(L) = 1 / (L^2 + sin L), which is not integrable at 0")

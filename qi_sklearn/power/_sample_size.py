@@ -66,7 +66,8 @@ def required_sample_size(
         The largest cohort to simulate.
     n_simulations : int, default=1000
         The number of cohorts in each full run, at least 100. Four times as many halve the
-        width of the interval.
+        width of the interval. Use several thousand for a power near 0.99, where short runs
+        overstate the size.
     alpha, fit_params, random_state, n_jobs, **settings
         As for `rejection_rates`, with one value for each setting.
 

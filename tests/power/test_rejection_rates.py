@@ -8,6 +8,7 @@ from scipy import stats
 from qi_sklearn import (
     CoxScoreTest,
     CutPointTest,
+    QuasiIndependenceDiagnostic,
     QuasiIndependenceTest,
 )
 from qi_sklearn.datasets import make_left_truncated
@@ -109,6 +110,22 @@ def test_cohorts_without_events_are_undefined(tests):
 
     rates = rejection_rates(no_events, tests, n_simulations=7)
     assert (rates[["n_undefined", "n_rejected", "censored_share"]] == [7, 0, 1]).all(axis=None)
+
+
+def test_the_diagnostic_counts_by_its_verdict():
+    diagnostic = QuasiIndependenceDiagnostic(on_violation="raise")
+    rates = rejection_rates(
+        "fixed-follow-up",
+        diagnostic,
+        entry_effect=1.5,
+        n_samples=[4, 400],
+        n_simulations=10,
+        random_state=0,
+    )
+    assert rates["n_undefined"].tolist() == [10, 0]
+    assert rates["n_rejected"].tolist() == [0, 10]
+    assert diagnostic.on_violation == "raise"
+    assert not hasattr(diagnostic, "verdict_")
 
 
 def test_fit_params_reach_every_test():
