@@ -158,7 +158,8 @@ class CoxScoreTest(CohortTest):
         moving_names = [str(term) for term in chosen if term in _MOVING_TERMS]
         if len(moving_names) > 1:
             raise ValueError(f"a can hold only one of {listed(_MOVING_TERMS)}, once.")
-        names, blocks = [], [np.empty((index.n_rows, 0))]
+        names: list[str] = []
+        blocks: list[Floats] = [np.empty((index.n_rows, 0))]
         for term in (term for term in chosen if term not in _MOVING_TERMS):
             blocks.append(_fixed_columns(term, index).reshape(index.n_rows, -1))
             name, width = function_name(term), blocks[-1].shape[1]

@@ -114,7 +114,8 @@ def read_cohort(roles: Roles, on_invalid: str, covariates: Covariates | None = N
         )
     strata, stratum_labels = join_strata(codes, roles.strata)
     index = build_index(entry, exit, event.astype(np.bool_, copy=False), weight, strata)
-    coding, matrix = Coding([], {}, None, []), np.empty((index.n_rows, 0))
+    coding = Coding([], {}, None, [])
+    matrix: Floats = np.empty((index.n_rows, 0))
     if covariates is not None and frame is not None:
         coding, matrix = covariates.code(frame)
         matrix = np.ascontiguousarray(matrix).take(index.order, axis=0)

@@ -14,6 +14,7 @@ Flags = NDArray[np.bool_]
 # No `parallel=True`: Numba's thread pools do not survive a fork. No `fastmath`: it would
 # optimise compensated sums away.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -26,7 +27,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a small function that only compiled loops call; it is cached inside them."""
-    return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True, "forceinline": True})(function)
+    return numba.njit(**_HELPER_OPTIONS)(function)
 
 
 @helper

@@ -154,7 +154,8 @@ def test_efficient_score_equals_the_definition(a, covariates, weight, ties, rule
     beta = fit(DelayedEntryCox(ties=ties, tied_censoring=rule), frame, **roles).coef_
     plain, once, twice = (
         cox_sums(
-            rows, x @ beta, lambda t, at_risk: np.column_stack([x, term_columns(a, rows, t, at_risk)]),
+            rows, x @ beta,
+            lambda t, at_risk: np.column_stack([x, term_columns(a, rows, t, at_risk)]),
             ties=ties, share=SHARES[rule], weight=lambda t, n, k=power: WEIGHTS[weight](t, n) ** k,
         )
         for power in range(3)

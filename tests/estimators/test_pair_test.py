@@ -72,8 +72,8 @@ def test_agrees_with_transurv(synthetic, peers):
     [("sign", stats.kendalltau), ("linear", stats.pearsonr), ("rank", stats.spearmanr)],
 )
 def test_without_truncation_the_correlation_is_the_classic_one(kernel, classic):
-    entry, exit = np.random.default_rng(0).integers(0, 12, (2, 200)) + [[0], [20]]
-    test = QuasiIndependenceTest(kernel, kernel).fit(None, make_target(entry, exit))
+    entry, exit = np.random.default_rng(0).integers(0, 12, (2, 200))
+    test = QuasiIndependenceTest(kernel, kernel).fit(None, make_target(entry, exit + 20))
     assert test.correlation_ == pytest.approx(classic(entry, exit).statistic, abs=1e-12)
 
 

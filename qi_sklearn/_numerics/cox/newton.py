@@ -77,7 +77,7 @@ def fit_cox(
     sets = RiskSets.at(times, columns @ coefficients, ties)
     null_log_likelihood = sets.log_likelihood if start is None else np.nan
     slope = derivatives(sets, columns)
-    penalty = np.zeros(columns.shape[1])
+    penalty: Floats = np.zeros(columns.shape[1])
     if penalizer:
         penalty = penalizer * index.total_weight * _variances(covariates, index.weight)
 

@@ -1,0 +1,75 @@
+"""Cohorts, clocks and report lines for the speed benchmark."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+R_SCRIPT = """
+library(survival)
+arguments <- commandArgs(TRUE)
+names <- strsplit(arguments[2], ",")[[1]]
+values <- readBin(arguments[1], "double", file.size(arguments[1]) / 8)
+d <- as.data.frame(matrix(values, ncol = length(names), dimnames = list(NULL, names)))
+call <- parse(text = arguments[3])
+cat(min(replicate(2, system.time(eval(call))[["elapsed"]])))
+"""
+
+
+def cohort(n_rows: int, n_covariates: int = 0, *, has_ties: bool = False) -> pd.DataFrame:
+    """Uniform entry, exponential lifetimes, about 40% censored; tied times are whole months."""
+    rng = np.random.default_rng(0)
+    covariates = rng.normal(size=(n_rows, n_covariates))
+    entry = rng.uniform(0, 5, n_rows)
+    life = rng.exponential(1 / 0.3, n_rows) * np.exp(-0.2 * covariates.sum(axis=1))
+    follow_up = rng.exponential(5, n_rows)
+    exit = entry + np.minimum(life, follow_up) + 0.001  # R takes a shorter stay for none at all.
+    if has_ties:
+        entry, exit = np.floor(12 * entry), np.ceil(12 * exit)
+    outcome = {"entry": entry, "exit": exit, "event": (life < follow_up).astype(int)}
+    return pd.DataFrame(outcome | {f"x{k}": column for k, column in enumerate(covariates.T)})
+
+
+def best_times(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
+    """The jobs take turns, so that other load hits all alike. The first round only warms up."""
+    seconds = np.empty((repeats + 1, len(jobs)))
+    for repeat in range(repeats + 1):
+        for number, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            seconds[repeat, number] = time.perf_counter() - start
+    return seconds[min(repeats, 1) :].min(axis=0).tolist()
+
+
+def time_in_r(call: str, frame: pd.DataFrame) -> float | None:
+    """The better of two runs of a call on the data frame `d`; None without R and survival."""
+    probe = ["Rscript", "-e", "library(survival)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        data, script = Path(folder, "cohort.bin"), Path(folder, "time.R")
+        frame.to_numpy(float).T.tofile(data)
+        script.write_text(R_SCRIPT)
+        command = ["Rscript", os.fspath(script), os.fspath(data), ",".join(frame.columns), call]
+        return float(subprocess.check_output(command))
+
+
+def report(job: str, value: float, relation: str, target: float, detail: str = "") -> None:
+    is_met = value <= target if relation == "<=" else value >= target
+    goal = f"{relation} {target:,g}"
+    print(
+        f"{job:<62}{value:>9,.2f}  {goal:<9}{'met' if is_met else 'MISSED':<8}{detail}", flush=True
+    )
+
+
+def report_ratio(job: str, top: float | None, bottom: float, relation: str, target: float) -> None:
+    if top is None:
+        print(f"{job:<62}{'':>9}  needs R, with its survival package")
+    else:
+        report(job, top / bottom, relation, target, f"{top:.3g} s / {bottom:.3g} s")

@@ -1,0 +1,213 @@
+"""Simulate the size, power and coverage that docs/validation.md reports, as Markdown tables.
+
+Run: python benchmarks/size_and_power.py [SECTION ...] [--samples 2000] [--jobs -1]
+"""
+
+import argparse
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import qi_sklearn as qi
+from qi_sklearn.datasets import make_left_truncated
+from qi_sklearn.power import rejection_rates
+
+SEED = 0
+PAIRS = ["sign/sign", "linear/sign", "linear/linear", "rank/sign", "rank/rank"]
+FIVE = {name: qi.QuasiIndependenceTest(*name.split("/")) for name in PAIRS}
+
+
+def design(scenario, n=400, *, strata=None, **settings):
+    name = scenario if isinstance(scenario, str) else scenario.__name__.replace("_", " ")
+    details = "".join(f", {key.replace('_', ' ')} {value}" for key, value in settings.items())
+    roles = {} if strata is None else {"strata": strata}
+    return f"{name}{details}", {
+        "scenario": scenario,
+        "n_samples": n,
+        "fit_params": roles,
+        **settings,
+    }
+
+
+def paper(*scenarios):
+    return [design(s, **settings) for s in scenarios for settings in ({}, {"censoring": 0.4})]
+
+
+def print_table(title, rows):
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    print(f"\n{title}\n")
+    for cells in lines:
+        print(
+            "| " + " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in cells) + " |"
+        )
+
+
+def rates(title, designs, tests, options):
+    rows = []
+    for label, arguments in designs:
+        n = arguments["n_samples"]
+        found = rejection_rates(
+            tests=tests, n_simulations=options.samples // (4 if n >= 10_000 else 1),
+            random_state=SEED, n_jobs=options.jobs, **arguments,
+        ).set_index("test")  # fmt: skip
+        rows.append({"design": label, "n": f"{n:,}", **found["rejection_rate"]})
+        if "diagnostic" in tests:
+            rows[-1]["inconclusive"] = (found["n_undefined"] / found["n_simulations"])["diagnostic"]
+    print_table(title, rows)
+
+
+def small_strata(n_samples, random_state):
+    """Strata of 2 to 5 rows, each with its own hazard and its own range of entry times."""
+    rng = np.random.default_rng(random_state)
+    site = np.repeat(np.arange(n_samples), np.arange(n_samples) % 4 + 2)[:n_samples]
+    level = rng.uniform(0, 2, n_samples)[site]
+    entry, life = level + rng.uniform(0, 3, n_samples), rng.exponential(1 + 2 * level)
+    follow_up = rng.exponential(5, n_samples)
+    exit = entry + np.minimum(life, follow_up)
+    return pd.DataFrame({"entry": entry, "exit": exit, "event": life < follow_up, "site": site})
+
+
+def ten_covariates(n_samples, random_state):
+    """A valid Cox model with few events for each covariate, one of which shifts entry."""
+    rng = np.random.default_rng(random_state)
+    x = rng.normal(size=(n_samples, 10))
+    entry = rng.uniform(0, 3, n_samples) + 0.5 * x[:, 0]
+    life = rng.exponential(3 * np.exp(-0.3 * x[:, :3].sum(axis=1)))
+    follow_up = rng.uniform(1, 6, n_samples)
+    exit = entry + np.minimum(life, follow_up)
+    return pd.DataFrame(x).add_prefix("x").assign(entry=entry, exit=exit, event=life < follow_up)
+
+
+def skewed_entry(n_samples, random_state):
+    """Seven in ten enter at once; the rest at log-normal times."""
+    rng = np.random.default_rng(random_state)
+    entry = rng.lognormal(0, 1, n_samples) * (rng.random(n_samples) < 0.3)
+    life, follow_up = rng.exponential(3, n_samples), rng.uniform(1, 6, n_samples)
+    exit = entry + np.minimum(life, follow_up)
+    return pd.DataFrame({"entry": entry, "exit": exit, "event": life < follow_up})
+
+
+def diagnostic(options):
+    tests = FIVE | {"diagnostic": qi.QuasiIndependenceDiagnostic()}
+    nulls = [
+        *paper("exponential-null", "normal-null"),
+        design("fixed-follow-up"),
+        design("confounding", 1000),
+        design("discrete-visits", 1000),
+        design("whole-years", 10_000),
+        design("exponential-null", 30),
+        design("exponential-null", 30, censoring=0.4),
+        design("normal-null", 30),
+        design(ten_covariates, 150),
+        design(skewed_entry, 200),
+    ]
+    rates("False alarms", nulls, tests, options)
+    alternatives = paper("exponential-linear", "exponential-nonlinear", "normal-dependent")
+    rates("Power", [*alternatives, design("early-risk")], tests, options)
+
+
+def ties(options):
+    rules = ("exclude", "half", "include", "auto")
+    tests = {rule: qi.QuasiIndependenceDiagnostic(tied_censoring=rule) for rule in rules}
+    designs = [
+        design(scenario, n, entry_effect=effect)
+        for scenario, n in (("discrete-visits", 1000), ("whole-years", 10_000))
+        for effect in (0, 0.3, -0.3)
+    ]
+    rates("The diagnostic under each rule for tied censoring", designs, tests, options)
+
+
+def scores(options):
+    weights = ("log-rank", "gehan", "tarone-ware")
+    tests = {weight: qi.CoxScoreTest(weight=weight) for weight in weights}
+    tests |= {a: qi.CoxScoreTest(a) for a in ("rank", "polynomial", "recent")}
+    rates(
+        "Size of CoxScoreTest",
+        [design("confounding", 1000), design("fixed-follow-up")],
+        tests,
+        options,
+    )
+    tests = {"risk-set-rank": qi.CoxScoreTest("risk-set-rank")}
+    rates(
+        "Size of the risk-set rank",
+        [design("confounding", 200), design("fixed-follow-up")],
+        tests,
+        options,
+    )
+
+
+def variances(options):
+    tests = {
+        f"{g}, {method}": qi.QuasiIndependenceTest(g, method=method)
+        for method in ("asymptotic", "risk-set")
+        for g in ("sign", "linear", "rank")
+    }
+    designs = [design("exponential-null", n, censoring=0.4) for n in (50, 400)]
+    designs += [design("fixed-follow-up"), design(small_strata, 7000, strata="site")]
+    rates("Size of QuasiIndependenceTest with h = sign", designs, tests, options)
+    others = [
+        "sign/linear",
+        "sign/rank",
+        "linear/linear",
+        "linear/rank",
+        "rank/linear",
+        "rank/rank",
+    ]
+    tests = {name: qi.QuasiIndependenceTest(*name.split("/")) for name in others}
+    tests["censoring"] = qi.QuasiIndependenceTest(target="censoring")
+    designs = [design("exponential-null", censoring=0.4), design(small_strata, 7000, strata="site")]
+    rates("Size of the other kernels, and of the test of censoring", designs, tests, options)
+
+
+def permutations(options):
+    permuted = partial(qi.QuasiIndependenceTest, method="permutation", n_resamples=999)
+    tests = {name: permuted(*name.split("/")) for name in ("sign/sign", "rank/rank")}
+    small = tests | {
+        s: qi.CutPointTest(s, min_events=2, n_resamples=999) for s in ("threshold", "window")
+    }
+    designs = [design("exponential-null", n, censoring=0.4) for n in (10, 20, 50)]
+    rates("Permutation tests in small samples (min_events=2)", designs, small, options)
+    tests |= {scan: qi.CutPointTest(scan, n_resamples=199) for scan in ("threshold", "window")}
+    designs = [design("fixed-follow-up"), *paper("exponential-nonlinear")]
+    rates("Permutation tests at n = 400", designs, tests, options)
+
+
+def coverage(options):
+    def fitted(name, frame):
+        return FIVE[name].fit(frame, "exit", "event", entry_col="entry")
+
+    rows = []
+    for label, arguments in [
+        *paper("normal-dependent"),
+        design("exponential-nonlinear", censoring=0.4),
+        design("fixed-follow-up", entry_effect=0.6),
+    ]:
+        settings = {k: v for k, v in arguments.items() if k not in ("n_samples", "fit_params")}
+        huge = make_left_truncated(n_samples=1000 * options.samples, random_state=SEED, **settings)
+        samples = [
+            make_left_truncated(random_state=k + 1, **settings) for k in range(options.samples)
+        ]
+        rows.append({"design": label})
+        for name in FIVE:
+            truth = fitted(name, huge).estimate_
+            low, high = np.transpose([fitted(name, s).confidence_interval_ for s in samples])
+            rows[-1][name] = float(np.mean((low <= truth) & (truth <= high)))
+    print_table("Coverage of the 95% interval at n = 400", rows)
+
+
+SECTIONS = {s.__name__: s for s in (diagnostic, ties, scores, variances, permutations, coverage)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
+    parser.add_argument("--samples", type=int, default=2000, help="a quarter of it at n = 10,000")
+    parser.add_argument("--jobs", type=int, default=-1)
+    options = parser.parse_args()
+    for name in options.sections or SECTIONS:
+        SECTIONS[name](options)
+
+
+if __name__ == "__main__":
+    main()
