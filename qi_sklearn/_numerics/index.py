@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .cache_lines import LOOKAHEAD, prefetch
 from .jit import Flags, Floats, Integers, compiled
 from .sorting import sort_by_time
 
@@ -174,6 +175,9 @@ def _merge_entries_with_exits(
                 if entered == start or sorted_entry[entered] != sorted_entry[entered - 1]:
                     level_starts[n_levels] = entered
                     n_levels += 1
+                soon = by_entry[min(entered + LOOKAHEAD, len(exit) - 1)]
+                prefetch(level, soon)
+                prefetch(first_group, soon)
                 level[by_entry[entered]] = n_levels - 1
                 first_group[by_entry[entered]] = n_groups
                 entered += 1

@@ -13,6 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from .cache_lines import aligned_zeros, prefetch
 from .jit import Floats, Integers, helper
 
 _DIGIT_BITS = 3
@@ -27,9 +28,7 @@ def new_tree(n_levels: int, copies: int) -> tuple[Floats, Integers]:
         n_nodes = -(-n_nodes // _LANES)
         starts.append(size)
         size += n_nodes * _LANES
-    lanes = np.zeros(copies * size + _LANES)
-    to_cache_line = -lanes.ctypes.data // lanes.itemsize % _LANES
-    return lanes[to_cache_line : to_cache_line + copies * size], np.array(starts)
+    return aligned_zeros(copies * size), np.array(starts)
 
 
 def _define_add_signed(_: Any, lanes: Any, place: Any, value: Any) -> Any:
@@ -62,6 +61,13 @@ def _define_add_signed(_: Any, lanes: Any, place: Any, value: Any) -> Any:
 
 
 _add_signed: Any = intrinsic(_define_add_signed)
+
+
+@helper
+def prefetch_level(lanes: Floats, tree: int, depth_starts: Integers, level: int) -> None:
+    """The top four depths are small enough to stay in the cache."""
+    for depth in range(len(depth_starts) - 4):
+        prefetch(lanes, tree + depth_starts[depth] + (level >> (_DIGIT_BITS * depth)))
 
 
 @helper

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..cache_lines import LOOKAHEAD, prefetch
 from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers, add_exactly, compiled
 
@@ -124,6 +125,10 @@ def _add_risk_sums(
     for time in range(len(others)):
         while entered < n_rows and first_by_entry[entered] <= time:
             row = by_entry[entered]
+            soon = by_entry[min(entered + LOOKAHEAD, n_rows - 1)]
+            prefetch(risk, soon)
+            prefetch(columns, soon)
+            prefetch(columns, soon + 1)  # A row may end in the next cache line.
             n_members += risk[row] != 0
             for k in range(n_columns):
                 value = risk[row] * columns[row, k]

@@ -8,6 +8,7 @@ costs O(n) in all, and keeps every rounding error as local as the risk set itsel
 
 import numpy as np
 
+from ..cache_lines import LOOKAHEAD, aligned_zeros, prefetch
 from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers, compiled, helper
 from .sums import KernelSums, PairSums, PartnerCounts
@@ -25,8 +26,8 @@ def difference_sums(
     rows, tied_rows = np.zeros(n), np.zeros(n)
     product_squares, g_squares, h_squares = _sweep(
         index.event, index.weight, entry_scores, entry_scores if h_is_sign else exit_scores,
-        h_is_sign, index.by_entry, index.group_starts, index.n_entered,
-        np.empty(n, np.int32), np.zeros(n, np.bool_), rows,
+        h_is_sign, index.by_entry, index.first_group, index.group_starts, index.n_entered,
+        np.empty(n, np.int32), aligned_zeros(4 * n).reshape(n, 4), rows,
     )  # fmt: skip
     simultaneous_squares = tied_squares = 0.0
     if index.n_groups < n:
@@ -69,10 +70,11 @@ def _sweep(
     b: Floats,
     h_is_sign: bool,
     by_entry: Integers,
+    first_group: Integers,
     group_starts: Integers,
     n_entered: Integers,
     members: Integers,
-    is_member: Flags,
+    packed: Floats,
     rows: Floats,
 ) -> tuple[float, float, float]:
     """Fill `rows` from the strict pairs; return their totals of (g h)², g² and h².
@@ -80,40 +82,50 @@ def _sweep(
     A row's sum over earlier events is that over the epoch's events when it leaves, less that
     when it enters. Rows join only at an event, so one that meets none leaves no rounding error.
     """
+    # Rows join in a scattered order, so all that is needed of one shares a cache line.
+    for row in range(len(event)):
+        packed[row, 0], packed[row, 1], packed[row, 2] = weight[row], a[row], b[row]
     at_risk = failed = _NO_MOMENTS
     a0 = b0 = product_squares = g_squares = h_squares = 0.0
     entered = n_members = exits_left = 0
+    last_event_group = -1
     for group in range(len(n_entered)):
         start, stop = group_starts[group], group_starts[group + 1]
         first_event = start
         while first_event < stop and not event[first_event]:
             first_event += 1
+        if first_event < stop:
+            last_event_group = group
 
         if first_event < stop and exits_left <= 0:
-            new_a0, new_b0 = a[first_event], b[first_event]
-            at_risk, exits_left = _NO_MOMENTS, 0
+            exits_left = 0
             for place in range(n_members):
+                members[exits_left] = members[place]
+                exits_left += members[place] >= start
+            at_risk, new_a0, new_b0 = _NO_MOMENTS, a[first_event], b[first_event]
+            for place in range(exits_left):
                 row = members[place]
-                if row >= start:
-                    rows[row] += _product_sum(failed, a[row] - a0, b[row] - b0, h_is_sign)
-                    at_risk = _with_row(at_risk, weight[row], a[row] - new_a0, b[row] - new_b0)
-                    members[exits_left] = row
-                    exits_left += 1
+                w, x, y = packed[row, 0], packed[row, 1], packed[row, 2]
+                packed[row, 3] += _product_sum(failed, x - a0, y - b0, h_is_sign)
+                at_risk = _with_row(at_risk, w, x - new_a0, y - new_b0)
             failed, a0, b0, n_members = _NO_MOMENTS, new_a0, new_b0, exits_left
 
         while first_event < stop and entered < n_entered[group]:
+            prefetch(packed, by_entry[min(entered + LOOKAHEAD, len(event) - 1)])
             row = by_entry[entered]
             entered += 1
             if row >= start:
-                rows[row] = -_product_sum(failed, a[row] - a0, b[row] - b0, h_is_sign)
-                at_risk = _with_row(at_risk, weight[row], a[row] - a0, b[row] - b0)
-                members[n_members], is_member[row] = row, True
+                w, x, y = packed[row, 0], packed[row, 1] - a0, packed[row, 2] - b0
+                packed[row, 3] = -_product_sum(failed, x, y, h_is_sign)
+                at_risk = _with_row(at_risk, w, x, y)
+                members[n_members] = row
                 n_members += 1
 
         for row in range(start, stop):
-            if is_member[row]:
-                rows[row] += _product_sum(failed, a[row] - a0, b[row] - b0, h_is_sign)
-                at_risk = _with_row(at_risk, -weight[row], a[row] - a0, b[row] - b0)
+            if first_group[row] <= last_event_group:
+                x, y = a[row] - a0, b[row] - b0
+                rows[row] = packed[row, 3] + _product_sum(failed, x, y, h_is_sign)
+                at_risk = _with_row(at_risk, -weight[row], x, y)
                 exits_left -= 1
 
         for row in range(first_event, stop):

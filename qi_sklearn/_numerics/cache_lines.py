@@ -1,0 +1,45 @@
+"""Help for the processor's cache: aligned arrays, and asking for memory before it is needed.
+
+A pass in exit order meets the entries in a known but scattered order. On a large cohort it
+would spend most of its time waiting for them.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .jit import Floats
+
+#: How many rows ahead to ask.
+LOOKAHEAD = 16
+_FLOATS_PER_LINE = 8
+
+
+def aligned_zeros(size: int) -> Floats:
+    """Zeros that begin at the start of a cache line."""
+    values = np.zeros(size + _FLOATS_PER_LINE)
+    start = -values.ctypes.data // values.itemsize % _FLOATS_PER_LINE
+    return values[start : start + size]
+
+
+def _define_prefetch(_: Any, array: Any, place: Any) -> Any:
+    """prefetch(array, place): a hint about array[place]. It never faults, even out of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(signature.args[0])(context, builder, arguments[0])
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
+        address = builder.gep(builder.bitcast(view.data, pointer), [offset])
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch", [pointer], ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        )
+        builder.call(hint, [address, flag(0), flag(3), flag(1)])  # read, keep, data
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), generate
+
+
+prefetch: Any = intrinsic(_define_prefetch)
