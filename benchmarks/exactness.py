@@ -14,6 +14,8 @@ import numpy as np
 
 import qi_sklearn as qi
 
+# A term whose range is this many times its range within risk sets counts as constant in them.
+MAX_SPREAD_FOR_COX = 10**6
 POWERS = {
     ("sign", "sign"): 0,
     ("linear", "sign"): 1,
@@ -47,8 +49,9 @@ def relative_errors(n, m):
     for (g, h), power in POWERS.items():
         found = qi.QuasiIndependenceTest(g, h).fit(None, y).statistic_
         yield f"{g}/{h}", abs(float(Fraction(found) / exact[power] - 1))
-    found = qi.CoxScoreTest().fit(None, y).statistic_
-    yield "Cox score test", abs(float(Fraction(found) / exact_score_test(n, m) - 1))
+    if m * MAX_SPREAD_FOR_COX > n:
+        found = qi.CoxScoreTest().fit(None, y).statistic_
+        yield "Cox score test", abs(float(Fraction(found) / exact_score_test(n, m) - 1))
     check = qi.CoxScoreAdapter().fit(None, y)
     exact_score = -sum((n - d) * d for d in range(1, m + 1))
     yield (
@@ -61,7 +64,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
     n = parser.parse_args().rows
-    for m in (3 * n // 10, 5):
+    for m in (3 * n // 10, n // 1000, 5):
         print(f"{n:,} rows, {m + 1:,} at risk together: relative error")
         for name, error in relative_errors(n, m):
             print(f"  {name:<16}{error:.1e}", flush=True)

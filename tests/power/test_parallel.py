@@ -6,9 +6,11 @@ import joblib
 import pytest
 from pandas.testing import assert_frame_equal
 
+import qi_sklearn
 from qi_sklearn import CutPointTest, QuasiIndependenceTest
 from qi_sklearn.datasets import make_left_truncated
 from qi_sklearn.power import rejection_rates
+from tests.reference import shortened_script
 
 
 def simulate(n_jobs):
@@ -78,3 +80,11 @@ def test_permutations_on_dask_match_a_serial_run(dask_client, test):
     assert tasks_run(dask_client) > before
     assert 0.01 < on_cluster < 1
     assert on_cluster == p_value()
+
+
+def test_the_manuals_cluster_example(dask_client):
+    names = {"power": qi_sklearn.power, "scheduler_address": dask_client.scheduler.address}
+    before = tasks_run(dask_client)
+    exec(shortened_script("power.md"), names)
+    assert len(names["rates"]) == 5
+    assert tasks_run(dask_client) > before

@@ -1,0 +1,45 @@
+site_name: qi-sklearn
+site_description: Quasi-independence tests for left-truncated survival data
+theme:
+  name: material
+  font: false
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            separate_signature: false
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - Getting started: index.md
+  - Reading the verdict: verdict.md
+  - Preparing data: preparing-data.md
+  - Choosing a test: choosing-a-test.md
+  - Cox models: cox.md
+  - Pipelines: pipelines.md
+  - The command: command.md
+  - Power and efficiency: power.md
+  - Coming from R: coming-from-r.md
+  - Methods: methods.md
+  - Validation: validation.md
+  - Benchmarks: benchmarks.md
+  - API reference: api.md
+  - Architecture: architecture.md

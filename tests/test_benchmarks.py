@@ -1,0 +1,45 @@
+"""The benchmark scripts at a small size. Nothing here depends on how long anything takes."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    def run_script(name, arguments):
+        monkeypatch.syspath_prepend(BENCHMARKS)
+        monkeypatch.setenv("PATH", "")  # Hides R.
+        monkeypatch.setattr(sys, "argv", [name, *arguments.split()])
+        runpy.run_path(str(BENCHMARKS / name), run_name="__main__")
+        return capsys.readouterr().out.splitlines()
+
+    return run_script
+
+
+def test_statistics_equal_exact_arithmetic(run):
+    lines = [line for line in run("exactness.py", "--rows 100000") if line.startswith(" ")]
+    errors = [float(line.split()[-1]) for line in lines]
+    assert len(errors) == 24
+    # The Cox information loses the square of (range of entry / range within a risk set).
+    assert "Cox score test" in lines[-2]
+    assert errors.pop(-2) < 1e-15 * (100_000 / 5) ** 2
+    assert max(errors) < 1e-9
+
+
+def test_speed_table_is_printed_without_r(run):
+    lines = run("speed.py", "scaling cox lifelines --rows 3000")
+    assert len(lines) == 8
+    assert sum("needs R" in line for line in lines) == 2
+
+
+def test_simulations_run_for_every_design(run):
+    lines = run("size_and_power.py", "--samples 4 --jobs 1")
+    assert sum(line.startswith("| design") for line in lines) == 10
+    assert next(line for line in lines if line.startswith("| exponential-nonlinear")).endswith(
+        "1.000 | 0.000 |"
+    )

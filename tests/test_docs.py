@@ -1,0 +1,68 @@
+"""Run the examples in the README, the manual and the examples folder."""
+
+import doctest
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.reference import shortened_script
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+# A block is a doctest, or a script whose output is in the text block right after it.
+EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_python_examples_print_what_they_show(page, capsys):
+    names = {}
+    for code, output in EXAMPLE.findall(page.read_text("utf-8")):
+        if code.startswith(">>> "):
+            test = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0)
+            runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+            assert not runner.run(test, clear_globs=False).failed
+            names = test.globs
+        else:
+            capsys.readouterr()
+            exec(code, names)
+            assert capsys.readouterr().out.split() == output.split()
+
+
+def test_the_script_behind_the_advice_on_choosing(capsys):
+    exec(shortened_script("choosing-a-test.md"), {})
+    assert capsys.readouterr().out.count("rejection_rate") == 8
+
+
+def run_example(name, capsys, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    return " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize(
+    ("name", "phrases"),
+    [
+        ("channing_house.py", ["3.972 0.046", "30.213", "is marginal", "is not rejected"]),
+        ("aids_cohort.py", ["events = 27", "random permutations"]),
+        ("cox_identity.py", ["score -12482 = pairs -12712 + ties 230 holds"]),
+        ("pipeline_grid_search.py", ["concordance", "data: consistent"]),
+        ("confounding.py", ["Ignoring z", "Verdict: CONSISTENT"]),
+    ],
+)
+def test_example_scripts(name, phrases, capsys, monkeypatch):
+    output = run_example(name, capsys, monkeypatch)
+    assert all(phrase in output for phrase in phrases)
+    assert "FAILS" not in output
+
+
+def test_workflow_example_draws_the_panel(capsys, monkeypatch, tmp_path):
+    output = run_example("lifelines_workflow.py", capsys, monkeypatch, tmp_path / "panel.png")
+    assert "women: consistent" in output
+    assert (tmp_path / "panel.png").read_bytes().startswith(b"\x89PNG")

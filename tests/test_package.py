@@ -1,0 +1,116 @@
+"""The package as a whole: its layers, its public names, and how it behaves as a process."""
+
+import ast
+import multiprocessing
+import os
+import select
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import qi_sklearn
+from qi_sklearn.datasets import make_left_truncated
+from tests.reference import fit
+
+PACKAGE = Path(qi_sklearn.__file__).parent
+LAYERS = [
+    {"__init__", "exceptions", "_warn", "_parallel"},
+    {"_numerics", "datasets"},
+    {"_input"},
+    {"_display"},
+    {"_estimators"},
+    {"_diagnostic"},
+    {"power"},
+    {"_cli"},
+    {"__main__"},
+]
+HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
+
+
+def test_imports_point_down():
+    edges = set()
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
+                edges.add((parts[0], node.module.split(".")[0]))
+    assert ("_input", "_numerics") in edges
+    assert [edge for edge in edges if HEIGHT[edge[0]] < HEIGHT[edge[1]]] == []
+
+
+def test_every_public_name_loads_and_is_in_the_reference():
+    reference = (PACKAGE.parent / "docs" / "api.md").read_text("utf-8")
+    for name in qi_sklearn.__all__:
+        assert getattr(qi_sklearn, name).__doc__
+        assert f"::: qi_sklearn.{name}\n" in reference
+
+
+def p_value(seed):
+    frame = make_left_truncated("confounding", 2500, random_state=seed)
+    return fit(qi_sklearn.QuasiIndependenceDiagnostic(on_violation="ignore"), frame).p_value_
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_threads_and_forks_agree_with_a_serial_run():
+    seeds = range(8)
+    serial = list(map(p_value, seeds))
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(p_value, seeds)) == serial
+    if "fork" in multiprocessing.get_all_start_methods():
+        context = multiprocessing.get_context("fork")
+        receiver, sender = context.Pipe()
+        context.Process(target=lambda: sender.send(list(map(p_value, seeds))), daemon=True).start()
+        assert receiver.poll(120)
+        assert receiver.recv() == serial
+
+
+@pytest.mark.parametrize("can_write_home", [True, False])
+def test_compiled_code_works_when_its_folder_cannot_be_written(tmp_path, can_write_home):
+    # A file in the place of a folder blocks writing even for a user who ignores permissions.
+    (tmp_path / "__pycache__").touch()
+    home = tmp_path / ("home" if can_write_home else "__pycache__/home")
+    (tmp_path / "loop.py").write_text(
+        "from qi_sklearn._numerics.jit import compiled\n"
+        "@compiled\ndef double(x):\n    return 2 * x\n"
+        "print(double(21), len(double.stats.cache_hits))\n"
+    )
+    settings = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    settings |= {"HOME": str(home), "XDG_CACHE_HOME": str(home), "PYTHONPATH": str(PACKAGE.parent)}
+    runs = [
+        subprocess.check_output([sys.executable, tmp_path / "loop.py"], env=settings).split()
+        for _ in range(2)
+    ]
+    assert runs == [[b"42", b"0"], [b"42", b"1" if can_write_home else b"0"]]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_long_run_shows_progress_and_stops_on_ctrl_c():
+    import termios
+
+    script = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "import qi_sklearn as qi\n"
+        "df = qi.datasets.make_left_truncated('normal-null', random_state=0)\n"
+        "qi.QuasiIndependenceTest(method='permutation', n_resamples=10**8, n_jobs=2).fit(None, df)"
+    )
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    process = subprocess.Popen([sys.executable, "-c", script], stderr=terminal, cwd=PACKAGE.parent)
+    try:
+        shown = b""
+        while b"Permutations" not in shown and select.select([screen], [], [], 120)[0]:
+            shown += os.read(screen, 1000)
+        assert b"Permutations" in shown
+        process.send_signal(signal.SIGINT)
+        while process.poll() is None and select.select([screen], [], [], 3)[0]:
+            shown += os.read(screen, 1000)
+        process.wait(60)
+        assert b"KeyboardInterrupt" in shown
+    finally:
+        process.kill()
+        os.close(screen)
+        os.close(terminal)
