@@ -10,7 +10,6 @@ from typing import Any
 import jinja2
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from ... import __version__
@@ -37,7 +36,7 @@ def to_report(analysis: Analysis) -> str:
     return template.render(
         source=analysis.cohort.name,
         version=__version__,
-        opening=[Markup(page.to_html()) for page in opening],
+        opening=[page.to_html() for page in opening],
         sections=[
             _describe_group(group, analysis.heading(group), analysis.alpha)
             for group in analysis.groups
@@ -54,14 +53,14 @@ def _describe_group(group: Group, heading: str | None, alpha: float) -> dict[str
     return {
         "heading": heading,
         "verdict": group.verdict,
-        "summary": Markup(replace(group.page, blocks=prose).to_html()),
+        "summary": replace(group.page, blocks=prose).to_html(),
         "picture": _draw(group.diagnostic) if is_tested else None,
         "tables": _lay_out_tables(group.tables, alpha) if is_tested else [],
         "methods": group.diagnostic._methods_paragraph() if is_tested else None,
     }
 
 
-def _lay_out_tables(tables: dict[str, pd.DataFrame], alpha: float) -> list[Markup]:
+def _lay_out_tables(tables: dict[str, pd.DataFrame], alpha: float) -> list[str]:
     """The tables that have something to say, cut to fit a page; the JSON has them in full."""
     limits = f"Lower and upper are {100 * (1 - alpha):g}% confidence limits."
     curve, tests, tie_rules = tables["hazard_by_entry"], tables["tests"], tables["tie_rules"]
@@ -86,7 +85,7 @@ def _lay_out_tables(tables: dict[str, pd.DataFrame], alpha: float) -> list[Marku
         ),
     }
     return [
-        Markup(Page(title, [table.rename(columns=_column_heading), *below]).to_html())
+        Page(title, [table.rename(columns=_column_heading), *below]).to_html()
         for title, (table, below) in pages.items()
         if not table.empty
     ]
