@@ -125,8 +125,8 @@ def summary_page(
 
 
 def sample_phrase(n_samples: int, n_events: int, n_dropped: int) -> str:
-    dropped = f" ({counted(n_dropped, 'row')} dropped)" if n_dropped else ""
-    return f"{counted(n_samples, 'subject')}{dropped}, {counted(n_events, 'event')}"
+    dropped = f", {counted(n_dropped, 'row')} dropped" if n_dropped else ""
+    return f"{counted(n_samples, 'subject')}, {counted(n_events, 'event')}{dropped}"
 
 
 def methods_paragraph(findings: Findings, sample: str, n_strata: int) -> str:

@@ -72,12 +72,18 @@ def _as_strings(frame: pd.DataFrame, decimals: int, escape: Callable[[Any], str]
     """The index becomes the first columns, and every cell and heading an escaped string."""
     levels = range(_n_label_columns(frame))
     headings = ["" if frame.index.names[k] is None else frame.index.names[k] for k in levels]
-    columns = [[escape(label) for label in frame.index.get_level_values(k)] for k in levels]
+    columns = [
+        [escape(_format_label(label)) for label in frame.index.get_level_values(k)] for k in levels
+    ]
     for name, values in frame.items():
         headings.append(name)
         columns.append([escape(_format_cell(value, str(name), decimals)) for value in values])
     strings = pd.DataFrame(dict(enumerate(columns)), dtype=object)
     return strings.set_axis([escape(heading) for heading in headings], axis="columns")
+
+
+def _format_label(label: Any) -> str:
+    return f"{label:.12g}" if isinstance(label, float) else str(label)
 
 
 def _format_cell(value: Any, column: str, decimals: int) -> str:

@@ -2,23 +2,18 @@
 
 import numpy as np
 
-from .._input.cohort import Cohort
-from .._input.messages import listed
+from .._input.cohort import Cohort, no_comparable_pairs
+from .._input.messages import counted, listed
 from .._numerics.cox.event_times import EventTimes
 from .._numerics.cox.newton import CoxFit
 from .._numerics.index import TIE_SHARES
-from ..exceptions import UndefinedTestError
 
 
 def event_times(cohort: Cohort, tied_censoring: str) -> EventTimes:
     cohort.require_events()
     times = EventTimes.of(cohort.index, TIE_SHARES[tied_censoring])
     if times.n_at_risk.max() <= 1:
-        raise UndefinedTestError(
-            f"There are no comparable pairs among {cohort.n_samples:,} sample(s): at no event is "
-            "another subject of the same stratum under observation. Check the entry times, and "
-            "use coarser strata if there are any."
-        )
+        raise no_comparable_pairs(cohort.index)
     return times
 
 
@@ -42,7 +37,7 @@ def fit_problems(fit: CoxFit, names: list[str]) -> list[str]:
         )
     elif not fit.has_converged:
         problems.append(
-            f"The Cox fit did not converge in {fit.n_steps} step(s). Look for outliers or "
+            f"The Cox fit did not converge in {counted(fit.n_steps, 'step')}. Look for outliers or "
             "separation in the covariates; DelayedEntryCox also takes max_iter and a penalizer."
         )
     return problems

@@ -104,9 +104,9 @@ class CutPointTest(CohortTest):
         if upper < 0:
             raise UndefinedTestError(
                 f"No split of entry time has {self.min_events} events on each side, and both sides "
-                f"at risk together: there are {cohort.n_events:,} events in {cohort.n_samples:,} "
-                f"sample(s), and {len(np.unique(index.entry)):,} distinct entry times. Lower "
-                "min_events, unless the entry time is constant."
+                f"at risk together: there are {cohort.n_events:,} events (n_samples = "
+                f"{cohort.n_samples:,}) and {len(np.unique(index.entry)):,} distinct entry times. "
+                "Lower min_events, unless the entry time is constant."
             )
         result = permutation_test(
             index, scan, "greater",

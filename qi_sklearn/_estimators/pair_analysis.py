@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from .._input.cohort import NO_EVENTS
+from .._input.cohort import NO_EVENTS, no_comparable_pairs
 from .._numerics.cox.event_times import EventTimes
 from .._numerics.cox.ranks import conditional_variance
 from .._numerics.index import TIE_SHARES, RiskSetIndex
@@ -24,8 +24,8 @@ from ..exceptions import (
 
 _NOTABLE_SHIFT_IN_Z = 0.5
 TIE_ADVICE = (
-    'Choose tied_censoring="include" if time is truly discrete (scheduled visits), or "half" if '
-    'it is continuous but was rounded; "exclude" is the published rule.'
+    'Choose tied_censoring="include" if time is truly discrete (scheduled visits), or '
+    'tied_censoring="half" if it is continuous but was rounded; "exclude" is the published rule.'
 )
 
 
@@ -114,11 +114,7 @@ class PairAnalysis:
         if counts.n_strict + counts.n_simultaneous + self.share * counts.n_tied > 0:
             return
         if index.event.any():
-            raise UndefinedTestError(
-                f"There are no comparable pairs among {index.total_weight:,.0f} sample(s): at no "
-                f"{self.target} is another subject of the same stratum under observation. Check "
-                "the entry times, and use coarser strata if there are any."
-            )
+            raise no_comparable_pairs(index, self.target)
         if self.target == "censoring":
             raise UndefinedTestError('No row is censored, so target="censoring" has no events.')
         raise UndefinedTestError(NO_EVENTS)

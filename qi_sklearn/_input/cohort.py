@@ -55,6 +55,14 @@ class Cohort:
             raise UndefinedTestError(NO_EVENTS)
 
 
+def no_comparable_pairs(index: RiskSetIndex, target: str = "event") -> UndefinedTestError:
+    return UndefinedTestError(
+        f"There are no comparable pairs (n_samples = {index.total_weight:,.0f}): at no {target} is "
+        "another subject of the same stratum under observation. Check the entry times, and use "
+        "coarser strata if there are any."
+    )
+
+
 @dataclass(frozen=True)
 class Covariates:
     """A request for covariates from `X`: by `formula`, or as coded in an earlier fit."""

@@ -29,6 +29,8 @@ def rows_phrase(is_named: np.ndarray, labels: pd.Index | None) -> str:
     first = places[: _SHOWN + 1]
     kind = "position" if labels is None else str(labels.name or "label")
     names = listed(first if labels is None else labels[first])
+    if len(places) > 1 and kind in ("position", "label", "row"):
+        kind += "s"
     return f"{counted(len(places), 'row')} ({kind} {names})"
 
 

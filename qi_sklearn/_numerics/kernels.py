@@ -8,7 +8,7 @@ import numpy as np
 
 from ..exceptions import InvalidDataError
 from .index import RiskSetIndex
-from .jit import Floats, Integers, compiled
+from .jit import Floats, Integers
 from .sorting import sort_by_time
 
 NAMED_KERNELS = ("sign", "linear", "rank")
@@ -90,14 +90,18 @@ def apply_to_times(
 
 def mid_ranks(index: RiskSetIndex, axis: Axis) -> Floats:
     """Each row's mid-rank in its stratum, over the stratum's size; weights count as rows."""
-    if axis == "entry":
-        rows, weight, run_starts = index.by_entry, index.weight_by_entry, index.level_starts
-    else:
-        rows = np.arange(index.n_rows, dtype=np.int32)
-        weight, run_starts = index.weight, index.group_starts
-    ranks = np.empty(index.n_rows)
-    _fill_mid_ranks(rows, weight, run_starts, index.stratum_starts, ranks)
-    return ranks
+    is_entry = axis == "entry"
+    run_starts = index.level_starts if is_entry else index.group_starts
+    below, stratum_below = run_starts, index.stratum_starts
+    if index.is_weighted:
+        reached = np.append(0.0, np.cumsum(index.weight_by_entry if is_entry else index.weight))
+        below, stratum_below = reached[below], reached[stratum_below]
+    middles = below[:-1] / 2 + (below[1:] + 1) / 2
+    ranks = middles.take(index.level) if is_entry else np.repeat(middles, np.diff(run_starts))
+    if index.n_strata == 1:
+        return ranks / index.total_weight
+    stratum = index.stratum
+    return (ranks - stratum_below[stratum]) / np.diff(stratum_below)[stratum]
 
 
 def dense_ranks(values: Floats) -> Integers:
@@ -106,22 +110,3 @@ def dense_ranks(values: Floats) -> Integers:
     ranks = np.zeros(len(values), np.int32)
     ranks[order[1:]] = np.cumsum(ordered[1:] != ordered[:-1], dtype=np.int32)
     return ranks
-
-
-@compiled
-def _fill_mid_ranks(
-    rows: Integers, weight: Floats, run_starts: Integers, stratum_starts: Integers, ranks: Floats
-) -> None:
-    run = 0
-    for stratum in range(len(stratum_starts) - 1):
-        size = below = 0.0
-        for place in range(stratum_starts[stratum], stratum_starts[stratum + 1]):
-            size += weight[place]
-        while run_starts[run] < stratum_starts[stratum + 1]:
-            tied = 0.0
-            for place in range(run_starts[run], run_starts[run + 1]):
-                tied += weight[place]
-            for place in range(run_starts[run], run_starts[run + 1]):
-                ranks[rows[place]] = (below + (tied + 1) / 2) / size
-            below += tied
-            run += 1

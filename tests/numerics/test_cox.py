@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 
 from qi_sklearn._numerics.cox.event_times import EventTimes
-from qi_sklearn._numerics.cox.likelihood import RiskSets, derivatives, score_residuals
+from qi_sklearn._numerics.cox.likelihood import (
+    RiskSets,
+    derivatives,
+    score_residuals,
+    weighted_products,
+)
 from tests.cox_reference import cox_sums
 from tests.numerics.helpers import index_of
 from tests.reference import random_cohort
@@ -24,3 +29,10 @@ def test_sums_survive_hazards_of_very_different_size(spread, grid):
     np.testing.assert_allclose(found.score, expected.score, rtol=1e-10)
     np.testing.assert_allclose(found.information, expected.information, rtol=1e-10)
     np.testing.assert_allclose(score_residuals(sets, x), expected.residuals, atol=1e-10)
+
+
+@pytest.mark.parametrize("n_rows", [6000, 6003])
+def test_products_of_a_long_thin_matrix(n_rows):
+    values = np.random.default_rng(0).normal(size=(n_rows, 4))
+    columns, weight = values[:, :3].copy(), values[:, 3].copy()
+    np.testing.assert_allclose(weighted_products(columns, weight), (columns.T * weight) @ columns)

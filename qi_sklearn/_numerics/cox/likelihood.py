@@ -13,6 +13,8 @@ from ..jit import Floats, Integers, compiled
 from .event_times import EventTimes
 
 MAX_EFRON_EVENTS = 10**8
+# BLAS is slow on long, thin matrices, and needs a weighted copy of them.
+_MIN_ROWS_WITHOUT_BLAS = 5000
 _MAX_COLUMNS_WITHOUT_BLAS = 12
 
 
@@ -58,12 +60,13 @@ class RiskSets:
         return self.times.exposure(time_weight * self.hazard, time_weight * self.own_hazard)
 
     def means(self, others: Floats, failed: Floats) -> "Means":
-        """From the two risk sums of some columns; `others` is overwritten."""
+        """From the two risk sums of some columns; both are overwritten."""
         totals = self.tied_totals
         gaps = failed[self.tied] / totals[:, 1:]
         gaps -= others[self.tied] / np.where(totals[:, :1] > 0, totals[:, :1], 1.0)
-        n_events = self.times.n_events
-        _mix_in_place(others, self.hazard / n_events, failed, self.own_hazard / n_events)
+        others *= (self.hazard / self.times.n_events)[:, None]
+        failed *= (self.own_hazard / self.times.n_events)[:, None]
+        others += failed
         return Means(self, others, gaps)
 
     def column_means(self, columns: Floats) -> "Means":
@@ -123,8 +126,8 @@ def score_residuals(sets: RiskSets, columns: Floats) -> Floats:
 
 def weighted_products(columns: Floats, weight: Floats) -> Floats:
     """columnsᵀ · diag(weight) · columns"""
-    n_columns = columns.shape[1]
-    if n_columns > _MAX_COLUMNS_WITHOUT_BLAS:
+    n_rows, n_columns = columns.shape
+    if n_rows < _MIN_ROWS_WITHOUT_BLAS or n_columns > _MAX_COLUMNS_WITHOUT_BLAS:
         return (columns.T * weight) @ columns
     lower = np.zeros((n_columns, n_columns))
     _add_lower_products(columns, weight, lower)
@@ -147,13 +150,6 @@ def _add_lower_products(columns: Floats, weight: Floats, lower: Floats) -> None:
         for j in range(n_columns):
             for k in range(j + 1):
                 lower[j, k] += weight[row] * columns[row, j] * columns[row, k]
-
-
-@compiled
-def _mix_in_place(a: Floats, a_weight: Floats, b: Floats, b_weight: Floats) -> None:
-    for time in range(a.shape[0]):
-        for k in range(a.shape[1]):
-            a[time, k] = a_weight[time] * a[time, k] + b_weight[time] * b[time, k]
 
 
 @compiled

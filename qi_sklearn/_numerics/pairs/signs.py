@@ -100,7 +100,8 @@ def _count_exits(
     rows: Floats,
     tied_rows: Floats,
 ) -> None:
-    censored_tree, failed_tree = 0, len(lanes) // 2
+    failed_tree = len(lanes) // 2
+    censored_tree = failed_tree * 0  # A literal 0 would compile each helper twice.
     for group in range(len(group_starts) - 1):
         start, stop = group_starts[group], group_starts[group + 1]
         is_tie = stop - start > 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..index import RiskSetIndex
-from ..jit import Floats, compiled
+from ..jit import Floats
 from ..kernels import Kernel, is_fast, kernel_scores
 from .differences import difference_sums
 from .direct import Progress, direct_sums
@@ -89,15 +89,20 @@ class PairTotals:
 def pair_totals(
     index: RiskSetIndex, counts: PartnerCounts, g: Kernel, h: Kernel, progress: Progress = iter
 ) -> PairTotals:
-    sums = _kernel_sums(index, counts, g, h, progress)
-    gram = np.empty((4, 4))
-    totals = _fill_gram(
-        index.weight, sums.untied.rows, sums.tied.rows, counts.untied_rows, counts.tied_rows, gram
-    )
+    with np.errstate(over="ignore", invalid="ignore"):  # Callers check that the totals are finite.
+        sums = _kernel_sums(index, counts, g, h, progress)
+        columns = [sums.untied.rows, sums.tied.rows, counts.untied_rows, counts.tied_rows]
+        in_use = [0, 1, 2, 3] if counts.n_tied else [0, 2]
+        gram, totals = np.zeros((4, 4)), [0.0] * 4
+        for j in in_use:
+            weighted = index.weight * columns[j] if index.is_weighted else columns[j]
+            totals[j] = float(weighted.sum()) / 2
+            for k in in_use[in_use.index(j) :]:
+                gram[j, k] = gram[k, j] = np.einsum("i,i", weighted, columns[k])
     return PairTotals(
         n_samples=index.total_weight,
         is_stratified=index.n_strata > 1,
-        totals=totals,
+        totals=(totals[0], totals[1]),
         n_pairs=(counts.n_strict + counts.n_simultaneous, counts.n_tied),
         squares=np.array(
             [(s.product_squares, s.g_squares, s.h_squares) for s in (sums.untied, sums.tied)]
@@ -115,21 +120,3 @@ def _kernel_sums(
     if entry_scores is None:
         return sign_sums(index, counts, exit_scores)
     return difference_sums(index, counts, entry_scores, exit_scores)
-
-
-@compiled
-def _fill_gram(
-    weight: Floats, a: Floats, b: Floats, c: Floats, d: Floats, gram: Floats
-) -> tuple[float, float]:
-    """Fill in the weighted products of four columns; return half the sums of the first two."""
-    sum_a = sum_b = aa = ab = ac = ad = bb = bc = bd = cc = cd = dd = 0.0
-    for row in range(len(weight)):
-        wa, wb, wc = weight[row] * a[row], weight[row] * b[row], weight[row] * c[row]
-        sum_a, sum_b = sum_a + wa, sum_b + wb
-        aa, ab, ac, ad = aa + wa * a[row], ab + wa * b[row], ac + wa * c[row], ad + wa * d[row]
-        bb, bc, bd = bb + wb * b[row], bc + wb * c[row], bd + wb * d[row]
-        cc, cd, dd = cc + wc * c[row], cd + wc * d[row], dd + weight[row] * d[row] * d[row]
-    products = (aa, ab, ac, ad, ab, bb, bc, bd, ac, bc, cc, cd, ad, bd, cd, dd)
-    for cell in range(16):
-        gram[cell // 4, cell % 4] = products[cell]
-    return sum_a / 2, sum_b / 2
