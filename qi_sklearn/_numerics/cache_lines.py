@@ -11,10 +11,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .jit import Floats
+from .jit import Floats, Integers, helper
 
-#: How many rows ahead to ask.
-LOOKAHEAD = 16
+_LOOKAHEAD = 32
 _FLOATS_PER_LINE = 8
 
 
@@ -23,6 +22,12 @@ def aligned_zeros(size: int) -> Floats:
     values = np.zeros(size + _FLOATS_PER_LINE)
     start = -values.ctypes.data // values.itemsize % _FLOATS_PER_LINE
     return values[start : start + size]
+
+
+@helper
+def ahead(places: Integers, now: int, stop: int) -> int:
+    """The place that a pass over `places[:stop]` will reach soon."""
+    return places[now + _LOOKAHEAD if now + _LOOKAHEAD < stop else now]
 
 
 def _define_prefetch(_: Any, array: Any, place: Any) -> Any:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .cache_lines import LOOKAHEAD, prefetch
+from .cache_lines import ahead, prefetch
 from .jit import Flags, Floats, Integers, compiled
 from .sorting import sort_by_time
 
@@ -175,7 +175,7 @@ def _merge_entries_with_exits(
                 if entered == start or sorted_entry[entered] != sorted_entry[entered - 1]:
                     level_starts[n_levels] = entered
                     n_levels += 1
-                soon = by_entry[min(entered + LOOKAHEAD, len(exit) - 1)]
+                soon = ahead(by_entry, entered, len(exit))
                 prefetch(level, soon)
                 prefetch(first_group, soon)
                 level[by_entry[entered]] = n_levels - 1

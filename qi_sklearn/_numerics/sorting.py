@@ -8,6 +8,7 @@ the leading bits cannot separate are put right afterwards.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .cache_lines import ahead, prefetch
 from .jit import Floats, Integers, compiled
 
 _MIN_ROWS_TO_PACK = 2048
@@ -73,6 +74,7 @@ def _unpack_and_repair(
 ) -> bool:
     """Finish by insertion sort; give up if that would take more than linear time."""
     for place in range(len(keys)):
+        prefetch(times, ahead(keys, place, len(keys)) & ((1 << row_bits) - 1))
         order[place] = keys[place] & ((1 << row_bits) - 1)
         sorted_times[place] = times[order[place]]
     moves_left = _REPAIR_MOVES_PER_ROW * len(keys)

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..cache_lines import LOOKAHEAD, prefetch
+from ..cache_lines import ahead, prefetch
 from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers, add_exactly, compiled
 
@@ -125,7 +125,7 @@ def _add_risk_sums(
     for time in range(len(others)):
         while entered < n_rows and first_by_entry[entered] <= time:
             row = by_entry[entered]
-            soon = by_entry[min(entered + LOOKAHEAD, n_rows - 1)]
+            soon = ahead(by_entry, entered, n_rows)
             prefetch(risk, soon)
             prefetch(columns, soon)
             prefetch(columns, soon + 1)  # A row may end in the next cache line.
@@ -159,5 +159,6 @@ def _add_interval_sums(
         high, low = add_exactly(high, low, values[time])
         prefix[time + 1, 0], prefix[time + 1, 1] = high, low
     for row in range(len(total)):
+        prefetch(prefix, ahead(first, row, len(first)))
         start, end = first[row], stop[row]
         total[row] += (prefix[end, 0] - prefix[start, 0]) + (prefix[end, 1] - prefix[start, 1])

@@ -8,7 +8,7 @@ costs O(n) in all, and keeps every rounding error as local as the risk set itsel
 
 import numpy as np
 
-from ..cache_lines import LOOKAHEAD, aligned_zeros, prefetch
+from ..cache_lines import ahead, aligned_zeros, prefetch
 from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers, compiled, helper
 from .sums import KernelSums, PairSums, PartnerCounts
@@ -105,13 +105,14 @@ def _sweep(
             at_risk, new_a0, new_b0 = _NO_MOMENTS, a[first_event], b[first_event]
             for place in range(exits_left):
                 row = members[place]
+                prefetch(packed, ahead(members, place, exits_left))
                 w, x, y = packed[row, 0], packed[row, 1], packed[row, 2]
                 packed[row, 3] += _product_sum(failed, x - a0, y - b0, h_is_sign)
                 at_risk = _with_row(at_risk, w, x - new_a0, y - new_b0)
             failed, a0, b0, n_members = _NO_MOMENTS, new_a0, new_b0, exits_left
 
         while first_event < stop and entered < n_entered[group]:
-            prefetch(packed, by_entry[min(entered + LOOKAHEAD, len(event) - 1)])
+            prefetch(packed, ahead(by_entry, entered, len(event)))
             row = by_entry[entered]
             entered += 1
             if row >= start:

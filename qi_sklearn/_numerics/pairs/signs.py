@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..cache_lines import LOOKAHEAD, prefetch
+from ..cache_lines import ahead, prefetch
 from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers, compiled
 from ..sign_tree import new_tree, prefetch_level, signed_sum, store
@@ -78,7 +78,7 @@ def _count_entries(
                 entered += values_by_entry[place]
             # Events before a row's entry are no partners of it, yet the tree will count them.
             for place in range(level_starts[level], level_starts[level + 1]):
-                row, soon = by_entry[place], by_entry[min(place + LOOKAHEAD, len(event) - 1)]
+                row, soon = by_entry[place], ahead(by_entry, place, len(event))
                 prefetch(event, soon)
                 prefetch(rows, soon)
                 rows[row] = later_sign * event[row] * (lower + entered) - failed
@@ -106,7 +106,7 @@ def _count_exits(
         start, stop = group_starts[group], group_starts[group + 1]
         is_tie = stop - start > 1
         for row in range(start, stop):
-            soon = level[min(row + LOOKAHEAD, len(level) - 1)]
+            soon = ahead(level, row, len(level))
             prefetch_level(lanes, failed_tree, depth_starts, soon)
             prefetch_level(lanes, censored_tree, depth_starts, soon)
             failed = signed_sum(lanes, failed_tree, depth_starts, level[row])

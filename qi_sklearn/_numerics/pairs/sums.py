@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..cache_lines import ahead, prefetch
 from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers, compiled
 
@@ -83,5 +84,6 @@ def _count_partners(
         n_simultaneous += events * (events - 1) / 2
         n_tied += events * censored
     for row in range(len(event)):
+        prefetch(events_before, ahead(first_group, row, len(event)))
         untied_rows[row] -= events_before[first_group[row]]
     return n_strict, n_simultaneous, n_tied
