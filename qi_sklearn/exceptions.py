@@ -56,4 +56,5 @@ class UndefinedTestWarning(QiSklearnWarning):
 
 
 class ModelFitWarning(QiSklearnWarning):
-    """A Cox fit did not converge, has an infinite coefficient, or left a column out."""
+    """A Cox fit did not converge, has an infinite coefficient, left a column out, or is used
+    past the end of its data."""

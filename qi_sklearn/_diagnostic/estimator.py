@@ -50,9 +50,9 @@ class QuasiIndependenceDiagnostic(CohortTest):
     Attributes
     ----------
     verdict_ : {"consistent", "dependent", "inconclusive"}
-        Inconclusive means that the tie rules disagree, or that there are too few events.
+        Inconclusive means that the tie rules disagree, or that there is too little data.
     p_value_ : float
-        The largest over the tie rules tried. NaN, with a note, if there are too few events.
+        The largest over the tie rules tried. NaN, with a note, if there is too little data.
     components_ : pandas.DataFrame
         The score tests that make up the p-value.
     tie_rules_ : pandas.DataFrame
@@ -62,6 +62,8 @@ class QuasiIndependenceDiagnostic(CohortTest):
         censoring. ``reliable`` is false for those that need Assumption 3B when it is rejected.
     impact_ : pandas.DataFrame
         Each covariate's hazard ratio, without and with a smooth effect of entry time.
+        ``percent_change`` is in the ratio between a covariate's two values, or, if it has more,
+        in the ratio for one standard deviation.
     hazard_by_entry_ : pandas.DataFrame
         That effect: the hazard ratio against the median entrant, with a pointwise band.
     notes_ : list of str

@@ -11,13 +11,15 @@ from .._input.cohort import Cohort
 from .._numerics.cox.event_times import EventTimes
 from .._numerics.cox.newton import CoxFit, fit_cox
 from .._numerics.index import TIE_SHARES
-from ..exceptions import UndefinedTestError
+from .._warn import warn
+from ..exceptions import ModelFitWarning, UndefinedTestError
 from .combined import CombinedTest, EntryTerms, combined_test
 from .impact import empty_curve, empty_impact, hazard_by_entry, impact_table, refit_with_entry
 from .risk_profile import sparse_start_note
 
 MIN_EVENTS = 10
 MIN_EVENTS_PER_COVARIATE = 5
+MIN_OTHER_ENTRANTS = 10
 
 
 @dataclass
@@ -56,6 +58,9 @@ def examine(cohort: Cohort, tied_censoring: str, alpha: float) -> Findings:
     used = [n for n, is_used in zip(cohort.covariate_names, model.is_used, strict=True) if is_used]
     findings = Findings(alpha, used, has_tied_censoring=index.has_tied_censoring)
     findings.notes += fit_problems(model, cohort.covariate_names)
+    if model.is_diverging.any():
+        # A covariate that gives the outcome away can hide dependence, so a note is not enough.
+        warn(findings.notes[-1], ModelFitWarning)
     if sparse_start := sparse_start_note(times, cohort.stratum_labels):
         findings.notes.append(sparse_start)
 
@@ -100,6 +105,14 @@ def _obstacle(model: CoxFit) -> str:
             f"{MIN_EVENTS_PER_COVARIATE} for each covariate). Adjust for fewer covariates, or use "
             'QuasiIndependenceTest(method="permutation"), which is exact but ignores covariates.'
         )
+    index = times.index
+    n_others = index.total_weight - np.bincount(index.level, index.weight).max()
+    if n_others < MIN_OTHER_ENTRANTS:
+        return (
+            f"Too little delayed entry for a trustworthy p-value: all but {n_others:.0f} entered "
+            f"at one time, and {MIN_OTHER_ENTRANTS} others are needed. Compare your fit with one "
+            "that leaves them out."
+        )
     if not (model.has_converged or model.is_diverging.any()):
         return "The Cox model of the covariates did not converge, so there is no p-value."
     return ""
@@ -122,6 +135,8 @@ def _add_impact(
             "The effect of entry time is too extreme to fit, so its size is not estimated."
         )
         return
-    findings.impact = impact_table(model, extended, cohort.covariate_names, findings.alpha)
+    findings.impact = impact_table(
+        model, extended, cohort.covariates, cohort.covariate_names, findings.alpha
+    )
     if shapes.shape[1]:
         findings.curve = hazard_by_entry(extended, shapes, findings.alpha)

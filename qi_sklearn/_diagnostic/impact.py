@@ -22,7 +22,9 @@ def refit_with_entry(model: CoxFit, shapes: Floats) -> tuple[CoxFit, Floats]:
     return fit_cox(times, columns, "efron", start=start if model.has_converged else None), shapes
 
 
-def impact_table(model: CoxFit, extended: CoxFit, names: list[str], alpha: float) -> pd.DataFrame:
+def impact_table(
+    model: CoxFit, extended: CoxFit, covariates: Floats, names: list[str], alpha: float
+) -> pd.DataFrame:
     """Each covariate's hazard ratio, without entry time in the model and with it."""
     size = len(model.coefficients)
     columns: dict[str, Floats] = {}
@@ -31,9 +33,24 @@ def impact_table(model: CoxFit, extended: CoxFit, names: list[str], alpha: float
         ratios = _ratios(coefficients[:size], covariance.diagonal()[:size], alpha)
         columns |= {name + suffix: values for name, values in ratios.items()}
     with np.errstate(all="ignore"):
-        change = 100 * np.expm1(extended.for_all_columns()[0][:size] - model.coefficients)
+        shift = extended.for_all_columns()[0][:size] - model.coefficients
+        change = 100 * np.expm1(
+            shift * _contrasts(covariates, model.risk_sets.times.index.weight)[model.is_used]
+        )
     labels = pd.Index(np.array(names, dtype=object)[model.is_used], name="covariate")
     return pd.DataFrame(columns | {"percent_change": change}, labels)
+
+
+def _contrasts(covariates: Floats, weight: Floats) -> Floats:
+    """A step in each covariate that is free of its unit: between its two values, or one SD."""
+    steps = np.empty(covariates.shape[1])
+    for k, column in enumerate(np.asfortranarray(covariates).T):
+        low, high = column.min(), column.max()
+        if ((column == low) | (column == high)).all():
+            steps[k] = high - low
+        else:
+            steps[k] = np.sqrt(np.cov(column, aweights=weight, ddof=0))
+    return steps
 
 
 def hazard_by_entry(extended: CoxFit, shapes: Floats, alpha: float) -> pd.DataFrame:
@@ -41,10 +58,15 @@ def hazard_by_entry(extended: CoxFit, shapes: Floats, alpha: float) -> pd.DataFr
     index = extended.risk_sets.times.index
     weight = index.weight if index.is_weighted else None
     entries = weighted_quantiles(index.entry, weight, _CURVE_QUANTILES)
+    median = entries[len(entries) // 2]
+    if entries[0] == entries[-1]:  # Nearly all entered at once, so show the range of the others.
+        entries = np.append(
+            weighted_quantiles(np.unique(index.entry), None, _CURVE_QUANTILES), median
+        )
     examples = np.flatnonzero(pd.Index(index.entry).isin(entries))
     distinct, first = np.unique(index.entry[examples], return_index=True)
     basis = shapes[examples[first]]
-    contrasts = basis - basis[np.searchsorted(distinct, entries[len(entries) // 2])]
+    contrasts = basis - basis[np.searchsorted(distinct, median)]
     coefficients, covariance = extended.for_all_columns()
     own = slice(len(coefficients) - shapes.shape[1], None)
     variances = ((contrasts @ np.nan_to_num(covariance[own, own])) * contrasts).sum(axis=1)

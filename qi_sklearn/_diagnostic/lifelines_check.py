@@ -9,7 +9,7 @@ from lifelines.fitters import BaseFitter, UnivariateFitter
 from lifelines.utils import CensoringType
 from sklearn.exceptions import NotFittedError
 
-from .._input.columns import Column
+from .._input.columns import Column, as_frame
 from .._input.target import outcome_from_values
 from ..exceptions import InvalidDataError
 from .estimator import QuasiIndependenceDiagnostic
@@ -31,7 +31,7 @@ def check_quasi_independence(
     ----------
     fitted_lifelines_model
         A `CoxPHFitter` or AFT model fitted with ``entry_col=``, whose covariates, formula, strata
-        and weights are used; or a `KaplanMeierFitter`, or other univariate fitter, fitted with
+        and weights are used; or a `KaplanMeierFitter`, or the like, fitted with
         ``entry=``. The adjustment is always by a Cox model, without any penalty.
     training_df : pandas.DataFrame, optional
         The data of the fit. Regression models need it.
@@ -67,6 +67,10 @@ def check_quasi_independence(
         )
     diagnostic = QuasiIndependenceDiagnostic(**options)
     if isinstance(model, UnivariateFitter):
+        if not hasattr(model, "entry"):
+            raise InvalidDataError(
+                f"{name} does not keep its entry times. Use QuasiIndependenceDiagnostic."
+            )
         if model.entry is None or not np.any(model.entry):
             raise _no_entry(name, "entry")
         outcome = outcome_from_values(
@@ -78,10 +82,17 @@ def check_quasi_independence(
         )
     if getattr(model, "entry_col", None) is None:
         raise _no_entry(name, "entry_col")
-    if not isinstance(training_df, pd.DataFrame):
+    training_df = as_frame(training_df)
+    if training_df is None:
         raise InvalidDataError(
             f"A {name} does not keep its covariates. Pass the data frame that it was fitted to: "
             "check_quasi_independence(model, df)."
+        )
+    if len(training_df) != len(model.durations):
+        raise InvalidDataError(
+            f"The model was fitted to {len(model.durations):,} rows, but this data frame has "
+            f"{len(training_df):,}. Pass the one that it was fitted to; to check other data, use "
+            "QuasiIndependenceDiagnostic."
         )
     frame, roles = _with_model_terms(model, training_df)
     _refuse_start_stop_data(model, training_df)
@@ -91,7 +102,7 @@ def check_quasi_independence(
 def _no_entry(name: str, argument: str) -> InvalidDataError:
     return InvalidDataError(
         f"This {name} was fitted without entry times, so it assumes nothing about them. If entry "
-        f"is delayed, fit it again with {argument}=."
+        f"is delayed, fit a model that takes {argument}=."
     )
 
 

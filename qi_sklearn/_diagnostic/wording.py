@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from .. import __version__
@@ -12,6 +13,7 @@ from .._input.messages import counted
 from .findings import Findings
 
 _MAX_COVARIATES_SHOWN = 5
+_SHARE_OF_RANGE_FOR_A_TREND = 0.6
 _HEADLINES = {
     "consistent": "CONSISTENT with quasi-independence",
     "dependent": "DEPENDENT on entry time",
@@ -49,10 +51,17 @@ def verdict_in_words(findings: Findings) -> str:
 def _shape(findings: Findings) -> str:
     assert findings.deciding is not None
     component, is_positive = findings.deciding.leading
+    if component in ("curve", "waves") and len(findings.curve):
+        # These scores measure a bend away from the trend, which a steady rise can have too.
+        log_ratio = np.log(findings.curve["hazard_ratio"].to_numpy())
+        rise = log_ratio[-1] - log_ratio[0]
+        if abs(rise) >= _SHARE_OF_RANGE_FOR_A_TREND * np.ptp(log_ratio):
+            component, is_positive = "bent trend", rise > 0
     more, less = ("higher", "lower") if is_positive else ("lower", "higher")
     return {
         "trend": f"it is {more} for those who enter later",
-        "curve": f"not in a straight line, but {less} for middle entry times than for the ends",
+        "bent trend": f"it is {more} for those who enter later, though not in a straight line",
+        "curve": f"it is {less} for middle entry times than for the ends",
         "waves": "it rises and falls with entry time",
         "just after entry": f"it is {more} just after entry (within {findings.recent_window:.3g})",
     }[component]
@@ -65,8 +74,10 @@ def _next_step(findings: Findings) -> str:
         return ""
     if findings.deciding.leading[0] == "just after entry":
         remedy = "start follow-up some time after entry, or model time since entry"
+    elif findings.deciding.model_holds_entry:
+        remedy = "give entry time a more flexible form in the Cox model, such as a spline"
     else:
-        remedy = "add entry time to the Cox model, or stratify by it"
+        remedy = "add entry time to the Cox model as a covariate"
     return (
         f"Next: look for a missing covariate; otherwise {remedy}. Do not trust a Kaplan-Meier "
         "curve or baseline survival from this cohort."
@@ -120,6 +131,7 @@ def summary_page(
     if len(impact) > _MAX_COVARIATES_SHOWN:
         largest = impact["percent_change"].abs().to_numpy().argsort()[::-1]
         impact = impact.iloc[largest[:_MAX_COVARIATES_SHOWN]].rename_axis("most changed")
+    impact = impact.rename(columns={"percent_change": "% change (per SD if not binary)"})
     blocks += [impact, Notes([note for note in notes if note != words] + [_LIMITS])]
     return Page(title, blocks, decimals)
 

@@ -42,7 +42,7 @@ def entry_against_exit(scatter: Scatter, ax: "Axes | None") -> "Axes":
         [left, right], [left, right], bottom, color="0.88", lw=0, zorder=0, label="Unobservable"
     )
     ax.set(xlim=(left, right), ylim=(bottom, top))
-    ax.legend(loc="lower right", framealpha=0.9)
+    ax.legend(loc="best", framealpha=0.9)
     return ax
 
 

@@ -20,6 +20,8 @@ _LATEX_ESCAPES = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
     }
 )
 

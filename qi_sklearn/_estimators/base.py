@@ -159,6 +159,10 @@ class PassThrough(OneToOneFeatureMixin, TransformerMixin, CohortEstimator):
             validate_data(self, X, reset=False, skip_check_array=True)
         elif X is not None and self._uses_covariates:
             covariate_frame(X)  # Refuses what `fit` would not take for a table.
+        if isinstance(X, pd.DataFrame) and (
+            X.columns.name or not hasattr(self, "feature_names_in_")
+        ):
+            return X.copy(deep=False)  # `set_output` relabels the columns of what we return.
         return X
 
     def fit_transform(self, X: Any, y: Any = None, *columns: Any, **fit_params: Any) -> Any:

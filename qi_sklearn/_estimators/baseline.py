@@ -1,5 +1,6 @@
 """The baseline hazard of a fitted Cox model, and the survival curves that follow from it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +44,10 @@ class Baseline:
         _check_size(len(times), len(labels))
         columns = [self._log_cumulative(stratum, times) for stratum in range(len(labels))]
         with np.errstate(over="ignore"):
-            return pd.DataFrame(np.exp(columns).T, times, labels).sort_index(axis="columns")
+            table = pd.DataFrame(np.exp(columns).T, times, labels)
+        with suppress(TypeError):  # Labels of mixed types have no order.
+            table = table.sort_index(axis="columns")
+        return table
 
     def survival(
         self, times: Floats, log_hazard: Floats, strata: Integers, entry: Floats

@@ -9,6 +9,7 @@ from .._input.cohort import Cohort, read_cohort
 from .._input.columns import Column, read_numbers
 from .._input.messages import rows_phrase
 from .._input.roles import assign_roles
+from .._input.target import check_same_order
 from .._numerics.cox.ranks import concordance
 from ..exceptions import InvalidDataError, UndefinedTestError
 from .cox_fitting import event_times
@@ -43,6 +44,7 @@ def concordance_index(
     values = read_numbers(column)
     if len(values) != roles.n_rows:
         raise InvalidDataError(f"y has {roles.n_rows:,} rows but risk has {len(values):,}.")
+    check_same_order("y and risk", column.labels, roles.labels)
     if (is_missing := np.isnan(values)).any():
         raise InvalidDataError(
             f"risk is missing in {rows_phrase(is_missing, column.labels)}. Drop these rows."

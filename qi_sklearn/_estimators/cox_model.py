@@ -12,6 +12,7 @@ from .._display.tables import format_number
 from .._input.cohort import Cohort
 from .._input.columns import Column, as_frame, read_numbers
 from .._input.strata import match_strata
+from .._input.target import check_same_order
 from .._numerics.cox.newton import fit_cox
 from .._numerics.jit import Floats
 from .._numerics.tails import normal_log_p, normal_quantile
@@ -49,7 +50,7 @@ class DelayedEntryCox(RiskModel):
     ----------
     coef_, standard_errors_ : numpy.ndarray
         In the order of `covariate_names_`. A constant or collinear column is left out, with a
-        warning: its coefficient is 0 and its error NaN.
+        warning: its coefficient is 0 and its error NaN, as is the error of an infinite one.
     covariate_names_ : list of str
         The columns after dummy coding.
     covariance_ : numpy.ndarray
@@ -100,7 +101,7 @@ class DelayedEntryCox(RiskModel):
         self.coef_, self.covariance_ = fit.for_all_columns(robust=self.robust)
         self.standard_errors_ = np.sqrt(self.covariance_.diagonal())
         self.log_likelihood_ = float(fit.risk_sets.log_likelihood)
-        self.n_iter_ = max(fit.n_steps, 1)
+        self.n_iter_, self._n_fitted = max(fit.n_steps, 1), len(fit.coefficients)
         self._likelihood_ratio = 2 * (self.log_likelihood_ - fit.null_log_likelihood)
         self._baseline = Baseline.of(fit, cohort.covariates @ self.coef_, cohort.stratum_labels)
 
@@ -144,6 +145,13 @@ class DelayedEntryCox(RiskModel):
         start = _read_times(-np.inf if entry is None else entry, "entry")
         if len(start) not in (1, len(log_hazard)):
             raise InvalidDataError("entry must be one time, or one for each row of X.")
+        if isinstance(entry, pd.Series) and frame is not None:
+            check_same_order("X and entry", frame.index, entry.index)
+        if (times > (last := baseline.exit_times.max())).any():
+            warn(
+                f"The data ends at {last:g}. Past that the curves are held flat, and mean nothing.",
+                ModelFitWarning,
+            )
         strata = self._names.get("strata") if strata is None else strata
         codes = match_strata(strata, frame, len(log_hazard), baseline.stratum_labels)
         curves = baseline.survival(times, log_hazard, codes, np.broadcast_to(start, len(codes)))
@@ -155,7 +163,9 @@ class DelayedEntryCox(RiskModel):
         check_is_fitted(self)
         level, margin = f"{100 * (1 - self.alpha):g}%", normal_quantile(self.alpha)
         coef, error = self.coef_, self.standard_errors_
-        lower, upper, z = coef - margin * error, coef + margin * error, coef / error
+        lower, upper = coef - margin * error, coef + margin * error
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z = coef / error
         log_p = np.array([normal_log_p(value, "two-sided") for value in z])
         with np.errstate(over="ignore"):
             columns = {
@@ -173,14 +183,13 @@ class DelayedEntryCox(RiskModel):
         return pd.DataFrame(columns, pd.Index(self.covariate_names_, name="covariate"))
 
     def _describe(self, decimals: int = 3) -> Page:
-        n_fitted = int(np.isfinite(self.standard_errors_).sum())
         ratio = format_number(self._likelihood_ratio, decimals)
         facts = self._sample_facts() | {
             "ties": self.ties,
             "penalizer": f"{self.penalizer:g}",
             "standard errors": "robust" if self.robust else "model-based",
             "log partial likelihood": format_number(self.log_likelihood_, decimals),
-            "likelihood ratio": f"{ratio} on {n_fitted} df",
+            "likelihood ratio": f"{ratio} on {self._n_fitted} df",
         }
         table = self.summary
         table = table.drop(columns=["-log2(p)", *table.filter(regex="^coef .")])

@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._display.page import Facts, Notes, Page
-from .._display.tables import format_count
+from .._display.tables import format_count, format_p
 from .._input.cohort import Cohort
 from .._numerics.kernels import Kernel, is_fast
 from .._numerics.pairs.statistic import PairTotals
@@ -17,6 +17,8 @@ from .base import CohortTest
 from .pair_analysis import PairAnalysis, warn_of_no_variance
 from .pair_wording import assumption_note, common_name, kernel_label, meaning_of_sign
 from .permutations import EXACTNESS, permutation_test, subjects_to_permute
+
+_EVENTS_FOR_INTERVAL = 30
 
 
 class QuasiIndependenceTest(CohortTest):
@@ -63,7 +65,7 @@ class QuasiIndependenceTest(CohortTest):
     estimate_, standard_error_ : float
         The mean of g × h over comparable pairs, and an error that is valid under dependence.
     confidence_interval_ : tuple of float
-        Two-sided, whatever the alternative.
+        Two-sided, whatever the alternative, and from large-sample theory, whatever the method.
     correlation_ : float
         The estimate on a scale from -1 to 1.
     n_samples_, n_events_, n_dropped_ : int
@@ -152,6 +154,14 @@ class QuasiIndependenceTest(CohortTest):
         self.monte_carlo_error_ = result.monte_carlo_error
         self._permutations = result.describe()
 
+    def _violation(self) -> str:
+        if self.target == "event":
+            return super()._violation()
+        return (
+            f"Censoring depends on entry time (p = {format_p(self.p_value_, 4)}): Assumption 3B is "
+            'rejected, so use only tests with h="sign".'
+        )
+
     def _count_events(self, cohort: Cohort) -> int:
         return cohort.n_events if self.target == "event" else cohort.n_samples - cohort.n_events
 
@@ -192,6 +202,8 @@ class QuasiIndependenceTest(CohortTest):
             notes[0] += ' The variance estimate is not positive; use method="permutation".'
         if self.h != "sign" and self.n_events_ < self.n_samples_:
             notes.append(assumption_note(self.target))
+        if self.n_events_ < _EVENTS_FOR_INTERVAL:
+            notes.append("With so few events, the standard error and interval are too narrow.")
         if self.method == "permutation":
             notes.append(EXACTNESS)
         title = f"{common_name(self.g, self.h)}: entry time against {self.target} time"

@@ -24,6 +24,7 @@ class RiskModel(CohortEstimator):
     def _record_input(self, X: Any, roles: Roles, cohort: Cohort) -> None:
         super()._record_input(X, roles, cohort)
         self._coding, self._names = cohort.coding, roles.names
+        self._has_names = roles.frame is not None
 
     def predict(self, X: Any) -> np.ndarray:
         """A risk score for each row: the higher it is, the earlier the event."""
@@ -32,13 +33,15 @@ class RiskModel(CohortEstimator):
 
     def _covariate_frame(self, X: Any) -> Any:
         """Frames are matched by name, so they may hold other columns; arrays by position."""
+        if X is None:
+            raise InvalidDataError("X is None; pass a data frame with a row for each subject.")
         frame = covariate_frame(X)
-        if as_frame(X) is None or not hasattr(self, "feature_names_in_"):
-            if frame.shape[1] != len(self._coding.sources):
-                validate_data(self, X, reset=False, skip_check_array=True)
-                return frame
-            return frame.set_axis(self._coding.sources, axis="columns")
-        return frame
+        if self._has_names and as_frame(X) is not None:
+            return frame
+        if frame.shape[1] != len(self._coding.sources):
+            validate_data(self, X, reset=False, skip_check_array=True)
+            return frame
+        return frame.set_axis(self._coding.sources, axis="columns")
 
     def score(
         self, X: Any, y: Any = None, *, strata: Any = None, sample_weight: Any = None

@@ -15,6 +15,7 @@ from .covariates import Coding, covariate_frame, is_missing, source_columns
 from .messages import counted, rows_phrase
 from .roles import Roles
 from .strata import join_strata
+from .target import refuse_outcome_columns
 
 MAX_ROWS = 1_000_000_000
 MAX_TOTAL_WEIGHT = 10**12
@@ -71,9 +72,9 @@ class Covariates:
     formula: str | None
     coding: Coding | None = None
 
-    def code(self, frame: pd.DataFrame) -> tuple[Coding, Floats]:
+    def code(self, frame: pd.DataFrame, n_subjects: float) -> tuple[Coding, Floats]:
         if self.coding is None:
-            return Coding.learn(frame, self.formula)
+            return Coding.learn(frame, self.formula, n_subjects)
         return self.coding, self.coding.apply(frame)
 
     def frame(self, roles: Roles) -> pd.DataFrame:
@@ -86,7 +87,10 @@ class Covariates:
                 Column.from_frame(frame, name, "a covariate in the fit")
             return frame[self.coding.sources]
         sources = source_columns(frame, self.formula, roles.taken)
-        return frame if len(sources) == frame.shape[1] else frame[sources]
+        frame = frame if len(sources) == frame.shape[1] else frame[sources]
+        if self.formula is None:
+            refuse_outcome_columns(frame, roles.outcome)
+        return frame
 
 
 def read_cohort(roles: Roles, on_invalid: str, covariates: Covariates | None = None) -> Cohort:
@@ -125,7 +129,7 @@ def read_cohort(roles: Roles, on_invalid: str, covariates: Covariates | None = N
     coding = Coding([], {}, None, [])
     matrix: Floats = np.empty((index.n_rows, 0))
     if covariates is not None and frame is not None:
-        coding, matrix = covariates.code(frame)
+        coding, matrix = covariates.code(frame, index.total_weight)
         matrix = np.ascontiguousarray(matrix).take(index.order, axis=0)
     return Cohort(index, n_dropped, is_kept, stratum_labels, coding, matrix)
 

@@ -104,6 +104,13 @@ def _as_array(values: Any) -> np.ndarray:
     return np.array(values, dtype=object) if array.dtype.kind in "US" else array
 
 
+def _from_polars(series: Any) -> np.ndarray | pd.Categorical:
+    """polars' own `to_pandas` would need pyarrow."""
+    if type(series.dtype).__name__ == "Enum":
+        return pd.Categorical(series.to_numpy(), series.dtype.categories.to_list())
+    return series.to_numpy()
+
+
 def as_frame(data: Any) -> pd.DataFrame | None:
     """View anything with named columns as a pandas frame; None for anything else."""
     if isinstance(data, pd.DataFrame):
@@ -111,8 +118,7 @@ def as_frame(data: Any) -> pd.DataFrame | None:
     if isinstance(data, Mapping) and not hasattr(data, "shape"):  # Some sparse matrices are dicts.
         return pd.DataFrame(data)
     if type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
-        # `to_pandas` would need pyarrow.
-        return pd.DataFrame({c.name: c.to_numpy() for c in data.get_columns()}, copy=False)
+        return pd.DataFrame({c.name: _from_polars(c) for c in data.get_columns()}, copy=False)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame(data)
     return None

@@ -41,8 +41,10 @@ def source_columns(frame: pd.DataFrame, formula: str | None, taken: list[Hashabl
         return [name for name in frame.columns if name not in taken]
     try:
         parsed = Formula(formula)
-        if hasattr(parsed, "lhs"):
-            raise InvalidDataError(f"Give only the right-hand side of the formula {formula!r}.")
+        if not all(hasattr(term, "factors") for term in parsed):
+            raise InvalidDataError(
+                f"Give a right-hand side alone, with no ~ or |, not {formula!r}."
+            )
         factors = [factor for term in parsed for factor in term.factors]
     except (FormulaicError, SyntaxError) as error:
         raise InvalidDataError(f"Cannot read the formula {formula!r}: {error}") from error
@@ -78,11 +80,13 @@ class Coding:
     names: list[str]
 
     @classmethod
-    def learn(cls, frame: pd.DataFrame, formula: str | None) -> tuple["Coding", Floats]:
+    def learn(
+        cls, frame: pd.DataFrame, formula: str | None, n_subjects: float
+    ) -> tuple["Coding", Floats]:
         """Code a frame that holds the source columns alone, with nothing missing."""
         sources = list(frame.columns)
         columns = {name: Column.from_frame(frame, name, "a covariate") for name in sources}
-        levels = {name: _levels(c) for name, c in columns.items() if _is_categorical(c)}
+        levels = {name: _levels(c, n_subjects) for name, c in columns.items() if _is_categorical(c)}
         names = [
             coded
             for name in sources
@@ -128,7 +132,13 @@ class Coding:
 
     def _tidy(self, frame: pd.DataFrame) -> pd.DataFrame:
         columns = {name: self._values(frame, name) for name in self.sources}
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+        # Whole numbers stay whole, so that C(site) names its levels 2 and 3, not 2.0 and 3.0.
+        whole = {
+            name: np.int64
+            for name in self.sources
+            if frame[name].dtype.kind in "iu" and name not in self.levels
+        }
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(frame))).astype(whole)
 
     def _plain_matrix(self, frame: pd.DataFrame) -> Floats:
         matrix, place = np.empty((len(frame), len(self.names)), order="F"), 0
@@ -145,14 +155,14 @@ class Coding:
         return matrix
 
 
-def _levels(column: Column) -> list[Any]:
+def _levels(column: Column, n_subjects: float) -> list[Any]:
     try:
         levels = list(pd.Categorical(column.values).remove_unused_categories().categories)
     except TypeError as error:
         raise InvalidDataError(f"Cannot use {column.title} as a covariate: {error}.") from error
-    if len(levels) >= _MIN_IDENTIFIER_LEVELS and len(levels) > len(column.values) / 2:
+    if len(levels) >= _MIN_IDENTIFIER_LEVELS and len(levels) > n_subjects / 2:
         raise InvalidDataError(
-            f"Found {len(levels):,} different values among {len(column.values):,} rows in "
+            f"Found {len(levels):,} different values among {n_subjects:,.0f} subjects in "
             f"{column.title} ({listed(levels, 3)}), so it looks like an identifier, or like "
             "numbers stored as text. Leave it out of the covariates, or convert it to numbers."
         )

@@ -11,7 +11,7 @@ from ..exceptions import InvalidDataError
 from .columns import Column, as_frame
 from .messages import listed
 from .strata import stratum_names, stratum_values
-from .target import Outcome, check_same_rows, outcome_from_target
+from .target import Outcome, check_same_order, check_same_rows, outcome_from_target
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,8 @@ def assign_roles(
     n_rows = len(outcome.entry.values)
     if X is not None and (n_x := _n_rows(X if frame is None else frame)) != n_rows:
         raise InvalidDataError(f"X has {n_x:,} rows but y has {n_rows:,}; they must match.")
+    if isinstance(X, pd.DataFrame | pd.Series) and isinstance(y, pd.DataFrame):
+        check_same_order("X and y", X.index, y.index)
     if weights_col is not None and sample_weight is not None:
         raise InvalidDataError("Give either weights_col or sample_weight, but not both.")
     weights = None if weights_col is None else take(weights_col, "weights_col")

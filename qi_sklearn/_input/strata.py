@@ -18,14 +18,20 @@ def stratum_names(strata: Any, frame: pd.DataFrame | None, n_rows: int) -> list[
         return []
     if isinstance(strata, str | int | np.integer):
         return [strata]
-    if not isinstance(strata, list | tuple):
+    if not isinstance(strata, list | tuple) or _holds_columns(strata):
         return None
     columns = [] if frame is None else frame.columns
     are_columns = len(set(strata)) == len(strata) and all(name in columns for name in strata)
     return list(strata) if are_columns or len(strata) != n_rows else None
 
 
+def _holds_columns(strata: Any) -> bool:
+    return isinstance(strata, list | tuple) and len(strata) > 0 and np.ndim(strata[0]) > 0
+
+
 def stratum_values(strata: Any) -> list[Column]:
+    if _holds_columns(strata):
+        return [Column.from_values(labels, "strata") for labels in strata]
     frame = as_frame(strata)
     if frame is None:
         return [Column.from_values(strata, "strata")]

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..exceptions import InvalidDataError
-from .columns import Column, as_frame, read_events, read_times
+from .columns import Column, as_frame, read_events, read_numbers, read_times
 from .messages import listed, rows_phrase
 
 _FIELDS = ("entry", "exit", "event")
@@ -80,6 +81,31 @@ def check_same_rows(given: Iterable[Column | None]) -> None:
             raise InvalidDataError(
                 f"{labelled.title} and {column.title} have different indexes, so their rows may "
                 "not match. Align them, or pass .to_numpy() to match them by position."
+            )
+
+
+def check_same_order(name: str, labels: pd.Index | None, reference: pd.Index | None) -> None:
+    """Rows are matched by position, so the same labels in another order are a sign of a mistake."""
+    if labels is None or reference is None or labels.equals(reference):
+        return
+    if len(labels) == len(reference) and labels.isin(reference).all():
+        raise InvalidDataError(
+            f"{name} have the same index in different orders, but rows are matched by position. "
+            "Align them with .loc, or pass .to_numpy() if the positions are right."
+        )
+
+
+def refuse_outcome_columns(covariates: pd.DataFrame, outcome: Outcome) -> None:
+    """Adjusting for the outcome itself would hide any dependence."""
+    exit = read_numbers(outcome.exit)
+    for name in covariates.columns:
+        column = Column.from_frame(covariates, name, "a covariate")
+        is_exit = column.kind in ("number", "duration") and np.array_equal(column.floats(), exit)
+        if is_exit or name == "event":
+            raise InvalidDataError(
+                f"Column {name!r} would be used as a covariate, but seems to be part of the "
+                "outcome. Leave the exit time and the event out of X, name the event with "
+                "event_col=, or list the covariates with formula=."
             )
 
 

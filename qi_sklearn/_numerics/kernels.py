@@ -73,7 +73,13 @@ def apply_to_times(
     """Call the user's function on a copy of the times, and check what comes back."""
     name = function_name(function)
     with np.errstate(all="ignore"):
-        values = np.array(function(times.copy()), dtype=np.float64, order="C")
+        try:
+            values = np.array(function(times.copy()), dtype=np.float64, order="C")
+        except (TypeError, ValueError) as error:
+            raise InvalidDataError(
+                f"The function {name} failed on an array of {axis} times ({error}). It must be a "
+                "vectorised function of one argument, such as np.log."
+            ) from error
     if values.shape[:1] != times.shape or values.ndim > (2 if allow_columns else 1):
         raise InvalidDataError(
             f"The function {name} returned shape {values.shape} for {len(times):,} {axis} times. "

@@ -68,6 +68,7 @@ def test_unsuitable_models_are_explained(synthetic):
         (curve().fit_left_censoring(synthetic.exit), None, InvalidDataError, "left or interval"),
         (fit(cox(), synthetic), None, InvalidDataError, "Pass the data frame"),
         (fit(cox(), synthetic), synthetic.drop(columns="z"), InvalidDataError, "'z'"),
+        (fit(cox(), synthetic), synthetic[:99], InvalidDataError, "300 rows, but this .* 99"),
         (lifelines.CoxTimeVaryingFitter(), rows, InvalidDataError, "one row for each subject"),
         (fit(cox(), rows, formula="z"), rows, InvalidDataError, "start-stop"),
         (fit(cox(), shuffled, formula="z", cluster_col="id"), shuffled, InvalidDataError, "'id'"),

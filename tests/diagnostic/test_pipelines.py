@@ -104,3 +104,10 @@ def test_metadata_is_routed_through_cross_validation():
     )
     model = DelayedEntryCox().fit(X[300:], y[300:], **second)
     assert scores[0] == model.score(X[:300], y[:300], **first)
+
+
+def test_set_output_does_not_rename_the_callers_columns():
+    X, y = data()
+    X = X.set_axis([10, 20, 30], axis="columns")
+    QuasiIndependenceTest().set_output(transform="pandas").fit_transform(X, y)
+    assert list(X.columns) == [10, 20, 30]

@@ -12,6 +12,7 @@ from qi_sklearn.exceptions import (
     DependenceError,
     DependenceWarning,
     InconclusiveWarning,
+    ModelFitWarning,
     UndefinedTestError,
 )
 from tests.reference import SHARES, fit, random_cohort, repeated
@@ -158,7 +159,7 @@ def test_entry_as_a_covariate_leaves_the_other_shapes(synthetic):
 
 
 @pytest.mark.parametrize(
-    "entry", [lambda f: -1.0 * (f.index % 2), lambda f: f.entry.where(f.index < 4, 0.0)]
+    "entry", [lambda f: -1.0 * (f.index % 2), lambda f: f.entry.where(f.index < 12, 0.0)]
 )
 def test_few_distinct_entry_times(synthetic, entry):
     diagnostic = diagnose(synthetic.assign(entry=entry))
@@ -183,3 +184,35 @@ def test_a_large_fit_stays_small_and_fits_on_a_screen(capsys):
     stored = pickle.dumps(diagnose(frame.join(pd.DataFrame(noise).add_prefix("x"))))
     assert len(stored) < 300_000
     assert "and 7 more" in printed(pickle.loads(stored), capsys)
+
+
+def test_a_few_late_entrants_get_a_curve_or_no_verdict():
+    rng = np.random.default_rng(0)
+    entry = np.append(rng.uniform(0.5, 2, 40), np.zeros(3000))
+    exit = entry + rng.exponential(np.where(entry > 0, 0.7, 4))
+    frame = pd.DataFrame({"entry": entry, "exit": exit, "event": True})
+    ratios = diagnose(frame).hazard_by_entry_["hazard_ratio"]
+    assert ratios.loc[0] == 1
+    assert ratios.iloc[1:].median() == pytest.approx(4 / 0.7, rel=0.4)
+    assert "all but 1 entered at one time" in diagnose(frame[39:]).notes_[0]
+
+
+def test_a_rise_that_levels_off_is_not_called_a_hump(capsys):
+    rng = np.random.default_rng(0)
+    entry = rng.exponential(1, 5000)
+    exit = entry + rng.exponential(np.exp(3 * np.exp(-6 * entry)))
+    diagnostic = diagnose(pd.DataFrame({"entry": entry, "exit": exit, "event": True}))
+    assert "higher for those who enter later, though not" in printed(diagnostic, capsys)
+
+
+def test_percent_change_is_free_of_units(synthetic):
+    impact = diagnose(synthetic).impact_
+    rescaled = diagnose(synthetic.assign(z=synthetic.z * 365, w=synthetic.w / 1000)).impact_
+    np.testing.assert_allclose(rescaled["percent_change"], impact["percent_change"], rtol=1e-5)
+    ratio = impact.loc["w", "hazard_ratio_with_entry"] / impact.loc["w", "hazard_ratio"]
+    assert impact.loc["w", "percent_change"] == pytest.approx(100 * (ratio - 1))
+
+
+def test_a_covariate_that_gives_the_outcome_away_is_warned_of(synthetic):
+    with pytest.warns(ModelFitWarning, match=r"'survived'.*separation"):
+        diagnose(synthetic.assign(survived=1 - synthetic.event))

@@ -104,6 +104,8 @@ def test_survival_follows_from_the_baseline(synthetic):
         model.predict_survival_function(rows, entry=start),
         (curves / curves.loc[start]).clip(upper=1),
     )
+    with pytest.warns(ModelFitWarning, match="held flat"):
+        model.predict_survival_function(rows, [1000])
     with pytest.raises(InvalidDataError, match="no stratum 9"):
         model.predict_survival_function(rows.assign(site=9))
 
@@ -158,7 +160,7 @@ def test_redundant_columns_are_named_and_left_out(synthetic, column, message):
 def test_separation_is_named_and_a_penalty_mends_it(synthetic, column):
     frame = synthetic.assign(extra=column)
     with pytest.warns(ModelFitWarning, match="'extra'.*separation"):
-        fit(DelayedEntryCox(), frame)
+        assert np.isnan(fit(DelayedEntryCox(robust=True), frame).summary.loc["extra", "p"])
     assert np.isfinite(fit(DelayedEntryCox(penalizer=0.1), frame).standard_errors_).all()
 
 

@@ -214,6 +214,7 @@ def test_callables_match_the_named_kernels(men):
         (lambda s, t: 0.0, "one number for each pair"),
         (lambda s: s, r"use Difference\(a\)"),
         (Difference(lambda t: np.log(t - 800)), "not finite at"),
+        (Difference(math.log), "vectorised function of one argument"),
         (Difference(np.mean), "one number for each time"),
         (Difference(lambda t: t**60), "overflow"),
     ],

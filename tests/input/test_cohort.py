@@ -75,6 +75,7 @@ def test_strata_as_a_name_several_names_or_labels(synthetic):
             both,
             list(both.astype(str)),
             synthetic[["w", "site"]],
+            [synthetic.w, synthetic.site],
         )
     }
     assert len(results) == 1
@@ -165,6 +166,7 @@ def test_bad_frames_are_explained(men, spoil, message):
         (lambda t, f: t.fit(f, f, entry_col="entry"), "not both"),
         (lambda t, f: t.fit(f, f.exit), "make_target"),
         (lambda t, f: t.fit(f, f.rename(columns={"event": "died"})), "'died'"),
+        (lambda t, f: t.fit(f[::-1], f), "same index in different orders"),
         (lambda t, f: t.fit(f[:5], f), "X has 5 rows but y has 96"),
         (lambda t, f: fit(t, f, strata=np.arange(3)), "strata has 3"),
         (lambda t, f: fit(t, f, sample_weight=np.full(96, 0.5)), "must be frequencies"),

@@ -58,6 +58,7 @@ def test_a_formula_codes_new_rows_as_it_coded_the_fit(lettered):
         ({}, "z + ww", "no column 'ww'.*Did you mean 'w'"),
         ({}, "z + (", "Cannot read the formula"),
         ({}, "exit ~ z", "right-hand side"),
+        ({}, "z | w", "right-hand side"),
         ({}, "np.log(z)", r"'np.log\(z\)' is not finite"),
         ({}, "np.nothing(z)", "Cannot evaluate"),
     ],
@@ -96,3 +97,29 @@ def test_a_formula_reads_only_the_columns_that_it_names(synthetic, term):
     frame = synthetic.assign(**{"a b": synthetic.z.abs(), "scale": None, "I": None, "abs": None})
     expected = fit(DelayedEntryCox(), frame, formula="np.abs(z)").log_likelihood_
     assert fit(DelayedEntryCox(), frame, formula=term).log_likelihood_ == pytest.approx(expected)
+
+
+def test_the_outcome_is_not_taken_for_a_covariate(synthetic):
+    y = make_target(synthetic.entry, synthetic.exit, synthetic.event)
+    with pytest.raises(InvalidDataError, match=r"'end'.*part of the outcome"):
+        DelayedEntryCox().fit(synthetic.rename(columns={"exit": "end"}), y)
+    with pytest.raises(InvalidDataError, match=r"'event'.*event_col="):
+        DelayedEntryCox().fit(synthetic, "exit", entry_col="entry")
+
+
+def test_numbered_columns_are_matched_by_name(synthetic):
+    X = pd.DataFrame({10: synthetic.z, 20: synthetic.w})
+    model = DelayedEntryCox().fit(X, synthetic)
+    np.testing.assert_array_equal(model.predict(X[[20, 10]]), model.predict(X))
+
+
+def test_levels_keep_their_order_and_spelling(lettered):
+    ordered = pl.DataFrame(lettered.to_dict("list")).cast({"site": pl.Enum(["c", "b", "a"])})
+    names = fit(DelayedEntryCox(), ordered, formula="site + C(w)").covariate_names_
+    assert names == ["site[T.b]", "site[T.a]", "C(w)[T.1]"]
+
+
+def test_a_frequency_table_may_have_many_levels(synthetic):
+    table = synthetic[synthetic.event == 1][:30].assign(site=[f"s{k % 16}" for k in range(30)])
+    model = fit(DelayedEntryCox(penalizer=0.1), table, sample_weight=np.full(30, 10))
+    assert len(model.coef_) == 17

@@ -33,11 +33,16 @@ class CoxFit:
     null_log_likelihood: float
 
     def for_all_columns(self, *, robust: bool = False) -> tuple[Floats, Floats]:
-        """The coefficients and their covariance, with 0 and NaN for columns left out."""
+        """The coefficients and their covariance, with 0 and NaN for columns left out.
+
+        A coefficient on its way to infinity has no variance either.
+        """
         used, size = self.covariance, len(self.is_used)
         if robust:
-            residuals = score_residuals(self.risk_sets, self.columns)
-            used = used @ weighted_products(residuals, self.risk_sets.times.index.weight) @ used
+            with np.errstate(over="ignore", invalid="ignore"):  # Only under separation.
+                residuals = score_residuals(self.risk_sets, self.columns)
+                used = used @ weighted_products(residuals, self.risk_sets.times.index.weight) @ used
+        used = np.where(self.is_diverging[:, None] | self.is_diverging, np.nan, used)
         coefficients, covariance = np.zeros(size), np.full((size, size), np.nan)
         coefficients[self.is_used] = self.coefficients
         covariance[np.ix_(self.is_used, self.is_used)] = used
