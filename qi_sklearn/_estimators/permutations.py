@@ -17,7 +17,6 @@ MAX_PERMUTED_SUBJECTS = 10_000_000
 # Tasks last a few hundredths of a second, so that Ctrl-C is heard. Their size must not depend
 # on n_jobs, or the random streams would.
 _COST_PER_TASK = 2_000_000
-_ROWS_PER_BATCH = 100_000
 _TIE_TOLERANCE = 1e-9
 
 EXACTNESS = (
@@ -98,9 +97,4 @@ def _entropy(random_state: Any) -> int:
 
 def _evaluate(sampler: Sampler, statistic: Statistic, entropy: int | None, task: range) -> Floats:
     rng = None if entropy is None else np.random.default_rng([entropy, task.start])
-    size, values = max(_ROWS_PER_BATCH // len(sampler.n_choices), 1), []
-    for start in task[::size]:
-        count = min(size, task.stop - start)
-        levels = sampler.enumerate(start, count) if rng is None else sampler.draw(rng, count)
-        values.append(statistic(levels))
-    return np.concatenate(values)
+    return np.concatenate([statistic(levels) for levels in sampler.batches(task, rng)])

@@ -14,14 +14,14 @@ from numba.extending import intrinsic
 from .jit import Floats, Integers, helper
 
 _LOOKAHEAD = 32
-_FLOATS_PER_LINE = 8
+_LINE_BYTES = 64
 
 
-def aligned_zeros(size: int) -> Floats:
-    """Zeros that begin at the start of a cache line."""
-    values = np.zeros(size + _FLOATS_PER_LINE)
-    start = -values.ctypes.data // values.itemsize % _FLOATS_PER_LINE
-    return values[start : start + size]
+def aligned_zeros(n_rows: int, n_columns: int, dtype: type = np.float64) -> Floats:
+    """A matrix of zeros that begins at the start of a cache line."""
+    values: Floats = np.zeros(n_rows * n_columns + _LINE_BYTES, dtype)
+    start = -values.ctypes.data % _LINE_BYTES // values.itemsize
+    return values[start : start + n_rows * n_columns].reshape(n_rows, n_columns)
 
 
 @helper

@@ -124,7 +124,10 @@ def build_index(
     """Index rows that all have entry < exit. `strata` holds codes from 0 with no gaps."""
     n = len(entry)
     order, exit = sort_by_time(exit, strata)
-    entry = entry.take(order)
+    places = order.astype(np.intp)  # `take` would convert it each time.
+    entry, event = entry.take(places), event.take(places)
+    weight = np.ones(n) if weight is None else weight.take(places)
+    del places
     stratum_starts = np.array([0, n])
     if strata is not None:
         sizes = np.bincount(strata)
@@ -141,8 +144,8 @@ def build_index(
         order=order,
         entry=entry,
         exit=exit,
-        event=event.take(order),
-        weight=np.ones(n) if weight is None else weight.take(order),
+        event=event,
+        weight=weight,
         level=level,
         first_group=first_group,
         by_entry=by_entry,

@@ -3,7 +3,7 @@
 It does a Fenwick tree's job without branches. A node has eight lanes, one for each octal
 digit of a level. Storing a value adds it to the lanes above its digit and takes it from those
 below, at every depth; two levels differ first at exactly one depth, so a query reads one lane
-per depth. The eight lanes fill one cache line and are updated by one vector instruction.
+per depth. One vector instruction updates a node's lanes.
 """
 
 from typing import Any
@@ -17,68 +17,77 @@ from .cache_lines import aligned_zeros, prefetch
 from .jit import Floats, Integers, helper
 
 _DIGIT_BITS = 3
-_LANES = 1 << _DIGIT_BITS
+LANES = 1 << _DIGIT_BITS
 
 
-def new_tree(n_levels: int, copies: int) -> tuple[Floats, Integers]:
-    """Return the zeroed lanes of some trees end to end, and where each depth starts in one."""
+def new_tree(n_levels: int, copies: int = 1, dtype: type = np.float64) -> tuple[Floats, Integers]:
+    """Return zeroed nodes, and the first node of each depth, from the leaves up.
+
+    The copies' lanes lie side by side in each node: tree number k starts at lane k × LANES.
+    """
     starts: list[int] = []
     size, n_nodes = 0, n_levels
     while not starts or n_nodes > 1:
-        n_nodes = -(-n_nodes // _LANES)
+        n_nodes = -(-n_nodes // LANES)
         starts.append(size)
-        size += n_nodes * _LANES
-    return aligned_zeros(copies * size), np.array(starts)
+        size += n_nodes
+    return aligned_zeros(size, copies * LANES, dtype), np.array(starts)
 
 
-def _define_add_signed(_: Any, lanes: Any, place: Any, value: Any) -> Any:
-    """In the node that holds `place`: lanes[k] += value × sign(k − place), as one vector."""
+def _define_add_signed(_: Any, nodes: Any, node: Any, tree: Any, digit: Any, value: Any) -> Any:
+    """nodes[node, tree + k] += value × sign(k − digit), for all lanes k as one vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, place, value = arguments
-        word, vector = ir.IntType(64), ir.VectorType(ir.DoubleType(), _LANES)
+        array, node, tree, digit, value = arguments
+        index = ir.IntType(32)
 
         def broadcast(scalar: Any) -> Any:
-            empty = ir.Constant(ir.VectorType(scalar.type, _LANES), ir.Undefined)
-            first_lane = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), None)
+            empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+            first_lane = ir.Constant(ir.VectorType(index, LANES), None)
             return builder.shuffle_vector(
-                builder.insert_element(empty, scalar, word(0)), empty, first_lane
+                builder.insert_element(empty, scalar, index(0)), empty, first_lane
             )
 
-        data = context.make_array(signature.args[0])(context, builder, array).data
-        node = builder.gep(data, [builder.and_(place, word(-_LANES))])
-        node = builder.bitcast(node, vector.as_pointer())
-        digit = broadcast(builder.and_(place, word(_LANES - 1)))
-        numbers = ir.Constant(digit.type, list(range(_LANES)))
-        values, zeros = broadcast(value), ir.Constant(vector, None)
-        above = builder.select(builder.icmp_signed(">", numbers, digit), values, zeros)
-        below = builder.select(builder.icmp_signed("<", numbers, digit), values, zeros)
-        updated = builder.fadd(builder.load(node, align=8), builder.fsub(above, below))
-        builder.store(updated, node, align=8)
+        view = context.make_array(signature.args[0])(context, builder, array)
+        values, digits = broadcast(value), broadcast(builder.trunc(digit, index))
+        offset = builder.add(builder.mul(node, builder.extract_value(view.shape, 1)), tree)
+        lanes = builder.bitcast(builder.gep(view.data, [offset]), values.type.as_pointer())
+        numbers, zeros = (
+            ir.Constant(digits.type, list(range(LANES))),
+            ir.Constant(values.type, None),
+        )
+        above = builder.select(builder.icmp_signed(">", numbers, digits), values, zeros)
+        below = builder.select(builder.icmp_signed("<", numbers, digits), values, zeros)
+        updated = builder.fadd(builder.load(lanes, align=4), builder.fsub(above, below))
+        builder.store(updated, lanes, align=4)
         return context.get_dummy_value()
 
-    return types.void(lanes, types.int64, types.float64), generate
+    return types.void(nodes, types.intp, types.intp, types.int64, nodes.dtype), generate
 
 
 _add_signed: Any = intrinsic(_define_add_signed)
 
 
 @helper
-def prefetch_level(lanes: Floats, tree: int, depth_starts: Integers, level: int) -> None:
+def prefetch_level(nodes: Floats, depth_starts: Integers, level: int) -> None:
     """The top four depths are small enough to stay in the cache."""
     for depth in range(len(depth_starts) - 4):
-        prefetch(lanes, tree + depth_starts[depth] + (level >> (_DIGIT_BITS * depth)))
+        prefetch(nodes, depth_starts[depth] + (level >> (_DIGIT_BITS * (depth + 1))))
 
 
 @helper
-def store(lanes: Floats, tree: int, depth_starts: Integers, level: int, value: float) -> None:
+def store(nodes: Floats, tree: int, depth_starts: Integers, level: int, value: float) -> None:
     for depth in range(len(depth_starts)):
-        _add_signed(lanes, tree + depth_starts[depth] + (level >> (_DIGIT_BITS * depth)), value)
+        rest = level >> (_DIGIT_BITS * depth)
+        node = depth_starts[depth] + (rest >> _DIGIT_BITS)
+        _add_signed(nodes, node, tree, rest & (LANES - 1), value)
 
 
 @helper
-def signed_sum(lanes: Floats, tree: int, depth_starts: Integers, level: int) -> float:
+def signed_sum(nodes: Floats, tree: int, depth_starts: Integers, level: int) -> float:
     total = 0.0
     for depth in range(len(depth_starts)):
-        total += lanes[np.uint64(tree + depth_starts[depth] + (level >> (_DIGIT_BITS * depth)))]
+        rest = level >> (_DIGIT_BITS * depth)
+        node = depth_starts[depth] + (rest >> _DIGIT_BITS)
+        total += nodes[np.uint64(node), np.uint64(tree + (rest & (LANES - 1)))]
     return total

@@ -198,10 +198,12 @@ def test_a_few_late_entrants_get_a_curve_or_no_verdict():
 
 
 def test_a_rise_that_levels_off_is_not_called_a_hump(capsys):
+    # The rise is over within the first tenth of a long-tailed range of entry times.
     rng = np.random.default_rng(0)
-    entry = rng.exponential(1, 5000)
-    exit = entry + rng.exponential(np.exp(3 * np.exp(-6 * entry)))
+    entry = rng.lognormal(0, 1.5, 5000)
+    exit = entry + rng.exponential(30 * np.exp(np.exp(-3 * entry)))
     diagnostic = diagnose(pd.DataFrame({"entry": entry, "exit": exit, "event": True}))
+    assert diagnostic._findings.deciding.leading == ("curve", False)
     assert "higher for those who enter later, though not" in printed(diagnostic, capsys)
 
 

@@ -41,8 +41,9 @@ def test_sampler_is_uniform_over_the_valid_permutations():
     valid = {tuple(f.entry.iloc[index.order]) for f in valid_permutations(frame)}
     assert sampler.count_up_to(10**6) == len(valid) > 20
     assert sampler.count_up_to(len(valid) - 1) is None
-    assert set(map(tuple, times[sampler.enumerate(0, len(valid))])) == valid
-    counts = Counter(map(tuple, times[sampler.draw(np.random.default_rng(0), 60_000)]))
+    assert set(map(tuple, times[next(sampler.batches(range(len(valid)), None))])) == valid
+    batches = sampler.batches(range(60_000), np.random.default_rng(0))
+    counts = Counter(tuple(entry) for levels in batches for entry in times[levels])
     assert set(counts) == valid
     assert stats.chisquare(list(counts.values())).pvalue > 0.001
 

@@ -84,3 +84,11 @@ def test_awkward_scales_do_not_cancel(distort, g, h):
     frame = distort(random_cohort(3, 500))
     found, expected = totals_of(frame, g, h).statistic(0.0), pair_by_pair(frame, g, h)
     assert found.total**2 / found.null_variance == pytest.approx(expected.statistic, rel=1e-6)
+
+
+def test_huge_weights_stay_exact():
+    frame = random_cohort(0, 300, grid=4)
+    weight = 2**24 + 1
+    single = totals_of(frame, "sign", "sign").totals
+    found = totals_of(frame.assign(count=weight), "sign", "sign").totals
+    assert found == pytest.approx(np.multiply(single, weight**2), rel=1e-13)

@@ -21,7 +21,7 @@ def risk_set_ranks(times: EventTimes, level: Integers) -> RiskSetRanks:
     signs, tie_cubes = np.zeros(index.n_rows), np.empty(len(times))
     _sweep(
         index.event, index.weight, level, index.by_entry, times.first_by_entry, times.own,
-        times.own_share, *new_tree(n_levels, copies=1), np.zeros(n_levels), signs, tie_cubes,
+        times.own_share, *new_tree(n_levels), np.zeros(n_levels), signs, tie_cubes,
     )  # fmt: skip
     return RiskSetRanks(signs, (times.n_at_risk**3 - tie_cubes) / 3)
 
@@ -69,7 +69,7 @@ def _sweep(
     first_by_entry: Integers,
     own: Integers,
     own_share: Floats,
-    lanes: Floats,
+    nodes: Floats,
     depth_starts: Integers,
     counts: Floats,
     signs: Floats,
@@ -80,22 +80,22 @@ def _sweep(
     for time in range(len(tie_cubes)):
         while entered < len(event) and first_by_entry[entered] <= time:
             row = by_entry[entered]
-            store(lanes, 0, depth_starts, level[row], weight[row])
+            store(nodes, 0, depth_starts, level[row], weight[row])
             high, low = _recount(counts, level[row], weight[row], high, low)
             entered += 1
         start = stop
         while stop < len(event) and own[stop] <= time:
             change = weight[stop] * (own_share[stop] - 1)
             if change:
-                store(lanes, 0, depth_starts, level[stop], change)
+                store(nodes, 0, depth_starts, level[stop], change)
                 high, low = _recount(counts, level[stop], change, high, low)
             stop += 1
         tie_cubes[time] = high + low
         for row in range(start, stop):
             if event[row]:
-                signs[row] = signed_sum(lanes, 0, depth_starts, level[row])
+                signs[row] = signed_sum(nodes, 0, depth_starts, level[row])
         for row in range(start, stop):
             change = -weight[row] * own_share[row]
             if change:
-                store(lanes, 0, depth_starts, level[row], change)
+                store(nodes, 0, depth_starts, level[row], change)
                 high, low = _recount(counts, level[row], change, high, low)

@@ -27,7 +27,7 @@ def difference_sums(
     product_squares, g_squares, h_squares = _sweep(
         index.event, index.weight, entry_scores, entry_scores if h_is_sign else exit_scores,
         h_is_sign, index.by_entry, index.first_group, index.group_starts, index.n_entered,
-        np.empty(n, np.int32), aligned_zeros(4 * n).reshape(n, 4), rows,
+        np.empty(n, np.int32), aligned_zeros(n, 4), rows,
     )  # fmt: skip
     simultaneous_squares = tied_squares = 0.0
     if index.n_groups < n:

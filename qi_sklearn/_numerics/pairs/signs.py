@@ -5,7 +5,7 @@ import numpy as np
 from ..cache_lines import ahead, prefetch
 from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers, compiled
-from ..sign_tree import new_tree, prefetch_level, signed_sum, store
+from ..sign_tree import LANES, new_tree, prefetch_level, signed_sum, store
 from .differences import difference_sums
 from .sums import KernelSums, PairSums, PartnerCounts
 
@@ -49,10 +49,14 @@ def _signed_sums(index: RiskSetIndex, values: Floats, later_sign: float) -> tupl
         index.event, values, by_entry, index.by_entry, index.level_starts, index.group_starts,
         index.n_entered, later_sign, rows,
     )  # fmt: skip
-    lanes, depth_starts = new_tree(index.n_levels, copies=2)
+    # Counts below 2²⁴ are exact in single precision, and then both trees share each cache line.
+    are_small_counts = values is index.weight and index.total_weight < 2**24
+    nodes, depth_starts = new_tree(
+        index.n_levels, 2, np.float32 if are_small_counts else np.float64
+    )
     _count_exits(
         index.event, values, index.level, index.group_starts, later_sign,
-        lanes, depth_starts, rows, tied_rows,
+        nodes, depth_starts, rows, tied_rows,
     )  # fmt: skip
     return rows, tied_rows
 
@@ -95,33 +99,30 @@ def _count_exits(
     level: Integers,
     group_starts: Integers,
     later_sign: float,
-    lanes: Floats,
+    nodes: Floats,
     depth_starts: Integers,
     rows: Floats,
     tied_rows: Floats,
 ) -> None:
-    failed_tree = len(lanes) // 2
-    censored_tree = failed_tree * 0  # A literal 0 would compile each helper twice.
+    censored_tree, failed_tree = np.intp(0), np.intp(LANES)  # Literals would compile twice.
     for group in range(len(group_starts) - 1):
         start, stop = group_starts[group], group_starts[group + 1]
         is_tie = stop - start > 1
         for row in range(start, stop):
-            soon = ahead(level, row, len(level))
-            prefetch_level(lanes, failed_tree, depth_starts, soon)
-            prefetch_level(lanes, censored_tree, depth_starts, soon)
-            failed = signed_sum(lanes, failed_tree, depth_starts, level[row])
-            censored = signed_sum(lanes, censored_tree, depth_starts, level[row])
+            prefetch_level(nodes, depth_starts, ahead(level, row, len(level)))
+            failed = signed_sum(nodes, failed_tree, depth_starts, level[row])
+            censored = signed_sum(nodes, censored_tree, depth_starts, level[row])
             rows[row] += failed
             if is_tie:
                 tied_rows[row] = censored if event[row] else -failed
             else:
                 rows[row] -= later_sign * event[row] * (failed + censored)
         for row in range(start, stop):
-            store(lanes, failed_tree * event[row], depth_starts, level[row], values[row])
+            store(nodes, failed_tree * event[row], depth_starts, level[row], values[row])
         if is_tie:
             for row in range(start, stop):
-                failed = signed_sum(lanes, failed_tree, depth_starts, level[row])
-                censored = signed_sum(lanes, censored_tree, depth_starts, level[row])
+                failed = signed_sum(nodes, failed_tree, depth_starts, level[row])
+                censored = signed_sum(nodes, censored_tree, depth_starts, level[row])
                 rows[row] -= later_sign * event[row] * (failed + censored)
                 tied_rows[row] += -censored if event[row] else failed
 

@@ -40,7 +40,7 @@ class FastTotal:
         before = np.append(0.0, np.cumsum(failing))[index.group_starts]
         shared = (levels, index.event, later, failing, share, index.group_starts)
         if self.level_scores is None:
-            tree = new_tree(index.n_levels, copies=1)
+            tree = new_tree(index.n_levels)
             _sign_totals(*shared, before[self.level_first_group], *tree, totals)
         else:
             _difference_totals(
@@ -92,30 +92,29 @@ def _sign_totals(
     share: float,
     group_starts: Integers,
     failed_before_level: Floats,
-    lanes: Floats,
+    nodes: Floats,
     depth_starts: Integers,
     totals: Floats,
 ) -> None:
     for draw in range(len(permutations)):
         level, total = permutations[draw], 0.0
-        for place in range(len(lanes)):
-            lanes[place] = 0.0
+        nodes.fill(0.0)
         for group in range(len(group_starts) - 1):
             start, stop = np.uint32(group_starts[group]), np.uint32(group_starts[group + 1])
             if stop - start == 1:
-                signs = signed_sum(lanes, 0, depth_starts, level[start])
+                signs = signed_sum(nodes, 0, depth_starts, level[start])
                 total += later[start] * (signs - failed_before_level[np.uint32(level[start])])
-                store(lanes, 0, depth_starts, level[start], failing[start])
+                store(nodes, 0, depth_starts, level[start], failing[start])
                 continue
             for row in range(start, stop):
-                signs = signed_sum(lanes, 0, depth_starts, level[row])
+                signs = signed_sum(nodes, 0, depth_starts, level[row])
                 signs *= 1.0 if event[row] else 1 - share
                 total += later[row] * (signs - failed_before_level[level[row]])
             for row in range(start, stop):
-                store(lanes, 0, depth_starts, level[row], failing[row])
+                store(nodes, 0, depth_starts, level[row], failing[row])
             for row in range(start, stop):
                 if share and not event[row]:
-                    total += later[row] * share * signed_sum(lanes, 0, depth_starts, level[row])
+                    total += later[row] * share * signed_sum(nodes, 0, depth_starts, level[row])
         totals[draw] = total
 
 

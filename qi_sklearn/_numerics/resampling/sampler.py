@@ -6,12 +6,15 @@ counting through the picks lists every one. A permutation is an array of each ro
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..index import RiskSetIndex
 from ..jit import Floats, Integers, compiled
+
+_ROWS_PER_BATCH = 250_000
 
 
 @dataclass(frozen=True)
@@ -32,23 +35,36 @@ class Sampler:
         count = math.prod(self.n_choices[self.n_choices > 1].tolist())
         return count if count <= limit else None
 
-    def draw(self, rng: np.random.Generator, count: int) -> Integers:
-        return self._permute(rng.random((count, len(self.n_choices))))
+    def batches(self, numbers: range, rng: np.random.Generator | None) -> Iterator[Integers]:
+        """Yield the permutations with these numbers, or as many random ones if `rng` is given.
 
-    def enumerate(self, start: int, count: int) -> Integers:
+        Each batch overwrites the last: threads that keep allocating slow one another down.
+        """
+        n_rows = len(self.n_choices)
+        size = min(max(_ROWS_PER_BATCH // n_rows, 1), len(numbers))
+        fractions, levels = np.empty((size, n_rows)), np.empty((size, n_rows), np.int32)
+        for start in numbers[::size]:
+            count = min(size, numbers.stop - start)
+            if rng is None:
+                fractions[:count] = self._picks(np.arange(start, start + count))
+            else:
+                rng.random(out=fractions[:count])
+            _shuffle(self.level_by_entry, self.n_choices, fractions[:count], levels)
+            yield levels[:count]
+
+    def _picks(self, numbers: Integers) -> Floats:
+        """Each number's digits, in the mixed base of the choices, as fractions of them."""
         place_values = np.cumprod(self.n_choices) // self.n_choices
-        picks = np.arange(start, start + count)[:, None] // place_values % self.n_choices
-        return self._permute((picks + 0.5) / self.n_choices)
-
-    def _permute(self, fractions: Floats) -> Integers:
-        levels = np.tile(self.level_by_entry, (len(fractions), 1))
-        _shuffle(levels, fractions, self.n_choices)
-        return levels
+        return (numbers[:, None] // place_values % self.n_choices + 0.5) / self.n_choices
 
 
 @compiled
-def _shuffle(levels: Integers, fractions: Floats, n_choices: Integers) -> None:
-    for draw in range(len(levels)):
+def _shuffle(
+    level_by_entry: Integers, n_choices: Integers, fractions: Floats, levels: Integers
+) -> None:
+    for draw in range(len(fractions)):
+        for row in range(len(n_choices)):
+            levels[draw, row] = level_by_entry[row]
         for row in range(len(n_choices)):
             pick = np.uint64(row + int(fractions[draw, row] * n_choices[row]))
             levels[draw, row], levels[draw, pick] = levels[draw, pick], levels[draw, row]
