@@ -1,9 +1,4 @@
-"""Order rows by stratum and time.
-
-NumPy sorts plain integers several times faster than it finds a sorting order. So each row
-becomes one integer (stratum, leading bits of the time, row number), and the few rows that
-the leading bits cannot separate are put right afterwards.
-"""
+"""Order rows by stratum and time. Two shortcuts are tried before the general sort."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,28 +6,60 @@ from numpy.typing import ArrayLike
 from .cache_lines import ahead, prefetch
 from .jit import Floats, Integers, compiled
 
-_MIN_ROWS_TO_PACK = 2048
+Sorted = tuple[Integers, Floats]
+
+_MIN_ROWS_FOR_SHORTCUTS = 2048
+_LARGEST_BUCKET = 2**16 - 1
 _REPAIR_MOVES_PER_ROW = 8
 _MAGNITUDE_BITS = (1 << 63) - 1
 
 
-def sort_by_time(times: Floats, strata: Integers | None) -> tuple[Integers, Floats]:
+def sort_by_time(times: Floats, strata: Integers | None) -> Sorted:
     """Return the stable order by (stratum, time), and the times in that order."""
-    if len(times) >= _MIN_ROWS_TO_PACK:
-        row_bits = (len(times) - 1).bit_length()
-        time_bits = 63 - row_bits - (0 if strata is None else int(strata.max()).bit_length())
-        times = times + 0.0  # -0.0 must tie with 0.0
-        lowest, highest = _half_key(times.min()), _half_key(times.max())
-        shift = max((highest - lowest).bit_length() - time_bits, 0)
-        keys = np.empty(len(times), np.int64)
-        _pack(times.view(np.int64), strata, lowest, shift, time_bits, row_bits, keys)
-        keys.sort()
-        order = np.empty(len(times), np.int32)
-        sorted_times = np.empty_like(times)
-        if _unpack_and_repair(keys, times, row_bits, order, sorted_times):
-            return order, sorted_times
-    rows = np.argsort(times, kind="stable") if strata is None else np.lexsort((times, strata))
-    return rows.astype(np.int32), times[rows]
+    if len(times) >= _MIN_ROWS_FOR_SHORTCUTS and (
+        found := _sort_coarse_times(times, strata) or _sort_packed(times, strata)
+    ):
+        return found
+    order = np.argsort(times, kind="stable") if strata is None else np.lexsort((times, strata))
+    return order.astype(np.int32), times[order]
+
+
+def _sort_coarse_times(times: Floats, strata: Integers | None) -> Sorted | None:
+    """Days, months or visits fit in 16 bits, which NumPy orders by radix in linear time."""
+    gaps = np.diff(np.unique(times[:: len(times) // _MIN_ROWS_FOR_SHORTCUTS] / 2))
+    lowest = times.min() / 2
+    step = (times.max() / 2 - lowest) / _LARGEST_BUCKET
+    if not 0 < step <= gaps.min(initial=np.inf) or (
+        strata is not None and strata.max() > _LARGEST_BUCKET
+    ):
+        return None
+    order = np.argsort(((times / 2 - lowest) / step).astype(np.uint16), kind="stable")
+    sorted_times = times.take(order)
+    if (sorted_times[1:] < sorted_times[:-1]).any():  # The sample missed some close times.
+        return None
+    if strata is not None:
+        places = np.argsort(strata.astype(np.uint16).take(order), kind="stable")
+        order, sorted_times = order.take(places), sorted_times.take(places)
+    return order.astype(np.int32), sorted_times
+
+
+def _sort_packed(times: Floats, strata: Integers | None) -> Sorted | None:
+    """NumPy sorts plain integers faster than it finds a sorting order.
+
+    So each row becomes one integer (stratum, leading bits of the time, row number), and the few
+    rows that the leading bits cannot separate are put right afterwards.
+    """
+    row_bits = (len(times) - 1).bit_length()
+    time_bits = 63 - row_bits - (0 if strata is None else int(strata.max()).bit_length())
+    times = times + 0.0  # -0.0 must tie with 0.0
+    lowest, highest = _half_key(times.min()), _half_key(times.max())
+    shift = max((highest - lowest).bit_length() - time_bits, 0)
+    keys = np.empty(len(times), np.int64)
+    _pack(times.view(np.int64), strata, lowest, shift, time_bits, row_bits, keys)
+    keys.sort()
+    order, sorted_times = np.empty(len(times), np.int32), np.empty_like(times)
+    is_sorted = _unpack_and_repair(keys, times, row_bits, order, sorted_times)
+    return (order, sorted_times) if is_sorted else None
 
 
 def weighted_quantiles(values: Floats, weight: Floats | None, shares: ArrayLike) -> Floats:

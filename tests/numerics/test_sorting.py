@@ -12,6 +12,8 @@ TIMES = {
     ),
     "near ties": lambda rng: rng.integers(-900, 900, N) * (1 + rng.random(N) * 1e-14),
     "too close to repair": lambda rng: np.append(1e9 + rng.random(N - 1) * 1e-4, -1.0),
+    "whole months": lambda rng: rng.integers(-50, 900, N) / 12,
+    "coarse but for one row": lambda rng: np.insert(rng.integers(0, 9, N - 1) * 1.0, 1, 4 + 1e-9),
     "constant": lambda rng: np.ones(N),
 }
 
@@ -24,7 +26,5 @@ def test_order_matches_lexsort(kind, n_strata):
     strata = rng.integers(n_strata or 1, size=N).astype(np.int32)
     order, sorted_times = sort_by_time(times, strata if n_strata else None)
     expected = np.lexsort((times, strata))
-    np.testing.assert_array_equal(np.sort(order), np.arange(N))
-    np.testing.assert_array_equal(strata[order], strata[expected])
-    np.testing.assert_array_equal(times[order], times[expected])
+    np.testing.assert_array_equal(order, expected)
     np.testing.assert_array_equal(sorted_times, times[expected])
