@@ -6,10 +6,16 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pytest
+import sklearn
 from hypothesis import strategies as st
 from scipy.stats import rankdata
 
 DATA = Path(__file__).parent / "data"
+needs_routing_to_score = pytest.mark.skipif(
+    tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 8),
+    reason="older scikit-learn does not route metadata to a pipeline's score",
+)
 KERNELS = ("sign", "linear", "rank")
 KERNEL_PAIRS = [(g, h) for g in KERNELS for h in KERNELS]
 SHARES = {"exclude": 0.0, "half": 0.5, "include": 1.0}

@@ -8,19 +8,21 @@ from pathlib import Path
 
 import pytest
 
-from tests.reference import shortened_script
+from tests.reference import needs_routing_to_score, shortened_script
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    pytest.param(page, id=page.name, marks=[needs_routing_to_score] * (page.stem == "pipelines"))
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    if "```python" in page.read_text("utf-8")
+]
 
 
 # A block is a doctest, or a script whose output is in the text block right after it.
 EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.M | re.S)
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", PAGES)
 def test_python_examples_print_what_they_show(page, capsys):
     names = {}
     for code, output in EXAMPLE.findall(page.read_text("utf-8")):

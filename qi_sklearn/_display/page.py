@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from importlib import import_module
 from typing import TypeAlias
 
 import pandas as pd
@@ -63,7 +64,7 @@ class Page:
             raise ValueError(f'style must be "text", "ascii", "html" or "latex"; got {style!r}.')
         ipython = sys.modules.get("IPython")
         if style is None and ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
-            ipython.display.display(ipython.display.HTML(self.to_html()))
+            import_module("IPython.display").display({"text/html": self.to_html()}, raw=True)
         else:
             print(writers[style]())
 

@@ -18,6 +18,7 @@ from qi_sklearn import (
 )
 from qi_sklearn.datasets import make_left_truncated
 from qi_sklearn.exceptions import DependenceError
+from tests.reference import needs_routing_to_score
 
 
 def data(**options):
@@ -88,6 +89,7 @@ def test_a_test_as_the_last_step_hands_x_back():
     assert QuasiIndependenceTest().fit_transform(frame, "exit", "event", entry_col="entry") is frame
 
 
+@needs_routing_to_score
 def test_metadata_is_routed_through_cross_validation():
     X, y = data()
     metadata = {"strata": X.pop("site").to_numpy(), "sample_weight": np.arange(600) % 2 + 1}
