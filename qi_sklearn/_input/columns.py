@@ -84,7 +84,7 @@ class Column:
         if isinstance(series.dtype, pd.CategoricalDtype):
             series = series.astype(object)
         if self.kind == "duration":
-            series = pd.to_timedelta(series) / pd.Timedelta(days=1)
+            series = pd.to_timedelta(series) / np.timedelta64(1, "D")
         if series.dtype == object:
             series = series.where(series.notna(), np.nan)
         return series.to_numpy(dtype=np.float64, na_value=np.nan)

@@ -51,7 +51,7 @@ def _sort_packed(times: Floats, strata: Integers | None) -> Sorted | None:
     """
     row_bits = (len(times) - 1).bit_length()
     time_bits = 63 - row_bits - (0 if strata is None else int(strata.max()).bit_length())
-    times = np.require(times, requirements="CW")  # One layout, so one compiled version.
+    times = np.require(times, requirements=["C", "W"])  # One layout, so one compiled version.
     lowest, highest = _half_key(times.min()), _half_key(times.max())
     shift = max((highest - lowest).bit_length() - time_bits, 0)
     keys = np.empty(len(times), np.int64)
