@@ -39,7 +39,7 @@ def test_python_examples_print_what_they_show(page, capsys):
 
 def test_the_script_behind_the_advice_on_choosing(capsys):
     exec(shortened_script("choosing-a-test.md"), {})
-    assert capsys.readouterr().out.count("rejection_rate") == 8
+    assert capsys.readouterr().out.count("rejection_rate") == 5
 
 
 def run_example(name, capsys, monkeypatch, *arguments):

@@ -59,7 +59,8 @@ class QuasiIndependenceDiagnostic(CohortTest):
         The p-value under each rule tried.
     tests_ : pandas.DataFrame
         The paper's five marginal tests and, if any row is censored, its three tests of
-        censoring. ``reliable`` is false for those that need Assumption 3B when it is rejected.
+        censoring. ``reliable`` is false for those that need Assumption 3B when it is rejected,
+        and for those that the tie rule sways; ``note`` says which.
     impact_ : pandas.DataFrame
         Each covariate's hazard ratio, without and with a smooth effect of entry time.
         ``percent_change`` is in the ratio between a covariate's two values, or, if it has more,
@@ -69,6 +70,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
     notes_ : list of str
         What else to know about this cohort.
     n_samples_, n_events_, n_dropped_ : int
+        Subjects, their events, and rows left out.
 
     Examples
     --------

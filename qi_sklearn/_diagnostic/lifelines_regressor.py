@@ -39,6 +39,7 @@ class LifelinesRegressor(RiskModel):
     fitter_ : lifelines model
         The fitted copy. Its own baseline hazard and concordance may ignore entry times.
     n_samples_, n_events_, n_dropped_ : int
+        Subjects, their events, and rows left out.
 
     Examples
     --------

@@ -107,7 +107,7 @@ def notes_on(findings: Findings, tests: pd.DataFrame) -> list[str]:
     notes = [verdict_in_words(findings)] if findings.verdict == "inconclusive" else []
     if (tests["needs_3b"] & ~tests["reliable"] & tests["p"].notna()).any():
         notes.append(
-            "Censoring depends on entry (Assumption 3B fails), so the paper's linear/linear and "
+            "Censoring depends on entry (Assumption 3B fails), so the marginal linear/linear and "
             "rank/rank tests are unreliable here. The verdict does not need that assumption."
         )
     return notes + findings.notes

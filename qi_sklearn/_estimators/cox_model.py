@@ -58,6 +58,7 @@ class DelayedEntryCox(RiskModel):
     log_likelihood_ : float
         The log partial likelihood, without the penalty.
     n_iter_, n_samples_, n_events_, n_dropped_ : int
+        Newton steps, subjects, their events, and rows left out.
 
     Examples
     --------

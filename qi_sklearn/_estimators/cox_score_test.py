@@ -86,6 +86,7 @@ class CoxScoreTest(CohortTest):
     terms_, notes_ : list of str
         The terms, in the order of `score_`; and what was left out or went wrong.
     n_samples_, n_events_, n_dropped_ : int
+        Subjects, their events, and rows left out.
 
     Examples
     --------

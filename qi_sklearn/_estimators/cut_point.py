@@ -59,6 +59,7 @@ class CutPointTest(CohortTest):
     n_permutations_, monte_carlo_error_ : int, float
         The error is 0 if all permutations were used.
     n_samples_, n_events_, n_dropped_ : int
+        Subjects, their events, and rows left out.
 
     Examples
     --------

@@ -101,7 +101,10 @@ def refuse_outcome_columns(covariates: pd.DataFrame, outcome: Outcome) -> None:
     for name in covariates.columns:
         column = Column.from_frame(covariates, name, "a covariate")
         is_exit = column.kind in ("number", "duration") and np.array_equal(column.floats(), exit)
-        if is_exit or name == "event":
+        is_event = name == "event" and (
+            outcome.event is None or np.array_equal(column.values, outcome.event.values)
+        )
+        if is_exit or is_event:
             raise InvalidDataError(
                 f"Column {name!r} would be used as a covariate, but seems to be part of the "
                 "outcome. Leave the exit time and the event out of X, name the event with "

@@ -83,6 +83,8 @@ def test_rules_that_disagree_give_no_verdict():
         auto = fit(QuasiIndependenceDiagnostic(on_violation="raise"), frame)
     by_rule = {rule: diagnose(frame, rule).p_value_ for rule in SHARES}
     assert auto.verdict_ == "inconclusive"
+    assert "tied censoring" in auto.tests_.loc[("event", "sign", "sign"), "note"]
+    assert diagnose(frame, "include").tests_.loc[("event", "sign", "sign"), "reliable"]
     assert auto.tie_rules_["p"].to_dict() == pytest.approx(by_rule)
     assert auto.p_value_ == pytest.approx(max(by_rule.values()))
     assert by_rule["exclude"] < 0.05 < by_rule["include"]

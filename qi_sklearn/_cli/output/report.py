@@ -21,6 +21,7 @@ from ..reading.values.times import DAYS_IN_A_YEAR
 _FIGURE_INCHES = (11, 8)
 _DOTS_PER_INCH = 130
 _CURVE_POINTS = 5
+_ABOUT_CHANGE = "For a covariate with more than two values, the change is per standard deviation."
 _ABOUT_KERNELS = (
     "Each test compares pairs of subjects: g compares their entry times, and h their times of "
     "event or, for the censoring target, of censoring. These tests do not decide the verdict."
@@ -78,7 +79,10 @@ def _lay_out_tables(tables: dict[str, pd.DataFrame], alpha: float) -> list[str]:
             curve.iloc[points].rename(index=lambda entry: f"{entry:.5g}"),
             [limits],
         ),
-        "Hazard ratios, without and with entry time in the model": (tables["impact"], [limits]),
+        "Hazard ratios, without and with entry time in the model": (
+            tables["impact"],
+            [limits, _ABOUT_CHANGE],
+        ),
         "Unadjusted tests of association": (
             tests[["test_statistic", "p", "correlation", "n_pairs", "reliable"]],
             [_ABOUT_KERNELS, remarks],
