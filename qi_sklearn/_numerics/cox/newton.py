@@ -15,6 +15,7 @@ _FLAT = 1e-7
 _DIVERGING_VARIANCE_RATIO = 1e4
 _DIVERGING_STEP = 1e-3
 _MAX_HALVINGS = 30
+_LARGEST_HAZARD = 1e250  # Leaves room to multiply by weights and covariates without overflow.
 _REDUNDANT = 1e-9
 _CONSTANT = 1e-12
 
@@ -39,9 +40,8 @@ class CoxFit:
         """
         used, size = self.covariance, len(self.is_used)
         if robust:
-            with np.errstate(over="ignore", invalid="ignore"):  # Only under separation.
-                residuals = score_residuals(self.risk_sets, self.columns)
-                used = used @ weighted_products(residuals, self.risk_sets.times.index.weight) @ used
+            residuals = score_residuals(self.risk_sets, self.columns)
+            used = used @ weighted_products(residuals, self.risk_sets.times.index.weight) @ used
         used = np.where(self.is_diverging[:, None] | self.is_diverging, np.nan, used)
         coefficients, covariance = np.zeros(size), np.full((size, size), np.nan)
         coefficients[self.is_used] = self.coefficients
@@ -150,6 +150,8 @@ def _climb(
         with np.errstate(all="ignore"):
             moved_sets = RiskSets.at(sets.times, columns @ moved, ties)
             if not height <= moved_sets.log_likelihood - penalty @ moved**2 / 2 < np.inf:
+                continue
+            if max(moved_sets.hazard.max(), moved_sets.risk.max()) > _LARGEST_HAZARD:
                 continue
             try:
                 next_step = _newton_step(derivatives(moved_sets, columns), moved, penalty)
