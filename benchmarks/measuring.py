@@ -1,4 +1,4 @@
-"""Cohorts, clocks and report lines for the speed benchmark."""
+"""Cohorts, clocks and report lines for the speed benchmarks."""
 
 import os
 import shutil
@@ -36,14 +36,16 @@ def cohort(n_rows: int, n_covariates: int = 0, *, has_ties: bool = False) -> pd.
     return pd.DataFrame(outcome | {f"x{k}": column for k, column in enumerate(covariates.T)})
 
 
-def best_times(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
+def best_times(
+    *jobs: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """The jobs take turns, so that other load hits all alike. The first round only warms up."""
     seconds = np.empty((repeats + 1, len(jobs)))
     for repeat in range(repeats + 1):
         for number, job in enumerate(jobs):
-            start = time.perf_counter()
+            start = clock()
             job()
-            seconds[repeat, number] = time.perf_counter() - start
+            seconds[repeat, number] = clock() - start
     return seconds[min(repeats, 1) :].min(axis=0).tolist()
 
 

@@ -7,7 +7,7 @@ import argparse
 import csv
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from measuring import best_times
 
 from qi_sklearn._cli.reading.cohort import read_cohort
 from qi_sklearn._cli.request import Request
@@ -59,17 +60,6 @@ def make_cases(n_rows: int) -> Iterator[Case]:
     yield "dates, which pandas leaves as text", dates, replace(AGES, origin="born"), {}
 
 
-def best_times(jobs: list[Callable[[], object]], repeats: int) -> list[float]:
-    """Take turns, and count processor time, so that other load hits both jobs alike."""
-    times = np.empty((repeats, len(jobs)))
-    for repeat in range(repeats):
-        for number, job in enumerate(jobs):
-            start = time.process_time()
-            job()
-            times[repeat, number] = time.process_time() - start
-    return times.min(axis=0).tolist()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
@@ -83,8 +73,10 @@ def main() -> None:
             frame.to_csv(path, index=False, **style)
             dialect = {key: style[key] for key in ("sep", "decimal") if key in style}
             plain, ours = best_times(
-                [partial(pd.read_csv, path, **dialect), partial(read_cohort, path, request, [])],
-                options.repeats,
+                partial(pd.read_csv, path, **dialect),
+                partial(read_cohort, path, request, []),
+                repeats=options.repeats,
+                clock=time.process_time,
             )
             print(f"{name:<36}{plain:>8.2f}s{ours:>8.2f}s{ours / plain:>7.2f}")
 

@@ -11,7 +11,6 @@ from .._numerics.cox.score import efficient_score
 from .._numerics.index import RiskSetIndex
 from .._numerics.jit import Flags, Floats
 from .._numerics.minimum_p import minimum_log_p, quadratic_forms
-from .._numerics.sorting import weighted_quantiles
 from .._numerics.tails import chi_square_log_p
 
 # Terms 0 to 3 are the columns of `EntryTerms.shapes`; then come raw entry and recent entry.
@@ -35,8 +34,7 @@ class EntryTerms:
     @classmethod
     def of(cls, index: RiskSetIndex) -> "EntryTerms":
         shapes = terms.polynomials(terms.cohort_ranks(index), terms.POLYNOMIAL_DEGREE)
-        weight = index.weight if index.is_weighted else None
-        low, high = weighted_quantiles(index.entry, weight, [_TRIMMED_SHARE, 1 - _TRIMMED_SHARE])
+        low, high = index.entry_quantiles([_TRIMMED_SHARE, 1 - _TRIMMED_SHARE])
         if low < high:
             shapes[:, 0] = index.entry.clip(low, high)
         return cls(shapes, terms.RecentEntry.of(index))

@@ -54,6 +54,11 @@ def examine(cohort: Cohort, tied_censoring: str, alpha: float) -> Findings:
         # "include" comes first: it is the rule of the Cox fit that the user will go on to.
         rules = list(reversed(TIE_SHARES)) if index.has_tied_censoring else ["include"]
     times = event_times(cohort, rules[0])
+    if index.n_levels == index.n_strata:
+        raise UndefinedTestError(
+            "There is nothing to test: the entry time is constant (within strata, if there are "
+            "any), so entry is not delayed. Check that entry_col is the right column."
+        )
     model = fit_cox(times, cohort.covariates, "efron")
     used = [n for n, is_used in zip(cohort.covariate_names, model.is_used, strict=True) if is_used]
     findings = Findings(alpha, used, has_tied_censoring=index.has_tied_censoring)
@@ -64,11 +69,6 @@ def examine(cohort: Cohort, tied_censoring: str, alpha: float) -> Findings:
     if sparse_start := sparse_start_note(times, cohort.stratum_labels):
         findings.notes.append(sparse_start)
 
-    if index.n_levels == index.n_strata:
-        raise UndefinedTestError(
-            "There is nothing to test: the entry time is constant (within strata, if there are "
-            "any), so entry is not delayed. Check that entry_col is the right column."
-        )
     findings.obstacle = _obstacle(model)
     if findings.obstacle:
         return findings

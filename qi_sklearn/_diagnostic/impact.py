@@ -56,8 +56,7 @@ def _contrasts(covariates: Floats, weight: Floats) -> Floats:
 def hazard_by_entry(extended: CoxFit, shapes: Floats, alpha: float) -> pd.DataFrame:
     """The hazard ratio against the median entrant, over the central 95% of entry times."""
     index = extended.risk_sets.times.index
-    weight = index.weight if index.is_weighted else None
-    entries = weighted_quantiles(index.entry, weight, _CURVE_QUANTILES)
+    entries = index.entry_quantiles(_CURVE_QUANTILES)
     median = entries[len(entries) // 2]
     if entries[0] == entries[-1]:  # Nearly all entered at once, so show the range of the others.
         entries = np.append(

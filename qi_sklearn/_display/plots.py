@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .tables import format_level
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -54,7 +56,7 @@ def hazard_ratio_by_entry(curve: pd.DataFrame, alpha: float, ax: "Axes | None") 
         ax.text(0.5, 0.5, "Not estimated: see the notes", ha="center", transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
         return ax
-    band = f"{100 * (1 - alpha):g}% pointwise band"
+    band = f"{format_level(alpha)} pointwise band"
     ax.fill_between(
         curve.index, curve["lower"], curve["upper"], color=_BLUE, alpha=0.2, lw=0, label=band
     )

@@ -46,6 +46,11 @@ def format_p(p: float, decimals: int) -> str:
     return f"<{_SMALLEST_SHOWN_P:g}" if p < _SMALLEST_SHOWN_P else format_number(p, decimals)
 
 
+def format_level(alpha: float) -> str:
+    """The level of an interval, such as 95%."""
+    return f"{100 * (1 - alpha):g}%"
+
+
 def format_count(count: float) -> str:
     """Pairs may be counted in halves."""
     return "n/a" if math.isnan(count) else f"{count:,.1f}".removesuffix(".0")

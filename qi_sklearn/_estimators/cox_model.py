@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._display.page import Facts, Notes, Page
-from .._display.tables import format_number
+from .._display.tables import format_level, format_number
 from .._input.cohort import Cohort
 from .._input.columns import Column, as_frame, read_numbers
 from .._input.strata import match_strata
@@ -162,7 +162,7 @@ class DelayedEntryCox(RiskModel):
     def summary(self) -> pd.DataFrame:
         """The coefficients, with lifelines' column names."""
         check_is_fitted(self)
-        level, margin = f"{100 * (1 - self.alpha):g}%", normal_quantile(self.alpha)
+        level, margin = format_level(self.alpha), normal_quantile(self.alpha)
         coef, error = self.coef_, self.standard_errors_
         lower, upper = coef - margin * error, coef + margin * error
         with np.errstate(divide="ignore", invalid="ignore"):

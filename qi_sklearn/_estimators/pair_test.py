@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._display.page import Facts, Notes, Page
-from .._display.tables import format_count, format_p
+from .._display.tables import format_count, format_level, format_p
 from .._input.cohort import Cohort
 from .._numerics.kernels import Kernel, is_fast
 from .._numerics.pairs.statistic import PairTotals
@@ -169,7 +169,7 @@ class QuasiIndependenceTest(CohortTest):
     def summary(self) -> pd.DataFrame:
         """The test and the estimate, as one row."""
         check_is_fitted(self)
-        level = f"{100 * (1 - self.alpha):g}%"
+        level = format_level(self.alpha)
         return self._summary_frame(
             self.statistic_,
             kernel_label(self.g, self.h),

@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .cache_lines import ahead, prefetch
 from .jit import Flags, Floats, Integers, compiled
-from .sorting import sort_by_time
+from .sorting import sort_by_time, weighted_quantiles
 
 #: How much a row censored at an event's own time counts in that event's risk set.
 TIE_SHARES = {"exclude": 0.0, "half": 0.5, "include": 1.0}
@@ -70,6 +71,9 @@ class RiskSetIndex:
         any_event = np.logical_or.reduceat(self.event, self.group_starts[:-1])
         all_events = np.logical_and.reduceat(self.event, self.group_starts[:-1])
         return bool((any_event != all_events).any())
+
+    def entry_quantiles(self, shares: ArrayLike) -> Floats:
+        return weighted_quantiles(self.entry, self.weight if self.is_weighted else None, shares)
 
     def with_censoring_as_event(self) -> "RiskSetIndex":
         return replace(self, event=~self.event)

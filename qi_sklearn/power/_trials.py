@@ -44,10 +44,7 @@ class PaperTests:
     def _outcomes(self, cohort: pd.DataFrame, seed: int) -> list[int]:
         # This is compare_tests without its table, which costs as much as the tests do.
         roles = assign_roles(cohort, "exit", "event", entry_col="entry", **self._fit_params)
-        try:
-            index = read_cohort(roles, "raise").index
-        except UndefinedTestError:
-            return [_UNDEFINED] * len(self.names)
+        index = read_cohort(roles, "raise").index
         results = paper_tests(PairAnalysis(index, "event", "exclude"))
         return list(map(_outcome, (row["p"] for row in results.values()), self.alphas))
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from ... import __version__
 from ..._display.page import Block, Notes, Page
+from ..._display.tables import format_level
 from ..analysis import Analysis, Group
 from ..reading.text import list_values
 from ..reading.values.times import DAYS_IN_A_YEAR
@@ -63,7 +64,7 @@ def _describe_group(group: Group, heading: str | None, alpha: float) -> dict[str
 
 def _lay_out_tables(tables: dict[str, pd.DataFrame], alpha: float) -> list[str]:
     """The tables that have something to say, cut to fit a page; the JSON has them in full."""
-    limits = f"Lower and upper are {100 * (1 - alpha):g}% confidence limits."
+    limits = f"Lower and upper are {format_level(alpha)} confidence limits."
     curve, tests, tie_rules = tables["hazard_by_entry"], tables["tests"], tables["tie_rules"]
     points = np.unique(np.linspace(0, len(curve) - 1, min(len(curve), _CURVE_POINTS)).astype(int))
     remarks = Notes(

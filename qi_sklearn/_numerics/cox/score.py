@@ -29,14 +29,13 @@ class EfficientScore:
         floor = variance_floor(self.raw_variance, self.scale, held_share)
         floor[self.is_constant] = np.inf
         is_kept, factor = independent_directions(self.covariance, floor)
-        return Directions(is_kept, np.linalg.solve(factor[is_kept], self.score[is_kept]), factor)
+        return Directions(is_kept, np.linalg.solve(factor[is_kept], self.score[is_kept]))
 
 
 @dataclass(frozen=True)
 class Directions:
     is_kept: Flags
     z: Floats  # per kept term, given the earlier ones: independent standard normals if null
-    factor: Floats  # each term's score as a combination of `z`
 
 
 def efficient_score(

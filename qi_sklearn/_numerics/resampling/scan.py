@@ -7,7 +7,6 @@ import numpy as np
 from ..cox.event_times import EventTimes
 from ..cox.ranks import draw_variance
 from ..jit import Flags, Floats, Integers, compiled, helper
-from ..sorting import weighted_quantiles
 
 # Per scan: up to how many distinct entry times all are tried, and how many quantiles beyond.
 GRIDS = {"threshold": (1000, 100), "window": (100, 20)}
@@ -31,7 +30,7 @@ class Scan:
         entry, (max_distinct, n_bins) = times.index.entry, GRIDS[kind]
         cuts = np.unique(entry)
         if is_on_grid := len(cuts) > max_distinct:
-            cuts = np.unique(weighted_quantiles(entry, None, np.arange(1, n_bins + 1) / n_bins))
+            cuts = np.unique(times.index.entry_quantiles(np.arange(1, n_bins + 1) / n_bins))
         level_bin = np.searchsorted(cuts, entry[times.index.level_rows])
         return cls(times, kind == "window", min_events, cuts[:-1], is_on_grid, level_bin)
 
