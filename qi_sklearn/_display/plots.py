@@ -44,7 +44,8 @@ def entry_against_exit(scatter: Scatter, ax: "Axes | None") -> "Axes":
         [left, right], [left, right], bottom, color="0.88", lw=0, zorder=0, label="Unobservable"
     )
     ax.set(xlim=(left, right), ylim=(bottom, top))
-    ax.legend(loc="best", framealpha=0.9)
+    # "best" steers clear of points, but cannot see a mesh.
+    ax.legend(loc="best" if scatter.counts is None else "upper left", framealpha=0.9)
     return ax
 
 
