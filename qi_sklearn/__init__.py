@@ -3,23 +3,35 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-__version__ = "0.1.0"
+from . import _migration
+from ._version import __version__ as __version__
+
+_migration.install()
 
 # Names load on first use, so that `qi-sklearn --help` need not wait for the numerical stack.
 _HOMES = {
-    "CoxScoreAdapter": "._estimators.cox_adapter",
-    "CoxScoreTest": "._estimators.cox_score_test",
-    "CutPointTest": "._estimators.cut_point",
-    "DelayedEntryCox": "._estimators.cox_model",
+    "CoxScoreAdapter": "._estimators.cox.adapter",
+    "CoxScoreTest": "._estimators.cox.entry_score",
+    "CutPointTest": "._estimators.pairs.cut_point",
+    "DelayedEntryCox": "._estimators.cox.regression",
     "Difference": "._numerics.kernels",
-    "LifelinesRegressor": "._diagnostic.lifelines_regressor",
+    "LifelinesRegressor": "._lifelines.regressor",
     "QuasiIndependenceDiagnostic": "._diagnostic.estimator",
-    "QuasiIndependenceTest": "._estimators.pair_test",
-    "check_quasi_independence": "._diagnostic.lifelines_check",
-    "compare_tests": "._estimators.comparison",
-    "concordance_index": "._estimators.concordance",
+    "QuasiIndependenceTest": "._estimators.pairs.estimator",
+    "check_quasi_independence": "._lifelines.check",
+    "compare_tests": "._estimators.pairs.comparison",
+    "concordance_index": "._estimators.cox.concordance",
     "make_target": "._input.target",
-    "quasi_independence_test": "._estimators.pair_function",
+    "quasi_independence_test": "._estimators.pairs.function",
+}
+# Private records that pickles name.
+_STORED = {
+    "_Baseline": "._estimators.cox.baseline",
+    "_Coding": "._input.covariates",
+    "_CombinedTest": "._diagnostic.entry_effect",
+    "_Findings": "._diagnostic.steps",
+    "_Result": "._estimators.pairs.function",
+    "_Scatter": "._display.plots",
 }
 _SUBMODULES = ["datasets", "exceptions", "power"]
 
@@ -28,17 +40,17 @@ if _TYPE_CHECKING:
     from . import exceptions as exceptions
     from . import power as power
     from ._diagnostic.estimator import QuasiIndependenceDiagnostic as QuasiIndependenceDiagnostic
-    from ._diagnostic.lifelines_check import check_quasi_independence as check_quasi_independence
-    from ._diagnostic.lifelines_regressor import LifelinesRegressor as LifelinesRegressor
-    from ._estimators.comparison import compare_tests as compare_tests
-    from ._estimators.concordance import concordance_index as concordance_index
-    from ._estimators.cox_adapter import CoxScoreAdapter as CoxScoreAdapter
-    from ._estimators.cox_model import DelayedEntryCox as DelayedEntryCox
-    from ._estimators.cox_score_test import CoxScoreTest as CoxScoreTest
-    from ._estimators.cut_point import CutPointTest as CutPointTest
-    from ._estimators.pair_function import quasi_independence_test as quasi_independence_test
-    from ._estimators.pair_test import QuasiIndependenceTest as QuasiIndependenceTest
+    from ._estimators.cox.adapter import CoxScoreAdapter as CoxScoreAdapter
+    from ._estimators.cox.concordance import concordance_index as concordance_index
+    from ._estimators.cox.entry_score import CoxScoreTest as CoxScoreTest
+    from ._estimators.cox.regression import DelayedEntryCox as DelayedEntryCox
+    from ._estimators.pairs.comparison import compare_tests as compare_tests
+    from ._estimators.pairs.cut_point import CutPointTest as CutPointTest
+    from ._estimators.pairs.estimator import QuasiIndependenceTest as QuasiIndependenceTest
+    from ._estimators.pairs.function import quasi_independence_test as quasi_independence_test
     from ._input.target import make_target as make_target
+    from ._lifelines.check import check_quasi_independence as check_quasi_independence
+    from ._lifelines.regressor import LifelinesRegressor as LifelinesRegressor
     from ._numerics.kernels import Difference as Difference
 else:
     __all__ = [*_HOMES, *_SUBMODULES]
@@ -46,9 +58,9 @@ else:
     def __getattr__(name: str) -> object:
         if name in _SUBMODULES:
             return _import_module(f".{name}", __name__)
-        if name not in _HOMES:
+        if (home := _HOMES.get(name) or _STORED.get(name)) is None:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        globals()[name] = value = getattr(_import_module(_HOMES[name], __name__), name)
+        globals()[name] = value = getattr(_import_module(home, __name__), name.lstrip("_"))
         return value
 
     def __dir__() -> list[str]:

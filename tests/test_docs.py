@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import qi_sklearn
 from tests.reference import needs_routing_to_score, shortened_script
 
 ROOT = Path(__file__).parents[1]
@@ -35,6 +36,16 @@ def test_python_examples_print_what_they_show(page, capsys):
             capsys.readouterr()
             exec(code, names)
             assert capsys.readouterr().out.split() == output.split()
+
+
+@pytest.mark.parametrize("name", [name for name in qi_sklearn.__all__ if name[0].isupper()])
+def test_examples_of_the_public_classes(name):
+    # They name the package as their module, so doctest does not find them in their own files.
+    text = getattr(qi_sklearn, name).__doc__
+    test = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test)
+    assert attempted
+    assert not failed
 
 
 def test_the_script_behind_the_advice_on_choosing(capsys):

@@ -18,13 +18,15 @@ from tests.reference import fit
 
 PACKAGE = Path(qi_sklearn.__file__).parent
 LAYERS = [
-    {"__init__", "exceptions", "_warn", "_parallel"},
+    {"exceptions", "_warn", "_parallel", "_version", "_stored", "_migration"},
     {"_numerics", "datasets"},
     {"_input"},
     {"_display"},
     {"_estimators"},
     {"_diagnostic"},
+    {"_lifelines"},
     {"power"},
+    {"__init__"},
     {"_cli"},
     {"__main__"},
 ]
@@ -36,8 +38,8 @@ def test_imports_point_down():
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
         parts = path.relative_to(PACKAGE).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                edges.add((parts[0], node.module.split(".")[0]))
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                edges.add((parts[0], (node.module or "__init__").split(".")[0]))
     assert ("_input", "_numerics") in edges
     assert [edge for edge in edges if HEIGHT[edge[0]] < HEIGHT[edge[1]]] == []
 

@@ -138,7 +138,7 @@ def _fit_group(
         finally:
             lead = "" if label is None else f"{_title(request, label)}: "
             notes += [lead + with_flags(str(warning.message)) for warning in caught]
-    page = diagnostic._describe()
+    page = diagnostic._page()
     return Group(
         label=label,
         diagnostic=diagnostic,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import NoReturn
 
-from .. import __version__
+from .._version import __version__
 from . import limits
 from .request import Request
 

@@ -14,18 +14,20 @@ from .._estimators.options import Rule, one_of
 from .._input.cohort import Cohort
 from .._numerics.index import TIE_SHARES
 from .._numerics.tails import normal_quantile
+from .._stored import public
 from .._warn import warn
 from ..exceptions import InconclusiveWarning
 from . import wording
-from .findings import examine
-from .protocol import marginal_tests
+from .marginal import marginal_tests
 from .risk_profile import number_at_risk, scatter_of
+from .steps import examine
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
+@public
 class QuasiIndependenceDiagnostic(CohortTest):
     """Decide whether a delayed-entry fit can be trusted, with one p-value.
 
@@ -124,10 +126,8 @@ class QuasiIndependenceDiagnostic(CohortTest):
         if self.verdict_ == "inconclusive" and self.on_violation != "ignore":
             warn(f"No verdict. {wording.verdict_in_words(self._findings)}", InconclusiveWarning)
 
-    @property
-    def summary(self) -> pd.DataFrame:
+    def _table(self) -> pd.DataFrame:
         """The verdict, as one row; the statistic is that of the strongest component."""
-        check_is_fitted(self)
         statistic, parts = math.nan, self.components_
         if len(parts):
             statistic = parts.loc[(parts["p"] / parts["weight"]).idxmin(), "test_statistic"]
@@ -147,7 +147,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
 
     def _repr_html_(self) -> str:
         is_fitted = self.__sklearn_is_fitted__()
-        return self._describe().to_html() if is_fitted else estimator_html_repr(self)
+        return self._page().to_html() if is_fitted else estimator_html_repr(self)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         return {"text/plain": repr(self), "text/html": self._repr_html_()}

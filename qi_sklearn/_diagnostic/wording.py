@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 
-from .. import __version__
 from .._display.page import Block, Notes, Page
 from .._display.tables import format_p
-from .._estimators.pair_analysis import TIE_ADVICE
+from .._estimators.pairs.analysis import TIE_ADVICE
 from .._input.messages import counted
-from .findings import Findings
+from .._version import __version__
+from .steps import Findings
 
 _MAX_COVARIATES_SHOWN = 5
 _SHARE_OF_RANGE_FOR_A_TREND = 0.6

@@ -3,7 +3,7 @@
 import sys
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from importlib import import_module
 from typing import TypeAlias
@@ -37,6 +37,13 @@ class Page:
     @property
     def _filled_blocks(self) -> list[Block]:
         return [b for b in self.blocks if len(b.items if isinstance(b, Notes | Facts) else b)]
+
+    def with_notes(self, items: list[str]) -> "Page":
+        """Add to the closing notes whatever they do not say yet."""
+        *blocks, last = self.blocks
+        if not isinstance(last, Notes):
+            blocks, last = [*blocks, last], Notes([])
+        return replace(self, blocks=[*blocks, Notes(list(dict.fromkeys(last.items + items)))])
 
     def to_text(self) -> str:
         return "\n\n".join(self._text(block) for block in [self.title, *self._filled_blocks])

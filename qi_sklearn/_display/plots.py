@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .._stored import stored
 from .tables import format_level
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#777777"
 
 
+@stored
 @dataclass(frozen=True)
 class Scatter:
     """Points with their events, or the edges of bins with their counts."""

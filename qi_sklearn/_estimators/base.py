@@ -1,5 +1,6 @@
 """What all estimators share: two ways to give data, summaries, and pipeline behaviour."""
 
+import copy
 import math
 from collections.abc import Hashable
 from typing import Any, ClassVar, Self
@@ -15,6 +16,7 @@ from .._display.tables import format_count, format_p
 from .._input.cohort import Cohort, Covariates, read_cohort
 from .._input.covariates import covariate_frame
 from .._input.roles import Roles, assign_roles
+from .._migration import upgraded
 from .._warn import warn
 from ..exceptions import DependenceError, DependenceWarning
 from .options import Rule, check_options
@@ -84,6 +86,12 @@ class CohortEstimator(BaseEstimator):
         )  # fmt: skip
         covariates = Covariates(X, formula) if self._uses_covariates else None
         cohort = read_cohort(roles, self.on_invalid, covariates)
+        # A list of terms could be changed in place.
+        self._settings = {
+            name: list(value) if isinstance(value, list) else value
+            for name, value in self.get_params(deep=False).items()
+        }
+        self._input_notes: list[str] = []
         self._fit_cohort(cohort)
         self._record_input(X, roles, cohort)
         self._after_fit()
@@ -97,6 +105,9 @@ class CohortEstimator(BaseEstimator):
 
     def _after_fit(self) -> None:
         """Act on the results, once they are all in place."""
+
+    def _table(self) -> pd.DataFrame:
+        raise NotImplementedError
 
     def _describe(self, decimals: int = 3) -> Page:
         raise NotImplementedError
@@ -124,6 +135,23 @@ class CohortEstimator(BaseEstimator):
             facts["strata"] = format_count(self._n_strata)
         return facts
 
+    def _as_fitted(self) -> Self:
+        """A copy with the settings of the fit, whatever `set_params` has changed since."""
+        check_is_fitted(self)
+        fitted = copy.copy(self)
+        for name, value in self._settings.items():
+            setattr(fitted, name, value)
+        return fitted
+
+    def _page(self, decimals: int = 3) -> Page:
+        page = self._as_fitted()._describe(decimals)
+        return page.with_notes(self._input_notes)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The results as a table, with lifelines' column names where it has any."""
+        return self._as_fitted()._table()
+
     def print_summary(self, decimals: int = 3, style: str | None = None) -> None:
         """Print the results, and what they mean.
 
@@ -134,8 +162,10 @@ class CohortEstimator(BaseEstimator):
             By default, HTML in a notebook and text elsewhere. ``"ascii"`` is lifelines' name
             for text.
         """
-        check_is_fitted(self)
-        self._describe(decimals).show(style)
+        self._page(decimals).show(style)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgraded(self, state))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_samples_")

@@ -13,6 +13,7 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from sklearn.utils import check_array
 
 from .._numerics.jit import Flags, Floats
+from .._stored import stored
 from ..exceptions import InvalidDataError
 from .columns import Column, as_frame, read_numbers
 from .messages import listed, no_such_column, rows_phrase
@@ -70,6 +71,7 @@ def _is_categorical(column: Column) -> bool:
     return isinstance(column.values.dtype, pd.CategoricalDtype) or column.kind == "text"
 
 
+@stored
 @dataclass(frozen=True)
 class Coding:
     """How the covariates were coded in a fit, so that new rows can be coded alike."""

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.stats import norm
 from sklearn.base import BaseEstimator
 
-from .._estimators.pair_test import QuasiIndependenceTest
+from .._estimators.pairs.estimator import QuasiIndependenceTest
 from ..datasets._simulated import Seed, as_generator
 from ._rejection_rates import Scenario, check_count, is_listed, rejection_rates
 

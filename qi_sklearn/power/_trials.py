@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
-from .._estimators.comparison import paper_tests
-from .._estimators.pair_analysis import PairAnalysis
-from .._estimators.pair_wording import PAPER_TESTS
+from .._estimators.pairs.analysis import PairAnalysis
+from .._estimators.pairs.comparison import paper_tests
+from .._estimators.pairs.wording import PAPER_TESTS
 from .._input.cohort import read_cohort
 from .._input.roles import assign_roles
 from .._warn import silenced

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ... import __version__
+from ..._version import __version__
 from ..analysis import TABLES, Analysis, Group
 
 SCHEMA_VERSION = 1

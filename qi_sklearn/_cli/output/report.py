@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ... import __version__
 from ..._display.page import Block, Notes, Page
 from ..._display.tables import format_level
+from ..._version import __version__
 from ..analysis import Analysis, Group
 from ..reading.text import list_values
 from ..reading.values.times import DAYS_IN_A_YEAR

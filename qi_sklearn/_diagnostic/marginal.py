@@ -1,0 +1,36 @@
+"""The paper's protocol: five marginal tests, and three of the assumption that two of them need."""
+
+import pandas as pd
+
+from .._estimators.pairs.analysis import PairAnalysis
+from .._estimators.pairs.comparison import Row, index_in_order, paper_tests
+from .._numerics.index import RiskSetIndex
+from .._warn import silenced
+from ..exceptions import TiedCensoringWarning
+
+
+def marginal_tests(index: RiskSetIndex, tied_censoring: str, alpha: float) -> pd.DataFrame:
+    rules = {"event": "exclude" if tied_censoring == "auto" else tied_censoring}
+    if not index.event.all():
+        # If a tied censoring comes after the event, the event cannot come after the censoring.
+        rules["censoring"] = "half" if tied_censoring == "half" else "exclude"
+    rows: dict[tuple, Row] = {}
+    is_swayed_by_ties = False
+    for target, rule in rules.items():
+        with silenced() as messages:
+            tests = paper_tests(PairAnalysis(index, target, rule))
+        rows |= {(target, *kernels): row for kernels, row in tests.items()}
+        if target == "event" and tied_censoring == "auto":
+            is_swayed_by_ties = any(kind is TiedCensoringWarning for _, kind in messages)
+    is_3b_rejected = any(row["p"] <= alpha for key, row in rows.items() if key[0] == "censoring")
+    for (target, _, h), row in rows.items():
+        note = ""
+        if pd.isna(row["p"]):
+            note = "too few comparable pairs"
+        elif row["needs_3b"] and is_3b_rejected:
+            note = "needs Assumption 3B, which is rejected"
+        elif h == "sign" and target == "event" and is_swayed_by_ties:
+            note = "depends on the rule for tied censoring"
+        row |= {"reliable": not note, "note": note}
+    labels = index_in_order(list(rows), ["target", "g", "h"])
+    return pd.DataFrame(list(rows.values()), labels)

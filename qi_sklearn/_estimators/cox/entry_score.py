@@ -1,0 +1,213 @@
+"""Weighted Cox score tests of entry time, adjusted for covariates."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..._display.page import Facts, Notes, Page
+from ..._input.cohort import Cohort
+from ..._input.messages import listed
+from ..._numerics.cox import terms
+from ..._numerics.cox.event_times import EventTimes
+from ..._numerics.cox.newton import fit_cox
+from ..._numerics.cox.score import efficient_score
+from ..._numerics.index import RiskSetIndex
+from ..._numerics.jit import Floats
+from ..._numerics.kernels import apply_to_times, function_name, mid_ranks
+from ..._numerics.tails import chi_square_log_p
+from ..._stored import public
+from ..._warn import warn
+from ...exceptions import InvalidDataError, ModelFitWarning, UndefinedTestError
+from ..base import CohortTest
+from ..options import Rule, one_of
+from .fitting import event_times, fit_problems
+
+Term = str | Callable[[Floats], Floats]
+_MOVING_TERMS = ("risk-set-rank", "recent")
+_ONE_TERM = one_of(
+    "linear", "rank", "polynomial", *_MOVING_TERMS, or_callable="a function of entry"
+)
+_WEIGHT_POWERS = {"log-rank": 0.0, "tarone-ware": 0.5, "gehan": 1.0}
+_HELD_SHARE = 1e-8
+
+
+def _as_list(a: Term | list[Term]) -> list[Term]:
+    return list(a) if isinstance(a, list | tuple) else [a]
+
+
+def _are_terms(a: Any) -> bool:
+    chosen = _as_list(a)
+    return bool(chosen) and all(map(_ONE_TERM[0], chosen))
+
+
+@public
+class CoxScoreTest(CohortTest):
+    """Test whether entry time adds anything to a Cox model of the covariates.
+
+    This is the Jones-Crowley class of weighted score tests. With covariates, the model is fitted
+    first and the efficient score is used, so the test is of quasi-independence *given* them. It
+    needs no assumption about entry and censoring times.
+
+    Parameters
+    ----------
+    a : str, callable or list of these, default="linear"
+        The terms to test, with one degree of freedom for each column.
+
+        - ``"linear"``, ``"rank"``: entry time, or its rank within the stratum.
+        - ``"polynomial"``: four Legendre polynomials of its rank in the whole cohort.
+        - ``"recent"``: whether the time since entry is at most the lower quartile of the events'
+          follow-up.
+        - ``"risk-set-rank"``: its rank in the risk set, latest first. With covariates or other
+          terms this takes quadratic time, and is limited to 20,000 rows. It cannot be joined
+          with ``"recent"``.
+        - A vectorised function of entry time that returns one column or several.
+    weight : {"log-rank", "gehan", "tarone-ware"} or callable, default="log-rank"
+        The weight of each event time: 1, the number at risk, its square root, or
+        ``weight(time, n_at_risk)``.
+    ties : {"efron", "breslow"}, default="efron"
+        The rule for tied events.
+    tied_censoring : {"include", "half", "exclude"}, default="include"
+        How much a row censored at an event's own time counts in its risk set.
+    alpha : float, default=0.05
+        The level of the test.
+    on_invalid : {"raise", "drop"}, default="raise"
+        What to do with rows that have missing values, or entry after exit.
+    on_violation : {"ignore", "warn", "raise"}, default="ignore"
+        What `fit` does when the test rejects.
+
+    Attributes
+    ----------
+    score_ : float or numpy.ndarray
+        The score: a number for one term, an array for several. It is positive when the hazard
+        rises with the term.
+    statistic_, degrees_of_freedom_, p_value_ : float, int, float
+        The chi-square test. Terms that the model already holds are not counted.
+    terms_, notes_ : list of str
+        The terms, in the order of `score_`; and what was left out or went wrong.
+    n_samples_, n_events_, n_dropped_ : int
+        Subjects, their events, and rows left out.
+
+    Examples
+    --------
+    >>> from qi_sklearn import CoxScoreTest, datasets
+    >>> df = datasets.load_channing_house()
+    >>> test = CoxScoreTest().fit(df, "exit", "event", entry_col="entry")  # adjusts for sex
+    >>> round(test.statistic_, 3), round(test.p_value_, 3)
+    (2.718, 0.099)
+    """
+
+    _uses_covariates = True
+    _rules: ClassVar[dict[str, Rule]] = {
+        "a": (_are_terms, f"{_ONE_TERM[1]}, or a list of these"),
+        "weight": one_of(*_WEIGHT_POWERS, or_callable="a function of time and number at risk"),
+    }
+
+    def __init__(
+        self,
+        a: Term | list[Term] = "linear",
+        *,
+        weight: str | Callable[[Floats, Floats], Floats] = "log-rank",
+        ties: str = "efron",
+        tied_censoring: str = "include",
+        alpha: float = 0.05,
+        on_invalid: str = "raise",
+        on_violation: str = "ignore",
+    ) -> None:
+        self.a = a
+        self.weight = weight
+        self.ties = ties
+        self.tied_censoring = tied_censoring
+        self.alpha = alpha
+        self.on_invalid = on_invalid
+        self.on_violation = on_violation
+
+    def _fit_cohort(self, cohort: Cohort) -> None:
+        times = event_times(cohort, self.tied_censoring)
+        names, fixed, moving = self._terms(cohort)
+        model = fit_cox(times, cohort.covariates, self.ties)
+        notes = fit_problems(model, cohort.covariate_names)
+        for problem in notes:
+            warn(problem, ModelFitWarning)
+        score = efficient_score(model, fixed, moving, self._time_weights(times))
+        directions = score.directions(_HELD_SHARE)
+        labels = np.array(names, dtype=object)
+        if score.is_constant.all():
+            raise UndefinedTestError(
+                f"There is nothing to test: {listed(names)} is constant within every risk set, as "
+                "happens when the entry time is constant (within strata, if there are any)."
+            )
+        if not directions.is_kept.any():
+            raise UndefinedTestError(
+                f"There are no degrees of freedom left: the covariates already hold {listed(names)}"
+                '. Test other shapes of dependence, such as a=["polynomial", "recent"].'
+            )
+        if not directions.is_kept.all():
+            notes.append(
+                f"Dropped {listed(labels[~directions.is_kept])}, which the covariates or the other "
+                f"terms already hold; the degrees of freedom fall from {len(names)} to "
+                f"{len(directions.z)}."
+            )
+        self.terms_, self.notes_, self._covariates = names, notes, cohort.covariate_names
+        self.score_ = float(score.score[0]) if len(names) == 1 else score.score
+        self.statistic_ = float(directions.z @ directions.z)
+        self.degrees_of_freedom_ = len(directions.z)
+        self._set_p_value(chi_square_log_p(self.statistic_, self.degrees_of_freedom_))
+
+    def _terms(self, cohort: Cohort) -> tuple[list[str], Floats, terms.MovingTerm | None]:
+        index, chosen = cohort.index, _as_list(self.a)
+        moving_names = [str(term) for term in chosen if term in _MOVING_TERMS]
+        if len(moving_names) > 1:
+            raise ValueError(f"a can hold only one of {listed(_MOVING_TERMS)}, once.")
+        names: list[str] = []
+        blocks: list[Floats] = [np.empty((index.n_rows, 0))]
+        for term in (term for term in chosen if term not in _MOVING_TERMS):
+            blocks.append(_fixed_columns(term, index).reshape(index.n_rows, -1))
+            name, width = function_name(term), blocks[-1].shape[1]
+            names += [name] if width == 1 else [f"{name} {k + 1}" for k in range(width)]
+        moving: terms.MovingTerm | None = None
+        if moving_names == ["recent"]:
+            moving = terms.RecentEntry.of(index)
+        elif moving_names:
+            moving = terms.RiskSetRank()
+            if names or cohort.covariate_names:
+                terms.RiskSetRank.check_size(index)
+        return names + moving_names, np.ascontiguousarray(np.hstack(blocks)), moving
+
+    def _time_weights(self, times: EventTimes) -> Floats | None:
+        if isinstance(self.weight, str):
+            power = _WEIGHT_POWERS[self.weight]
+            return times.n_at_risk**power if power else None
+        values = np.array(self.weight(times.index.exit[times.rows], times.n_at_risk.copy()), float)
+        if values.shape not in ((), (len(times),)) or not np.isfinite(values).all():
+            raise InvalidDataError(
+                f"The weight function {function_name(self.weight)} must return a finite number "
+                f"for each of the {len(times):,} event times."
+            )
+        return np.broadcast_to(values, len(times)).copy()
+
+    def _table(self) -> pd.DataFrame:
+        """The test, as one row."""
+        label = " + ".join(map(function_name, _as_list(self.a)))
+        return self._summary_frame(self.statistic_, label, df=self.degrees_of_freedom_)
+
+    def _describe(self, decimals: int = 3) -> Page:
+        facts = {"terms": ", ".join(self.terms_), "weight": function_name(self.weight)}
+        facts |= {"adjusted for": ", ".join(self._covariates) or "nothing"} | self._sample_facts()
+        facts |= {"ties": self.ties, "tied censoring": self.tied_censoring}
+        given = " given the covariates" if self._covariates else ""
+        notes = [self._conclusion(f"Quasi-independence{given}")]
+        if isinstance(self.score_, float) and self.score_:
+            trend = "rises" if self.score_ > 0 else "falls"
+            notes.append(f"In this sample the hazard {trend} with the term {self.terms_[0]!r}.")
+        blocks = [Facts(facts), self.summary.reset_index(drop=True), Notes(notes + self.notes_)]
+        return Page("Cox score test of entry time", blocks, decimals)
+
+
+def _fixed_columns(term: Term, index: RiskSetIndex) -> Floats:
+    if not isinstance(term, str):
+        return apply_to_times(term, index.entry, "entry", allow_columns=True)
+    if term == "polynomial":
+        return terms.polynomials(terms.cohort_ranks(index), terms.POLYNOMIAL_DEGREE)
+    return index.entry if term == "linear" else mid_ranks(index, "entry")

@@ -1,0 +1,69 @@
+"""What models that predict a risk share: coding new rows, and scoring by concordance."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..._input.cohort import Cohort, Covariates, read_cohort
+from ..._input.columns import as_frame
+from ..._input.covariates import covariate_frame
+from ..._input.roles import Roles, assign_roles
+from ..._numerics.jit import Floats
+from ...exceptions import InvalidDataError
+from ..base import CohortEstimator
+from .concordance import concordance_of
+
+
+class RiskModel(CohortEstimator):
+    _uses_covariates = True
+
+    def _risk(self, covariates: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _record_input(self, X: Any, roles: Roles, cohort: Cohort) -> None:
+        super()._record_input(X, roles, cohort)
+        self._coding, self._names = cohort.coding, roles.names
+        self._has_names = roles.frame is not None
+
+    def predict(self, X: Any) -> np.ndarray:
+        """A risk score for each row: the higher it is, the earlier the event."""
+        check_is_fitted(self)
+        return self._risk(self._coding.apply(self._covariate_frame(X)))
+
+    def _covariate_frame(self, X: Any) -> Any:
+        """Frames are matched by name, so they may hold other columns; arrays by position."""
+        if X is None:
+            raise InvalidDataError("X is None; pass a data frame with a row for each subject.")
+        frame = covariate_frame(X)
+        if self._has_names and as_frame(X) is not None:
+            return frame
+        if frame.shape[1] != len(self._coding.sources):
+            validate_data(self, X, reset=False, skip_check_array=True)
+            return frame
+        return frame.set_axis(self._coding.sources, axis="columns")
+
+    def score(
+        self, X: Any, y: Any = None, *, strata: Any = None, sample_weight: Any = None
+    ) -> float:
+        """The concordance of the predicted risk over comparable pairs, within strata.
+
+        Without `y`, the outcome comes from the columns of `X` that were named in `fit`. Columns
+        that were named as strata or weights are used again.
+        """
+        check_is_fitted(self)
+        names = dict(self._names)
+        if y is not None and not isinstance(y, str):
+            names = {role: names[role] for role in ("strata", "weights_col") if role in names}
+        elif y is not None:
+            names["duration_col"], y = y, None
+        if strata is not None:
+            names["strata"] = strata
+        if sample_weight is not None:
+            names.pop("weights_col", None)
+        if self._n_strata > 1 and "strata" not in names:
+            raise InvalidDataError("The model is stratified, so score needs strata= too.")
+        roles = assign_roles(X, y, sample_weight=sample_weight, **names)
+        frame = self._covariate_frame(X)
+        cohort = read_cohort(roles, self.on_invalid, Covariates(frame, None, self._coding))
+        return concordance_of(cohort, self._risk(cohort.covariates))

@@ -1,0 +1,155 @@
+"""The paper's five tests side by side, from one sort."""
+
+import math
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._input.cohort import read_cohort
+from ..._input.columns import Column
+from ..._input.messages import rows_phrase
+from ..._input.roles import Roles, assign_roles
+from ..._numerics.tails import normal_log_p
+from ..._warn import silenced, warn
+from ...exceptions import (
+    DroppedRowsWarning,
+    InvalidDataError,
+    UndefinedTestError,
+    UndefinedTestWarning,
+)
+from ..base import bits
+from ..options import check_options
+from .analysis import PairAnalysis, warn_of_no_variance
+from .wording import PAPER_TESTS
+
+_FIGURES = ["test_statistic", "p", "-log2(p)", "z", "estimate", "se", "correlation", "n_pairs"]
+Row = dict[str, Any]
+
+
+def compare_tests(
+    df: Any,
+    duration_col: Hashable,
+    event_col: Hashable | None = None,
+    *,
+    entry_col: Hashable,
+    by: Hashable | list[Hashable] | None = None,
+    target: str = "event",
+    strata: Any = None,
+    weights_col: Hashable | None = None,
+    tied_censoring: str = "exclude",
+    alternative: str = "two-sided",
+    on_invalid: str = "raise",
+) -> pd.DataFrame:
+    """Run the paper's five tests, or its three tests of censoring.
+
+    Use the table to understand a cohort. Picking its smallest p-value is not a valid test;
+    `QuasiIndependenceDiagnostic` gives one that is.
+
+    Parameters
+    ----------
+    df : data frame
+    duration_col, event_col, entry_col, strata, weights_col
+        As in `QuasiIndependenceTest.fit`.
+    by : str or list of str, optional
+        Run the tests in each group. A group with nothing to test gets NaN, and a warning.
+    target, tied_censoring, alternative, on_invalid
+        As in `QuasiIndependenceTest`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ([by,] g, h), with ``test_statistic``, ``p``, ``-log2(p)``, ``z``,
+        ``estimate``, ``se``, ``correlation``, ``n_pairs``, ``n_samples``, ``n_dropped``, and
+        ``needs_3b``: whether the test is valid only under Assumption 3B.
+
+    Examples
+    --------
+    >>> from qi_sklearn import compare_tests, datasets
+    >>> df = datasets.load_channing_house()
+    >>> table = compare_tests(df, "exit", "event", entry_col="entry", by="sex")
+    >>> table.loc["Female", "test_statistic"].round(3).tolist()
+    [0.6, 0.663, 11.682, 0.524, 8.287]
+    """
+    check_options(
+        {"target": target, "tied_censoring": tied_censoring}
+        | {"alternative": alternative, "on_invalid": on_invalid}
+    )
+    roles = assign_roles(
+        df, None, event_col, entry_col=entry_col, duration_col=duration_col,
+        strata=strata, weights_col=weights_col,
+    )  # fmt: skip
+    names = [] if by is None else by if isinstance(by, list) else [by]
+    labels, rows = [], []
+    for group, group_roles in _groups(roles, names, on_invalid):
+        where = f"In group {', '.join(map(repr, group))}: " if group else ""
+        with silenced() as messages:
+            try:
+                cohort = read_cohort(group_roles, on_invalid)
+            except InvalidDataError as error:
+                raise InvalidDataError(f"{where}{error}") from None
+            analysis = PairAnalysis(cohort.index, target, tied_censoring)
+            tests = paper_tests(analysis, alternative, is_required=not group)
+        # The five tests tend to give the same warning; one of each kind is enough.
+        for category, message in {kind: text for text, kind in reversed(messages)}.items():
+            warn(where + message, category)
+        for kernels, row in tests.items():
+            labels.append((*group, *kernels))
+            rows.append(row | {"n_samples": cohort.n_samples, "n_dropped": cohort.n_dropped})
+    return pd.DataFrame(rows, index_in_order(labels, [*names, "g", "h"]))
+
+
+def index_in_order(labels: list[tuple], names: list[Hashable]) -> pd.MultiIndex:
+    """Levels in order of appearance, so that pandas takes the paper's order for sorted."""
+    codes, levels = zip(*(pd.Index(v).factorize() for v in zip(*labels, strict=True)), strict=True)
+    return pd.MultiIndex(levels, codes, names=names)
+
+
+def paper_tests(
+    analysis: PairAnalysis, alternative: str = "two-sided", *, is_required: bool = False
+) -> dict[tuple[str, str], Row]:
+    """Each test's figures; NaN, with a warning, where there are none and none are required."""
+    rows, is_censored = {}, not analysis.index.event.all()
+    for g, h in PAPER_TESTS:
+        if analysis.target == "censoring" and h != "sign":
+            continue
+        try:
+            figures = _figures(analysis, g, h, alternative)
+        except UndefinedTestError as error:
+            if is_required:
+                raise
+            warn(f"{error} The results are NaN.", UndefinedTestWarning)
+            figures = [math.nan] * len(_FIGURES)
+        rows[g, h] = dict(zip(_FIGURES, figures, strict=True))
+        rows[g, h]["needs_3b"] = h != "sign" and is_censored
+    return rows
+
+
+def _figures(analysis: PairAnalysis, g: str, h: str, alternative: str) -> list[float]:
+    totals, result = analysis.run(g, h)
+    z = analysis.z_score(totals, g, "asymptotic")
+    if math.isnan(z):
+        warn_of_no_variance(" for some tests")
+    log_p = normal_log_p(z, alternative)
+    estimates = [result.estimate, result.standard_error, result.correlation, result.n_pairs]
+    return [z * z, math.exp(log_p), bits(log_p), z, *estimates]
+
+
+def _groups(roles: Roles, names: list[Hashable], on_invalid: str) -> Iterator[tuple[tuple, Roles]]:
+    if not names or roles.frame is None or roles.frame.empty:
+        yield (), roles
+        return
+    columns = [Column.from_frame(roles.frame, name, "by") for name in names]
+    for column in columns:
+        if (is_missing := np.asarray(pd.isna(column.values))).any():
+            fault = f"{column.title} is missing in {rows_phrase(is_missing, roles.labels)}"
+            if on_invalid == "raise" or is_missing.all():
+                raise InvalidDataError(
+                    f'The group in {fault}. Fill it in, or use on_invalid="drop".'
+                )
+            warn(f"Dropped the rows with no group: {fault}.", DroppedRowsWarning)
+    places = pd.Series(np.arange(roles.n_rows))
+    keys = [pd.Series(column.values).reset_index(drop=True) for column in columns]
+    for group, rows in places.groupby(keys, observed=True):
+        yield group, roles.subset(rows.to_numpy())

@@ -1,0 +1,93 @@
+"""The test as a function, in the style of `lifelines.statistics`."""
+
+from typing import Any
+
+import pandas as pd
+from lifelines.statistics import StatisticalResult
+from numpy.typing import ArrayLike
+
+from ..._input.target import outcome_from_values
+from ..._numerics.kernels import Kernel
+from ..._stored import stored
+from ..base import bits
+from .estimator import QuasiIndependenceTest
+from .wording import common_name, kernel_label
+
+
+@stored
+class Result(StatisticalResult):
+    """lifelines takes the logarithm of p, which is infinite once p has underflowed."""
+
+    _log_p: float
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        return super().summary.assign(**{"-log2(p)": bits(self._log_p)})
+
+
+def quasi_independence_test(
+    durations: ArrayLike,
+    event_observed: ArrayLike | None = None,
+    *,
+    entry: ArrayLike,
+    g: Kernel = "sign",
+    h: Kernel = "sign",
+    strata: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    **options: Any,
+) -> StatisticalResult:
+    """Run one `QuasiIndependenceTest` on arrays.
+
+    Parameters
+    ----------
+    durations : array-like
+        Exit times, from the same origin as `entry`.
+    event_observed : array-like of 0/1 or bool, optional
+        By default nothing is censored.
+    entry : array-like
+        Entry times.
+    g, h : str, Difference or callable, default="sign"
+        The kernels for entry and exit times.
+    strata, weights : array-like, optional
+        A label, and a frequency, for each row.
+    **options
+        Any other parameter of `QuasiIndependenceTest`.
+
+    Returns
+    -------
+    lifelines.statistics.StatisticalResult
+        With `p_value` and `test_statistic`, and also `z`, `estimate`, `standard_error`,
+        `confidence_interval`, `n_samples` and `n_dropped`.
+
+    Examples
+    --------
+    >>> from qi_sklearn import datasets, quasi_independence_test
+    >>> men = datasets.load_channing_house().query("sex == 'Male'")
+    >>> round(quasi_independence_test(men["exit"], men["event"], entry=men["entry"]).p_value, 3)
+    0.046
+    """
+    test = QuasiIndependenceTest(g, h, **options).fit(
+        None,
+        outcome_from_values(entry, durations, event_observed),
+        strata=strata,
+        sample_weight=weights,
+    )
+    is_permuted = test.method == "permutation"
+    result = Result(
+        test.p_value_,
+        test.statistic_,
+        test_name=common_name(g, h),
+        kernels=kernel_label(g, h),
+        target=test.target,
+        alternative=test.alternative,
+        null_distribution=test._permutations if is_permuted else "chi squared",
+        degrees_of_freedom=1,
+        z=test.z_,
+        estimate=test.estimate_,
+        standard_error=test.standard_error_,
+        confidence_interval=test.confidence_interval_,
+        n_samples=test.n_samples_,
+        n_dropped=test.n_dropped_,
+    )
+    result._log_p = test._log_p
+    return result

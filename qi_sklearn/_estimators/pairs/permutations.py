@@ -1,0 +1,100 @@
+"""Run a permutation test: in tasks for joblib, each with a random stream of its own."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..._numerics.index import RiskSetIndex
+from ..._numerics.jit import Floats, Integers
+from ..._numerics.resampling.sampler import Sampler
+from ..._parallel import run_tasks
+from ...exceptions import InvalidDataError
+
+MAX_PERMUTED_SUBJECTS = 10_000_000
+# Tasks last a few hundredths of a second, so that Ctrl-C is heard. Their size must not depend
+# on n_jobs, or the random streams would.
+_COST_PER_TASK = 2_000_000
+_TIE_TOLERANCE = 1e-9
+
+EXACTNESS = (
+    "The permutation test is exact when entry time is quasi-independent of exit time and event "
+    "status jointly, so of censoring too."
+)
+
+
+class Statistic(Protocol):
+    @property
+    def cost(self) -> int:
+        """Of one permutation, in units of one row's share of a simple pass."""
+
+    def __call__(self, levels: Integers) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class PermutationResult:
+    p_value: float
+    n_permutations: int
+    is_exhaustive: bool
+    mean_square: float  # of the statistic, over the permutations
+
+    @property
+    def monte_carlo_error(self) -> float:
+        p = self.p_value
+        return 0.0 if self.is_exhaustive else math.sqrt(p * (1 - p) / self.n_permutations)
+
+    def describe(self) -> str:
+        if self.is_exhaustive:
+            return f"all {self.n_permutations:,} valid permutations"
+        return (
+            f"{self.n_permutations:,} random permutations "
+            f"(Monte Carlo error of p: {self.monte_carlo_error:.2g})"
+        )
+
+
+def subjects_to_permute(index: RiskSetIndex) -> RiskSetIndex:
+    if index.total_weight > MAX_PERMUTED_SUBJECTS:
+        raise InvalidDataError(
+            f"A permutation test is limited to {MAX_PERMUTED_SUBJECTS:,} subjects; there are "
+            f"{index.total_weight:,.0f}. Use an asymptotic test, such as CoxScoreTest."
+        )
+    return index.with_one_row_each()
+
+
+def permutation_test(
+    index: RiskSetIndex,
+    statistic: Statistic,
+    alternative: str,
+    *,
+    n_resamples: int,
+    random_state: Any,
+    n_jobs: int | None,
+) -> PermutationResult:
+    sampler, observed = Sampler.of(index), float(statistic(index.level[None, :])[0])
+    n_valid = sampler.count_up_to(n_resamples)
+    count, size = n_valid or n_resamples, max(_COST_PER_TASK // statistic.cost, 1)
+    tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
+    run = partial(_evaluate, sampler, statistic, None if n_valid else _entropy(random_state))
+    null = np.concatenate(
+        run_tasks(run, tasks, n_jobs=n_jobs, description="Permutations", prefer="threads")
+    )
+    mean_square = float(np.mean(null**2))
+    orient = {"two-sided": np.abs, "greater": np.positive, "less": np.negative}[alternative]
+    # Ties count against rejection, also when rounding has split them.
+    tolerance = _TIE_TOLERANCE * max(abs(observed), math.sqrt(mean_square))
+    n_extreme = int((orient(null) >= orient(observed) - tolerance).sum())
+    p_value = n_extreme / count if n_valid else (1 + n_extreme) / (1 + count)
+    return PermutationResult(p_value, count, n_valid is not None, mean_square)
+
+
+def _entropy(random_state: Any) -> int:
+    if isinstance(random_state, np.random.RandomState):
+        return int.from_bytes(random_state.bytes(16))
+    return int.from_bytes(np.random.default_rng(random_state).bytes(16))
+
+
+def _evaluate(sampler: Sampler, statistic: Statistic, entropy: int | None, task: range) -> Floats:
+    rng = None if entropy is None else np.random.default_rng([entropy, task.start])
+    return np.concatenate([statistic(levels) for levels in sampler.batches(task, rng)])
