@@ -13,7 +13,7 @@ from .formats.detect import read_table
 from .interpret import interpret
 from .source import STANDARD_INPUT, read_bytes
 from .text import list_rows
-from .values.times import DAYS_IN_A_YEAR, find_unit, since_origin
+from .values.times import since_origin
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,16 @@ def read_cohort(path: str, request: Request, notes: list[str]) -> Cohort:
     if request.origin is None:
         return Cohort(source, frame, request)
 
-    times = {name: values[name] for name in request.times}
-    year = DAYS_IN_A_YEAR if has_dates else find_unit(times, request, notes)
-    for name in (request.entry, request.exit):
-        frame[name] = since_origin(times[name], times[request.origin], year or 1)
+    times, is_in_years = since_origin(values, has_dates, request, notes)
+    for name, spans in times.items():
+        frame[name] = spans
     early = frame.index[frame[request.entry] < 0]
     if len(early):
         notes.append(
             f"{request.entry!r} is before {request.origin!r} in {list_rows(early)}, which gives "
             "negative entry times. If those subjects were at risk from the origin, enter them then."
         )
-    return Cohort(source, frame.drop(columns=request.origin), request, is_in_years=year is not None)
+    return Cohort(source, frame.drop(columns=request.origin), request, is_in_years)
 
 
 def _check_size(frame: pd.DataFrame, request: Request) -> None:

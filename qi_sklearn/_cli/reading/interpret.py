@@ -13,14 +13,13 @@ from ..request import Request
 from .table import Table
 from .text import as_text, list_values
 from .values.column import Column
-from .values.dates import is_date, parse_dates
+from .values.dates import is_date, is_year, parse_dates
 from .values.events import parse_events
 from .values.labels import parse_labels
 from .values.numbers import is_number, parse_numbers
 
 _SAMPLE_VALUES = 1000
 _MOST_CATEGORIES_WITH_DIGITS = 20
-_SMALLEST_COMPACT_DATE = 1_011_000  # 01011000
 
 
 def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[str, Any], bool]:
@@ -39,7 +38,8 @@ def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[st
                 "formulas, open the workbook and save it, so that their results are stored."
             )
 
-    dates = [columns.pop(name) for name in _find_dates(columns, request)]
+    dates = _find_dates(cells, columns, request)
+    columns = {name: c for name, c in columns.items() if not dates or name not in request.times}
     for column, days in zip(dates, parse_dates(dates, request.date_order, notes), strict=True):
         mend = "Write them as 2024-01-31"
         column.reject(np.isnan(days), "values that are no dates", mend, request.drop_invalid, notes)
@@ -82,7 +82,7 @@ def _is_ready(cells: pd.Series, is_time: bool) -> bool:
     """Whether the reader has already made numbers of the column, and they cannot be dates."""
     if cells.dtype.kind not in "fiu" or cells.isna().all():
         return False
-    return not (is_time and cells.max() >= _SMALLEST_COMPACT_DATE)
+    return not (is_time and _holds_dates(Column.from_series(cells.dropna().iloc[:_SAMPLE_VALUES])))
 
 
 def _widen(cells: pd.Series) -> NDArray[np.float64]:
@@ -106,20 +106,24 @@ def _holds_dates(column: Column) -> bool:
     return _share(column, is_date) >= 0.9
 
 
-def _find_dates(columns: dict[str, Column], request: Request) -> list[str]:
+def _find_dates(cells: pd.DataFrame, columns: dict[str, Column], request: Request) -> list[Column]:
+    """All the time columns, or none."""
     dated = [name for name in request.times if name in columns and _holds_dates(columns[name])]
-    if dated and request.origin is None:
+    if not dated:
+        return []
+    if request.origin is None:
         raise InvalidDataError(
             f"Column {dated[0]!r} holds dates. Name the column with the date from which time is "
             "measured, such as birth or diagnosis, with --origin."
         )
-    if dated and dated != request.times:
-        other = next(name for name in request.times if name not in dated)
-        raise InvalidDataError(
-            f"Column {dated[0]!r} holds dates, but {other!r} does not. "
-            "Give origin, entry and exit all as dates such as 2024-01-31, or all as numbers."
-        )
-    return dated
+    dates = [columns.get(name) or Column.from_series(cells[name]) for name in request.times]
+    for column in dates:
+        if column.name not in dated and _share(column, is_year) < 0.9:
+            raise InvalidDataError(
+                f"Column {dated[0]!r} holds dates, but {column.name!r} does not. "
+                "Give origin, entry and exit all as dates such as 2024-01-31, or all as numbers."
+            )
+    return dates
 
 
 def _holds_categories(column: Column, labels: dict[float, str], request: Request) -> bool:

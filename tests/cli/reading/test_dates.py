@@ -92,10 +92,11 @@ REFUSED = {
     "no dates in row 3: '2001-02-30'": [GOOD, [*GOOD[:2], "2001-02-30"]],
     "no dates in row 3: '9999-12-31'": [GOOD, [*GOOD[:2], "9999-12-31"]],
     "no dates in row 3: '2001-06'": [GOOD, [*GOOD[:2], "2001-06"]],
+    "no dates in row 3: '2001'": [GOOD, [*GOOD[:2], "2001"]],
     "no dates in row 3: '45000'": [GOOD, [*GOOD[:2], "45000"]],
-    "'enrolled' holds dates, but 'born' does not": [[1950, *GOOD[1:]]],
+    "'enrolled' holds dates, but 'born' does not": [[1950.5, *GOOD[1:]]],
     "'born' seems to hold calendar years": [[1950, 36000, 37000]],
-    "not years, day counts or whole dates": [[195001, 200011, 200102]],
+    "not years, day counts or whole dates": [[500131, 991130, 991231]],
 }
 
 

@@ -37,6 +37,19 @@ _SPELLINGS = [
         rf"(?P<year>\d{{4}})[-/ ]?{_MONTH}[-/ ]?{_DAY_NUMBER}",
     )
 ]
+_SPELLINGS += [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(?P<year>\d{4})(?:[-/m年년]|-m) ?(?P<month>\d\d?)[月월]?",
+        r"(?P<year>1[89]\d\d|2[01]\d\d)(?P<month>0[1-9]|1[0-2])",
+        r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
+        rf"{_MONTH}[-/, ]*{_YEAR}",
+        rf"(?P<year>\d{{4}})[-/ ]?{_MONTH}",
+        r"(?P<year>\d{4})[-/ ]?q(?P<quarter>[1-4])",
+        r"q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})",
+        r"(?P<year>1[89]\d\d|2[01]\d\d)",
+    )
+]
 Parts = dict[str, Any]
 
 
@@ -50,12 +63,18 @@ def _split(value: Any) -> Parts | None:
     return None
 
 
+def is_year(value: Any) -> bool:
+    return list(_split(value) or ()) == ["year"]
+
+
 def is_date(value: Any) -> bool:
-    """Whether the value is spelled as a date; 20240131 is, and 45322 is not."""
+    """Whether the value is spelled as a date; 20240131 is, and 45322 and 2024 are not."""
     if isinstance(value, date):
         return True
     parts = _split(value)
-    return parts is not None and (len(parts["year"]) == 2 or int(parts["year"]) in _YEARS)
+    if parts is None or len(parts) == 1:
+        return False
+    return len(parts["year"]) == 2 or int(parts["year"]) in _YEARS
 
 
 def parse_dates(
@@ -67,6 +86,7 @@ def parse_dates(
     for column, parts in zip(columns, split, strict=True):
         _refuse_short_years(column, parts)
         _refuse_half_converted(column, parts)
+        _settle_partial_dates(column, parts, notes)
     order = order or _find_order(columns, split, notes)
     return [
         np.array([_to_days(*pair, order) for pair in zip(column_values, parts, strict=True)])
@@ -105,6 +125,20 @@ def _refuse_half_converted(column: Column, split: list[Parts | None]) -> None:
             "are stored as dates. The spreadsheet has probably swapped day and month in those. "
             "Import the original file again, with the right date order."
         )
+
+
+def _settle_partial_dates(column: Column, split: list[Parts | None], notes: list[str]) -> None:
+    """2024-06 is a date among its like, but a fault among finer dates."""
+    partial = [position for position, parts in enumerate(split) if parts and "hour" not in parts]
+    if 2 * len(partial) <= len(split):
+        for position in partial:
+            split[position] = None
+        return
+    years = [position for position in partial if is_year(column.values[position])]
+    if 2 * len(years) <= len(split):
+        for position in years:
+            split[position] = None
+    notes.append(f"A date such as {column.cite(partial[0])} stands for its first day.")
 
 
 def _find_order(
@@ -161,14 +195,17 @@ def _to_days(value: Any, parts: Parts | None, order: str | None) -> float:
 
 def _assemble(parts: Parts, order: str | None) -> datetime:
     if "first" not in parts:
-        day, month = parts["day"], parts["month"]
+        day, month = (
+            parts.get("day", 1),
+            parts.get("month", str(3 * int(parts.get("quarter", 1)) - 2)),
+        )
     elif order == "mdy":
         month, day = parts["first"], parts["second"]
     else:
         day, month = parts["first"], parts["second"]
     month_number = int(month) if month.isdigit() else _MONTH_NAMES.index(month.lower()) + 1
     midnight = datetime(int(parts["year"]), month_number, int(day))
-    if parts["hour"] is None:
+    if parts.get("hour") is None:
         return midnight
     hour = int(parts["hour"])
     if parts["half"]:
