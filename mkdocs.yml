@@ -36,6 +36,7 @@ nav:
   - Cox models: cox.md
   - Pipelines: pipelines.md
   - The command: command.md
+  - Files: files.md
   - Power and efficiency: power.md
   - Coming from R: coming-from-r.md
   - Methods: methods.md

@@ -54,7 +54,7 @@ def build_parser() -> argparse.ArgumentParser:
         "file",
         nargs="?",
         metavar="FILE",
-        help="CSV or TSV (also gzipped), xlsx, Parquet, Stata or SAS; - for standard input",
+        help="CSV, TSV, a spreadsheet, Parquet, Stata, SAS, SPSS or R; - for standard input",
     )
     parser.add_argument(
         "--example", choices=["channing"], help="analyse the Channing House data instead of a file"
@@ -82,6 +82,12 @@ def _add_columns(group: argparse._ArgumentGroup) -> None:
     add("--strata", "compare only within these strata, in one pooled test", several=True)
     add("--by", "run a separate test for each group")
     add("--weights", "how many subjects each row stands for")
+    add("--sampling-weights", "the inverse of each subject's chance of being sampled")
+    add("--id", "the subject, where one has several (start, stop] rows")
+    add("--cluster", "groups of subjects who are not independent, such as families")
+    add(
+        "--cutoff", "latest time or date at which the event could be seen; --entry is then optional"
+    )
 
 
 def _add_reading(group: argparse._ArgumentGroup) -> None:
@@ -177,7 +183,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         return options
     if options.file is None:
         parser.error("name a data file, before the flags, or try --example channing")
-    if options.entry is None or options.exit is None:
+    if options.exit is None or (options.entry is None and options.cutoff is None):
         parser.error("name the columns with the entry and exit times, with --entry and --exit")
     if options.event_value and options.event is None:
         parser.error("--event-value needs --event, the column that holds the value")
@@ -185,7 +191,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     if not all(name.strip() for name in request.columns):
         parser.error("a column name is empty")
     for name in request.categorical:
-        if name not in (*request.covariates, *request.groupings):
+        if name not in (*request.covariates, *request.groupings, *request.identifiers):
             parser.error(
                 f"--categorical names {name!r}, but --covariates, --strata and --by do not"
             )

@@ -1,4 +1,4 @@
-"""docs/command.md says what the command does."""
+"""docs/command.md and docs/files.md say what the command does."""
 
 import io
 import re
@@ -11,10 +11,13 @@ import pytest
 from qi_sklearn._cli.arguments import build_parser
 from tests.cli.samples import AGE_FLAGS
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "command.md").read_text(encoding="utf-8")
+MANUAL, FILES = (
+    (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+    for page in ("command.md", "files.md")
+)
 COMMANDS = [
     line
-    for block in re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL)
+    for block in re.findall(r"```sh\n(.*?)```", MANUAL + FILES, re.DOTALL)
     for line in block.replace("\\\n", "").splitlines()
 ]
 
@@ -41,7 +44,7 @@ def test_every_flag_is_described_and_no_other():
     def flags(text):
         return set(re.findall(r"--[a-z][a-z-]+", text))
 
-    assert flags(MANUAL.partition("## Reading speed")[0]) == flags(build_parser().format_help())
+    assert flags(MANUAL) == flags(build_parser().format_help())
 
 
 @pytest.mark.parametrize("grouping", [[], ["--by", "sex"]])

@@ -45,8 +45,7 @@ def read_cohort(path: str, request: Request, notes: list[str]) -> Cohort:
     times, is_in_years = since_origin(values, has_dates, request, notes)
     for name, spans in times.items():
         frame[name] = spans
-    early = frame.index[frame[request.entry] < 0]
-    if len(early):
+    if request.entry is not None and len(early := frame.index[frame[request.entry] < 0]):
         notes.append(
             f"{request.entry!r} is before {request.origin!r} in {list_rows(early)}, which gives "
             "negative entry times. If those subjects were at risk from the origin, enter them then."
@@ -67,7 +66,7 @@ def _check_size(frame: pd.DataFrame, request: Request) -> None:
 
 def _refuse_total_row(frame: pd.DataFrame, request: Request) -> None:
     """Catch a row of sums that no word such as Total gave away."""
-    for name in (request.entry, request.exit):
+    for name in filter(None, (request.entry, request.exit)):
         times = frame[name].to_numpy()
         if len(times) < 5 or not np.isfinite(times[-1]):
             return

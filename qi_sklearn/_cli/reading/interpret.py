@@ -15,7 +15,7 @@ from .text import as_text, list_values
 from .values.column import Column
 from .values.dates import is_date, is_year, parse_dates
 from .values.events import parse_events
-from .values.labels import parse_labels
+from .values.labels import parse_identifiers, parse_labels
 from .values.numbers import is_number, parse_numbers
 
 _SAMPLE_VALUES = 1000
@@ -30,6 +30,8 @@ def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[st
         for name in request.quantities
         if _is_ready(cells[name], name in request.times) and name not in table.value_labels
     }
+    for name in set(request.identifiers) - set(request.groupings):
+        values[name] = parse_identifiers(cells[name])
     columns = {name: Column.from_series(cells[name]) for name in cells if name not in values}
     for column in columns.values():
         if not column.values:
@@ -54,7 +56,8 @@ def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[st
         if _holds_categories(column, labels, request):
             shown = [labels.get(value, value) for value in columns.pop(name).values]
             labelled = Column(name, column.rows, shown, column.codes)
-            values[name] = parse_labels(labelled, name in request.categorical, notes)
+            as_written = name in (*request.categorical, *request.identifiers)
+            values[name] = parse_labels(labelled, as_written, notes)
         elif labels:
             codes = list_values(f"{as_text(code)} = {label}" for code, label in labels.items())
             notes.append(f"Column {name!r} is read as numbers, including the codes {codes}.")

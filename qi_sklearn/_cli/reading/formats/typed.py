@@ -29,7 +29,11 @@ def read_parquet(data: bytes, request: Request, notes: list[str]) -> Table:
                     f"Column {name!r} holds lists or records. Save one value in each cell."
                 )
         columns = file.read(list(names.values()), use_threads=False)
-        return Table(_select(columns.to_pandas(ignore_metadata=True, date_as_object=False), names))
+        # As floats, long identifiers would lose their last digits.
+        frame = columns.to_pandas(
+            ignore_metadata=True, date_as_object=False, integer_object_nulls=True
+        )
+        return Table(_select(frame, names))
 
 
 def read_stata(data: bytes, request: Request, notes: list[str]) -> Table:

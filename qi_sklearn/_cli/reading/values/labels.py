@@ -4,9 +4,10 @@ import re
 from collections import Counter, defaultdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..text import as_text, list_values
+from ..text import MISSING_SPELLINGS, as_text, list_values
 from .column import Column
 
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)[.,]0{1,2}")
@@ -32,7 +33,7 @@ def parse_labels(column: Column, as_written: bool, notes: list[str]) -> pd.Categ
     alike = next((found for found in spellings.values() if len(found) > 1), None)
     if alike:
         fate = (
-            "are kept apart, as --categorical asks"
+            "are kept apart, as written"
             if as_written
             else "are read as one category; --categorical keeps them apart"
         )
@@ -43,6 +44,22 @@ def parse_labels(column: Column, as_written: bool, notes: list[str]) -> pd.Categ
     position_of = {text: position for position, text in enumerate(categories)}
     codes = column.spread([position_of[text] for text in texts], missing=-1)
     return pd.Categorical.from_codes(codes, categories)
+
+
+def parse_identifiers(cells: pd.Series) -> pd.Categorical:
+    """Labels as written, but for padding. There can be millions, so none is examined closely."""
+    codes, distinct = pd.factorize(cells.to_numpy())
+    if distinct.dtype.kind == "f" and (np.abs(distinct) < 2**63).all() and not any(distinct % 1):
+        distinct = distinct.astype(np.int64)
+    elif distinct.dtype == object:
+        texts = np.array(
+            [v.strip() if isinstance(v, str) else as_text(v) for v in distinct], object
+        )
+        texts[pd.Index(texts, object).isin(MISSING_SPELLINGS)] = None
+        if (texts != distinct).any():
+            merged, distinct = pd.factorize(texts)
+            codes = np.append(merged, -1)[codes]
+    return pd.Categorical.from_codes(codes, pd.Index(distinct, distinct.dtype))
 
 
 def _natural_order(text: str) -> tuple[str, str]:
