@@ -48,5 +48,7 @@ def upgraded(estimator: Any, state: dict[str, Any]) -> dict[str, Any]:
     state = {p.name: p.default for p in parameters if p.default is not p.empty} | state
     if "n_samples_" in state and "_settings" not in state:
         state["_settings"] = {p.name: state[p.name] for p in parameters if p.name in state}
-        state["_input_notes"] = []
+        state |= {"_input_notes": [], "_n_clusters": 0}
+        if "coef_" in state:
+            state["_is_robust"] = state["robust"]
     return state

@@ -9,6 +9,7 @@ __all__ = [
     "ModelFitWarning",
     "QiSklearnError",
     "QiSklearnWarning",
+    "StudyDesignWarning",
     "TiedCensoringWarning",
     "UndefinedTestError",
     "UndefinedTestWarning",
@@ -45,6 +46,11 @@ class InconclusiveWarning(QiSklearnWarning):
 
 class DroppedRowsWarning(QiSklearnWarning):
     """Rows were left out of the analysis."""
+
+
+class StudyDesignWarning(QiSklearnWarning):
+    """The design is not the one that the result assumes: rows look split or sampled, clusters
+    are too few, or censoring depends on entry."""
 
 
 class TiedCensoringWarning(QiSklearnWarning):

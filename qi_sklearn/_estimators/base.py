@@ -13,19 +13,24 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._display.page import Page
 from .._display.tables import format_count, format_p
-from .._input.cohort import Cohort, Covariates, read_cohort
+from .._input.cohort import Cohort
 from .._input.covariates import covariate_frame
+from .._input.reading import Covariates, read_cohort
 from .._input.roles import Roles, assign_roles
 from .._migration import upgraded
 from .._warn import warn
-from ..exceptions import DependenceError, DependenceWarning
-from .options import Rule, check_options
+from ..exceptions import DependenceError, DependenceWarning, DroppedRowsWarning, InvalidDataError
+from .options import Rule, check_options, parameter_names
 
 
 class CohortEstimator(BaseEstimator):
     """An estimator that is fitted to a left-truncated cohort."""
 
     _uses_covariates: ClassVar[bool] = False
+    #: Of "cluster_col" and "sampling_weights_col", those that the estimator can allow for.
+    _honours: ClassVar[tuple[str, ...]] = ()
+    #: What it takes for a subject: "one row", "several rows", or "several events" too.
+    _takes: ClassVar[str] = "one row"
     _rules: ClassVar[dict[str, Rule]] = {}
     on_invalid: str
 
@@ -41,6 +46,9 @@ class CohortEstimator(BaseEstimator):
         weights_col: Hashable | None = None,
         formula: str | None = None,
         sample_weight: Any = None,
+        id_col: Any = None,
+        cluster_col: Any = None,
+        sampling_weights_col: Any = None,
     ) -> Self:
         """Fit to a data frame, as in lifelines, or to `X` and `y`, as in scikit-learn.
 
@@ -66,36 +74,59 @@ class CohortEstimator(BaseEstimator):
             all the columns of `X` that have no other role.
         sample_weight : array, optional
             Frequencies, in the place of `weights_col`.
+        id_col : str or array, optional
+            The subject of each row, where a subject has several (start, stop] rows. A subject
+            enters at the start of their first row.
+        cluster_col : str or array, optional
+            Groups of subjects who are not independent, such as families or centres.
+        sampling_weights_col : str or array, optional
+            Case-cohort, survey or propensity weights. An estimator that cannot allow for these,
+            or for clusters, refuses them.
 
         Returns
         -------
         self
         """
-        for name in [name for name in vars(self) if name.endswith("_")]:
-            delattr(self, name)  # A failed fit must not leave an earlier one's results.
-        check_options(vars(self), self._rules)
+        self._begin_fit()
         if not self._uses_covariates and formula not in (None, "1"):
             raise ValueError(
                 f"{type(self).__name__} does not adjust for covariates, so it takes no formula. "
                 "Use CoxScoreTest or QuasiIndependenceDiagnostic, or pass strata=."
             )
+        self._refuse_roles(cluster_col=cluster_col, sampling_weights_col=sampling_weights_col)
         roles = assign_roles(
             X, y, event_col, entry_col=entry_col, duration_col=duration_col,
             strata=self._default_strata() if strata is None else strata,
             weights_col=weights_col, sample_weight=sample_weight,
+            id_col=id_col, cluster_col=cluster_col, sampling_weights_col=sampling_weights_col,
         )  # fmt: skip
         covariates = Covariates(X, formula) if self._uses_covariates else None
-        cohort = read_cohort(roles, self.on_invalid, covariates)
-        # A list of terms could be changed in place.
-        self._settings = {
-            name: list(value) if isinstance(value, list) else value
-            for name, value in self.get_params(deep=False).items()
-        }
-        self._input_notes: list[str] = []
+        cohort = read_cohort(
+            roles, self.on_invalid, covariates, allow_recurrence=self._takes == "several events"
+        )
+        if self._takes == "one row":
+            cohort = joined_for_pairs(cohort)
+        self._input_notes = cohort.notes
         self._fit_cohort(cohort)
         self._record_input(X, roles, cohort)
         self._after_fit()
         return self
+
+    def _begin_fit(self) -> None:
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)  # A failed fit must not leave an earlier one's results.
+        check_options(vars(self), self._rules)
+        # A list of terms could be changed in place.
+        settings = {name: getattr(self, name) for name in parameter_names(type(self))}
+        self._settings = {k: list(v) if isinstance(v, list) else v for k, v in settings.items()}
+
+    def _refuse_roles(self, **roles: Any) -> None:
+        for role, given in roles.items():
+            if given is not None and role not in self._honours:
+                raise InvalidDataError(
+                    f"{type(self).__name__} cannot allow for {role}, and would be wrong to ignore "
+                    "it. QuasiIndependenceDiagnostic, CoxScoreTest and DelayedEntryCox can."
+                )
 
     def _fit_cohort(self, cohort: Cohort) -> None:
         raise NotImplementedError
@@ -118,6 +149,7 @@ class CohortEstimator(BaseEstimator):
     def _record_input(self, X: Any, roles: Roles, cohort: Cohort) -> None:
         self.n_samples_, self.n_events_ = cohort.n_samples, self._count_events(cohort)
         self.n_dropped_, self._n_strata = cohort.n_dropped, cohort.index.n_strata
+        self._n_clusters = cohort.n_clusters
         if roles.frame is not None:
             names = roles.frame.columns.tolist()
             self.n_features_in_ = len(names)
@@ -131,6 +163,8 @@ class CohortEstimator(BaseEstimator):
         facts = {"subjects": format_count(self.n_samples_), events: format_count(self.n_events_)}
         if self.n_dropped_:
             facts["rows dropped"] = format_count(self.n_dropped_)
+        if self._n_clusters:
+            facts["clusters"] = format_count(self._n_clusters)
         if self._n_strata > 1:
             facts["strata"] = format_count(self._n_strata)
         return facts
@@ -244,6 +278,13 @@ class CohortTest(PassThrough):
         if self.on_violation == "raise":
             raise DependenceError(self._violation())
         warn(self._violation(), DependenceWarning)
+
+
+def joined_for_pairs(cohort: Cohort) -> Cohort:
+    joined = cohort.with_one_row_each()
+    for note in joined.notes[len(cohort.notes) :]:
+        warn(note, DroppedRowsWarning)
+    return joined
 
 
 def bits(log_p: float) -> float:

@@ -1,7 +1,9 @@
 """Checks of constructor arguments, by name, since the estimators share most of them."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
+from functools import cache
 from numbers import Integral, Real
 from typing import Any
 
@@ -54,6 +56,12 @@ SHARED_RULES: dict[str, Rule] = {
     "random_state": (_is_seed, "None, a whole number of at least 0, or a NumPy generator"),
     "n_jobs": (lambda v: v is None or (isinstance(v, Integral) and v != 0), "None or an integer"),
 }
+
+
+@cache
+def parameter_names(estimator_class: type) -> list[str]:
+    """As in `get_params`, which takes a tenth of the time of a small fit."""
+    return list(inspect.signature(estimator_class).parameters)
 
 
 def check_options(values: Mapping[str, Any], own_rules: Mapping[str, Rule] | None = None) -> None:

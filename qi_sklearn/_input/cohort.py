@@ -1,25 +1,19 @@
-"""Any accepted form of data, to one validated cohort."""
+"""A validated cohort, and the cohorts that can be cut from it."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from .._numerics.index import RiskSetIndex, build_index
-from .._numerics.jit import Flags, Floats
-from .._warn import warn
-from ..exceptions import DroppedRowsWarning, InvalidDataError, UndefinedTestError
-from .columns import Column, read_events, read_times, read_weights
-from .covariates import Coding, covariate_frame, is_missing, source_columns
-from .messages import counted, rows_phrase
-from .roles import Roles
-from .strata import join_strata
-from .target import refuse_outcome_columns
+from .._numerics.cox.sandwich import Units
+from .._numerics.index import RiskSetIndex, Spells, build_index
+from .._numerics.jit import Flags, Floats, Integers
+from .._numerics.round_off import merge_round_off
+from .._numerics.sorting import sort_by_time
+from ..exceptions import UndefinedTestError
+from .covariates import Coding
+from .messages import counted
 
-MAX_ROWS = 1_000_000_000
-MAX_TOTAL_WEIGHT = 10**12
-_SHARE_THAT_SUGGESTS_WRONG_ORIGIN = 0.1
 NO_EVENTS = "There are no events: every row is censored. Check that an event is coded as 1 or True."
 
 
@@ -33,19 +27,37 @@ class Cohort:
     stratum_labels: pd.Index | None
     coding: Coding
     covariates: Floats
+    subjects: Integers | None  # per row, if any subject has several
+    clusters: Integers | None
+    weight_unit: float  # what sampling weights were divided by, to give them a mean of 1
+    notes: list[str]  # what was decided for the user
 
     @property
     def n_samples(self) -> int:
-        return int(self.index.total_weight)
+        return int(self.index.n_subjects)
 
     @property
     def n_events(self) -> int:
         index = self.index
-        return int(index.weight[index.event].sum() if index.is_weighted else index.event.sum())
+        return int(index.counts[index.event].sum() if index.is_weighted else index.event.sum())
+
+    @property
+    def n_clusters(self) -> int:
+        return 0 if self.clusters is None else np.count_nonzero(np.bincount(self.clusters))
 
     @property
     def covariate_names(self) -> list[str]:
         return self.coding.names
+
+    @property
+    def needs_robust_variance(self) -> bool:
+        return self.clusters is not None or self.index.is_sampled
+
+    def units(self) -> Units:
+        """What is independent: the clusters, or else the subjects."""
+        if self.clusters is not None:
+            return Units.of(self.index.weight, self.clusters, None)
+        return Units.of(self.index.weight, self.subjects, self.index.counts)
 
     def align(self, values: np.ndarray) -> np.ndarray:
         """Put one value for each of the caller's rows into the index's order."""
@@ -55,137 +67,91 @@ class Cohort:
         if not self.index.event.any():
             raise UndefinedTestError(NO_EVENTS)
 
+    def with_rows(
+        self, rows: Integers, entry: Floats, exit: Floats, event: Flags, spells: Spells | None
+    ) -> "Cohort":
+        """A cohort of these rows, which may repeat, each with the given outcome."""
+        old, strata, labels = self.index, None, self.stratum_labels
+        if labels is not None:
+            strata = old.stratum[rows]
+            is_used = np.bincount(strata, minlength=len(labels)) > 0
+            strata, labels = (np.cumsum(is_used, dtype=np.int32) - 1)[strata], labels[is_used]
+        weight = old.weight[rows] if old.is_weighted else None
+        index = build_index(
+            entry, exit, event, weight, strata, spells=spells, is_sampled=old.is_sampled
+        )
+        rows = rows[index.order]
+        subjects = rows if self.subjects is None else self.subjects[rows]
+        return replace(
+            self,
+            index=index,
+            stratum_labels=labels,
+            covariates=self.covariates.take(rows, axis=0),
+            subjects=None if spells is None else subjects,
+            clusters=None if self.clusters is None else self.clusters[rows],
+        )
+
+    def with_times(self, enrolment: Floats, entry: Floats, exit: Floats) -> "Cohort":
+        """With new times for each row. Rows that are left with no time at risk go."""
+        entry, exit, *_ = merge_round_off(entry, exit)
+        rows = np.flatnonzero(entry < exit)
+        if not len(rows):
+            raise UndefinedTestError("Nobody is still under observation when follow-up starts.")
+        spells = self.index.spells and replace(self.index.spells, enrolment=enrolment).take(rows)
+        return self.with_rows(rows, entry[rows], exit[rows], self.index.event[rows], spells)
+
+    def lagged(self, lag: float) -> "Cohort":
+        """With each subject's entry put off by `lag`."""
+        if not lag:
+            return self
+        enrolment = self.index.enrolment + lag
+        return self.with_times(enrolment, np.maximum(self.index.entry, enrolment), self.index.exit)
+
+    def split(self, cuts: Floats) -> "Cohort":
+        """With each row cut at these rising times."""
+        index, bounds = self.index, np.concatenate([[-np.inf], cuts, [np.inf]])
+        first, last = np.searchsorted(cuts, index.entry, "right"), np.searchsorted(cuts, index.exit)
+        rows = np.repeat(np.arange(index.n_rows), last - first + 1)
+        ends = np.cumsum(last - first + 1) - 1
+        band = np.arange(len(rows)) - (ends - last)[rows]
+        is_end = band == last[rows]
+        whole = index.spells or Spells.of_single_rows(index.entry)
+        spells = Spells(
+            whole.enrolment[rows], whole.is_continued[rows] | ~is_end, whole.is_last[rows] & is_end
+        )
+        entry = np.maximum(index.entry[rows], bounds[band])
+        exit = np.minimum(index.exit[rows], bounds[band + 1])
+        return self.with_rows(rows, entry, exit, index.event[rows] & is_end, spells)
+
+    def with_one_row_each(self) -> "Cohort":
+        """Each subject's rows joined, as far as the first gap or change of stratum.
+
+        Nobody can be seen to fail in a gap, so bridging one would make its time immortal.
+        """
+        index = self.index
+        if index.spells is None or self.subjects is None:
+            return self
+        order = sort_by_time(index.entry, self.subjects.astype(np.int32))[0]
+        stratum, is_last = index.stratum[order], index.spells.is_last[order]
+        is_break = ~index.spells.is_continued[order] | np.append(stratum[1:] != stratum[:-1], True)
+        starts, breaks = np.flatnonzero(np.append(True, is_last[:-1])), np.flatnonzero(is_break)
+        first, last = order[starts], order[breaks[np.searchsorted(breaks, starts)]]
+        joined = self.with_rows(
+            first, index.entry[first], index.exit[last], index.event[last], None
+        )
+        if not (n_cut := np.count_nonzero(~index.spells.is_last[last])):
+            return joined
+        note = (
+            f"Censored {counted(n_cut, 'subject')} at their first gap or change of stratum, which "
+            f"leaves out {counted(self.n_events - joined.n_events, 'event')}, since pairs need "
+            "unbroken follow-up. CoxScoreTest and the diagnostic's verdict use all the rows."
+        )
+        return replace(joined, notes=[*self.notes, note])
+
 
 def no_comparable_pairs(index: RiskSetIndex, target: str = "event") -> UndefinedTestError:
     return UndefinedTestError(
-        f"There are no comparable pairs (n_samples = {index.total_weight:,.0f}): at no {target} is "
+        f"There are no comparable pairs (n_samples = {index.n_subjects:,.0f}): at no {target} is "
         "another subject of the same stratum under observation. Check the entry times, and use "
         "coarser strata if there are any."
     )
-
-
-@dataclass(frozen=True)
-class Covariates:
-    """A request for covariates from `X`: by `formula`, or as coded in an earlier fit."""
-
-    X: Any
-    formula: str | None
-    coding: Coding | None = None
-
-    def code(self, frame: pd.DataFrame, n_subjects: float) -> tuple[Coding, Floats]:
-        if self.coding is None:
-            return Coding.learn(frame, self.formula, n_subjects)
-        return self.coding, self.coding.apply(frame)
-
-    def frame(self, roles: Roles) -> pd.DataFrame:
-        if self.X is None:
-            frame = pd.DataFrame(index=pd.RangeIndex(roles.n_rows))
-        else:
-            frame = covariate_frame(self.X)
-        if self.coding is not None:
-            for name in self.coding.sources:
-                Column.from_frame(frame, name, "a covariate in the fit")
-            return frame[self.coding.sources]
-        sources = source_columns(frame, self.formula, roles.taken)
-        frame = frame if len(sources) == frame.shape[1] else frame[sources]
-        if self.formula is None:
-            refuse_outcome_columns(frame, roles.outcome)
-        return frame
-
-
-def read_cohort(roles: Roles, on_invalid: str, covariates: Covariates | None = None) -> Cohort:
-    if not 0 < roles.n_rows <= MAX_ROWS:
-        raise InvalidDataError(f"The data has {roles.n_rows:,} rows; give 1 to {MAX_ROWS:,}.")
-    entry_column, exit_column, event_column = roles.outcome
-    frame = None if covariates is None else covariates.frame(roles)
-    entry, exit = read_times(entry_column, exit_column)
-    event = np.ones(roles.n_rows, np.bool_) if event_column is None else read_events(event_column)
-    weight = None if roles.weights is None else read_weights(roles.weights)
-    codes = [pd.factorize(column.values, sort=False) for column in roles.strata]
-
-    missing = [(entry_column, ~np.isfinite(entry)), (exit_column, ~np.isfinite(exit))]
-    if event_column is not None and event.dtype != np.bool_:
-        missing.append((event_column, np.isnan(event)))
-    if roles.weights is not None and weight is not None:
-        missing.append((roles.weights, ~np.isfinite(weight)))
-    missing += [(column, code < 0) for column, (code, _) in zip(roles.strata, codes, strict=True)]
-    if frame is not None:
-        columns = [Column.from_frame(frame, name, "a covariate") for name in frame.columns]
-        missing += [(column, is_missing(column)) for column in columns]
-    is_kept, n_dropped = _screen_rows(roles, entry, exit, weight, missing, on_invalid)
-
-    if is_kept is not None:
-        entry, exit, event = entry[is_kept], exit[is_kept], event[is_kept]
-        weight = None if weight is None else weight[is_kept]
-        frame = None if frame is None else frame[is_kept]
-        codes = [(code[is_kept], labels) for code, labels in codes]
-    if weight is not None and weight.sum() > MAX_TOTAL_WEIGHT:
-        raise InvalidDataError(
-            f"The weights add up to {weight.sum():.3g}; the limit is {MAX_TOTAL_WEIGHT:.0e}. "
-            "Check that they count subjects."
-        )
-    strata, stratum_labels = join_strata(codes, roles.strata)
-    index = build_index(entry, exit, event.astype(np.bool_, copy=False), weight, strata)
-    coding = Coding([], {}, None, [])
-    matrix: Floats = np.empty((index.n_rows, 0))
-    if covariates is not None and frame is not None:
-        coding, matrix = covariates.code(frame, index.total_weight)
-        matrix = np.ascontiguousarray(matrix).take(index.order, axis=0)
-    return Cohort(index, n_dropped, is_kept, stratum_labels, coding, matrix)
-
-
-def _screen_rows(
-    roles: Roles,
-    entry: Floats,
-    exit: Floats,
-    weight: Floats | None,
-    missing: list[tuple[Column, Flags]],
-    on_invalid: str,
-) -> tuple[Flags | None, int]:
-    """Refuse or report the rows that cannot be used; return those that stay, if any go."""
-    is_kept = entry < exit
-    missing = [(column, flags) for column, flags in missing if flags.any()]
-    is_present = True if weight is None else weight != 0
-    if not missing and is_kept.all() and np.all(is_present):
-        return None, 0
-
-    labels, (entry_column, exit_column, _) = roles.labels, roles.outcome
-    faults = [
-        f"{column.title} is missing or infinite (NaN, inf) in {rows_phrase(flags, labels)}"
-        for column, flags in missing
-    ]
-    is_complete = np.ones(len(entry), np.bool_)
-    for _, flags in missing:
-        is_complete &= ~flags
-    advice = ""
-    if (is_reversed := (entry > exit) & is_complete).any():
-        faults.append(
-            f"entry is after exit ({entry_column.title} > {exit_column.title}) in "
-            f"{rows_phrase(is_reversed, labels)}"
-        )
-        if is_reversed.mean() >= _SHARE_THAT_SUGGESTS_WRONG_ORIGIN:
-            advice = (
-                " With so many, the duration may have been measured from entry rather than from "
-                "the origin; if so, use entry + duration as the exit time."
-            )
-    if faults and on_invalid == "raise":
-        raise InvalidDataError(
-            f"Invalid data: {'; '.join(faults)}.{advice} Correct these rows, or pass "
-            'on_invalid="drop" to leave them out.'
-        )
-    if (is_instant := (entry == exit) & is_complete).any():
-        faults.append(
-            f"entry equals exit, which leaves no time at risk, in {rows_phrase(is_instant, labels)}"
-        )
-    is_kept &= is_complete
-    n_dropped = int((~is_kept).sum())
-    is_kept &= is_present
-    if not is_kept.any():
-        reasons = "; ".join(faults) or "all weights are zero"
-        raise InvalidDataError(f"No row is left to analyse: {reasons}.{advice}")
-    if faults:
-        warn(
-            f"Dropped {counted(n_dropped, 'row')} of {len(entry):,}: {'; '.join(faults)}.{advice}",
-            DroppedRowsWarning,
-        )
-    return is_kept, n_dropped

@@ -202,6 +202,16 @@ def read_weights(column: Column) -> Floats:
         raise InvalidDataError(
             f"The weights in {column.title} must be frequencies (0, 1, 2, ...), but are "
             f"{listed(weights[is_bad])} in {rows_phrase(is_bad, column.labels)}. Sampling and "
-            "propensity weights need a different variance, and are not supported: leave them out."
+            "propensity weights need a different variance: give them as sampling_weights_col."
+        )
+    return weights
+
+
+def read_sampling_weights(column: Column) -> Floats:
+    weights = read_numbers(column)
+    if (is_bad := np.isfinite(weights) & (weights < 0)).any():
+        raise InvalidDataError(
+            f"The sampling weights in {column.title} are negative in "
+            f"{rows_phrase(is_bad, column.labels)}. Give 1 over the chance of being sampled."
         )
     return weights

@@ -13,12 +13,17 @@ from .messages import listed
 from .strata import stratum_names, stratum_values
 from .target import Outcome, check_same_order, check_same_rows, outcome_from_target
 
+_GROUPING_ROLES = ("strata", "id_col", "cluster_col")
+
 
 @dataclass(frozen=True)
 class Roles:
     outcome: Outcome
     strata: list[Column]
     weights: Column | None
+    is_sampled: bool  # whether those are sampling weights, not frequencies
+    subject: Column | None
+    cluster: Column | None
     frame: pd.DataFrame | None  # X, if it has named columns
     taken: list[Hashable]  # the columns of X that have one of these roles
     names: dict[str, Any]  # the arguments that named them
@@ -40,6 +45,9 @@ class Roles:
             Outcome(part(entry), part(exit), event and part(event)),
             [part(column) for column in self.strata],
             self.weights and part(self.weights),
+            self.is_sampled,
+            self.subject and part(self.subject),
+            self.cluster and part(self.cluster),
             None if self.frame is None else self.frame.iloc[rows, :0],
             self.taken,
             self.names,
@@ -56,6 +64,9 @@ def assign_roles(
     strata: Any = None,
     weights_col: Hashable | None = None,
     sample_weight: Any = None,
+    id_col: Any = None,
+    cluster_col: Any = None,
+    sampling_weights_col: Any = None,
 ) -> Roles:
     frame = as_frame(X)
     taken: list[Hashable] = []
@@ -68,11 +79,17 @@ def assign_roles(
                 "pass values: make_target(entry, exit, event) as y, strata= and sample_weight=."
             )
         column = Column.from_frame(frame, name, role)
-        if name in taken and role != "strata":
+        if name in taken and role not in _GROUPING_ROLES:
             raise InvalidDataError(f"Column {name!r} is given as {role} and in another role too.")
         taken.append(name)
         arguments[role] = [*arguments.get(role, []), name] if role == "strata" else name
         return column
+
+    def name_or_values(given: Any, role: str) -> Column | None:
+        if given is None:
+            return None
+        is_name = isinstance(given, str | int | np.integer)
+        return take(given, role) if is_name else Column.from_values(given, role)
 
     if isinstance(y, str | int | np.integer) and duration_col is None:
         duration_col, y = y, None
@@ -100,12 +117,23 @@ def assign_roles(
     weights = None if weights_col is None else take(weights_col, "weights_col")
     if sample_weight is not None:
         weights = Column.from_values(sample_weight, "sample_weight")
+    if sampling_weights_col is not None:
+        if weights is not None:
+            raise InvalidDataError(
+                "Give either frequencies or sampling_weights_col, but not both. If a row stands "
+                "for several sampled subjects, repeat it."
+            )
+        weights = name_or_values(sampling_weights_col, "sampling_weights_col")
+    subject, cluster = name_or_values(id_col, "id_col"), name_or_values(cluster_col, "cluster_col")
     names = stratum_names(strata, frame, n_rows)
     stratum_columns = (
         stratum_values(strata) if names is None else [take(name, "strata") for name in names]
     )
-    check_same_rows([*outcome, *stratum_columns, weights])
-    return Roles(outcome, stratum_columns, weights, frame, taken, arguments)
+    check_same_rows([*outcome, *stratum_columns, weights, subject, cluster])
+    is_sampled = sampling_weights_col is not None
+    return Roles(
+        outcome, stratum_columns, weights, is_sampled, subject, cluster, frame, taken, arguments
+    )
 
 
 def _n_rows(X: Any) -> int:

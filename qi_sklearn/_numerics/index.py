@@ -21,6 +21,22 @@ TIE_SHARES = {"exclude": 0.0, "half": 0.5, "include": 1.0}
 
 
 @dataclass(frozen=True)
+class Spells:
+    """What links the rows of subjects who have several. Each array has a value per row."""
+
+    enrolment: Floats  # the subject's own entry time
+    is_continued: Flags  # the next row starts as this one ends, so its end is no censoring
+    is_last: Flags
+
+    @classmethod
+    def of_single_rows(cls, entry: Floats) -> "Spells":
+        return cls(entry, np.zeros(len(entry), np.bool_), np.ones(len(entry), np.bool_))
+
+    def take(self, rows: Integers) -> "Spells":
+        return Spells(self.enrolment[rows], self.is_continued[rows], self.is_last[rows])
+
+
+@dataclass(frozen=True)
 class RiskSetIndex:
     order: Integers  # per row: its place in the caller's arrays
     entry: Floats
@@ -34,6 +50,8 @@ class RiskSetIndex:
     group_starts: Integers  # bounds of the groups
     n_entered: Integers  # per group: how many of `by_entry` enter before it exits
     stratum_starts: Integers  # bounds of the strata, in either order
+    spells: Spells | None = None
+    is_sampled: bool = False  # whether the weights are sampling weights, not frequencies
 
     @property
     def n_rows(self) -> int:
@@ -55,9 +73,34 @@ class RiskSetIndex:
     def total_weight(self) -> float:
         return float(self.weight.sum())
 
-    @property
+    @cached_property
     def is_weighted(self) -> bool:
-        return self.total_weight != self.n_rows
+        return self.total_weight != self.n_rows or (self.is_sampled and (self.weight != 1).any())
+
+    @property
+    def counts(self) -> Floats:
+        """Per row, how many observed subjects it is."""
+        return np.ones(self.n_rows) if self.is_sampled else self.weight
+
+    @property
+    def n_subjects(self) -> float:
+        if self.spells is not None:
+            return float(self.counts[self.spells.is_last].sum())
+        return self.n_rows if self.is_sampled else self.total_weight
+
+    @property
+    def enrolment(self) -> Floats:
+        """Per row, the time at which its subject entered."""
+        return self.entry if self.spells is None else self.spells.enrolment
+
+    @property
+    def subject_weight(self) -> Floats:
+        """The weights, with each subject's on one row alone."""
+        return self.weight if self.spells is None else self.weight * self.spells.is_last
+
+    @property
+    def is_censored(self) -> Flags:
+        return ~self.event if self.spells is None else ~(self.event | self.spells.is_continued)
 
     @cached_property
     def weight_by_entry(self) -> Floats:
@@ -69,11 +112,15 @@ class RiskSetIndex:
         if self.n_groups == self.n_rows:
             return False
         any_event = np.logical_or.reduceat(self.event, self.group_starts[:-1])
-        all_events = np.logical_and.reduceat(self.event, self.group_starts[:-1])
-        return bool((any_event != all_events).any())
+        any_censored = np.logical_or.reduceat(self.is_censored, self.group_starts[:-1])
+        return bool((any_event & any_censored).any())
 
     def entry_quantiles(self, shares: ArrayLike) -> Floats:
-        return weighted_quantiles(self.entry, self.weight if self.is_weighted else None, shares)
+        if self.spells is None and self.n_strata == 1 and not self.is_weighted:
+            places = np.ceil(np.multiply(shares, self.n_rows)).astype(np.intp) - 1
+            return self.entry[self.by_entry[places.clip(0)]]
+        is_plain = self.spells is None and not self.is_weighted
+        return weighted_quantiles(self.enrolment, None if is_plain else self.subject_weight, shares)
 
     def with_censoring_as_event(self) -> "RiskSetIndex":
         return replace(self, event=~self.event)
@@ -124,6 +171,9 @@ def build_index(
     event: Flags,
     weight: Floats | None = None,
     strata: Integers | None = None,
+    *,
+    spells: Spells | None = None,
+    is_sampled: bool = False,
 ) -> RiskSetIndex:
     """Index rows that all have entry < exit. `strata` holds codes from 0 with no gaps."""
     n = len(entry)
@@ -157,6 +207,8 @@ def build_index(
         group_starts=group_starts[: n_groups + 1],
         n_entered=n_entered[:n_groups],
         stratum_starts=stratum_starts,
+        spells=spells and spells.take(order),
+        is_sampled=is_sampled,
     )
 
 

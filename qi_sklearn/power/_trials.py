@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, clone
 from .._estimators.pairs.analysis import PairAnalysis
 from .._estimators.pairs.comparison import paper_tests
 from .._estimators.pairs.wording import PAPER_TESTS
-from .._input.cohort import read_cohort
+from .._input.reading import read_cohort
 from .._input.roles import assign_roles
 from .._warn import silenced
 from ..exceptions import UndefinedTestError

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._input.cohort import Cohort, read_cohort
+from ..._input.cohort import Cohort
 from ..._input.columns import Column, read_numbers
 from ..._input.messages import rows_phrase
+from ..._input.reading import read_cohort
 from ..._input.roles import assign_roles
 from ..._input.target import check_same_order
 from ..._numerics.cox.ranks import concordance
@@ -49,7 +50,7 @@ def concordance_index(
         raise InvalidDataError(
             f"risk is missing in {rows_phrase(is_missing, column.labels)}. Drop these rows."
         )
-    cohort = read_cohort(roles, "raise")
+    cohort = read_cohort(roles, "raise", check_design=False)
     return concordance_of(cohort, cohort.align(values))
 
 

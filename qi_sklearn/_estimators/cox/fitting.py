@@ -12,7 +12,7 @@ from ..._numerics.index import TIE_SHARES
 def event_times(cohort: Cohort, tied_censoring: str) -> EventTimes:
     cohort.require_events()
     times = EventTimes.of(cohort.index, TIE_SHARES[tied_censoring])
-    if times.n_at_risk.max() <= 1:
+    if times.counted.n_at_risk.max() <= 1:
         raise no_comparable_pairs(cohort.index)
     return times
 

@@ -1,5 +1,6 @@
 """The Cox model with delayed entry, in near-linear time."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level, format_number
 from ..._input.cohort import Cohort
 from ..._input.columns import Column, as_frame, read_numbers
+from ..._input.messages import counted
 from ..._input.strata import match_strata
 from ..._input.target import check_same_order
 from ..._numerics.cox.newton import fit_cox
@@ -18,11 +20,13 @@ from ..._numerics.jit import Floats
 from ..._numerics.tails import normal_log_p, normal_quantile
 from ..._stored import public
 from ..._warn import warn
-from ...exceptions import InvalidDataError, ModelFitWarning
+from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning
 from ..base import bits
 from .baseline import Baseline
 from .fitting import event_times, fit_problems
 from .risk_prediction import RiskModel
+
+_CLUSTERS_FOR_PLAIN_ERRORS = 10
 
 
 @public
@@ -38,7 +42,8 @@ class DelayedEntryCox(RiskModel):
     penalizer : float, default=0.0
         A ridge penalty on the standardised coefficients, scaled as in lifelines.
     robust : bool, default=False
-        Use sandwich standard errors, with each subject as its own cluster.
+        Use sandwich standard errors, with each subject as its own cluster. With `cluster_col`
+        or `sampling_weights_col` they are used in any case, as in R.
     tied_censoring : {"include", "half", "exclude"}, default="include"
         How much a row censored at an event's own time counts in its risk set.
     alpha : float, default=0.05
@@ -73,6 +78,8 @@ class DelayedEntryCox(RiskModel):
     sex[T.Male]  0.3219    0.1733  0.0633
     """
 
+    _honours = ("cluster_col", "sampling_weights_col")
+
     def __init__(
         self,
         *,
@@ -101,11 +108,24 @@ class DelayedEntryCox(RiskModel):
         self._problems = fit_problems(fit, self.covariate_names_)
         for problem in self._problems:
             warn(problem, ModelFitWarning)
-        self.coef_, self.covariance_ = fit.for_all_columns(robust=self.robust)
+        self._is_robust = self.robust or cohort.needs_robust_variance
+        self.coef_, self.covariance_ = fit.for_all_columns(
+            cohort.units() if self._is_robust else None
+        )
+        if 0 < cohort.n_clusters < _CLUSTERS_FOR_PLAIN_ERRORS:
+            self._problems.append(
+                f"With only {counted(cohort.n_clusters, 'cluster')}, robust errors are too small. "
+                "If the covariates vary within clusters, give the column as strata= instead."
+            )
+            warn(self._problems[-1], StudyDesignWarning)
         self.standard_errors_ = np.sqrt(self.covariance_.diagonal())
-        self.log_likelihood_ = float(fit.risk_sets.log_likelihood)
+        unit, height = cohort.weight_unit, float(fit.risk_sets.log_likelihood)
+        n_events = float(fit.risk_sets.times.n_events.sum())
+        self.log_likelihood_ = unit * (height - math.log(unit) * n_events)
         self.n_iter_, self._n_fitted = max(fit.n_steps, 1), len(fit.coefficients)
-        self._likelihood_ratio = 2 * (self.log_likelihood_ - fit.null_log_likelihood)
+        # It has no chi-square distribution if rows are clustered or sampled.
+        gain = np.nan if cohort.needs_robust_variance else height - fit.null_log_likelihood
+        self._likelihood_ratio = 2 * gain
         self._baseline = Baseline.of(fit, cohort.covariates @ self.coef_, cohort.stratum_labels)
 
     def _risk(self, covariates: Floats) -> Floats:
@@ -188,10 +208,11 @@ class DelayedEntryCox(RiskModel):
         facts = self._sample_facts() | {
             "ties": self.ties,
             "penalizer": f"{self.penalizer:g}",
-            "standard errors": "robust" if self.robust else "model-based",
+            "standard errors": "robust" if self._is_robust else "model-based",
             "log partial likelihood": format_number(self.log_likelihood_, decimals),
-            "likelihood ratio": f"{ratio} on {self._n_fitted} df",
         }
+        if not np.isnan(self._likelihood_ratio):
+            facts["likelihood ratio"] = f"{ratio} on {self._n_fitted} df"
         table = self.summary
         table = table.drop(columns=["-log2(p)", *table.filter(regex="^coef .")])
         table.columns = table.columns.str.removeprefix("exp(coef) ")

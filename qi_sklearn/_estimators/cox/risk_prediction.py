@@ -5,18 +5,22 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..._input.cohort import Cohort, Covariates, read_cohort
+from ..._input.cohort import Cohort
 from ..._input.columns import as_frame
 from ..._input.covariates import covariate_frame
+from ..._input.reading import Covariates, read_cohort
 from ..._input.roles import Roles, assign_roles
 from ..._numerics.jit import Floats
 from ...exceptions import InvalidDataError
 from ..base import CohortEstimator
 from .concordance import concordance_of
 
+_OUTCOME_ROLES = ("entry_col", "duration_col", "event_col")
+
 
 class RiskModel(CohortEstimator):
     _uses_covariates = True
+    _takes = "several events"
 
     def _risk(self, covariates: Floats) -> Floats:
         raise NotImplementedError
@@ -52,18 +56,21 @@ class RiskModel(CohortEstimator):
         that were named as strata or weights are used again.
         """
         check_is_fitted(self)
-        names = dict(self._names)
+        # Pairs are formed from rows, so subjects and clusters play no part.
+        names = {k: v for k, v in self._names.items() if k not in ("id_col", "cluster_col")}
         if y is not None and not isinstance(y, str):
-            names = {role: names[role] for role in ("strata", "weights_col") if role in names}
+            names = {role: name for role, name in names.items() if role not in _OUTCOME_ROLES}
         elif y is not None:
             names["duration_col"], y = y, None
         if strata is not None:
             names["strata"] = strata
         if sample_weight is not None:
             names.pop("weights_col", None)
+            names.pop("sampling_weights_col", None)
         if self._n_strata > 1 and "strata" not in names:
             raise InvalidDataError("The model is stratified, so score needs strata= too.")
         roles = assign_roles(X, y, sample_weight=sample_weight, **names)
         frame = self._covariate_frame(X)
-        cohort = read_cohort(roles, self.on_invalid, Covariates(frame, None, self._coding))
+        covariates = Covariates(frame, None, self._coding)
+        cohort = read_cohort(roles, self.on_invalid, covariates, check_design=False)
         return concordance_of(cohort, self._risk(cohort.covariates))

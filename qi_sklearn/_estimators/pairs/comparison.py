@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._input.cohort import read_cohort
 from ..._input.columns import Column
 from ..._input.messages import rows_phrase
+from ..._input.reading import read_cohort
 from ..._input.roles import Roles, assign_roles
 from ..._numerics.tails import normal_log_p
 from ..._warn import silenced, warn
@@ -19,7 +19,7 @@ from ...exceptions import (
     UndefinedTestError,
     UndefinedTestWarning,
 )
-from ..base import bits
+from ..base import bits, joined_for_pairs
 from ..options import check_options
 from .analysis import PairAnalysis, warn_of_no_variance
 from .wording import PAPER_TESTS
@@ -38,6 +38,7 @@ def compare_tests(
     target: str = "event",
     strata: Any = None,
     weights_col: Hashable | None = None,
+    id_col: Any = None,
     tied_censoring: str = "exclude",
     alternative: str = "two-sided",
     on_invalid: str = "raise",
@@ -50,7 +51,7 @@ def compare_tests(
     Parameters
     ----------
     df : data frame
-    duration_col, event_col, entry_col, strata, weights_col
+    duration_col, event_col, entry_col, strata, weights_col, id_col
         As in `QuasiIndependenceTest.fit`.
     by : str or list of str, optional
         Run the tests in each group. A group with nothing to test gets NaN, and a warning.
@@ -62,7 +63,8 @@ def compare_tests(
     pandas.DataFrame
         Indexed by ([by,] g, h), with ``test_statistic``, ``p``, ``-log2(p)``, ``z``,
         ``estimate``, ``se``, ``correlation``, ``n_pairs``, ``n_samples``, ``n_dropped``, and
-        ``needs_3b``: whether the test is valid only under Assumption 3B.
+        ``needs_3b``: whether the test is valid only under Assumption 3B. If times were tied or
+        rows joined, ``attrs["notes"]`` says so.
 
     Examples
     --------
@@ -78,15 +80,15 @@ def compare_tests(
     )
     roles = assign_roles(
         df, None, event_col, entry_col=entry_col, duration_col=duration_col,
-        strata=strata, weights_col=weights_col,
+        strata=strata, weights_col=weights_col, id_col=id_col,
     )  # fmt: skip
     names = [] if by is None else by if isinstance(by, list) else [by]
-    labels, rows = [], []
+    labels, rows, notes = [], [], []
     for group, group_roles in _groups(roles, names, on_invalid):
         where = f"In group {', '.join(map(repr, group))}: " if group else ""
         with silenced() as messages:
             try:
-                cohort = read_cohort(group_roles, on_invalid)
+                cohort = joined_for_pairs(read_cohort(group_roles, on_invalid))
             except InvalidDataError as error:
                 raise InvalidDataError(f"{where}{error}") from None
             analysis = PairAnalysis(cohort.index, target, tied_censoring)
@@ -94,10 +96,14 @@ def compare_tests(
         # The five tests tend to give the same warning; one of each kind is enough.
         for category, message in {kind: text for text, kind in reversed(messages)}.items():
             warn(where + message, category)
+        notes += [where + note for note in cohort.notes]
         for kernels, row in tests.items():
             labels.append((*group, *kernels))
             rows.append(row | {"n_samples": cohort.n_samples, "n_dropped": cohort.n_dropped})
-    return pd.DataFrame(rows, index_in_order(labels, [*names, "g", "h"]))
+    table = pd.DataFrame(rows, index_in_order(labels, [*names, "g", "h"]))
+    if notes:
+        table.attrs["notes"] = notes
+    return table
 
 
 def index_in_order(labels: list[tuple], names: list[Hashable]) -> pd.MultiIndex:

@@ -34,6 +34,7 @@ def quasi_independence_test(
     h: Kernel = "sign",
     strata: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    id_col: ArrayLike | None = None,
     **options: Any,
 ) -> StatisticalResult:
     """Run one `QuasiIndependenceTest` on arrays.
@@ -48,8 +49,8 @@ def quasi_independence_test(
         Entry times.
     g, h : str, Difference or callable, default="sign"
         The kernels for entry and exit times.
-    strata, weights : array-like, optional
-        A label, and a frequency, for each row.
+    strata, weights, id_col : array-like, optional
+        A label, a frequency, and a subject for each row.
     **options
         Any other parameter of `QuasiIndependenceTest`.
 
@@ -71,6 +72,7 @@ def quasi_independence_test(
         outcome_from_values(entry, durations, event_observed),
         strata=strata,
         sample_weight=weights,
+        id_col=id_col,
     )
     is_permuted = test.method == "permutation"
     result = Result(
@@ -88,6 +90,7 @@ def quasi_independence_test(
         confidence_interval=test.confidence_interval_,
         n_samples=test.n_samples_,
         n_dropped=test.n_dropped_,
+        **({"notes": " ".join(test._input_notes)} if test._input_notes else {}),
     )
     result._log_p = test._log_p
     return result

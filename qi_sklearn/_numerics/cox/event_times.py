@@ -7,7 +7,7 @@ of magnitude. Values are therefore summed in bands of like magnitude, with compe
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +29,7 @@ class EventTimes:
     own_share: Floats  # per row: how much it is at risk at that time
 
     @classmethod
-    def of(cls, index: RiskSetIndex, share: float) -> "EventTimes":
+    def of(cls, index: RiskSetIndex, share: float | Floats) -> "EventTimes":
         """`share` is how much a row censored at an event time counts in that risk set."""
         events = np.add.reduceat(index.weight * index.event, index.group_starts[:-1])
         has_events, sizes = events > 0, np.diff(index.group_starts)
@@ -41,7 +41,7 @@ class EventTimes:
             n_events=events[groups],
             first=times_before.take(index.first_group),
             own=np.repeat(times_before, sizes),
-            own_share=np.where(index.event, 1.0, share * np.repeat(has_events, sizes)),
+            own_share=np.where(index.is_censored, share, 1.0) * np.repeat(has_events, sizes),
         )
 
     def __len__(self) -> int:
@@ -56,6 +56,15 @@ class EventTimes:
     def n_at_risk(self) -> Floats:
         others, failed = self.risk_sums(self.index.weight)
         return (others + failed)[:, 0]
+
+    @cached_property
+    def counted(self) -> "EventTimes":
+        """The same times, with each sampled subject counted once."""
+        if not self.index.is_sampled:
+            return self
+        index = replace(self.index, weight=self.index.counts, is_sampled=False)
+        n_events = np.bincount(self.own[index.event], minlength=len(self)).astype(float)
+        return replace(self, index=index, n_events=n_events)
 
     @cached_property
     def first_by_entry(self) -> Integers:

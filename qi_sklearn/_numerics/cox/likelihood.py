@@ -40,16 +40,19 @@ class RiskSets:
         others, failed = (sums[:, 0] for sums in times.risk_sums(risk))
         hazard = n_events / (others + failed)
         own_hazard, log_totals = hazard, n_events * np.log(others + failed)
-        tied = np.flatnonzero(n_events > 1) if ties == "efron" else np.empty(0, np.intp)
+        n_steps = times.counted.n_events
+        tied = np.flatnonzero(n_steps > 1) if ties == "efron" else np.empty(0, np.intp)
         tied_totals = np.column_stack([others[tied], failed[tied]])
         steps = np.zeros((len(tied), 6))
         if len(tied):
-            if n_events.sum() > MAX_EFRON_EVENTS:
+            if n_steps.sum() > MAX_EFRON_EVENTS:
                 raise InvalidDataError(
-                    f"Efron's rule takes a step for each of {n_events.sum():,.0f} events, and the "
+                    f"Efron's rule takes a step for each of {n_steps.sum():,.0f} events, and the "
                     f'limit is {MAX_EFRON_EVENTS:,}. Use ties="breslow".'
                 )
-            _take_efron_steps(n_events[tied], tied_totals, steps)
+            _take_efron_steps(n_steps[tied], tied_totals, steps)
+            # As in R, each step has the mean sampling weight of those who fail.
+            steps *= (n_events[tied] / n_steps[tied])[:, None]
             own_hazard = hazard.copy()
             log_totals[tied], hazard[tied], own_hazard[tied] = steps[:, :3].T
         log_likelihood = (index.weight * index.event * log_hazard).sum() - log_totals.sum()

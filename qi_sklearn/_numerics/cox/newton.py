@@ -6,7 +6,8 @@ import numpy as np
 
 from ..jit import Flags, Floats
 from .event_times import EventTimes
-from .likelihood import Derivatives, RiskSets, derivatives, score_residuals, weighted_products
+from .likelihood import Derivatives, RiskSets, derivatives, score_residuals
+from .sandwich import Units
 
 # Newton's decrement is the squared length of the next step, in standard errors.
 _CONVERGED = 1e-13
@@ -33,15 +34,15 @@ class CoxFit:
     risk_sets: RiskSets
     null_log_likelihood: float
 
-    def for_all_columns(self, *, robust: bool = False) -> tuple[Floats, Floats]:
+    def for_all_columns(self, units: Units | None = None) -> tuple[Floats, Floats]:
         """The coefficients and their covariance, with 0 and NaN for columns left out.
 
-        A coefficient on its way to infinity has no variance either.
+        With `units`, the covariance is robust. A coefficient on its way to infinity has no variance either.
         """
         used, size = self.covariance, len(self.is_used)
-        if robust:
+        if units is not None:
             residuals = score_residuals(self.risk_sets, self.columns)
-            used = used @ weighted_products(residuals, self.risk_sets.times.index.weight) @ used
+            used = used @ units.products(residuals) @ used
         used = np.where(self.is_diverging[:, None] | self.is_diverging, np.nan, used)
         coefficients, covariance = np.zeros(size), np.full((size, size), np.nan)
         coefficients[self.is_used] = self.coefficients

@@ -1,0 +1,91 @@
+"""Signs that rows are not what they were given as: split subjects, or sampled ones."""
+
+import numpy as np
+
+from .._numerics.jit import Flags, Floats
+from .._warn import warn
+from ..exceptions import StudyDesignWarning
+from .columns import Column
+
+_FEWEST_ROWS = 8
+_SHARE_OF_ROWS = 0.05
+_CLEAR_Z = 4.0
+_HEAP_Z = 2.5
+_FEWEST_OF_EACH_OUTCOME = 10
+
+
+def warn_if_split(entry: Floats, exit: Floats, event: Flags, n_repeats: int) -> None:
+    """`n_repeats` counts the times that equal another; without many, nothing can be split."""
+    enough = max(_FEWEST_ROWS, _SHARE_OF_ROWS * len(entry))
+    if n_repeats >= enough and (n_rows := count_continued_rows(entry, exit, event)) >= enough:
+        warn(
+            f"About {n_rows:,.0f} of {len(entry):,} rows begin just where a censored row ends, as "
+            "in start-stop data with several rows for a subject. Each row is taken for a subject, "
+            "and each start for an entry time, which makes any test of entry wrong. If rows share "
+            "subjects, name the column that identifies them with id_col.",
+            StudyDesignWarning,
+        )
+
+
+def count_continued_rows(entry: Floats, exit: Floats, event: Flags) -> float:
+    """How many rows seem to go on from another, beyond what coarse times give by chance."""
+    if event.all():
+        return 0.0
+    starts, n_starts = np.unique(entry, return_counts=True)
+    stops, n_stops = np.unique(exit[~event], return_counts=True)
+
+    def starts_at(times: Floats, slack: float = 0.0) -> Floats:
+        return _count_at(starts, n_starts, times, slack)
+
+    # Cuts that all subjects share: no row runs through them.
+    n_met = np.minimum(n_stops, starts_at(stops))
+    n_entered = np.append(0, np.cumsum(n_starts))[np.searchsorted(starts, stops)]
+    is_shared = n_entered == np.searchsorted(np.sort(exit), stops, "right")
+    at_shared_cuts = n_met[is_shared & (n_met > 1)].sum()
+
+    # Each subject's own cuts: starts are commoner at a stop than one step to either side of it.
+    step = np.diff(np.union1d(starts, stops)).min(initial=np.inf)
+    starts_beside = (starts_at(stops - step, step / 2) + starts_at(stops + step, step / 2)) / 2
+    stops_beside = sum(_count_at(stops, n_stops, stops + s, step / 2) for s in (-step, step)) / 2
+    more_starts, more_stops = starts_at(stops) - starts_beside, n_stops - stops_beside
+    is_heap = np.maximum(more_starts, more_stops) > _HEAP_Z * np.sqrt(n_stops + stops_beside)
+    excess = np.where(is_heap, 0.0, more_stops * more_starts)
+    is_clear = excess.sum() > _CLEAR_Z * np.sqrt(excess @ excess)
+    at_own_cuts = min(excess.sum(), n_met.sum()) if is_clear else 0.0
+
+    # Rows in their natural order show it however coarse the times are.
+    n_chained = np.count_nonzero((entry[1:] == exit[:-1]) & ~event[:-1])
+    by_chance = n_stops @ starts_at(stops) / len(entry)
+    is_chained = n_chained > 2 * by_chance + _CLEAR_Z * np.sqrt(by_chance)
+    return float(max(at_shared_cuts, at_own_cuts, is_chained * n_chained))
+
+
+def _count_at(values: Floats, counts: np.ndarray, times: Floats, slack: float) -> Floats:
+    places = np.searchsorted(values, times - slack).clip(max=len(values) - 1)
+    return np.where(np.abs(values[places] - times) <= slack, counts[places], 0.0)
+
+
+def warn_if_sampled(column: Column, weight: Floats, event: Flags, n_repeats: int) -> None:
+    """A frequency says that so many subjects had the very same times, which few exact times do."""
+    cases, others = weight[event], weight[~event]
+    if min(len(cases), len(others)) < _FEWEST_OF_EACH_OUTCOME:
+        return
+    is_exact = n_repeats < len(weight) / 2
+    common = np.median(others)
+    # A table of counts has many different ones; a design has one weight for each sampling stratum.
+    is_designed = is_exact or np.unique(others, return_counts=True)[1].max() >= len(others) / 2
+    if is_designed and common >= 2 and (cases == 1).all():
+        sign = (
+            f"every event has weight 1 and a typical censored row {common:g}, as in a case-cohort"
+        )
+        sign += " study"
+    elif is_exact and np.median(weight) >= 5 and weight.min() < weight.max():
+        sign = f"a typical row stands for {np.median(weight):g} subjects with the very same times"
+    else:
+        return
+    warn(
+        f"The frequencies in {column.title} look like sampling weights: {sign}. Taken as "
+        "frequencies, they make errors and p-values far too small. If they are sampling weights, "
+        "give them as sampling_weights_col.",
+        StudyDesignWarning,
+    )

@@ -1,0 +1,209 @@
+"""Any accepted form of data, to one validated cohort."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._numerics.index import Spells, build_index
+from .._numerics.jit import Flags, Floats, Integers
+from .._numerics.round_off import MergedTimes, merge_round_off
+from ..exceptions import InvalidDataError
+from .cohort import Cohort
+from .columns import Column, read_events, read_sampling_weights, read_times, read_weights
+from .covariates import Coding, covariate_frame, is_missing, source_columns
+from .design_signs import warn_if_sampled, warn_if_split
+from .messages import counted
+from .roles import Roles
+from .screening import screen_rows
+from .strata import join_strata
+from .subjects import Histories, first_starts
+from .target import refuse_outcome_columns
+
+MAX_ROWS = 1_000_000_000
+MAX_TOTAL_WEIGHT = 10**12
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """A request for covariates from `X`: by `formula`, or as coded in an earlier fit."""
+
+    X: Any
+    formula: str | None
+    coding: Coding | None = None
+
+    def code(self, frame: pd.DataFrame, n_subjects: float) -> tuple[Coding, Floats]:
+        if self.coding is None:
+            return Coding.learn(frame, self.formula, n_subjects)
+        return self.coding, self.coding.apply(frame)
+
+    def frame(self, roles: Roles) -> pd.DataFrame:
+        if self.X is None:
+            frame = pd.DataFrame(index=pd.RangeIndex(roles.n_rows))
+        else:
+            frame = covariate_frame(self.X)
+        if self.coding is not None:
+            for name in self.coding.sources:
+                Column.from_frame(frame, name, "a covariate in the fit")
+            return frame[self.coding.sources]
+        sources = source_columns(frame, self.formula, roles.taken)
+        frame = frame if len(sources) == frame.shape[1] else frame[sources]
+        if self.formula is None:
+            refuse_outcome_columns(frame, roles.outcome)
+        return frame
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The caller's columns as plain arrays. Labels have become codes, with -1 for none."""
+
+    entry: Floats
+    exit: Floats
+    event: Flags
+    weight: Floats | None
+    subject: Integers | None
+    cluster: Integers | None
+    strata: list[tuple[Integers, Any]]
+    frame: pd.DataFrame | None
+    spells: Spells | None = None
+
+    def take(self, rows: Integers) -> "_Rows":
+        columns = self.entry, self.exit, self.event, self.weight, self.subject, self.cluster
+        taken: list[Any] = [None if column is None else column[rows] for column in columns]
+        taken.append([(code[rows], labels) for code, labels in self.strata])
+        taken.append(None if self.frame is None else self.frame.iloc[rows])
+        return _Rows(*taken)
+
+
+def read_cohort(
+    roles: Roles,
+    on_invalid: str,
+    covariates: Covariates | None = None,
+    *,
+    allow_recurrence: bool = False,
+    check_design: bool = True,
+) -> Cohort:
+    if not 0 < roles.n_rows <= MAX_ROWS:
+        raise InvalidDataError(f"The data has {roles.n_rows:,} rows; give 1 to {MAX_ROWS:,}.")
+    frame = None if covariates is None else covariates.frame(roles)
+    times = merge_round_off(*read_times(roles.outcome.entry, roles.outcome.exit))
+    rows, missing = _read_rows(roles, times, frame)
+    is_kept, n_dropped = screen_rows(
+        roles, rows.entry, rows.exit, rows.event, rows.weight, missing, on_invalid
+    )
+    rows = replace(rows, event=rows.event if rows.event.dtype == np.bool_ else rows.event == 1)
+    notes = [] if not times.n_moved else [_round_off_note(times)]
+    if roles.subject is not None:
+        n_rows = roles.n_rows if is_kept is None else is_kept.sum()
+        rows = _link_subjects(rows, roles, is_kept, allow_recurrence)
+        if n_rows > (
+            n_subjects := len(rows.entry) if rows.spells is None else rows.spells.is_last.sum()
+        ):
+            notes.append(
+                f"The {n_rows:,} rows belong to {counted(n_subjects, 'subject')}, each of whom "
+                "enters at the start of their first row."
+            )
+    elif is_kept is not None:
+        rows = rows.take(np.flatnonzero(is_kept))
+    if check_design and roles.subject is None:
+        warn_if_split(rows.entry, rows.exit, rows.event, times.n_repeats)
+
+    weight, weight_unit = rows.weight, 1.0
+    if weight is not None and roles.is_sampled:
+        weight_unit = float(weight.mean())  # Tolerances assume about one subject to a row.
+        weight = weight / weight_unit
+    elif weight is not None and roles.weights is not None:
+        _check_total(weight)
+        if check_design:
+            warn_if_sampled(roles.weights, weight, rows.event, times.n_repeats)
+    strata, stratum_labels = join_strata(rows.strata, roles.strata)
+    index = build_index(
+        rows.entry, rows.exit, rows.event, weight, strata,
+        spells=rows.spells, is_sampled=roles.is_sampled,
+    )  # fmt: skip
+    coding = Coding([], {}, None, [])
+    matrix: Floats = np.empty((index.n_rows, 0))
+    if covariates is not None and rows.frame is not None:
+        coding, matrix = covariates.code(rows.frame, index.n_subjects)
+        matrix = np.ascontiguousarray(matrix).take(index.order, axis=0)
+    subjects, clusters = (
+        None if codes is None else codes[index.order] for codes in (rows.subject, rows.cluster)
+    )
+    return Cohort(
+        index=index,
+        n_dropped=n_dropped,
+        is_kept=is_kept,
+        stratum_labels=stratum_labels,
+        coding=coding,
+        covariates=matrix,
+        subjects=None if index.spells is None else subjects,
+        clusters=clusters,
+        weight_unit=weight_unit,
+        notes=notes,
+    )
+
+
+def _read_rows(
+    roles: Roles, times: MergedTimes, frame: pd.DataFrame | None
+) -> tuple[_Rows, list[tuple[Column, Flags]]]:
+    """The rows, and for each column those of them in which it is missing."""
+    entry_column, exit_column, event_column = roles.outcome
+    missing = [(entry_column, ~np.isfinite(times.entry)), (exit_column, ~np.isfinite(times.exit))]
+    event = np.ones(roles.n_rows, np.bool_) if event_column is None else read_events(event_column)
+    if event_column is not None and event.dtype != np.bool_:
+        missing.append((event_column, np.isnan(event)))
+    weight = None
+    if roles.weights is not None:
+        weight = (read_sampling_weights if roles.is_sampled else read_weights)(roles.weights)
+        missing.append((roles.weights, ~np.isfinite(weight)))
+
+    def coded(column: Column) -> tuple[Integers, Any]:
+        codes, labels = pd.factorize(column.values, sort=False)
+        missing.append((column, codes < 0))
+        return codes, labels
+
+    strata = [coded(column) for column in roles.strata]
+    subject, cluster = (column and coded(column)[0] for column in (roles.subject, roles.cluster))
+    if frame is not None:
+        columns = [Column.from_frame(frame, name, "a covariate") for name in frame.columns]
+        missing += [(column, is_missing(column)) for column in columns]
+    return _Rows(times.entry, times.exit, event, weight, subject, cluster, strata, frame), missing
+
+
+def _link_subjects(
+    rows: _Rows, roles: Roles, is_kept: Flags | None, allow_recurrence: bool
+) -> _Rows:
+    assert roles.subject is not None and rows.subject is not None
+    kept = np.arange(roles.n_rows) if is_kept is None else np.flatnonzero(is_kept)
+    histories = Histories.of(roles.subject, roles.labels, rows.subject, rows.entry, kept)
+    histories.refuse_overlaps(rows.entry, rows.exit)
+    if not allow_recurrence:
+        histories.refuse_rows_after_events(rows.event)
+    if roles.cluster is not None and rows.cluster is not None:
+        histories.refuse_changes(roles.cluster, rows.cluster)
+    if roles.weights is not None and rows.weight is not None and not roles.is_sampled:
+        histories.refuse_changes(roles.weights, rows.weight)
+    described_by: list[np.ndarray] = [code for code, _ in rows.strata]
+    described_by += [] if rows.weight is None else [rows.weight]
+    described_by += [] if rows.frame is None else [c.to_numpy() for _, c in rows.frame.items()]
+    enrolment = first_starts(rows.subject, rows.entry, rows.exit)
+    first, last, spells = histories.joined(
+        rows.entry, rows.exit, rows.event, enrolment, described_by
+    )
+    return replace(rows.take(first), exit=rows.exit[last], event=rows.event[last], spells=spells)
+
+
+def _check_total(frequencies: Floats) -> None:
+    if frequencies.sum() > MAX_TOTAL_WEIGHT:
+        raise InvalidDataError(
+            f"The weights add up to {frequencies.sum():.3g}; the limit is {MAX_TOTAL_WEIGHT:.0e}. "
+            "Check that they count subjects."
+        )
+
+
+def _round_off_note(times: MergedTimes) -> str:
+    return (
+        f"Tied {counted(times.n_moved, 'time')} to others that differed only by round-off (by at "
+        f"most {times.largest_move:.1g})."
+    )

@@ -1,0 +1,74 @@
+"""Refuse, or drop and report, the rows that cannot be used."""
+
+import numpy as np
+
+from .._numerics.jit import Flags, Floats
+from .._warn import warn
+from ..exceptions import DroppedRowsWarning, InvalidDataError
+from .columns import Column
+from .messages import counted, rows_phrase
+from .roles import Roles
+
+_SHARE_THAT_SUGGESTS_WRONG_ORIGIN = 0.1
+
+
+def screen_rows(
+    roles: Roles,
+    entry: Floats,
+    exit: Floats,
+    event: np.ndarray,
+    weight: Floats | None,
+    missing: list[tuple[Column, Flags]],
+    on_invalid: str,
+) -> tuple[Flags | None, int]:
+    """Refuse or report the rows that cannot be used; return those that stay, if any go."""
+    is_kept = entry < exit
+    missing = [(column, flags) for column, flags in missing if flags.any()]
+    is_present = True if weight is None else weight != 0
+    if not missing and is_kept.all() and np.all(is_present):
+        return None, 0
+
+    labels, (entry_column, exit_column, _) = roles.labels, roles.outcome
+    faults = [
+        f"{column.title} is missing or infinite (NaN, inf) in {rows_phrase(flags, labels)}"
+        for column, flags in missing
+    ]
+    is_complete = np.ones(len(entry), np.bool_)
+    for _, flags in missing:
+        is_complete &= ~flags
+    advice = ""
+    if (is_reversed := (entry > exit) & is_complete).any():
+        faults.append(
+            f"entry is after exit ({entry_column.title} > {exit_column.title}) in "
+            f"{rows_phrase(is_reversed, labels)}"
+        )
+        if is_reversed.mean() >= _SHARE_THAT_SUGGESTS_WRONG_ORIGIN:
+            advice = (
+                " With so many, the duration may have been measured from entry rather than from "
+                "the origin; if so, use entry + duration as the exit time."
+            )
+    if faults and on_invalid == "raise":
+        raise InvalidDataError(
+            f"Invalid data: {'; '.join(faults)}.{advice} Correct these rows, or pass "
+            'on_invalid="drop" to leave them out.'
+        )
+    if (is_instant := (entry == exit) & is_complete).any():
+        n_events = np.count_nonzero(event[is_instant])
+        faults.append(
+            f"entry equals exit, which leaves no time at risk, in {rows_phrase(is_instant, labels)}"
+            f", with {counted(n_events, 'event')} among them"
+        )
+        if n_events:
+            advice += " If those events came after entry, give their exit times more finely."
+    is_kept &= is_complete
+    n_dropped = int((~is_kept).sum())
+    is_kept &= is_present
+    if not is_kept.any():
+        reasons = "; ".join(faults) or "all weights are zero"
+        raise InvalidDataError(f"No row is left to analyse: {reasons}.{advice}")
+    if faults:
+        warn(
+            f"Dropped {counted(n_dropped, 'row')} of {len(entry):,}: {'; '.join(faults)}.{advice}",
+            DroppedRowsWarning,
+        )
+    return is_kept, n_dropped
