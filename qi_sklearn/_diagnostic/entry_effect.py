@@ -30,7 +30,7 @@ _HELD_SHARE = 0.01
 @dataclass(frozen=True)
 class EntryTerms:
     shapes: Floats  # entry time with its extremes pulled in, and polynomials 2 to 4 of its rank
-    recent: terms.RecentEntry
+    recent: terms.FollowUpSteps
 
     @classmethod
     def of(cls, index: RiskSetIndex) -> "EntryTerms":
@@ -38,7 +38,7 @@ class EntryTerms:
         low, high = index.entry_quantiles([_TRIMMED_SHARE, 1 - _TRIMMED_SHARE])
         if low < high:
             shapes[:, 0] = index.entry.clip(low, high)
-        return cls(shapes, terms.RecentEntry.of(index))
+        return cls(shapes, terms.FollowUpSteps.recent(index))
 
 
 @stored

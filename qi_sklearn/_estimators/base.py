@@ -117,7 +117,7 @@ class CohortEstimator(BaseEstimator):
             delattr(self, name)  # A failed fit must not leave an earlier one's results.
         check_options(vars(self), self._rules)
         # A list of terms could be changed in place.
-        settings = {name: getattr(self, name) for name in parameter_names(type(self))}
+        settings = {name: getattr(self, name) for name in parameter_names(self)}
         self._settings = {k: list(v) if isinstance(v, list) else v for k, v in settings.items()}
 
     def _refuse_roles(self, **roles: Any) -> None:

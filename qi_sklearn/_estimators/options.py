@@ -58,10 +58,14 @@ SHARED_RULES: dict[str, Rule] = {
 }
 
 
-@cache
-def parameter_names(estimator_class: type) -> list[str]:
+def parameter_names(estimator: object) -> list[str]:
     """As in `get_params`, which takes a tenth of the time of a small fit."""
-    return list(inspect.signature(estimator_class).parameters)
+    return _parameters_of(estimator.__class__.__init__)
+
+
+@cache
+def _parameters_of(constructor: Callable[..., None]) -> list[str]:
+    return list(inspect.signature(constructor).parameters)[1:]
 
 
 def check_options(values: Mapping[str, Any], own_rules: Mapping[str, Rule] | None = None) -> None:

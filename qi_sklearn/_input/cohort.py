@@ -43,7 +43,7 @@ class Cohort:
 
     @property
     def n_clusters(self) -> int:
-        return 0 if self.clusters is None else np.count_nonzero(np.bincount(self.clusters))
+        return 0 if self.clusters is None else int((np.bincount(self.clusters) > 0).sum())
 
     @property
     def covariate_names(self) -> list[str]:
@@ -139,7 +139,7 @@ class Cohort:
         joined = self.with_rows(
             first, index.entry[first], index.exit[last], index.event[last], None
         )
-        if not (n_cut := np.count_nonzero(~index.spells.is_last[last])):
+        if not (n_cut := int((~index.spells.is_last[last]).sum())):
             return joined
         note = (
             f"Censored {counted(n_cut, 'subject')} at their first gap or change of stratum, which "

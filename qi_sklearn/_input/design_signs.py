@@ -75,10 +75,7 @@ def warn_if_sampled(column: Column, weight: Floats, event: Flags, n_repeats: int
     # A table of counts has many different ones; a design has one weight for each sampling stratum.
     is_designed = is_exact or np.unique(others, return_counts=True)[1].max() >= len(others) / 2
     if is_designed and common >= 2 and (cases == 1).all():
-        sign = (
-            f"every event has weight 1 and a typical censored row {common:g}, as in a case-cohort"
-        )
-        sign += " study"
+        sign = f"events have weight 1 and others about {common:g}, as in a case-cohort study"
     elif is_exact and np.median(weight) >= 5 and weight.min() < weight.max():
         sign = f"a typical row stands for {np.median(weight):g} subjects with the very same times"
     else:

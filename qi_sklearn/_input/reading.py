@@ -97,9 +97,8 @@ def read_cohort(
     if roles.subject is not None:
         n_rows = roles.n_rows if is_kept is None else is_kept.sum()
         rows = _link_subjects(rows, roles, is_kept, allow_recurrence)
-        if n_rows > (
-            n_subjects := len(rows.entry) if rows.spells is None else rows.spells.is_last.sum()
-        ):
+        n_subjects = len(rows.entry) if rows.spells is None else int(rows.spells.is_last.sum())
+        if n_rows > n_subjects:
             notes.append(
                 f"The {n_rows:,} rows belong to {counted(n_subjects, 'subject')}, each of whom "
                 "enters at the start of their first row."
@@ -164,7 +163,7 @@ def _read_rows(
         return codes, labels
 
     strata = [coded(column) for column in roles.strata]
-    subject, cluster = (column and coded(column)[0] for column in (roles.subject, roles.cluster))
+    subject, cluster = (None if c is None else coded(c)[0] for c in (roles.subject, roles.cluster))
     if frame is not None:
         columns = [Column.from_frame(frame, name, "a covariate") for name in frame.columns]
         missing += [(column, is_missing(column)) for column in columns]

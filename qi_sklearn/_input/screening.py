@@ -53,7 +53,7 @@ def screen_rows(
             'on_invalid="drop" to leave them out.'
         )
     if (is_instant := (entry == exit) & is_complete).any():
-        n_events = np.count_nonzero(event[is_instant])
+        n_events = int(event[is_instant].sum())
         faults.append(
             f"entry equals exit, which leaves no time at risk, in {rows_phrase(is_instant, labels)}"
             f", with {counted(n_events, 'event')} among them"

@@ -34,7 +34,8 @@ def merge_round_off(entry: Floats, exit: Floats) -> MergedTimes:
         return MergedTimes(entry, exit, 0, 0.0, 0)
     with np.errstate(over="ignore", invalid="ignore"):
         gaps = times[1:] - times[:-1]
-        n_repeats, follow_up = len(gaps) - np.count_nonzero(gaps), _typical_follow_up(entry, exit)
+        follow_up = _typical_follow_up(entry, exit)
+    n_repeats = len(gaps) - int(np.count_nonzero(gaps))
     tolerances = [(_DOUBLE, _SHARE_OF_FOLLOW_UP * follow_up), (_DOUBLE, 0.0)]
     if _is_single(entry) or _is_single(exit):
         tolerances.insert(0, (_SINGLE, _SINGLE * follow_up))
@@ -69,7 +70,8 @@ def _is_single(times: Floats) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):
         narrowed = sample.astype(np.float32)
         # Whole numbers and halves fit too, but leave the last bits unused.
-        return not (np.abs(narrowed - sample) > 0).any() and (narrowed.view(np.int32) & 15).any()
+        uses_last_bits = bool((narrowed.view(np.int32) & 15).any())
+        return uses_last_bits and not (np.abs(narrowed - sample) > 0).any()
 
 
 def _ties(lower: Floats, upper: Floats, relative: float, absolute: float) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """Weighted Cox score tests of entry time, adjusted for covariates."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,11 @@ import pandas as pd
 from ..._display.page import Facts, Notes, Page
 from ..._input.cohort import Cohort
 from ..._input.messages import listed
-from ..._numerics.cox import terms
 from ..._numerics.cox.event_times import EventTimes
 from ..._numerics.cox.newton import fit_cox
 from ..._numerics.cox.score import efficient_score
-from ..._numerics.index import RiskSetIndex
 from ..._numerics.jit import Floats
-from ..._numerics.kernels import apply_to_times, function_name, mid_ranks
+from ..._numerics.kernels import function_name
 from ..._numerics.tails import chi_square_log_p
 from ..._stored import public
 from ..._warn import warn
@@ -23,23 +21,10 @@ from ...exceptions import InvalidDataError, ModelFitWarning, UndefinedTestError
 from ..base import CohortTest
 from ..options import Rule, one_of
 from .fitting import event_times, fit_problems
+from .score_terms import TERMS_RULE, Term, as_list, build_terms
 
-Term = str | Callable[[Floats], Floats]
-_MOVING_TERMS = ("risk-set-rank", "recent")
-_ONE_TERM = one_of(
-    "linear", "rank", "polynomial", *_MOVING_TERMS, or_callable="a function of entry"
-)
 _WEIGHT_POWERS = {"log-rank": 0.0, "tarone-ware": 0.5, "gehan": 1.0}
 _HELD_SHARE = 1e-8
-
-
-def _as_list(a: Term | list[Term]) -> list[Term]:
-    return list(a) if isinstance(a, list | tuple) else [a]
-
-
-def _are_terms(a: Any) -> bool:
-    chosen = _as_list(a)
-    return bool(chosen) and all(map(_ONE_TERM[0], chosen))
 
 
 @public
@@ -100,7 +85,7 @@ class CoxScoreTest(CohortTest):
 
     _uses_covariates = True
     _rules: ClassVar[dict[str, Rule]] = {
-        "a": (_are_terms, f"{_ONE_TERM[1]}, or a list of these"),
+        "a": TERMS_RULE,
         "weight": one_of(*_WEIGHT_POWERS, or_callable="a function of time and number at risk"),
     }
 
@@ -125,7 +110,7 @@ class CoxScoreTest(CohortTest):
 
     def _fit_cohort(self, cohort: Cohort) -> None:
         times = event_times(cohort, self.tied_censoring)
-        names, fixed, moving = self._terms(cohort)
+        names, fixed, moving = build_terms(self.a, cohort)
         model = fit_cox(times, cohort.covariates, self.ties)
         notes = fit_problems(model, cohort.covariate_names)
         for problem in notes:
@@ -155,26 +140,6 @@ class CoxScoreTest(CohortTest):
         self.degrees_of_freedom_ = len(directions.z)
         self._set_p_value(chi_square_log_p(self.statistic_, self.degrees_of_freedom_))
 
-    def _terms(self, cohort: Cohort) -> tuple[list[str], Floats, terms.MovingTerm | None]:
-        index, chosen = cohort.index, _as_list(self.a)
-        moving_names = [str(term) for term in chosen if term in _MOVING_TERMS]
-        if len(moving_names) > 1:
-            raise ValueError(f"a can hold only one of {listed(_MOVING_TERMS)}, once.")
-        names: list[str] = []
-        blocks: list[Floats] = [np.empty((index.n_rows, 0))]
-        for term in (term for term in chosen if term not in _MOVING_TERMS):
-            blocks.append(_fixed_columns(term, index).reshape(index.n_rows, -1))
-            name, width = function_name(term), blocks[-1].shape[1]
-            names += [name] if width == 1 else [f"{name} {k + 1}" for k in range(width)]
-        moving: terms.MovingTerm | None = None
-        if moving_names == ["recent"]:
-            moving = terms.RecentEntry.of(index)
-        elif moving_names:
-            moving = terms.RiskSetRank()
-            if names or cohort.covariate_names:
-                terms.RiskSetRank.check_size(index)
-        return names + moving_names, np.ascontiguousarray(np.hstack(blocks)), moving
-
     def _time_weights(self, times: EventTimes) -> Floats | None:
         if isinstance(self.weight, str):
             power = _WEIGHT_POWERS[self.weight]
@@ -189,7 +154,7 @@ class CoxScoreTest(CohortTest):
 
     def _table(self) -> pd.DataFrame:
         """The test, as one row."""
-        label = " + ".join(map(function_name, _as_list(self.a)))
+        label = " + ".join(map(function_name, as_list(self.a)))
         return self._summary_frame(self.statistic_, label, df=self.degrees_of_freedom_)
 
     def _describe(self, decimals: int = 3) -> Page:
@@ -203,11 +168,3 @@ class CoxScoreTest(CohortTest):
             notes.append(f"In this sample the hazard {trend} with the term {self.terms_[0]!r}.")
         blocks = [Facts(facts), self.summary.reset_index(drop=True), Notes(notes + self.notes_)]
         return Page("Cox score test of entry time", blocks, decimals)
-
-
-def _fixed_columns(term: Term, index: RiskSetIndex) -> Floats:
-    if not isinstance(term, str):
-        return apply_to_times(term, index.entry, "entry", allow_columns=True)
-    if term == "polynomial":
-        return terms.polynomials(terms.cohort_ranks(index), terms.POLYNOMIAL_DEGREE)
-    return index.entry if term == "linear" else mid_ranks(index, "entry")

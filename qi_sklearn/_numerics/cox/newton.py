@@ -37,7 +37,8 @@ class CoxFit:
     def for_all_columns(self, units: Units | None = None) -> tuple[Floats, Floats]:
         """The coefficients and their covariance, with 0 and NaN for columns left out.
 
-        With `units`, the covariance is robust. A coefficient on its way to infinity has no variance either.
+        With `units`, the covariance is robust. A coefficient on its way to infinity has no
+        variance either.
         """
         used, size = self.covariance, len(self.is_used)
         if units is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..jit import Flags, Floats
 from .likelihood import weighted_products
 from .newton import CoxFit, independent_directions, variance_floor
-from .terms import MovingTerm
+from .risk_set_terms import MovingTerm
 
 
 @dataclass(frozen=True)

@@ -1,28 +1,46 @@
 """Functions of entry time for a Cox score test: fixed for a row, or moving with time."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...exceptions import InvalidDataError
-from ..index import RiskSetIndex
+from ..index import RiskSetIndex, build_index
 from ..jit import Floats, Integers, compiled
-from ..kernels import dense_ranks
+from ..kernels import dense_ranks, mid_ranks
 from ..sorting import weighted_quantiles
 from .likelihood import RiskSets
-from .ranks import risk_set_ranks
+from .risk_set_terms import MovingSums
 
 POLYNOMIAL_DEGREE = 4
-MAX_ROWS_FOR_ADJUSTED_RANK = 20_000
+_TRIMMED_SHARE = 0.025
 
 
 def cohort_ranks(index: RiskSetIndex) -> Floats:
     """The share of the whole cohort that entered before each row, counting ties as half."""
-    level = index.level if index.n_strata == 1 else dense_ranks(index.entry)
-    sizes = np.bincount(level, index.weight)
-    return ((np.cumsum(sizes) - sizes / 2) / index.total_weight).take(level)
+    is_plain = index.n_strata == 1 and index.spells is None
+    level = index.level if is_plain else dense_ranks(index.enrolment)
+    sizes = np.bincount(level, index.subject_weight)
+    return ((np.cumsum(sizes) - sizes / 2) / sizes.sum()).take(level)
+
+
+def stratum_ranks(index: RiskSetIndex) -> Floats:
+    """The mid-rank of each row's subject, by entry within the stratum, over the stratum's size."""
+    if index.spells is None:
+        return mid_ranks(index, "entry")
+    # A stratum that no subject ends in has no weight, unless each row has a little.
+    weight = index.subject_weight + 1e-12 * index.weight
+    subjects = build_index(index.enrolment, index.exit, index.event, weight, index.stratum)
+    return mid_ranks(subjects, "entry")  # The sort by exit is stable, so the rows are in order.
+
+
+def entry_shapes(index: RiskSetIndex) -> Floats:
+    """Entry time with its extremes pulled in, and polynomials 2 to 4 of its rank."""
+    shapes = polynomials(cohort_ranks(index), POLYNOMIAL_DEGREE)
+    low, high = index.entry_quantiles([_TRIMMED_SHARE, 1 - _TRIMMED_SHARE])
+    if low < high:
+        shapes[:, 0] = index.enrolment.clip(low, high)
+    return shapes
 
 
 def polynomials(ranks: Floats, degree: int) -> Floats:
@@ -31,26 +49,13 @@ def polynomials(ranks: Floats, degree: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class MovingSums:
-    """Per time, risk sums of a moving term z: over those who survive, and those who fail."""
-
-    others: Floats  # of z, z², then z × each fixed column
-    failed: Floats
-    own: Floats  # per event: z at its own time
-
-
-class MovingTerm(Protocol):
-    def sums(self, sets: RiskSets, columns: Floats) -> MovingSums: ...
-
-
-@dataclass(frozen=True)
-class RecentEntry:
+class FollowUpSteps:
     """z(t) = I(t − entry ≤ window), less 1: a constant makes no difference to the score."""
 
     window: float
 
     @classmethod
-    def of(cls, index: RiskSetIndex) -> "RecentEntry":
+    def recent(cls, index: RiskSetIndex) -> "FollowUpSteps":
         """The window within which a quarter of the events happen."""
         weight = index.weight[index.event] if index.is_weighted else None
         follow_up = (index.exit - index.entry)[index.event]
@@ -98,47 +103,3 @@ def _find_first_time_after(
             ):
                 time += 1
             first[row] = time
-
-
-class RiskSetRank:
-    """The paper's R*(t): the rank of entry in the risk set, latest first, over the set's size.
-
-    It is centred in each risk set, and tied entries share their mid-rank.
-    """
-
-    def sums(self, sets: RiskSets, columns: Floats) -> MovingSums:
-        if columns.shape[1]:
-            return self._sums_time_by_time(sets, columns)
-        times = sets.times
-        ranks, width = risk_set_ranks(times, times.index.level), 2 * times.n_at_risk
-        own = -ranks.signs / times.at_own_time(width)
-        failed = np.column_stack([times.event_sums(own), times.event_sums(own**2)])
-        totals = np.column_stack([np.zeros(len(times)), ranks.sign_squares / width**2])
-        return MovingSums(totals - failed, failed, own)
-
-    @staticmethod
-    def check_size(index: RiskSetIndex) -> None:
-        if index.n_rows > MAX_ROWS_FOR_ADJUSTED_RANK:
-            raise InvalidDataError(
-                "With covariates or other terms, the risk-set rank takes quadratic time, and is "
-                f"limited to {MAX_ROWS_FOR_ADJUSTED_RANK:,} rows; there are {index.n_rows:,}. "
-                'Use a="rank", which has no limit.'
-            )
-
-    def _sums_time_by_time(self, sets: RiskSets, columns: Floats) -> MovingSums:
-        times, index = sets.times, sets.times.index
-        others, failed = (np.empty((len(times), 2 + columns.shape[1])) for _ in range(2))
-        own = np.zeros(index.n_rows)
-        for time in range(len(times)):
-            rows = np.flatnonzero((times.first <= time) & (time <= times.own))
-            is_leaving = times.own[rows] == time
-            share = np.where(is_leaving, times.own_share[rows], 1.0)
-            level = index.level[rows] - index.level[rows].min()
-            sizes = np.bincount(level, share * index.weight[rows])
-            z = 0.5 - (np.cumsum(sizes) - sizes / 2)[level] / sizes.sum()
-            products = z[:, None] * np.column_stack([np.ones(len(rows)), z, columns[rows]])
-            fails = is_leaving & index.event[rows]
-            others[time] = (sets.risk[rows] * share * ~fails) @ products
-            failed[time] = sets.risk[rows[fails]] @ products[fails]
-            own[rows[fails]] = z[fails]
-        return MovingSums(others, failed, own)
