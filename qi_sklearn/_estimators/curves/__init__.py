@@ -1,0 +1,1 @@
+"""Survival curves under five assumptions about entry."""

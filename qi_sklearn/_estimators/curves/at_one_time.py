@@ -1,0 +1,179 @@
+"""Survival at one representative time, with and without allowing for entry: for the diagnostic."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..._input.cohort import Cohort
+from ..._numerics.cox.newton import CoxFit
+from ..._numerics.curves.influence import standardise
+from ..._numerics.curves.life_table import LifeTable, roundest
+from ..._numerics.curves.product_limit import log_log_limits, log_variance, product_limit
+from ..._numerics.curves.weights import is_dominated
+from ..._numerics.index import RiskSetIndex
+from ..._numerics.jit import Flags, Floats, Integers
+from ..._numerics.tails import normal_quantile
+from .members import as_one_stratum, changes_within_subjects, subject_weights, unit_codes
+
+_FEWEST_AT_RISK = 5
+_FEWEST_EVENTS = 5
+_FEWEST_CLUSTERS = 5
+_AT_RISK_AT_START = 20
+_EVENTS_PER_COEFFICIENT = 5
+_SHARE_OF_PEAK_AT_END = 0.1
+_LARGEST_BIAS = 0.3  # in standard errors; a 95% interval then covers 94%
+_HAZARD_KNOTS = 1000
+
+
+class _Untrusted(Exception):
+    """Holds the reason why an estimate is left out."""
+
+
+@dataclass(frozen=True)
+class _Period:
+    start: float
+    time: float
+    survival: float  # by Kaplan-Meier
+    log_error: float
+    plain_variance: float  # of log S, as if subjects were independent
+    knots: Floats  # some times of the period
+    hazard: Floats  # the cumulative hazard at them
+
+
+def survival_at_one_time(
+    cohort: Cohort, model: CoxFit | None, alpha: float
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for "kaplan-meier" and one for "cox-entry", or else a sentence on why there is none.
+
+    The first ignores the strata, as a plain curve does. The second is standardised over them and
+    over the columns of `model`, which is a fit on the cohort's index.
+    """
+    rows, notes, subject = {}, [], "Survival"
+    try:
+        with np.errstate(all="ignore"):
+            period = _kaplan_meier(cohort)
+            rows["kaplan-meier"] = period.survival, period.log_error
+            subject = "Survival allowing for entry"
+            rows["cox-entry"] = _cox_entry(cohort, model, period)
+    except _Untrusted as reason:
+        notes.append(f"{subject} is not estimated: {reason}.")
+    survival, log_error = np.reshape(list(rows.values()), (-1, 2)).T
+    lower, upper = log_log_limits(survival, log_error, _margin(cohort.n_clusters, alpha))
+    start, time = (period.start, period.time) if rows else (math.nan, math.nan)
+    columns = {"start": start, "time": time, "survival": survival, "lower": lower, "upper": upper}
+    return pd.DataFrame(columns, pd.Index(list(rows), name="method", dtype=object)), notes
+
+
+def _margin(n_clusters: int, alpha: float) -> float:
+    if n_clusters < 2:
+        return normal_quantile(alpha)
+    degrees = n_clusters - 1
+    return -float(special.stdtrit(degrees, alpha / 2)) * math.sqrt(n_clusters / degrees)
+
+
+def _kaplan_meier(cohort: Cohort) -> _Period:
+    if 0 < cohort.n_clusters < _FEWEST_CLUSTERS:
+        raise _Untrusted("there are too few clusters for an interval")
+    index, units = cohort.index, unit_codes(cohort)
+    if index.n_strata > 1:
+        index = as_one_stratum(index)
+        units = None if units is None else units[index.order]
+    table = LifeTable.of(index)
+    peak = float(table.n_observed.max())
+    if peak < 2 * _FEWEST_AT_RISK:
+        raise _Untrusted("too few subjects are under observation at any one time")
+    wanted = max(_AT_RISK_AT_START, math.sqrt(peak), _FEWEST_AT_RISK * cohort.index.n_strata)
+    start = table.sound_start(min(wanted, peak / 2))
+    fewest = max(_FEWEST_AT_RISK, min(_AT_RISK_AT_START, peak / 2), _SHARE_OF_PEAK_AT_END * peak)
+    lines = table.event_lines(start, _last_sound_time(table, fewest))
+    lines = lines[table.n_surviving.take(lines) > 0]
+    survival = product_limit(table, lines)
+    if len(lines):
+        time = _representative_time(table.time.take(lines), survival)
+        lines = lines[: np.searchsorted(lines, table.line_after(time))]
+    rows = slice(*index.group_starts[[lines[0], lines[-1] + 1]]) if len(lines) else slice(0)
+    if index.counts[rows] @ index.event[rows] < _FEWEST_EVENTS:
+        raise _Untrusted("there are too few events while enough subjects are under observation")
+    left, back = table.gaps()
+    is_wiped_out = table.n_surviving[table.line_after(start) : table.line_after(time)] == 0
+    if ((left < time) & (start < back)).any() or is_wiped_out.any():
+        raise _Untrusted("at some time nobody is left under observation")
+    knots = np.linspace(0, len(lines) - 1, min(len(lines), _HAZARD_KNOTS)).astype(np.intp)
+    plain_variance = log_variance(table, lines, None)[-1]
+    variance = plain_variance if units is None else log_variance(table, lines, units)[-1]
+    return _Period(
+        start, time, survival[len(lines) - 1], math.sqrt(variance),
+        min(variance, plain_variance) if index.is_sampled else plain_variance,
+        np.append(start, table.time[lines[knots]]), np.append(0.0, -np.log(survival[knots])),
+    )  # fmt: skip
+
+
+def _last_sound_time(table: LifeTable, fewest: float) -> float:
+    peak = int(table.n_observed.argmax())
+    is_thin = np.append(table.n_observed[peak:] < fewest, True)
+    return float(table.time[peak + is_thin.argmax() - 1])
+
+
+def _representative_time(times: Floats, survival: Floats) -> float:
+    """A round time near the median, or else late in the curve."""
+    fall = 1 - survival
+    wanted = [0.45, 0.55] if fall[-1] >= 0.5 else [0.8 * fall[-1], fall[-1]]
+    low, high = times[np.searchsorted(fall, wanted).clip(max=len(times) - 1)]
+    return roundest(float(low), float(high))
+
+
+def _cox_entry(cohort: Cohort, model: CoxFit | None, period: _Period) -> tuple[float, float]:
+    if model is None:
+        raise _Untrusted("the Cox model with entry time could not be fitted")
+    if cohort.n_events < _EVENTS_PER_COEFFICIENT * len(model.coefficients):
+        raise _Untrusted("there are too few events for the terms of the Cox model")
+    index, sets = cohort.index, model.risk_sets
+    is_used, first, stop = _main_blocks(index)
+    if cohort.subjects is not None and (
+        changes_within_subjects(cohort, index.stratum)
+        or changes_within_subjects(cohort, cohort.covariates)
+        or changes_within_subjects(cohort, sets.risk / index.weight, is_used)
+    ):
+        raise _Untrusted("covariates, their effects or strata change during follow-up")
+    members = subject_weights(cohort)
+    members = members if is_used.all() else members * is_used
+    result = standardise(model, members, period.start, period.time)
+    if is_dominated(result.shares, members, index.counts):
+        raise _Untrusted(
+            "it would rest on a few subjects, who were very unlikely to survive until their entry"
+        )
+    variance = cohort.units().products(result.influence[:, None])[0, 0]
+    log_error = np.sqrt(variance) / result.survival
+    if not 0 < log_error < -np.log(result.survival):
+        raise _Untrusted("the Cox model with entry time is too unstable")
+
+    # A stratum shows no hazard while it is empty, and exp(−H) is too high by half H's variance.
+    spans = index.entry[index.by_entry[first]], index.exit[stop - 1]
+    entered, left = (np.interp(edge, period.knots, period.hazard) for edge in spans)
+    shares = np.add.reduceat(result.shares, index.stratum_starts[:-1])
+    bias = shares @ (period.hazard[-1] - (left - entered))
+    bias += period.plain_variance * (index.n_strata - 1) / 2
+    if bias > _LARGEST_BIAS * log_error:
+        raise _Untrusted(
+            "the strata are too small, or not all under observation over the same period"
+            if index.n_strata > 1
+            else "at some time nobody is left under observation"
+        )
+    return result.survival, log_error
+
+
+def _main_blocks(index: RiskSetIndex) -> tuple[Flags, Integers, Integers]:
+    """Per stratum, the bounds of the largest run of linked risk sets; and which rows are in one.
+
+    The fit centres each run on its own, so the hazard of one does not apply to rows of another.
+    """
+    starts = index.block_starts
+    stratum = np.searchsorted(index.stratum_starts, starts[:-1], "right") - 1
+    order = np.lexsort((np.add.reduceat(index.counts, starts[:-1]), stratum))
+    largest = order[np.append(stratum[1:] != stratum[:-1], True)]
+    is_main = np.zeros(len(stratum), np.bool_)
+    is_main[largest] = True
+    return np.repeat(is_main, np.diff(starts)), starts[largest], starts[largest + 1]

@@ -1,0 +1,45 @@
+"""Subjects among the rows of a cohort."""
+
+import numpy as np
+
+from ..._input.cohort import Cohort
+from ..._numerics.index import RiskSetIndex, build_index
+from ..._numerics.jit import Flags, Floats, Integers
+
+
+def subject_weights(cohort: Cohort) -> Floats:
+    """Each subject's weight on their first row, and 0 on their others."""
+    index, subjects = cohort.index, cohort.subjects
+    if subjects is None:
+        return index.weight
+    first_start = np.full(subjects.max() + 1, np.inf)
+    np.minimum.at(first_start, subjects, index.entry)
+    return index.weight * (index.entry == first_start[subjects])
+
+
+def changes_within_subjects(
+    cohort: Cohort, values: np.ndarray, rows: Flags | slice = slice(None)
+) -> bool:
+    """Whether the values differ, by more than round-off, among these rows of some subject."""
+    if cohort.subjects is None:
+        return False
+    subjects, values = cohort.subjects[rows], values[rows]
+    example = np.empty((cohort.subjects.max() + 1, *values.shape[1:]), values.dtype)
+    example[subjects] = values
+    return not np.allclose(example[subjects], values, rtol=1e-12, atol=0)
+
+
+def unit_codes(cohort: Cohort) -> Integers | None:
+    """Per row, the independent unit of a robust variance; None if the plain one is right."""
+    if not cohort.needs_robust_variance:
+        return None
+    codes = cohort.units().codes
+    return np.arange(cohort.index.n_rows) if codes is None else codes
+
+
+def as_one_stratum(index: RiskSetIndex, rows: slice = slice(None)) -> RiskSetIndex:
+    """An index of these rows alone. Its `order` gives their places among them."""
+    weight = index.weight[rows] if index.is_weighted else None
+    return build_index(
+        index.entry[rows], index.exit[rows], index.event[rows], weight, is_sampled=index.is_sampled
+    )

@@ -1,0 +1,1 @@
+"""Survival curves of one population, as functions of arrays."""

@@ -1,0 +1,109 @@
+"""The numbers at risk in one stratum, and where they are too few to carry a curve."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..index import RiskSetIndex
+from ..jit import Floats, Integers
+
+
+@dataclass(frozen=True)
+class LifeTable:
+    """A line for each distinct exit time. Those censored at a time are still at risk then."""
+
+    index: RiskSetIndex
+    time: Floats
+    n_at_risk: Floats
+    n_events: Floats
+
+    @classmethod
+    def of(cls, index: RiskSetIndex) -> "LifeTable":
+        starts = index.group_starts[:-1]
+        weight = index.weight if index.is_weighted else None
+        n_events = _group_sums(index, index.weight * index.event)
+        return cls(index, index.exit.take(starts), _at_risk(index, weight), n_events)
+
+    @cached_property
+    def n_observed(self) -> Floats:
+        """The number at risk, with each sampled subject counted once."""
+        return _at_risk(self.index, None) if self.index.is_sampled else self.n_at_risk
+
+    @cached_property
+    def n_surviving(self) -> Floats:
+        """Exactly 0 where all fail, which a difference of sampling weights need not be."""
+        n_left = self.n_at_risk - self.n_events
+        if self.index.is_sampled:
+            n_left[self.n_observed == _group_sums(self.index, 1.0 * self.index.event)] = 0.0
+        return n_left
+
+    @property
+    def first_entry(self) -> float:
+        return float(self.index.entry[self.index.by_entry[0]])
+
+    def line_after(self, time: float) -> int:
+        return int(np.searchsorted(self.time, time, "right"))
+
+    def event_lines(self, start: float, end: float = math.inf) -> Integers:
+        first = self.line_after(start)
+        return first + np.flatnonzero(self.n_events[first : self.line_after(end)])
+
+    def censoring_survival(self) -> Floats:
+        """exp(−Nelson-Aalen) of censoring: just before each line, and then after the last."""
+        index = self.index
+        steps = _group_sums(index, index.weight * index.is_censored) / self.n_at_risk
+        return np.exp(-np.append(0.0, np.cumsum(steps)))
+
+    def gaps(self) -> tuple[Floats, Floats]:
+        """The beginnings and ends of the periods in which nobody is at risk."""
+        index, rows = self.index, self.index.block_starts[1:-1]
+        left, back = index.exit[rows - 1], index.entry[index.by_entry[rows]]
+        return left[left < back], back[left < back]
+
+    def time_reaching(self, count: float) -> float:
+        """From when so many are at risk at every exit up to the peak, which is at least `count`."""
+        index, peak = self.index, int(self.n_observed.argmax())
+        too_few = np.flatnonzero(self.n_observed[:peak] < count)
+        line = too_few[-1] + 1 if len(too_few) else 0
+        n_gone = index.group_starts[line]
+        if index.is_weighted and not index.is_sampled:
+            needed = index.weight[:n_gone].sum() + count
+            place = int(np.searchsorted(np.cumsum(index.weight_by_entry), needed))
+        else:
+            place = n_gone + math.ceil(count) - 1
+        entry = float(index.entry[index.by_entry[place]])
+        return max(entry, float(self.time[line - 1])) if line else entry
+
+    def sound_start(self, count: float) -> float:
+        """A round time soon after `count` are at risk."""
+        low = self.time_reaching(count)
+        high = self.time_reaching(min(2 * count, float(self.n_observed.max())))
+        return roundest(low, high)
+
+
+def roundest(low: float, high: float) -> float:
+    """The number with the fewest digits between the two; of several, the most central."""
+    if low <= 0 <= high:
+        return 0.0
+    largest = math.ceil(math.log10(max(abs(low), abs(high))))
+    for power in range(largest, max(largest - 12, -300), -1):
+        for step in (10.0**power, 10.0**power / 2):
+            candidate = round(round((low / 2 + high / 2) / step) * step, 1 - power)
+            if low <= candidate <= high:
+                return candidate
+    return low
+
+
+def _group_sums(index: RiskSetIndex, values: Floats) -> Floats:
+    if index.n_groups == index.n_rows:
+        return values
+    return np.add.reduceat(values, index.group_starts[:-1])
+
+
+def _at_risk(index: RiskSetIndex, weight: Floats | None) -> Floats:
+    if weight is None:
+        return (index.n_entered - index.group_starts[:-1]).astype(float)
+    entered = np.cumsum(index.weight_by_entry).take(index.n_entered - 1)
+    return entered - np.append(0.0, np.cumsum(weight)).take(index.group_starts[:-1])

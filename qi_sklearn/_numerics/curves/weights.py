@@ -1,0 +1,23 @@
+"""Whether a few subjects carry an inverse-probability weighted estimate."""
+
+import numpy as np
+
+from ..jit import Floats
+
+_ENOUGH_SUBJECTS = 100
+_SHARE_OF_SUBJECTS = 0.2
+
+
+def effective_size(weight: Floats, counts: Floats) -> float:
+    """Kish's number of equally weighted subjects; a row's weight is shared by `counts` of them."""
+    with np.errstate(all="ignore"):
+        shares = weight / weight.sum()
+        return float(1 / np.einsum("i,i", shares, shares / counts))
+
+
+def is_dominated(weight: Floats, plain_weight: Floats, counts: Floats) -> bool:
+    """The weights leave few subjects in effect, and far fewer than there were without them."""
+    size = effective_size(weight, counts)
+    if size >= _ENOUGH_SUBJECTS:
+        return False
+    return not size >= _SHARE_OF_SUBJECTS * effective_size(plain_weight, counts)
