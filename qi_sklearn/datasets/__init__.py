@@ -1,4 +1,4 @@
-"""Left-truncated data to try the tests on: one real cohort and ten simulated designs."""
+"""Left-truncated data to try the tests on: one real cohort and eleven simulated designs."""
 
 from ._channing import load_channing_house
 from ._simulated import make_left_truncated

@@ -1,6 +1,7 @@
 """Designs like real cohorts, in which follow-up, and so censoring, is counted from entry.
 
-`entry_effect` changes the hazard after entry only, so it leaves who enters unchanged.
+`entry_effect` changes the hazard after entry only, so it leaves who enters unchanged. (It does
+change who fails before a cutoff.)
 """
 
 import math
@@ -57,6 +58,13 @@ def whole_years(entry_effect: float, rng: np.random.Generator, size: int) -> Col
     return exact | {"entry": np.floor(exact["entry"]), "exit": np.floor(exact["exit"])}
 
 
+def double_truncation(entry_effect: float, rng: np.random.Generator, size: int) -> Columns:
+    entry = rng.uniform(0, 5, size)
+    time_left = rng.standard_exponential(size) / 0.3 - entry
+    lifetime = entry + time_left / _hazard_ratio(entry, entry_effect, _window_entry_moments)
+    return observe(entry, lifetime, np.inf) | {"cutoff": entry + rng.uniform(1, 5, size)}
+
+
 def early_risk(rng: np.random.Generator, size: int) -> Columns:
     early_hazard, early_period, late_hazard = 0.6, 0.5, 0.3
     entry = rng.uniform(0, 5, size)
@@ -71,6 +79,7 @@ DESIGNS_WITH_ENTRY_EFFECT = {
     "confounding": confounding,
     "discrete-visits": discrete_visits,
     "whole-years": whole_years,
+    "double-truncation": double_truncation,
 }
 
 
@@ -105,6 +114,11 @@ def _confounded_entry_moments() -> Moments:
 @cache
 def _entry_age_moments() -> Moments:
     return _mean_and_sd(_survivors_power_sums(_gompertz_cumulative_hazard, *_ENTRY_AGES))
+
+
+@cache
+def _window_entry_moments() -> Moments:
+    return _mean_and_sd(_survivors_power_sums(lambda entry: np.multiply(0.3, entry), 0, 5))
 
 
 def _survivors_power_sums(

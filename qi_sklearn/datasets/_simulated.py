@@ -51,6 +51,11 @@ def make_left_truncated(
         - ``"early-risk"``: enrolled L uniform on (0, 5), hazard 0.6 for the first 0.5 after
           entry and 0.3 later, followed for an exponential time with mean 4. Quasi-independence
           is false.
+
+        Or, for `DoubleTruncationTest`:
+
+        - ``"double-truncation"``: L uniform on (0, 5), hazard 0.3 from time zero, and seen only
+          if the event comes by a cutoff that is a uniform 1 to 5 after L. Nothing is censored.
     n_samples : int, default=400
         The number of rows, after truncation.
     censoring : float, default=0.0
@@ -59,15 +64,16 @@ def make_left_truncated(
     entry_effect : float, default=0.0
         The log hazard ratio, after entry, per standard deviation of the enrolled subjects'
         entry time, from -5 to 5. For ``"fixed-follow-up"``, ``"confounding"``,
-        ``"discrete-visits"`` and ``"whole-years"``.
+        ``"discrete-visits"``, ``"whole-years"`` and ``"double-truncation"``.
     random_state : int, numpy Generator, RandomState or SeedSequence, optional
         The same integer always gives the same cohort.
 
     Returns
     -------
     pandas.DataFrame
-        The columns ``entry``, ``exit`` and ``event``, and ``z`` in ``"confounding"``. Every row
-        has ``entry < exit``. Times in the two normal scenarios can be negative.
+        The columns ``entry``, ``exit`` and ``event``, with ``z`` in ``"confounding"`` and
+        ``cutoff`` in ``"double-truncation"``. Every row has ``entry < exit``. Times in the two
+        normal scenarios can be negative.
 
     Notes
     -----

@@ -1,4 +1,4 @@
-"""What a study sees of a population: censoring, then left truncation."""
+"""What a study sees of a population: censoring, then truncation."""
 
 from collections.abc import Callable
 
@@ -20,7 +20,7 @@ def observe(entry: np.ndarray, lifetime: np.ndarray, censoring: np.ndarray | flo
 
 
 def enrol(population: Population, n_samples: int, rng: np.random.Generator) -> Columns:
-    """Draw from the population until `n_samples` subjects have entered before their exit."""
+    """Draw until `n_samples` subjects have left after their entry, and by their cutoff if any."""
     batches = []
     n_drawn = n_enrolled = 0
     while n_enrolled < n_samples:
@@ -28,7 +28,8 @@ def enrol(population: Population, n_samples: int, rng: np.random.Generator) -> C
         draws_per_subject = (n_drawn + 1) / (n_enrolled + 1)
         size = min(int(1.2 * n_missing * draws_per_subject) + 16, _MAX_BATCH)
         batch = population(rng, size)
-        enrolled = np.flatnonzero(batch["entry"] < batch["exit"])[:n_missing]
+        is_seen = (batch["entry"] < batch["exit"]) & (batch["exit"] <= batch.get("cutoff", np.inf))
+        enrolled = np.flatnonzero(is_seen)[:n_missing]
         batches.append({name: column[enrolled] for name, column in batch.items()})
         n_drawn += size
         n_enrolled += len(enrolled)

@@ -32,8 +32,8 @@ def entry_score(cohort):
 @pytest.mark.parametrize("n_samples", [1, 400])
 def test_every_row_is_valid(scenario, n_samples):
     cohort = make_left_truncated(scenario, n_samples, random_state=0)
-    covariates = ["z"] if scenario == "confounding" else []
-    assert list(cohort.columns) == ["entry", "exit", "event", *covariates]
+    others = {"confounding": ["z"], "double-truncation": ["cutoff"]}.get(scenario, [])
+    assert list(cohort.columns) == ["entry", "exit", "event", *others]
     assert len(cohort) == n_samples
     assert (cohort["entry"] < cohort["exit"]).all()
     assert cohort["event"].isin([0, 1]).all()
@@ -142,6 +142,22 @@ def test_early_risk_halves_after_half_a_unit():
     late = cohort["event"][~is_early].sum() / (time[~is_early] - 0.5).sum()
     censoring = (1 - cohort["event"]).sum() / time.sum()
     assert [early, late, censoring] == pytest.approx([0.6, 0.3, 0.25], rel=0.025)
+
+
+@pytest.mark.parametrize("entry_effect", [0.0, 0.4])
+def test_doubly_truncated_times_follow_their_hazard_within_the_window(entry_effect):
+    null, cohort = (
+        make_left_truncated("double-truncation", LARGE, entry_effect=effect, random_state=0)
+        for effect in (0.0, entry_effect)
+    )
+    entry = cohort["entry"]
+    hazard = 0.3 * np.exp(entry_effect * (entry - null["entry"].mean()) / null["entry"].std())
+    by_exit, by_cutoff = (-np.expm1(-hazard * (cohort[end] - entry)) for end in ("exit", "cutoff"))
+    shares = np.linspace(0, 1, 5)
+    for half in (entry < 2, entry >= 2):
+        assert (by_exit / by_cutoff)[half].quantile(shares).tolist() == pytest.approx(
+            shares, abs=0.01
+        )
 
 
 @pytest.mark.parametrize(

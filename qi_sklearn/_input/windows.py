@@ -1,0 +1,214 @@
+"""Event times that were seen only inside a window, entry ≤ time ≤ cutoff."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._numerics.jit import Flags, Floats, Integers
+from .._numerics.round_off import merge_round_off
+from .._warn import warn
+from ..exceptions import DroppedRowsWarning, InvalidDataError
+from .columns import Column, as_frame, read_events, read_times, read_weights
+from .messages import counted, listed, rows_phrase
+from .reading import _check_total, _round_off_note
+from .roles import Roles, assign_roles
+from .strata import join_strata
+from .target import Outcome, check_same_order, check_same_rows, outcome_from_target
+
+MAX_ROWS = 500_000_000  # Three times to a row are ranked in 32 bits.
+_FIELDS = {"time": "time", "exit": "time", "entry": "entry", "cutoff": "cutoff", "event": "event"}
+_ARGUMENTS = {
+    "time": "duration_col",
+    "entry": "entry_col",
+    "cutoff": "cutoff_col",
+    "event": "event_col",
+}
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Valid rows, in the caller's order."""
+
+    entry: Floats | None
+    time: Floats
+    cutoff: Floats
+    weight: Floats
+    strata: Integers | None
+    n_dropped: int
+    notes: list[str]  # what was decided for the user
+
+
+def assign_window_roles(
+    X: Any, y: Any, given: dict[str, Any], **grouping: Any
+) -> tuple[Roles, list[Column]]:
+    """Return the roles, and the columns of times: [entry,] time and cutoff.
+
+    `given` holds a name, values or None for "time", "entry", "cutoff" and "event".
+    """
+    frame = as_frame(X)
+    if _is_name(y) and given["time"] is None:
+        given, y = given | {"time": y}, None
+    columns = {} if y is None else _target_columns(y)
+    names: list[Hashable] = [grouping["weights_col"]]
+    for part, value in given.items():
+        role = _ARGUMENTS[part]
+        if value is None:
+            continue
+        if part in columns:
+            raise InvalidDataError(f"The {part} is given both in y and as {role}. Give it once.")
+        if not _is_name(value):
+            columns[part] = Column.from_values(value, role)
+            continue
+        if frame is None:
+            raise InvalidDataError(
+                f"{role}={value!r} names a column, but X is not a data frame. Pass a data frame, "
+                "or one value for each row."
+            )
+        if value in names:
+            raise InvalidDataError(f"Column {value!r} is given as {role} and in another role too.")
+        names.append(value)
+        columns[part] = Column.from_frame(frame, value, role)
+    _check_parts_are_given(columns, frame)
+    check_same_rows(columns.values())
+    if isinstance(X, pd.DataFrame | pd.Series):
+        for column in columns.values():
+            check_same_order(f"X and {column.title}", X.index, column.labels)
+    times = [columns[part] for part in ("entry", "time", "cutoff") if part in columns]
+    outcome = Outcome(times[0], columns["time"], columns.get("event"))
+    return assign_roles(X, outcome, **grouping), times
+
+
+def read_windows(roles: Roles, columns: list[Column], on_invalid: str) -> Windows:
+    if not 0 < roles.n_rows <= MAX_ROWS:
+        raise InvalidDataError(f"The data has {roles.n_rows:,} rows; give 1 to {MAX_ROWS:,}.")
+    pairs = [read_times(column, columns[-1]) for column in columns[:-1]]
+    times, notes = _tie_round_off([pair[0] for pair in pairs] + [pairs[0][1]])
+    missing = [(column, ~np.isfinite(t)) for column, t in zip(columns, times, strict=True)]
+    weight: Floats = np.ones(roles.n_rows)
+    if roles.weights is not None:
+        weight = read_weights(roles.weights)
+        missing.append((roles.weights, ~np.isfinite(weight)))
+    if (event_column := roles.outcome.event) is not None:
+        event = read_events(event_column)
+        _refuse_censoring(event_column, (event == 0) & (weight != 0), roles.labels)
+        missing.append((event_column, np.isnan(event)))
+    codes = [pd.factorize(column.values, sort=False) for column in roles.strata]
+    missing += [(column, code < 0) for column, (code, _) in zip(roles.strata, codes, strict=True)]
+
+    is_valid = _screen(columns, times, missing, weight != 0, roles.labels, on_invalid)
+    if not (is_kept := is_valid & (weight != 0)).all():
+        times, weight = [t[is_kept] for t in times], weight[is_kept]
+        codes = [(code[is_kept], labels) for code, labels in codes]
+    _check_total(weight)
+    return Windows(
+        entry=times[0] if len(times) == 3 else None,
+        time=times[-2],
+        cutoff=times[-1],
+        weight=weight,
+        strata=join_strata(codes, roles.strata)[0],
+        n_dropped=int((~is_valid).sum()),
+        notes=notes,
+    )
+
+
+def _is_name(given: Any) -> bool:
+    return isinstance(given, str | int | np.integer)
+
+
+def _target_columns(y: Any) -> dict[str, Column]:
+    frame = as_frame(y)
+    if frame is None and np.ndim(y) == 1:
+        return {"time": Column.from_values(y, "y")}
+    if frame is None:
+        entry, time, event = outcome_from_target(y)
+        return {"entry": entry, "time": time} | ({} if event is None else {"event": event})
+    parts = [_FIELDS.get(name) for name in frame.columns]
+    if None in parts or len(set(parts)) < len(parts):
+        raise InvalidDataError(
+            "The fields of y may be 'time' (or 'exit'), 'cutoff', 'entry' and 'event', but are "
+            f"{listed(frame.columns)}. Rename them, and leave the others out."
+        )
+    columns = {_FIELDS[name]: Column.from_frame(frame, name, "y") for name in frame.columns}
+    if isinstance(y, pd.DataFrame):
+        return columns
+    return {part: Column(c.title, np.asarray(c.values)) for part, c in columns.items()}
+
+
+def _check_parts_are_given(columns: dict[str, Column], frame: pd.DataFrame | None) -> None:
+    if "time" not in columns:
+        raise InvalidDataError(
+            "This estimator requires y to be passed, but the target y is None or has no times. "
+            'Call fit(df, "time", cutoff_col="cutoff") or fit(X, df[["time", "cutoff"]]).'
+        )
+    if "cutoff" not in columns:
+        known = "" if frame is None else f" The columns are {listed(frame.columns, 20)}."
+        raise InvalidDataError(
+            "No cutoff was given. Pass cutoff_col=, the latest time at which each event could have "
+            f"been seen. With delayed entry alone, use QuasiIndependenceTest.{known}"
+        )
+
+
+def _tie_round_off(times: list[Floats]) -> tuple[list[Floats], list[str]]:
+    """Merge across all the columns, by setting one of them against the others.
+
+    The merge allows for single precision only in a whole side, so such a column is the one.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_single = [not (abs(t.astype("f4") - t) > 0).any() and (t % 1 > 0).any() for t in times]
+    one = int(np.array(is_single).argmax())
+    others = times[:one] + times[one + 1 :]
+    sides = np.tile(times[one], len(others)), np.concatenate(others)
+    step = -1 if one == len(others) else 1  # The earlier side goes first.
+    merged = merge_round_off(*sides[::step])
+    if not merged.n_moved:
+        return times, []
+    own, rest = (np.split(side, len(others)) for side in merged[:2][::step])
+    tied = [*rest[:one], own[0], *rest[one:]]
+    n_moved = sum(np.count_nonzero(new < old) for new, old in zip(tied, times, strict=True))
+    return tied, [_round_off_note(merged._replace(n_moved=int(n_moved)))]
+
+
+def _refuse_censoring(column: Column, is_censored: Flags, labels: pd.Index | None) -> None:
+    if is_censored.any():
+        raise InvalidDataError(
+            f"Found censoring in {column.title}, in {rows_phrase(is_censored, labels)}. The test "
+            "of double truncation needs every row to be an event. If subjects were seen without "
+            "an event, the data is censored and not right-truncated: use QuasiIndependenceTest."
+        )
+
+
+def _screen(
+    columns: list[Column],
+    times: list[Floats],
+    missing: list[tuple[Column, Flags]],
+    is_present: Flags,
+    labels: pd.Index | None,
+    on_invalid: str,
+) -> Flags:
+    """Refuse or report the rows that cannot be used; return the others."""
+    faults = [(f"{c.title} is missing or infinite (NaN, inf)", flags) for c, flags in missing]
+    is_complete = ~np.logical_or.reduce([flags for _, flags in missing])
+    for k in range(len(times) - 1):
+        fault = f"the time is outside its window ({columns[k].title} > {columns[k + 1].title})"
+        faults.append((fault, (times[k] > times[k + 1]) & is_complete))
+    is_valid = ~np.logical_or.reduce([flags for _, flags in faults])
+    found = "; ".join(f"{fault} in {rows_phrase(f, labels)}" for fault, f in faults if f.any())
+    advice = ""
+    if (is_complete & ~is_valid).any():
+        advice = " A time and its bounds must be measured from the same origin."
+    if found and on_invalid == "raise":
+        raise InvalidDataError(
+            f'Invalid data: {found}.{advice} Correct these rows, or pass on_invalid="drop" to '
+            "leave them out."
+        )
+    if not (is_valid & is_present).any():
+        raise InvalidDataError(
+            f"No row is left to analyse: {found or 'all weights are zero'}.{advice}"
+        )
+    if found:
+        dropped = counted((~is_valid).sum(), "row")
+        warn(f"Dropped {dropped} of {len(is_valid):,}: {found}.{advice}", DroppedRowsWarning)
+    return is_valid
