@@ -105,7 +105,7 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
         action="extend",
         help="read these columns as categories, exactly as written, even if they hold numbers",
     )
-    group.add_argument("--sheet", metavar="NAME", help="the sheet, if several have the columns")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet or R data frame, if several fit")
     group.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark")
     group.add_argument("--date-order", choices=["dmy", "mdy"], help="day first, or month first")
     group.add_argument(

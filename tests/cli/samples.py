@@ -1,11 +1,14 @@
 """Small cohorts, and the ways to save them."""
 
+from pathlib import Path
+
 import numpy as np
 import openpyxl
 import pandas as pd
 
 from qi_sklearn._cli.request import Request
 
+DATA = Path(__file__).parent / "data"
 AGES = Request(
     entry="age_in", exit="age_out", event="died", covariates=("sex", "bmi"), strata=("site",)
 )

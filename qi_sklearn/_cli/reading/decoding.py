@@ -52,9 +52,7 @@ def _wide_encoding(data: bytes) -> str | None:
 def _refuse_binary(data: bytes) -> None:
     sample = data[:_SAMPLE_BYTES]
     if len(sample.translate(None, _CONTROL_BYTES)) < 0.98 * len(sample):
-        raise InvalidDataError(
-            "The file is not text, nor an xlsx, Parquet, Stata or SAS file. Export it as CSV."
-        )
+        raise InvalidDataError("The file is not text, nor in a known format. Export it as CSV.")
 
 
 def _is_utf8(data: bytes) -> bool:

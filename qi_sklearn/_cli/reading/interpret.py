@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...exceptions import InvalidDataError
 from ..request import Request
-from .table import Table
+from .table import Labels, Table
 from .text import as_text, list_values
 from .values.column import Column
 from .values.dates import is_date, is_year, parse_dates
@@ -24,7 +25,7 @@ _MOST_CATEGORIES_WITH_DIGITS = 20
 
 def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[str, Any], bool]:
     """Each column's values, and whether the times are dates (given as day counts)."""
-    cells = _durations_in_days(table.cells, request)
+    cells = _durations_in_days(table.cells, request, notes)
     values: dict[str, Any] = {
         name: _widen(cells[name])
         for name in request.quantities
@@ -54,10 +55,8 @@ def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[st
     for name, column in list(columns.items()):
         labels = table.value_labels.get(name, {})
         if _holds_categories(column, labels, request):
-            shown = [labels.get(value, value) for value in columns.pop(name).values]
-            labelled = Column(name, column.rows, shown, column.codes)
             as_written = name in (*request.categorical, *request.identifiers)
-            values[name] = parse_labels(labelled, as_written, notes)
+            values[name] = parse_labels(columns.pop(name), labels, as_written, notes)
         elif labels:
             codes = list_values(f"{as_text(code)} = {label}" for code, label in labels.items())
             notes.append(f"Column {name!r} is read as numbers, including the codes {codes}.")
@@ -66,19 +65,26 @@ def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[st
     return values, bool(dates)
 
 
-def _durations_in_days(cells: pd.DataFrame, request: Request) -> pd.DataFrame:
-    durations = [name for name in cells if cells[name].dtype.kind == "m"]
+def _durations_in_days(cells: pd.DataFrame, request: Request, notes: list[str]) -> pd.DataFrame:
+    head = cells.iloc[:_SAMPLE_VALUES]
+    durations = [n for n in cells if head[n].dtype.kind == "m" or timedelta in map(type, head[n])]
     timed = [name for name in request.times if name in durations]
     if timed and timed != request.times:
         raise InvalidDataError(
             f"Column {timed[0]!r} holds durations, unlike the other time columns. "
             "Give all of them in one form."
         )
-    if durations:
-        cells = cells.copy()
-        for name in durations:
-            cells[name] = cells[name] / pd.Timedelta(days=1)
-    return cells
+    if not durations:
+        return cells
+    notes.append(f"The durations in {list_values(durations)} are read in days.")
+    return cells.assign(**{name: _in_days(cells[name]) for name in durations})
+
+
+def _in_days(cells: pd.Series) -> pd.Series:
+    day = timedelta(days=1)
+    if cells.dtype.kind == "m":
+        return cells / day
+    return cells.map(lambda cell: cell / day if isinstance(cell, timedelta) else cell)
 
 
 def _is_ready(cells: pd.Series, is_time: bool) -> bool:
@@ -129,7 +135,7 @@ def _find_dates(cells: pd.DataFrame, columns: dict[str, Column], request: Reques
     return dates
 
 
-def _holds_categories(column: Column, labels: dict[float, str], request: Request) -> bool:
+def _holds_categories(column: Column, labels: Labels, request: Request) -> bool:
     if column.name not in request.quantities:
         return True
     if column.name not in request.covariates:

@@ -1,13 +1,13 @@
 """Where the table is, among titles, units, totals and footnotes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ...exceptions import InvalidDataError
 from .. import limits
 from ..request import Request
-from .names import count_matches, match_columns
+from .names import count_matches, find_name, match_columns
 from .text import is_missing, list_values, tidy
 
 Rows = Sequence[Sequence[str]]
@@ -44,6 +44,30 @@ def find_header(rows: Rows, wanted: Sequence[str]) -> tuple[int, tuple[int, int]
     return best, best_score
 
 
+def choose_sheet(
+    titles: list[str], head: Callable[[str], Rows], kind: str, request: Request, notes: list[str]
+) -> str:
+    """The sheet or data frame that has the columns; `head` gives the first rows of each."""
+    if request.sheet is not None:
+        positions = find_name(request.sheet, titles)
+        if len(positions) != 1:
+            raise InvalidDataError(
+                f"There is no {kind} {request.sheet!r}. The {kind}s are: {list_values(titles, 20)}."
+            )
+        return titles[positions[0]]
+    if len(titles) == 1:
+        return titles[0]
+    scores = {title: find_header(head(title), request.columns)[1] for title in titles}
+    fitting = [title for title in titles if scores[title][0] == len(request.columns)]
+    if len(fitting) > 1:
+        raise InvalidDataError(
+            f"Several {kind}s have these columns: {list_values(fitting)}. Choose one with --sheet."
+        )
+    best = max(titles, key=scores.__getitem__)
+    notes.append(f"Of the file's {len(titles)} {kind}s, {best!r} is read.")
+    return best
+
+
 def find_layout(rows: Rows, request: Request, notes: list[str]) -> Layout:
     header, _ = find_header(rows, request.columns)
     columns = match_columns(request.columns, rows[header] if rows else [])
@@ -56,6 +80,7 @@ def find_layout(rows: Rows, request: Request, notes: list[str]) -> Layout:
     body = _without_footer(rows, body, notes)
     if not body:
         raise InvalidDataError("The file has a header but no rows of data. Export it again.")
+    limits.check_rows(len(body))
     return Layout(header, columns, body)
 
 

@@ -1,24 +1,29 @@
 """The bytes of a file or of standard input, unpacked, within the size limit."""
 
+import bz2
 import gzip
 import io
+import lzma
 import os
+import re
 import sys
 import zlib
+from types import ModuleType
 
 from ...exceptions import InvalidDataError
 from .. import limits
 
 STANDARD_INPUT = "-"
-_GZIP_SIGNATURE = b"\x1f\x8b"
+_PACKERS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 
 
 def read_bytes(path: str) -> bytes:
     data = _read_standard_input() if path == STANDARD_INPUT else _read_file(path)
     limits.check_bytes(len(data))
-    if data.startswith(_GZIP_SIGNATURE):
-        data = _unpack(data)
-        limits.check_bytes(len(data))
+    for signature, packer in _PACKERS.items():
+        if re.match(signature, data):
+            data = _unpack(data, packer)
+            limits.check_bytes(len(data))
     if not data or data.isspace():
         raise InvalidDataError("The file is empty. Export it again.")
     return data
@@ -41,10 +46,10 @@ def _read_file(path: str) -> bytes:
         raise InvalidDataError(f"Cannot open {path!r}: {error.strerror}.") from error
 
 
-def _unpack(data: bytes) -> bytes:
+def _unpack(data: bytes, packer: ModuleType) -> bytes:
     try:
-        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.MAX_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
+        return packer.open(io.BytesIO(data)).read(limits.MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InvalidDataError(
-            f"The gzip file is damaged or cut short ({error}). Copy it again."
+            f"The compressed file is damaged or cut short ({error}). Copy it again."
         ) from error

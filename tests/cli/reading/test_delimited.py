@@ -13,6 +13,8 @@ from tests.cli.samples import BARE, CLEAN, EXPECTED, HEADER, LINES, lines
 
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 QUOTED = lines(*('"' + line.replace(",", '","') + '"' for line in CLEAN.splitlines()))
+ALIGNED = lines(*("".join(f"{x:>9}" for x in line.split(",")) for line in CLEAN.splitlines()))
+NAMED_ROWS = ALIGNED.replace("id", "  ")
 
 SAME_AS_CLEAN = {
     "clean": CLEAN,
@@ -24,6 +26,14 @@ SAME_AS_CLEAN = {
     "no last line end": CLEAN.rstrip(),
     "tabs": CLEAN.replace(",", "\t"),
     "single spaces": QUOTED.replace('","', '" "').replace('"2"', '"J Doe"'),
+    "aligned columns": ALIGNED,
+    "aligned, with quoted spaces": ALIGNED.replace("  2  ", ' "J  Doe" '),
+    "trailing spaces": CLEAN.replace(",", " ").replace("\n", " \n", 3),
+    "spaces and tabs": CLEAN.replace(",", " ").replace(" ", "\t", 10),
+    "aligned with tabs": CLEAN.replace(",", "\t").replace("\tmale", "\tmale\t"),
+    "tabs, a gap and a space": lines(
+        HEADER + ",x,y", *(x + ",,a b" for x in LINES[:1]), *(x + ",a,b" for x in LINES[1:])
+    ).replace(",", "\t"),
     "bars": CLEAN.replace(",", "|"),
     "semicolons": CLEAN.replace(",", ";"),
     "decimal commas": EUROPEAN,
@@ -62,6 +72,8 @@ NOTED = {
     "Row 8 is skipped as a footnote": CLEAN + "\nSource: the registry\n",
     "Row 8 is skipped as a footnote: '```'": f"```csv\n{CLEAN}```\n",
     "R's row name": lines(HEADER, *(f'"{line[0]}",{line}' for line in LINES)),
+    "read as R's row name": NAMED_ROWS,
+    "header is one name short": CLEAN.removeprefix("id,").replace(",", " "),
     "1 line break": CLEAN.replace("\n2,", '\n"two\nlines",'),
     "fewer cells than column names in rows 3, 4": lines(
         HEADER + ",remark", LINES[0] + ",moved", *LINES[1:3], LINES[3] + ",", LINES[4] + ","
@@ -86,7 +98,11 @@ REFUSED = {
     "more cells than column names in rows 2, 3": lines(HEADER, *(x + ",5" for x in LINES)),
     "opens a cell in line 3": CLEAN.replace("\n2,", '\n"2,'),
     "opens a cell in line 2": CLEAN.replace("\n1,", '\n"1,').replace("\n4,", '\n"4,'),
-    "no column 'age_in'.*'id age_in age_out": CLEAN.replace(",", "   "),
+    "fewer cells than column names in row 3. Write NA": ALIGNED.replace("68.51", "     "),
+    "fewer cells than column names in row 4": NAMED_ROWS.replace("44.3", "    "),
+    "more cells than column names in rows 3, 5": ALIGNED.replace("Zürich", "New York"),
+    "around values with spaces": CLEAN.replace(",", " ").replace("Malmö", "New York"),
+    "no column 'bmi'. Did you mean 'bmi3'": ALIGNED.replace("bmi", "bmi3"),
     "Row 1 looks like data": lines(*LINES[:2], HEADER, *LINES[2:]),
     "Row 7 holds the sums": CLEAN + ",279.285,306.04,1,male,133.1,Malmö\n",
     "'age_in' has no value in row 7": CLEAN + "P6,,,,,,\n",

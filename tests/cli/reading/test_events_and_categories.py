@@ -52,6 +52,17 @@ def test_rare_unreadable_event_can_be_dropped(read):
     assert math.isnan(read(content, BARE, event="x", drop_invalid=True).columns["x"][-1])
 
 
+@pytest.mark.parametrize("cells", [["250.1", "250.10"], ["01", "1"], ["TRUE", "true"]])
+def test_repeated_codes_stay_as_written(read, cells):
+    reading = read(table(cells * 9), BARE, covariates=("x",), categorical=("x",))
+    assert reading.columns["x"] == cells * 9
+
+
+def test_repeated_booleans_beside_dates(read):
+    rows = (f"1950-01-09,2000-01-{day},2001-01-{day},{day % 2 == 0}" for day in range(10, 30))
+    assert read(lines("o,a,b,x", *rows), BARE, origin="o", event="x").columns["x"] == [1, 0] * 10
+
+
 def test_event_value_must_occur(read):
     with pytest.raises(InvalidDataError, match=r"never has the value 'died'.*'dead', 'alive'"):
         read(table(["dead", "alive"]), BARE, event="x", event_value=("died",))

@@ -1,9 +1,11 @@
+import bz2
 import gzip
 import io
+import lzma
 import sys
 import zipfile
+from datetime import date, time, timedelta
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,9 +13,9 @@ import pytest
 
 from qi_sklearn._cli.request import Request
 from qi_sklearn.exceptions import InvalidDataError
-from tests.cli.samples import BARE, DATES, EXPECTED, clean_rows, write_workbook
+from tests.cli.samples import BARE, DATA, DATES, EXPECTED, clean_rows, write_workbook
 
-SAS_FILES = [Path(__file__).parents[1] / "data" / f"cohort.{kind}" for kind in ("sas7bdat", "xpt")]
+FILES = [DATA / f"cohort.{kind}" for kind in ("sas7bdat", "xpt", "rds", "rda", "xls", "ods")]
 WRITERS = {
     "xlsx": lambda frame, file: frame.to_excel(file, index=False, engine="openpyxl"),
     "parquet": lambda frame, file: frame.to_parquet(file),
@@ -32,7 +34,8 @@ def saved(frame, kind):
 def test_format_is_known_by_its_content(read, kind):
     content = saved(pd.DataFrame(EXPECTED).rename(columns=str.upper), kind)
     assert read(content).columns == EXPECTED
-    assert read(gzip.compress(content)).columns == EXPECTED
+    for packer in (gzip, bz2, lzma):
+        assert read(packer.compress(content)).columns == EXPECTED
 
 
 @pytest.mark.parametrize("kind", WRITERS)
@@ -55,24 +58,20 @@ def test_file_that_is_cut_short(read, cohort, kind):
         read(content[: len(content) * 3 // 4], BARE)
 
 
-@pytest.mark.parametrize(
-    ("kind", "module", "extra"),
-    [("xlsx", "openpyxl", "excel"), ("parquet", "pyarrow.parquet", "parquet")],
-)
-def test_missing_reader_names_its_extra(read, monkeypatch, kind, module, extra):
-    content = saved(pd.DataFrame(EXPECTED), kind)
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InvalidDataError, match=rf"qi-sklearn\[{extra}\]"):
+@pytest.mark.parametrize(("package", "module"), [("rdata", "parser"), ("pyarrow", "parquet")])
+def test_missing_reader_is_named(read, monkeypatch, package, module):
+    content = DATA / "cohort.rds" if package == "rdata" else saved(pd.DataFrame(EXPECTED), module)
+    monkeypatch.setitem(sys.modules, f"{package}.{module}", None)
+    with pytest.raises(InvalidDataError, match=f"pip install {package}$"):
         read(content)
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "xls"),
-        (b"HEADER RECORD*******LIBV8   HEADER", "version 8"),
-        (b"$FL2@(#) SPSS", "SPSS"),
-        (gzip.compress(b"X\n\0\0\0\3"), "write.csv"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "workbook.*password"),
+        (b"$FL2@(#) SPSS", "SPSS.*cut short"),
+        (b"X\n\0\0\0\3", "R file.*cut short"),
         (b'[{"a": 1}]', "JSON"),
         (b"<!DOCTYPE html>", "HTML"),
         (bytes(range(256)), "not text"),
@@ -143,33 +142,29 @@ def test_durations_are_days_and_do_not_mix_with_numbers(read):
         read(saved(frame.assign(b=3), "parquet"), BARE)
 
 
-@pytest.fixture
-def labelled(tmp_path):
-    frame = pd.DataFrame(
-        {"a": [1, 2, 3], "b": 5, "died": [1, 0, 1], "race": [1, 2, 3], "bmi": [20, 30, 99]}
-    )
-    labels = {
-        "died": {0: "alive", 1: "dead"},
-        "race": {1: "p", 2: "q", 3: "r"},
-        "bmi": {99: "unknown"},
+def test_spreadsheet_durations_are_days(read, tmp_path):
+    rows = [
+        ["a", "b"],
+        [time(12), timedelta(days=2)],
+        [timedelta(hours=6), "NA"],
+        [0, timedelta(400)],
+    ]
+    reading = read(write_workbook(tmp_path / "a.xlsx", data=rows), BARE, drop_invalid=True)
+    np.testing.assert_equal(reading.columns, {"a": [0.5, 0.25, 0], "b": [2, np.nan, 400]})
+    assert "read in days" in reading.notes
+
+
+def test_spreadsheet_dates_before_1900(read, tmp_path):
+    days = [date(1885, 3, 9), date(1899, 12, 1), date(1950, 2, 3)]
+    rows = [[], [None, *DATES.columns], [None, *days]]
+    assert read(write_workbook(tmp_path / "a.xlsx", data=rows), DATES).columns == {
+        "enrolled": [(days[1] - days[0]).days / 365.25],
+        "last_seen": [(days[2] - days[0]).days / 365.25],
     }
-    frame.to_stata(tmp_path / "a.dta", value_labels=labels)
-    return tmp_path / "a.dta"
 
 
-def test_stata_labels_make_categories_only_if_every_code_has_one(read, labelled):
-    reading = read(labelled, BARE, covariates=("race", "bmi"))
-    assert (reading.columns["race"], reading.columns["bmi"]) == (["p", "q", "r"], [20, 30, 99])
-    assert "99 = unknown" in reading.notes
-
-
-@pytest.mark.parametrize("named", [(), ("dead",), ("1",)])
-def test_stata_events_go_by_code_or_label(read, labelled, named):
-    assert read(labelled, BARE, event="died", event_value=named).columns["died"] == [1, 0, 1]
-
-
-@pytest.mark.parametrize("path", SAS_FILES, ids=lambda path: path.suffix)
-def test_sas(read, path):
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.suffix)
+def test_files_of_other_programs(read, path):
     assert read(path, Request(entry="entry", exit="exit", event="died", by="site")).columns == {
         "entry": [0, 1.5, 2.25, 3],
         "exit": [4, 5.5, 6, 7.75],
@@ -180,8 +175,8 @@ def test_sas(read, path):
     assert read(path, DATES, exit="seen").columns["enrolled"][0] == days / 365.25
 
 
-@pytest.mark.parametrize("path", SAS_FILES, ids=lambda path: path.suffix)
-def test_sas_file_that_is_cut_short(read, path):
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.suffix)
+def test_file_of_another_program_that_is_cut_short(read, path):
     content = path.read_bytes()
     with pytest.raises(InvalidDataError, match="cut short"):
-        read(content[:-130], Request(entry="entry", exit="exit"))
+        read(content[: len(content) * 9 // 10 - 1], Request(entry="entry", exit="exit"))

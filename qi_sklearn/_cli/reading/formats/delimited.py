@@ -14,7 +14,7 @@ from ...request import Request
 from ..decoding import to_utf8
 from ..layout import Layout, find_header, find_layout, is_blank
 from ..table import Table
-from ..text import MISSING_SPELLINGS, list_rows
+from ..text import MISSING_SPELLINGS, list_rows, tidy
 from ..values.numbers import plain_decimal_marks
 from .records import Records, split_line
 
@@ -32,10 +32,13 @@ def read_delimited(data: bytes, request: Request, notes: list[str]) -> Table:
     if len(data) > limits.MAX_ROWS:
         # Indexing takes memory for every line, so refuse a hopeless file before that.
         limits.check_rows(int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) // 2)
-    records = Records(data, _find_separator(data, request.columns))
+    separator = _find_separator(data, request.columns)
+    is_aligned = separator == " " and any(gap in data for gap in (b"  ", b"\n ", b"\t"))
+    if is_aligned or (separator == " " and (b" \n" in data or data.startswith(b" "))):
+        data = b"\n".join([b" ".join(line.split()) for line in data.split(b"\n")])
+    records = Records(data, separator)
     limits.check_line(int(np.diff(records.starts).max()))
     layout = find_layout(records, request, notes)
-    limits.check_rows(len(layout.body))
     if records.n_quoted_line_breaks:
         notes.append(
             f"{records.n_quoted_line_breaks:,} line break(s) between quotation marks are read as "
@@ -52,7 +55,10 @@ def read_delimited(data: bytes, request: Request, notes: list[str]) -> Table:
         # A cell outside the sample is no plain number. Reading it as text lets us name its row.
         cells = _parse(records, layout.body, width, columns, None, dict.fromkeys(columns, "object"))
     cells = _without_blank_rows(cells, records)
-    cells = _check_widths(cells, records, width, layout, request, notes)
+    n_names = max(at for at, name in enumerate(records[layout.header]) if name.strip()) + 1
+    # A cell with a space in it can pass for an unquoted row name, but seldom in every row.
+    is_strict = is_aligned or (shift > 0 and separator == " " and b'\n"' not in data)
+    cells = _check_widths(cells, records, (n_names + shift, width), is_strict, request, notes)
     return Table(cells, separator=records.separator, decimal=decimal)
 
 
@@ -64,14 +70,26 @@ def _find_separator(data: bytes, wanted: list[str]) -> str:
     texts = [line.decode(errors="ignore") for line in lines]
     scores = {}
     for separator in _SEPARATORS:
-        _, scores[separator] = find_header([split_line(text, separator) for text in texts], wanted)
+        at, scores[separator] = find_header([split_line(text, separator) for text in texts], wanted)
         if scores[separator][0] == len(wanted):
-            return separator
-    # R's write.table uses single spaces. Aligned columns would hide their empty cells.
-    _, (n_matched, _) = find_header([split_line(text, " ") for text in texts], wanted)
-    if n_matched == len(wanted) and b"  " not in data and b"\n " not in data:
-        return " "
-    return max(scores, key=scores.__getitem__)
+            if separator != "\t" or not _is_padded_with_tabs(texts[at:]):
+                return separator
+            break
+    # R's read.table splits at any run of spaces and tabs.
+    _, (n_matched, _) = find_header([split_line(tidy(text), " ") for text in texts], wanted)
+    best = max(scores, key=scores.__getitem__)
+    is_unsplit = scores[best][1] == 1 and n_matched > 0
+    return " " if n_matched == len(wanted) or is_unsplit else best
+
+
+def _is_padded_with_tabs(texts: list[str]) -> bool:
+    """Whether the lines differ in tabs but not in words, and no space makes up for a gap."""
+    lines = [line for line in map(str.strip, texts) if line]
+    return (
+        len({len(line.split()) for line in lines}) == 1 < len({line.count("\t") for line in lines})
+        and not any("\t\t" in line and " " in line for line in lines)
+        and not any(text.startswith("\t") for text in texts)
+    )
 
 
 def _find_width(
@@ -87,7 +105,7 @@ def _find_width(
         return usual, 0
     first_line = records.raw(range(min(rows), min(rows) + 1))
     # Between commas, an unquoted decimal comma would leave the same one cell too many.
-    may_be_named = first_line[:1] == b'"' or records.separator not in ", "
+    may_be_named = first_line[:1] == b'"' or records.separator != ","
     if usual == n_names + 1 and may_be_named and len({r[0] for r in rows.values()}) == len(rows):
         notes.append(
             "The header is one name short, so the first cell of each row is read as R's row name."
@@ -126,9 +144,13 @@ def _parse(
     dtypes: dict[str, str],
 ) -> pd.DataFrame:
     keys = {name: f"c{position}" for name, position in columns.items()}
-    header = records.separator.join(f"c{position}" for position in range(width)) + "\n"
+    header = [f"c{position}" for position in range(width)]
+    # pandas 3 turns categories into numbers or booleans, and 250.10 into 250.1, unless one is text.
+    texts = {key for name, key in keys.items() if dtypes[name] == "category"}
+    decoy = [key if key in texts else "NA" for key in header]
+    top = "".join(records.separator.join(row) + "\n" for row in (header, decoy))
     cells = pd.read_csv(
-        io.BytesIO(header.encode() + records.raw(body)),
+        io.BytesIO(top.encode() + records.raw(body)),
         sep=records.separator,
         usecols=list(keys.values()),
         index_col=False,
@@ -138,7 +160,7 @@ def _parse(
         keep_default_na=False,
         skip_blank_lines=False,
         skipinitialspace=True,
-    )
+    ).iloc[1:]
     name_of = {key: name for name, key in keys.items()}
     cells.columns = [name_of[key] for key in cells.columns]
     cells.index = pd.RangeIndex(body.start + 1, body.stop + 1)
@@ -167,30 +189,35 @@ def _is_empty(values: pd.Series) -> NDArray[np.bool_]:
 def _check_widths(
     cells: pd.DataFrame,
     records: Records,
-    width: int,
-    layout: Layout,
+    allowed: tuple[int, int],
+    is_strict: bool,
     request: Request,
     notes: list[str],
 ) -> pd.DataFrame:
     rows = cells.index.to_numpy()
     widths = records.widths[rows - 1]
-    names = records[layout.header]
-    n_names = max(position for position, name in enumerate(names) if name.strip()) + 1
-    is_short, is_long = widths < n_names, widths > width
-    if is_short.any():
+    is_short, is_bad = widths < allowed[0], widths > allowed[1]
+    amount = "more"
+    mend = (
+        "Name every column, and put quotation marks around values that hold the "
+        f"separator {records.separator!r}."
+    )
+    if is_strict and is_short.any():
+        # Among runs of spaces, nothing shows which cell is the empty one.
+        amount = "fewer or more" if is_bad.any() else "fewer"
+        is_bad |= is_short
+        mend = "Write NA in each empty cell, and put quotation marks around values with spaces."
+    elif is_short.any():
         notes.append(
             f"There are fewer cells than column names in {list_rows(rows[is_short])}. "
             "The last columns are read as empty there; check that no cell is missing before them."
         )
-    if not is_long.any():
+    if not is_bad.any():
         return cells
-    fault = f"There are more cells than column names in {list_rows(rows[is_long])}"
-    if not request.drop_invalid or is_long.all():
-        raise InvalidDataError(
-            f"{fault}. Name every column, and put quotation marks around values that hold the "
-            f"separator {records.separator!r}."
-        )
+    fault = f"There are {amount} cells than column names in {list_rows(rows[is_bad])}"
+    if not request.drop_invalid or is_bad.all():
+        raise InvalidDataError(f"{fault}. {mend}")
     notes.append(f"{fault}, whose values count as missing.")
     cells = cells.copy()
-    cells.loc[is_long] = np.nan
+    cells.loc[is_bad] = np.nan
     return cells

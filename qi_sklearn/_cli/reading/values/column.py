@@ -24,7 +24,7 @@ class Column:
 
     @classmethod
     def from_series(cls, cells: pd.Series) -> "Column":
-        codes, distinct = _factorize(cells)
+        codes, distinct = pd.factorize(cells)
         values = [tidy(value) if isinstance(value, str) else value for value in distinct.tolist()]
         is_present = [not (isinstance(value, str) and is_missing(value)) for value in values]
         if not all(is_present):
@@ -61,13 +61,3 @@ class Column:
         if not drop:
             raise InvalidDataError(f"{finding} {mend}, or pass --drop-invalid to drop those rows.")
         notes.append(f"{finding} They count as missing.")
-
-
-def _factorize(cells: pd.Series) -> tuple[NDArray[np.integer], pd.Index]:
-    if cells.dtype == "category":
-        codes, categories = cells.array.codes, cells.array.categories
-        is_used = np.zeros(len(categories) + 1, bool)
-        is_used[codes] = True
-        if is_used[:-1].all():
-            return codes, categories
-    return pd.factorize(cells)

@@ -1,7 +1,6 @@
 """Which rows ended in the event."""
 
 import re
-from collections.abc import Mapping
 from itertools import compress
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from ....exceptions import InvalidDataError
 from ...request import Request
+from ..table import Labels
 from ..text import list_values
 from .column import Column
 from .labels import label_key
@@ -22,7 +22,7 @@ _ZERO_OR_ONE = re.compile(r"([01])[.,]0*(e[-+]?0+)?")
 
 
 def parse_events(
-    column: Column, value_labels: Mapping[float, str], request: Request, notes: list[str]
+    column: Column, value_labels: Labels, request: Request, notes: list[str]
 ) -> NDArray[np.float64]:
     """For each row 1 (the event), 0 (censored) or NaN."""
     shown = [value_labels.get(value, value) for value in column.values]

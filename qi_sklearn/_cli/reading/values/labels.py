@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..table import Labels
 from ..text import MISSING_SPELLINGS, as_text, list_values
 from .column import Column
 
@@ -23,8 +24,12 @@ def _without_zero_decimals(text: str) -> str:
     return whole[1] if whole else text
 
 
-def parse_labels(column: Column, as_written: bool, notes: list[str]) -> pd.Categorical:
+def parse_labels(
+    column: Column, labels: Labels, as_written: bool, notes: list[str]
+) -> pd.Categorical:
     """One category for each value, under its commonest spelling."""
+    if labels:
+        return _by_code(column, labels, notes)
     texts = [as_text(value) for value in column.values]
     keys = [label_key(text) for text in texts]
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
@@ -40,7 +45,24 @@ def parse_labels(column: Column, as_written: bool, notes: list[str]) -> pd.Categ
         notes.append(f"In column {column.name!r}, spellings such as {list_values(alike)} {fate}.")
     if not as_written:
         texts = [_without_zero_decimals(spellings[key].most_common(1)[0][0]) for key in keys]
-    categories = sorted(set(texts), key=_natural_order)
+    return _categorical(column, texts, sorted(set(texts), key=_natural_order))
+
+
+def _by_code(column: Column, labels: Labels, notes: list[str]) -> pd.Categorical:
+    """One category for each code, in their order, so that the first is the reference."""
+    present = set(column.values)
+    codes = [c for c in labels if c in present] if present <= labels.keys() else sorted(present)
+    text_of = {code: as_text(labels.get(code, code)) for code in codes}
+    if shared := [text for text, count in Counter(text_of.values()).items() if count > 1]:
+        notes.append(
+            f"In column {column.name!r}, several codes have the label {list_values(shared)}. "
+            "They are kept apart."
+        )
+        text_of = {code: f"{text} ({as_text(code)})" for code, text in text_of.items()}
+    return _categorical(column, [text_of[value] for value in column.values], [*text_of.values()])
+
+
+def _categorical(column: Column, texts: list[str], categories: list[str]) -> pd.Categorical:
     position_of = {text: position for position, text in enumerate(categories)}
     codes = column.spread([position_of[text] for text in texts], missing=-1)
     return pd.Categorical.from_codes(codes, categories)
@@ -48,7 +70,7 @@ def parse_labels(column: Column, as_written: bool, notes: list[str]) -> pd.Categ
 
 def parse_identifiers(cells: pd.Series) -> pd.Categorical:
     """Labels as written, but for padding. There can be millions, so none is examined closely."""
-    codes, distinct = pd.factorize(cells.to_numpy())
+    codes, distinct = pd.factorize(np.asarray(cells))
     if distinct.dtype.kind == "f" and (np.abs(distinct) < 2**63).all() and not any(distinct % 1):
         distinct = distinct.astype(np.int64)
     elif distinct.dtype == object:

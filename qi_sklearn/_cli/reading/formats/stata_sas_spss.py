@@ -1,0 +1,105 @@
+"""Stata, SAS and SPSS files, through ReadStat."""
+
+import codecs
+import io
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....exceptions import InvalidDataError
+from ... import limits
+from ...request import Request
+from ..names import match_columns
+from ..table import DAY, Table, dates_from_seconds
+
+_SAS_DATE = (
+    r"DATE|DAY|YEAR|QTRR?|MON(TH|YY|NAME)|DOWNAME|JUL(IAN|DAY)|(WEEK|WORD)DAT[EX]|WEEK(DAY|[UVW])"
+    r"|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|YYMON|YYWEEK[UVW]|NENGO|MINGUO|PDJUL[GI]"
+    r"|(E|B|IS)8601DA|NLDATE[A-Z]*|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)"
+)
+_SAS_DATETIME = (
+    r"DATETIME|(DATE|MDY)AMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|(E|B|IS)8601(D[NTXZ]|LX)"
+    r"|NLDATM[A-Z]*|[A-Z]{3}DFDT"
+)
+_Calendars = dict[str, tuple[str, float, str]]
+# A date is a count that only its display format gives away, and pyreadstat knows few of those.
+# Each format has a first day, and a step in seconds or in calendar months.
+_SAS_CALENDARS: _Calendars = {
+    rf"({_SAS_DATE})[\d.]*": ("1960-01-01", DAY, "s"),
+    rf"({_SAS_DATETIME})[\d.]*": ("1960-01-01", 1, "s"),
+}
+_CALENDARS: dict[str, _Calendars] = {
+    "sas7bdat": _SAS_CALENDARS,
+    "xport": _SAS_CALENDARS,
+    "sav": {r"([AEJS]?DATE|DATETIME|YMDHMS|(Q|MO|WK)YR)[\d.]*": ("1582-10-14", 1, "s")},
+    "dta": {
+        r"%-?t?d.*": ("1960-01-01", DAY, "s"),
+        r"%-?tc.*": ("1960-01-01", 0.001, "s"),
+        r"%-?tw.*": ("1960-01-01", round(DAY * 365.25 / 52), "s"),
+        r"%-?tm.*": ("1960-01", 1, "M"),
+        r"%-?tq.*": ("1960-01", 3, "M"),
+        r"%-?th.*": ("1960-01", 6, "M"),
+        r"%-?ty.*": ("0000-01", 12, "M"),
+    },
+}
+_TRANSPORT_BLOCK_BYTES = 80
+
+
+def read_data_set(kind: str, data: bytes, request: Request, notes: list[str]) -> Table:
+    import pyreadstat
+
+    def read(encoding: str | None) -> Table:
+        reader = getattr(pyreadstat, f"read_{kind}")
+        _, about = reader(io.BytesIO(data), encoding=encoding, metadataonly=True)
+        limits.check_rows(about.number_rows or 0)
+        header = about.column_names
+        names = {name: header[at] for name, at in match_columns(request.columns, header).items()}
+        options = {"disable_datetime_conversion": True, "row_limit": limits.MAX_ROWS + 1}
+        frame, about = reader(
+            io.BytesIO(data), encoding=encoding, usecols=[*names.values()], **options
+        )
+        labels = about.variable_value_labels
+        return Table.from_columns(
+            {name: _restore(frame[own], about, kind) for name, own in names.items()},
+            {name: _by_code(labels[own]) for name, own in names.items() if own in labels},
+        )
+
+    if kind == "xport":
+        _check_transport(data)
+    try:
+        # In the spelling of iconv, which ReadStat decodes with.
+        return read(request.encoding and codecs.lookup(request.encoding).name.replace("_", "-"))
+    except (UnicodeError, pyreadstat.ReadstatError):
+        table = read("ISO-8859-1")
+    notes.append("The file's text is read as Latin-1. If it looks wrong, give --encoding.")
+    return table
+
+
+def _check_transport(data: bytes) -> None:
+    if len(re.findall(rb"HEADER RECORD\*{7}MEMB(?:ER|V8)  HEADER RECORD", data)) > 1:
+        raise InvalidDataError("The transport file holds several data sets. Export only one.")
+    if len(data) % _TRANSPORT_BLOCK_BYTES:
+        raise InvalidDataError("The transport file is damaged or cut short. Copy it again.")
+
+
+def _restore(cells: pd.Series, about: Any, kind: str) -> Any:
+    """The column in the type that the file gives it."""
+    stored = about.readstat_variable_types[cells.name]
+    if stored == "string":
+        return cells
+    numbers = cells.to_numpy(float)
+    for pattern, (start, step, unit) in _CALENDARS[kind].items():
+        if re.fullmatch(pattern, about.original_variable_types[cells.name] or "", re.IGNORECASE):
+            if unit == "M":
+                return (np.datetime64(start) + (np.floor(numbers) * step).astype("m8[M]")).astype(
+                    "M8[s]"
+                )
+            return dates_from_seconds(numbers * step, start)
+    return numbers.astype(np.float32) if stored == "float" else numbers
+
+
+def _by_code(labels: dict[Any, str]) -> dict[Any, str]:
+    # Stata can label its missing values .a to .z, which come as text among the numbers.
+    return dict(sorted(labels.items(), key=lambda pair: (isinstance(pair[0], str), pair[0])))

@@ -1,0 +1,57 @@
+import pytest
+
+from qi_sklearn._cli.reading.cohort import read_cohort
+from qi_sklearn._cli.request import Request
+from qi_sklearn.exceptions import InvalidDataError
+from tests.cli.samples import DATA
+
+RDS, RDA = DATA / "cohort.rds", DATA / "cohort.rda"
+TIMES = Request(entry="entry", exit="exit")
+
+
+def test_factor_keeps_its_levels_and_their_order():
+    request = Request(entry="entry", exit="exit", covariates=("stage", "smoker"))
+    frame = read_cohort(str(RDS), request, []).frame
+    assert frame["stage"].tolist() == ["3", "1", "10", "3"]
+    assert frame["stage"].cat.categories.tolist() == ["10", "3", "1"]
+    assert frame["smoker"].tolist() == ["now", "never", "now", "never"]
+
+
+@pytest.mark.parametrize("named", [(), ("1",)])
+def test_factor_of_events_goes_by_its_levels(read, named):
+    assert read(RDS, TIMES, event="status", event_value=named).columns["status"] == [1, 0, 1, 0]
+
+
+def test_kinds_of_number(read):
+    columns = read(RDS, TIMES, covariates=("number", "spelled", "long", "scaled")).columns
+    assert columns["number"] == columns["spelled"] == columns["long"] == [1, 2, 3, 4]
+    assert columns["scaled"] == [-1.5, -0.5, 0.5, 1.5]
+
+
+def test_time_differences_are_days_whatever_their_unit(read):
+    columns = read(RDS, Request(entry="wait", exit="stay")).columns
+    assert columns == {"wait": [0.5, 1, 1.5, 2], "stay": [7, 14, 21, 28]}
+
+
+@pytest.mark.parametrize("name", ["no_count", "no_text", "no_level", "no_flag"])
+def test_na_is_missing(read, name):
+    with pytest.raises(InvalidDataError, match=f"'{name}' has no value in row 2"):
+        read(RDS, TIMES, covariates=(name,))
+
+
+def test_matrix_column_is_refused(read):
+    with pytest.raises(InvalidDataError, match="'pair' holds a list or a matrix"):
+        read(RDS, TIMES, covariates=("pair",))
+
+
+def test_data_frame_is_found_in_a_workspace(read):
+    assert "'cohort' is read" in read(RDA, TIMES, event="died").notes
+    with pytest.raises(InvalidDataError, match=r"'pilot', 'cohort'.*--sheet"):
+        read(RDA, TIMES)
+    assert read(RDA, TIMES, sheet="pilot").columns == {"entry": [0, 1.5], "exit": [4, 5.5]}
+
+
+def test_file_without_a_data_frame(read):
+    the_number_one = "A\n2\n262658\n131840\n14\n1\n1\n"
+    with pytest.raises(InvalidDataError, match="no data frame"):
+        read(the_number_one, TIMES)
