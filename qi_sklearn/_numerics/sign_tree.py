@@ -84,6 +84,16 @@ def store(nodes: Floats, tree: int, depth_starts: Integers, level: int, value: f
 
 
 @helper
+def clear(nodes: Floats, depth_starts: Integers, first_level: int, stop_level: int) -> None:
+    """Empty trees that hold only these levels. Subtracting would leave rounding errors."""
+    for depth in range(len(depth_starts)):
+        shift = _DIGIT_BITS * (depth + 1)
+        for node in range(first_level >> shift, ((stop_level - 1) >> shift) + 1):
+            for lane in range(nodes.shape[1]):
+                nodes[depth_starts[depth] + node, lane] = 0
+
+
+@helper
 def signed_sum(nodes: Floats, tree: int, depth_starts: Integers, level: int) -> float:
     total = 0.0
     for depth in range(len(depth_starts)):

@@ -50,16 +50,23 @@ class PairAnalysis:
     def share(self) -> float:
         return TIE_SHARES[self.tied_censoring]
 
-    def run(self, g: Kernel, h: Kernel) -> tuple[PairTotals, PairStatistic]:
-        """Sum over the pairs, or say why there is nothing to test."""
-        self._check_pairs_exist(g, h)
-        totals = pair_totals(
+    @property
+    def n_pairs(self) -> float:
+        return self.counts.n_strict + self.counts.n_simultaneous + self.share * self.counts.n_tied
+
+    def totals(self, g: Kernel, h: Kernel) -> PairTotals:
+        return pair_totals(
             self.index,
             self.counts,
             g,
             h,
             lambda blocks: with_progress(blocks, len(blocks), "Pairs"),
         )
+
+    def run(self, g: Kernel, h: Kernel) -> tuple[PairTotals, PairStatistic]:
+        """Sum over the pairs, or say why there is nothing to test."""
+        self._check_pairs_exist(g, h)
+        totals = self.totals(g, h)
         if not math.isfinite(totals.gram.sum() + totals.squares.sum()):
             raise InvalidDataError(
                 "The kernels' values are so large that their squares overflow. Rescale the times."
@@ -105,13 +112,13 @@ class PairAnalysis:
         return z
 
     def _check_pairs_exist(self, g: Kernel, h: Kernel) -> None:
-        index, counts = self.index, self.counts
+        index = self.index
         if not (is_fast(g) and is_fast(h)) and index.n_rows > MAX_ROWS:
             raise InvalidDataError(
                 f"A kernel f(s, t) runs pair by pair, so it is limited to {MAX_ROWS:,} rows; there "
                 f"are {index.n_rows:,}. If it has the form a(s) - a(t), use Difference(a)."
             )
-        if counts.n_strict + counts.n_simultaneous + self.share * counts.n_tied > 0:
+        if self.n_pairs > 0:
             return
         if index.event.any():
             raise no_comparable_pairs(index, self.target)

@@ -1,7 +1,7 @@
 """The paper's class of tests, as an estimator."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -13,8 +13,12 @@ from ..._numerics.pairs.statistic import PairTotals
 from ..._numerics.resampling.pair_totals import pair_total
 from ..._numerics.tails import normal_log_p, normal_quantile
 from ..._stored import public
+from ..._warn import warn
+from ...exceptions import StudyDesignWarning
 from ..base import CohortTest
+from ..options import Rule
 from .analysis import PairAnalysis, warn_of_no_variance
+from .censoring_weights import WEIGHTS_RULE, WeightedAnalysis, censoring_problem
 from .permutations import EXACTNESS, permutation_test, subjects_to_permute
 from .wording import assumption_note, common_name, kernel_label, meaning_of_sign
 
@@ -43,6 +47,10 @@ class QuasiIndependenceTest(CohortTest):
     method : {"asymptotic", "risk-set", "permutation"}, default="asymptotic"
         The paper's variance; Tsai's variance given the risk sets, for ``h="sign"``; or the
         conditional permutation test, for small samples.
+    censoring_weights : {"all-pairs", "event-pairs"}, optional
+        Weigh the comparable pairs, or only those of two events, by 1 over their chance of escaping
+        censoring (Austin and Betensky 2014). For the default `g`, `h`, `target` and `method`. Both
+        assume that censoring is unrelated to entry, and warn if the data says otherwise.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         ``"greater"`` looks for a positive estimate: later entry with later events.
     alpha : float, default=0.05
@@ -72,7 +80,8 @@ class QuasiIndependenceTest(CohortTest):
     n_samples_, n_events_, n_dropped_ : int
         Subjects, their events (censorings, if those are the target) and rows left out.
     n_pairs_ : int or float
-        Comparable pairs; under ``tied_censoring="half"`` some count as halves.
+        Comparable pairs; under ``tied_censoring="half"`` some count as halves. Censoring weights
+        do not change the count, but ``"event-pairs"`` counts only pairs of events.
     n_permutations_, monte_carlo_error_ : int, float
         With ``method="permutation"``; the error is 0 if all permutations were used.
 
@@ -85,6 +94,8 @@ class QuasiIndependenceTest(CohortTest):
     (3.972, 0.046, 1123)
     """
 
+    _rules: ClassVar[dict[str, Rule]] = {"censoring_weights": WEIGHTS_RULE}
+
     def __init__(
         self,
         g: Kernel = "sign",
@@ -93,6 +104,7 @@ class QuasiIndependenceTest(CohortTest):
         target: str = "event",
         tied_censoring: str = "exclude",
         method: str = "asymptotic",
+        censoring_weights: str | None = None,
         alternative: str = "two-sided",
         alpha: float = 0.05,
         n_resamples: int = 9999,
@@ -106,6 +118,7 @@ class QuasiIndependenceTest(CohortTest):
         self.target = target
         self.tied_censoring = tied_censoring
         self.method = method
+        self.censoring_weights = censoring_weights
         self.alternative = alternative
         self.alpha = alpha
         self.n_resamples = n_resamples
@@ -120,8 +133,13 @@ class QuasiIndependenceTest(CohortTest):
                 'method="risk-set" needs h="sign", with a named g or a Difference. For other '
                 'kernels use method="asymptotic" or "permutation".'
             )
-        analysis = PairAnalysis(cohort.index, self.target, self.tied_censoring)
+        analysis = self._analysis(cohort)
         totals, result = analysis.run(self.g, self.h)
+        if self.censoring_weights and (
+            problem := censoring_problem(cohort.index, self.censoring_weights, self.tied_censoring)
+        ):
+            warn(problem, StudyDesignWarning)
+            self._input_notes = [*cohort.notes, problem]
         if self.method == "permutation":
             self._permute(analysis, totals)
         else:
@@ -138,7 +156,17 @@ class QuasiIndependenceTest(CohortTest):
             min(result.estimate + margin, bound),
         )
         self.correlation_ = result.correlation
-        self.n_pairs_ = int(result.n_pairs) if result.n_pairs % 1 == 0 else result.n_pairs
+        self.n_pairs_ = int(analysis.n_pairs) if analysis.n_pairs % 1 == 0 else analysis.n_pairs
+
+    def _analysis(self, cohort: Cohort) -> PairAnalysis:
+        if self.censoring_weights is None:
+            return PairAnalysis(cohort.index, self.target, self.tied_censoring)
+        if (self.g, self.h, self.target, self.method) != ("sign", "sign", "event", "asymptotic"):
+            raise ValueError(
+                'censoring_weights needs g="sign", h="sign", target="event" and '
+                'method="asymptotic". For any other test, leave it at None.'
+            )
+        return WeightedAnalysis.of(cohort, self.censoring_weights, self.tied_censoring)
 
     def _permute(self, analysis: PairAnalysis, totals: PairTotals) -> None:
         index = subjects_to_permute(analysis.index)
@@ -192,6 +220,8 @@ class QuasiIndependenceTest(CohortTest):
             "alternative": self.alternative,
             "method": self._permutations if self.method == "permutation" else self.method,
         }
+        if self.censoring_weights:
+            facts["censoring weights"] = self.censoring_weights
         hypothesis = "Quasi-independence" + ("" if is_event else " of censoring (Assumption 3B)")
         notes = [
             self._conclusion(hypothesis),
@@ -205,7 +235,8 @@ class QuasiIndependenceTest(CohortTest):
             notes.append("With so few events, the standard error and interval are too narrow.")
         if self.method == "permutation":
             notes.append(EXACTNESS)
-        title = f"{common_name(self.g, self.h)}: entry time against {self.target} time"
+        name = common_name(self.g, self.h, self.censoring_weights)
+        title = f"{name}: entry time against {self.target} time"
         return Page(
             title, [Facts(facts), self.summary.reset_index(drop=True), Notes(notes)], decimals
         )

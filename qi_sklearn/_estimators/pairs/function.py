@@ -78,7 +78,7 @@ def quasi_independence_test(
     result = Result(
         test.p_value_,
         test.statistic_,
-        test_name=common_name(g, h),
+        test_name=common_name(g, h, test.censoring_weights),
         kernels=kernel_label(g, h),
         target=test.target,
         alternative=test.alternative,

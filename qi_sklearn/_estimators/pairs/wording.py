@@ -15,7 +15,9 @@ def kernel_label(g: Kernel, h: Kernel) -> str:
     return f"{function_name(g)}/{function_name(h)}"
 
 
-def common_name(g: Kernel, h: Kernel) -> str:
+def common_name(g: Kernel, h: Kernel, censoring_weights: str | None = None) -> str:
+    if censoring_weights:
+        return f"Austin and Betensky's weighted tau ({censoring_weights})"
     if isinstance(g, Difference) and h == "sign":
         return PAPER_TESTS["linear", "sign"]
     if isinstance(g, str) and isinstance(h, str) and (g, h) in PAPER_TESTS:

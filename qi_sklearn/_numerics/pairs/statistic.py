@@ -1,4 +1,7 @@
-"""From pair sums to the U-statistic, its variances and its estimate."""
+"""From pair sums to the U-statistic, its variances and its estimate.
+
+These are A / M, V and the standard error of "The U-statistics" in docs/methods.md.
+"""
 
 import math
 from dataclasses import dataclass
@@ -38,6 +41,7 @@ class PairTotals:
     n_pairs: tuple[float, float]
     squares: Floats  # (untied, tied) × ((g h)², g², h²)
     gram: Floats  # of the rows' untied sum, tied sum, untied partners and tied partners
+    squared_weight_sums: Floats  # (untied, tied) × (g h, 1), each times its pair's weight squared
 
     def statistic(self, share: float) -> PairStatistic:
         total = self.totals[0] + share * self.totals[1]
@@ -75,11 +79,8 @@ class PairTotals:
     def _standard_error(self, share: float, estimate: float, product_squares: float) -> float:
         """Of total − estimate × pairs, which allows for a random number of pairs."""
         row_squares = max(self._row_squares(share, estimate), 0.0)
-        pair_squares = (
-            product_squares
-            - 2 * estimate * (self.totals[0] + share**2 * self.totals[1])
-            + estimate**2 * (self.n_pairs[0] + share**2 * self.n_pairs[1])
-        )
+        products, pairs = self.squared_weight_sums[0] + share**2 * self.squared_weight_sums[1]
+        pair_squares = product_squares - 2 * estimate * products + estimate**2 * pairs
         # The rows count each pair's own variance twice. Keep that surplus only in a sample so
         # small that nothing would be left without it.
         variance = row_squares - pair_squares
@@ -92,23 +93,33 @@ def pair_totals(
     with np.errstate(over="ignore", invalid="ignore"):  # Callers check that the totals are finite.
         sums = _kernel_sums(index, counts, g, h, progress)
         columns = [sums.untied.rows, sums.tied.rows, counts.untied_rows, counts.tied_rows]
-        in_use = [0, 1, 2, 3] if counts.n_tied else [0, 2]
-        gram, totals = np.zeros((4, 4)), [0.0] * 4
-        for j in in_use:
-            weighted = index.weight * columns[j] if index.is_weighted else columns[j]
-            totals[j] = float(weighted.sum()) / 2
-            for k in in_use[in_use.index(j) :]:
-                gram[j, k] = gram[k, j] = np.einsum("i,i", weighted, columns[k])
+        gram, totals = row_gram(index, columns, bool(counts.n_tied))
+    n_pairs = (counts.n_strict + counts.n_simultaneous, counts.n_tied)
     return PairTotals(
         n_samples=index.total_weight,
         is_stratified=index.n_strata > 1,
         totals=(totals[0], totals[1]),
-        n_pairs=(counts.n_strict + counts.n_simultaneous, counts.n_tied),
+        n_pairs=n_pairs,
         squares=np.array(
             [(s.product_squares, s.g_squares, s.h_squares) for s in (sums.untied, sums.tied)]
         ),
         gram=gram,
+        squared_weight_sums=np.column_stack([totals[:2], n_pairs]),
     )
+
+
+def row_gram(
+    index: RiskSetIndex, columns: list[Floats], has_tied_pairs: bool
+) -> tuple[Floats, list[float]]:
+    """`PairTotals.gram` of its four columns, and each column's total over the pairs."""
+    in_use = [0, 1, 2, 3] if has_tied_pairs else [0, 2]
+    gram, totals = np.zeros((4, 4)), [0.0] * 4
+    for j in in_use:
+        weighted = index.weight * columns[j] if index.is_weighted else columns[j]
+        totals[j] = float(weighted.sum()) / 2
+        for k in in_use[in_use.index(j) :]:
+            gram[j, k] = gram[k, j] = np.einsum("i,i", weighted, columns[k])
+    return gram, totals
 
 
 def _kernel_sums(
