@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
@@ -35,6 +36,10 @@ class Column:
         values = frame[name]
         if values.ndim > 1:
             raise InvalidDataError(f"Several columns are named {name!r}. Rename all but one.")
+        if isinstance(values.dtype, pd.ArrowDtype) and hasattr(
+            values.dtype.pyarrow_dtype, "ordered"
+        ):
+            values = values.array.__arrow_array__().to_pandas().set_axis(frame.index).rename(name)
         return cls(f"column {name!r}", values)
 
     @classmethod
@@ -121,7 +126,16 @@ def as_frame(data: Any) -> pd.DataFrame | None:
         return pd.DataFrame({c.name: _from_polars(c) for c in data.get_columns()}, copy=False)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame(data)
-    return None
+    if not hasattr(type(data), "columns") and "columns" not in getattr(data, "__dict__", ()):
+        return None
+    frame = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        raise InvalidDataError(
+            f"A lazy frame ({type(data).__name__}) has no fixed order of rows. Collect it first."
+        )
+    if hasattr(frame, "to_pandas"):
+        return frame.to_pandas()
+    return pd.DataFrame({name: _as_array(data[name]) for name in data.columns})
 
 
 def read_numbers(column: Column) -> Floats:

@@ -1,28 +1,24 @@
 """Covariate columns, or a formula, to a numeric design matrix: the same way at every call."""
 
-import re
-import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic import ModelSpec
 from sklearn.utils import check_array
 
 from .._numerics.jit import Flags, Floats
 from .._stored import stored
 from ..exceptions import InvalidDataError
 from .columns import Column, as_frame, read_numbers
-from .messages import listed, no_such_column, rows_phrase
+from .formulas import Spellings, as_written, columns_in, evaluate, for_floats, text_of
+from .messages import listed, rows_phrase
 
 MAX_COVARIATES = 1_000
 MAX_CELLS = 1_000_000_000
 _MIN_IDENTIFIER_LEVELS = 10
-# A name in backticks, a name in Q("..."), or a bare name that is not called, set or an attribute.
-_VARIABLE = re.compile(r"""`([^`]+)`|\bQ\(["'](.+?)["']\)|(?<![\w.'"])([^\W\d]\w*)\b(?!\(|=[^=])""")
 
 
 def covariate_frame(X: Any) -> pd.DataFrame:
@@ -40,25 +36,7 @@ def source_columns(frame: pd.DataFrame, formula: str | None, taken: list[Hashabl
     """The columns that the covariates come from: the formula's, or all that have no other role."""
     if formula is None:
         return [name for name in frame.columns if name not in taken]
-    try:
-        parsed = Formula(formula)
-        if not all(hasattr(term, "factors") for term in parsed):
-            raise InvalidDataError(
-                f"Give a right-hand side alone, with no ~ or |, not {formula!r}."
-            )
-        factors = [factor for term in parsed for factor in term.factors]
-    except (FormulaicError, SyntaxError) as error:
-        raise InvalidDataError(f"Cannot read the formula {formula!r}: {error}") from error
-    # formulaic's own list of variables misses those inside transforms such as bs(age).
-    needed = set()
-    for factor in factors:
-        if factor.eval_method.value == "lookup":
-            if factor.expr not in frame.columns:
-                raise no_such_column(factor.expr, f"part of the formula {formula!r}", frame.columns)
-            needed.add(factor.expr)
-        else:
-            needed |= {"".join(groups) for groups in _VARIABLE.findall(factor.expr)}
-    return [name for name in frame.columns if name in needed]
+    return columns_in(formula, frame.columns)
 
 
 def is_missing(column: Column) -> Flags:
@@ -80,6 +58,8 @@ class Coding:
     levels: dict[Any, list[Any]]  # of the categorical sources; the first is the reference
     formula_spec: ModelSpec | None
     names: list[str]
+    formula: str | None = None  # as given; 0.1.0 stored neither this nor the spellings
+    spellings: Spellings | None = None
 
     @classmethod
     def learn(
@@ -99,13 +79,21 @@ class Coding:
             )
         ]
         _check_size(len(frame), len(names))
-        coding = cls(sources, levels, None, names)
+        coding = cls(sources, levels, None, names, formula)
         if formula is None:
             return coding, coding._plain_matrix(frame)
-        matrix = _evaluate(Formula(formula), coding._tidy(frame))
-        names = [str(name) for name in matrix.columns if name != "Intercept"]
+        terms, spellings = for_floats(formula, coding._integer_sources(frame))
+        matrix = evaluate(terms, coding._tidy(frame), spellings)
+        names = [as_written(str(name), spellings) for name in matrix.columns if name != "Intercept"]
         _check_size(len(frame), len(names))
-        return cls(sources, levels, matrix.model_spec, names), _finite_terms(matrix, frame.index)
+        coding = cls(sources, levels, matrix.model_spec, names, formula, spellings)
+        return coding, _finite_terms(matrix, names, frame.index)
+
+    @property
+    def formula_text(self) -> str | None:
+        if self.formula is None and self.formula_spec is not None:
+            return text_of(self.formula_spec.formula)
+        return self.formula
 
     def apply(self, frame: pd.DataFrame) -> Floats:
         for name in self.sources:
@@ -117,13 +105,23 @@ class Coding:
                 )
         if self.formula_spec is None:
             return self._plain_matrix(frame)
-        return _finite_terms(_evaluate(self.formula_spec, self._tidy(frame)), frame.index)
+        tidy = self._tidy(frame)
+        if self.formula is None:  # The formulas of 0.1.0 were fitted to integers as they came.
+            tidy = tidy.astype(dict.fromkeys(self._integer_sources(frame), np.int64))
+        matrix = evaluate(self.formula_spec, tidy, self.spellings or {})
+        return _finite_terms(matrix, self.names, frame.index)
+
+    def call_coded(self, function: Callable[[pd.DataFrame], Any], frame: pd.DataFrame) -> Any:
+        """Call a function of the coded columns, given them or their sources. Pickles name this."""
+        if not set(self.names) <= set(frame.columns):
+            frame = pd.DataFrame(self.apply(frame), frame.index, self.names)
+        return function(frame)
 
     def _values(self, frame: pd.DataFrame, name: Any) -> Floats | pd.Categorical:
         column = Column.from_frame(frame, name, "a covariate")
         if name not in self.levels:
             return read_numbers(column)
-        codes = pd.Index(self.levels[name], dtype=object).get_indexer(frame[name])
+        codes = pd.Index(self.levels[name], dtype=object).get_indexer(column.values)
         if (is_new := codes < 0).any():
             raise InvalidDataError(
                 f"Found {listed(frame[name][is_new].unique())} in {column.title}, in "
@@ -134,13 +132,10 @@ class Coding:
 
     def _tidy(self, frame: pd.DataFrame) -> pd.DataFrame:
         columns = {name: self._values(frame, name) for name in self.sources}
-        # Whole numbers stay whole, so that C(site) names its levels 2 and 3, not 2.0 and 3.0.
-        whole = {
-            name: np.int64
-            for name in self.sources
-            if frame[name].dtype.kind in "iu" and name not in self.levels
-        }
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(frame))).astype(whole)
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+
+    def _integer_sources(self, frame: pd.DataFrame) -> list[Any]:
+        return [n for n in self.sources if frame[n].dtype.kind in "iu" and n not in self.levels]
 
     def _plain_matrix(self, frame: pd.DataFrame) -> Floats:
         matrix, place = np.empty((len(frame), len(self.names)), order="F"), 0
@@ -171,19 +166,10 @@ def _levels(column: Column, n_subjects: float) -> list[Any]:
     return levels
 
 
-def _evaluate(spec: Any, frame: pd.DataFrame) -> Any:
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            return spec.get_model_matrix(frame, na_action="ignore")
-    except (FormulaicError, DataMismatchWarning) as error:
-        raise InvalidDataError(f"Cannot evaluate the formula: {error}") from error
-
-
-def _finite_terms(matrix: Any, labels: pd.Index) -> Floats:
+def _finite_terms(matrix: Any, names: list[str], labels: pd.Index) -> Floats:
     terms = pd.DataFrame(matrix).drop(columns="Intercept", errors="ignore")
     values = terms.to_numpy(dtype=np.float64)
-    for name, is_finite in zip(terms.columns, np.isfinite(values).T, strict=True):
+    for name, is_finite in zip(names, np.isfinite(values).T, strict=True):
         if not is_finite.all():
             raise InvalidDataError(
                 f"The formula's term {name!r} is not finite in {rows_phrase(~is_finite, labels)}. "

@@ -112,13 +112,20 @@ def refuse_outcome_columns(covariates: pd.DataFrame, outcome: Outcome) -> None:
             )
 
 
+def _is_matrix_in_arrow(y: Any, names: pd.Index) -> bool:
+    """An Arrow table may name its three columns freely, so long as none is a misplaced field."""
+    if not type(y).__module__.startswith("pyarrow") or len(names) != len(_FIELDS):
+        return False
+    return all(n == field or n not in _FIELDS for n, field in zip(names, _FIELDS, strict=True))
+
+
 def outcome_from_target(y: Any) -> Outcome:
     if isinstance(y, Outcome):
         return y
     if isinstance(y, np.ndarray) and set(y.dtype.names or ()) == set(_FIELDS):
         return outcome_from_values(y["entry"], y["exit"], y["event"])
     frame = as_frame(y)
-    if frame is not None:
+    if frame is not None and not _is_matrix_in_arrow(y, frame.columns):
         # A third column under another name is more likely a misnamed event than no censoring.
         if not (set(_FIELDS) <= set(frame.columns) or set(frame.columns) == set(_FIELDS[:2])):
             raise InvalidDataError(

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse
 
@@ -123,3 +124,46 @@ def test_a_frequency_table_may_have_many_levels(synthetic):
     table = synthetic[synthetic.event == 1][:30].assign(site=[f"s{k % 16}" for k in range(30)])
     model = fit(DelayedEntryCox(penalizer=0.1), table, sample_weight=np.full(30, 10))
     assert len(model.coef_) == 17
+
+
+class NamedColumns:
+    """A frame of a library that nobody here has heard of."""
+
+    def __init__(self, frame):
+        self.columns, self.shape, self.data = list(frame), frame.shape, frame
+
+    def __getitem__(self, name):
+        return self.data[name].tolist()
+
+
+@pytest.mark.parametrize("convert", [pa.table, pa.record_batch, NamedColumns])
+def test_any_frame_is_matched_by_name(lettered, convert):
+    expected, model = (fit(DelayedEntryCox(), data) for data in (lettered, convert(lettered)))
+    swapped = convert(lettered[lettered.columns[::-1]])
+    for fitted in (expected, model):
+        np.testing.assert_array_equal(fitted.predict(swapped), expected.predict(lettered))
+    assert model.score(swapped) == expected.score(swapped, swapped) == expected.score(lettered)
+
+
+def test_an_arrow_target_is_matched_by_name_if_it_has_the_names(synthetic):
+    X, y = synthetic[["z"]], synthetic[["entry", "exit", "event"]]
+    for target in (y[["event", "exit", "entry"]], y.set_axis(["entry", "b", "c"], axis=1)):
+        assert DelayedEntryCox().fit(X, pa.table(target)).coef_ == DelayedEntryCox().fit(X, y).coef_
+
+
+def test_a_lazy_frame_is_refused(synthetic):
+    with pytest.raises(InvalidDataError, match="Collect it"):
+        fit(DelayedEntryCox(), pl.LazyFrame(synthetic.to_dict("list")))
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+@pytest.mark.parametrize("formula", [None, "site", "C(site)"])
+@pytest.mark.parametrize(
+    "convert", [pd.DataFrame, pa.table, lambda f: pa.table(f).to_pandas(types_mapper=pd.ArrowDtype)]
+)
+def test_the_first_category_is_the_reference(lettered, convert, formula, ordered):
+    site = pd.Categorical(lettered.site, ["c", "a", "b"], ordered=ordered)
+    frame = lettered[["entry", "exit", "event"]].assign(site=site)
+    model = fit(DelayedEntryCox(), convert(frame), formula=formula)
+    assert [name[-5:] for name in model.covariate_names_] == ["[T.a]", "[T.b]"]
+    np.testing.assert_array_equal(model.predict(convert(frame)) == 0, lettered.site == "c")

@@ -1,0 +1,149 @@
+"""The Python code in a formula, made to mean what it would in R.
+
+NumPy takes ^ for exclusive or, lets integers overflow, adds booleans as "or", and has no & for
+floats. So every number is a float, and the code is rewritten where it needs another type.
+"""
+
+import ast
+import re
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._warn import warn
+from ..exceptions import InvalidDataError, ModelFitWarning
+from .messages import listed
+
+_QUOTED = re.compile(r"""(`[^`]*`|"[^"]*"|'[^']*')""")
+_CARET_AFTER_NUMBER = re.compile(r"((?<![\w.])\.?\d[\d.]*\s*)\^")
+_CARET_BEFORE_NUMBER = re.compile(r"\^(?=[-+\s]*(\.?\d|\([-+*/^.\d\s]+\)))")
+_INNERMOST_BRACKETS = re.compile(r"[({\[]([^(){}\[\]]*)[)}\]]")
+_COMPARISON = re.compile(r"[<>]|[=!]=")
+_AND_OR = re.compile(r"[&|](?!\s*\d)")  # Before a number, it is a mask of bits.
+_POWER_OF_ONE_TERM = re.compile(r"\w#?\s*(\^|\*\*)")  # With # for a pair of brackets.
+_BITWISE = ast.BitAnd | ast.BitOr | ast.BitXor | ast.LShift | ast.RShift
+_WRONG_ON_BOOLEANS = ast.Add | ast.Sub | ast.Pow | ast.USub
+
+
+def with_powers(formula: str) -> str:
+    """^ beside a number becomes **, before any parser has given it Python's precedence."""
+    parts = _QUOTED.split(formula)
+    parts[::2] = [
+        _CARET_AFTER_NUMBER.sub(r"\1**", _CARET_BEFORE_NUMBER.sub("**", code))
+        for code in parts[::2]
+    ]
+    return "".join(parts)
+
+
+def check_operators(formula: str) -> None:
+    """Point out the operators that will not do what they seem to."""
+    text = _QUOTED.sub("name", formula)
+    while found := _INNERMOST_BRACKETS.search(text):
+        # R reads age > 60 & male as (age > 60) & male, and Python as age > (60 & male).
+        if any(_COMPARISON.search(code) and _AND_OR.search(code) for code in found[1].split(",")):
+            raise InvalidDataError(
+                f"In the formula {formula!r}, & and | would be applied before the comparison. Put "
+                "each comparison in brackets, as in I((age > 60) & (stage == 1))."
+            )
+        text = f"{text[: found.start()]}#{text[found.end() :]}"
+    if _POWER_OF_ONE_TERM.search(text):
+        warn(
+            f"In the formula {formula!r}, a term is crossed with itself, which adds nothing. For "
+            "a power, write it inside I(), as in I(age^2).",
+            ModelFitWarning,
+        )
+
+
+def typed(code: str, integer_columns: Collection[Any]) -> str:
+    """One factor's code, with calls of `CONVERSIONS` wherever a float will not do."""
+    quoted: dict[str, str] = {}
+
+    def as_identifier(found: re.Match[str]) -> str:
+        if not found[0].startswith("`"):
+            return found[0]
+        return quoted.setdefault(found[0], f"_quoted_{len(quoted)}_")
+
+    tree = ast.parse(_QUOTED.sub(as_identifier, code).strip(), mode="eval")
+    before = ast.dump(tree)
+    aliases = [alias for name, alias in quoted.items() if name[1:-1] in integer_columns]
+    tree = _Conversions({*integer_columns, *aliases}).visit(tree)
+    if ast.dump(tree) == before:
+        return code
+    code = ast.unparse(tree)
+    for name, alias in quoted.items():
+        code = code.replace(alias, name)
+    return code
+
+
+class _Conversions(ast.NodeTransformer):
+    def __init__(self, integer_columns: set[Any]) -> None:
+        self.integer_columns = integer_columns
+        self.is_label = False
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return self._column(node, node.id)
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+        if name == "Q" and node.args:
+            return self._column(node, getattr(node.args[0], "value", None))
+        # Integers stay whole in labels, so that C(site) names its levels 2 and 3, not 2.0 and 3.0.
+        was_label = self.is_label
+        self.is_label |= name in ("C", "hashed", "astype")
+        self.generic_visit(node)
+        self.is_label = was_label
+        return node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        if isinstance(node.op, _BITWISE) and isinstance(node.right, ast.Constant):
+            node.left = _call("_whole", node.left)
+        else:
+            node.left, node.right = _operand(node.op, node.left), _operand(node.op, node.right)
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        self.generic_visit(node)
+        node.operand = _operand(node.op, node.operand)
+        return node
+
+    def _column(self, node: ast.expr, name: Any) -> ast.expr:
+        return _call("_whole", node) if self.is_label and name in self.integer_columns else node
+
+
+def _operand(operator: ast.AST, node: ast.expr) -> ast.expr:
+    if isinstance(operator, _BITWISE | ast.Invert):
+        return _call("_truth", node)
+    if isinstance(operator, _WRONG_ON_BOOLEANS) and not isinstance(node, ast.Name | ast.Constant):
+        return _call("_count", node)
+    return node
+
+
+def _call(function: str, argument: ast.expr) -> ast.expr:
+    return ast.Call(ast.Name(function, ast.Load()), [argument], [])
+
+
+def _whole(values: Any) -> Any:
+    numbers = np.asarray(values)
+    is_whole = numbers.dtype.kind == "f" and not (numbers % 1).any()
+    return values.astype(np.int64) if is_whole else values
+
+
+def _truth(values: Any) -> Any:
+    if (is_other := ~np.isin(values, (0, 1))).any():
+        others = pd.unique(np.asarray(values)[is_other])
+        raise ValueError(
+            f"&, |, ~ and ^ between columns take True and False, or 0 and 1, not {listed(others)}. "
+            "Write a comparison in brackets, or ** for a power."
+        )
+    return values == 1
+
+
+def _count(values: Any) -> Any:
+    return values.astype(np.int64) if getattr(values, "dtype", None) == np.bool_ else values
+
+
+# Stored models call these by name.
+CONVERSIONS = {"_whole": _whole, "_truth": _truth, "_count": _count}

@@ -1,0 +1,113 @@
+"""Read a formula and evaluate it, with formulaic."""
+
+import re
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula
+from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser.types import Factor, Term
+from formulaic.transforms import basis_spline, stateful_transform
+
+from .._warn import warn
+from ..exceptions import InvalidDataError, ModelFitWarning
+from .formula_code import CONVERSIONS, check_operators, typed, with_powers
+from .messages import listed, no_such_column
+
+# A name in backticks, a name in Q("..."), or a bare name that is not called, set or an attribute.
+_VARIABLE = re.compile(r"""`([^`]+)`|\bQ\(["'](.+?)["']\)|(?<![\w.'"])([^\W\d]\w*)\b(?!\(|=[^=])""")
+_FAR_SHARE_OF_RANGE = 0.25
+
+Spellings = dict[str, str]  # from the code that is run to the code that the user wrote
+
+
+def _terms(formula: str) -> list[Term]:
+    try:
+        terms = list(Formula(with_powers(formula)))
+    except (FormulaicError, SyntaxError) as error:
+        raise InvalidDataError(f"Cannot read the formula {formula!r}: {error}") from error
+    if not all(hasattr(term, "factors") for term in terms):
+        raise InvalidDataError(f"Give a right-hand side alone, with no ~ or |, not {formula!r}.")
+    return terms
+
+
+def columns_in(formula: str, columns: pd.Index) -> list[Any]:
+    # formulaic's own list of variables misses those inside transforms such as bs(age).
+    needed = set()
+    for factor in (factor for term in _terms(formula) for factor in term.factors):
+        if factor.eval_method.value == "lookup":
+            if factor.expr not in columns:
+                raise no_such_column(factor.expr, f"part of the formula {formula!r}", columns)
+            needed.add(factor.expr)
+        else:
+            needed |= {"".join(groups) for groups in _VARIABLE.findall(factor.expr)}
+    return [name for name in columns if name in needed]
+
+
+def for_floats(formula: str, integer_columns: Collection[Any]) -> tuple[Any, Spellings]:
+    """The formula to evaluate on a frame in which every number has been made a float."""
+    check_operators(formula)
+    spellings: Spellings = {}
+
+    def rewritten(factor: Factor) -> Factor:
+        if factor.eval_method.value != "python":
+            return factor
+        try:
+            code = typed(factor.expr, integer_columns)
+        except SyntaxError as error:
+            raise InvalidDataError(f"Cannot read the formula {formula!r}: {error}") from error
+        spellings[code] = factor.expr
+        return Factor(code, eval_method="python", kind=factor.kind)
+
+    terms = [Term([rewritten(factor) for factor in term.factors]) for term in _terms(formula)]
+    return Formula(terms), spellings
+
+
+def as_written(text: str, spellings: Spellings) -> str:
+    for code in sorted(spellings, key=len, reverse=True):
+        text = text.replace(code, spellings[code])
+    return text
+
+
+def text_of(terms: Any) -> str:
+    """A parsed formula as text that parses to it again."""
+
+    def written(factor: Factor) -> str:
+        pattern = {"lookup": "`{}`", "python": "{{{}}}"}.get(factor.eval_method.value, "{}")
+        return pattern.format(factor.expr)
+
+    return " + ".join(["0", *(":".join(map(written, term.factors)) for term in terms)])
+
+
+def evaluate(spec: Any, frame: pd.DataFrame, spellings: Spellings) -> Any:
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)
+            context = CONVERSIONS | {"bs": _spline}
+            return spec.get_model_matrix(frame, context=context, na_action="ignore")
+    except (FormulaicError, DataMismatchWarning) as error:
+        if isinstance(error.__cause__, ModelFitWarning):  # The caller has made it an error.
+            raise error.__cause__ from None
+        reason = as_written(str(error), spellings)
+        raise InvalidDataError(f"Cannot evaluate the formula: {reason}") from error
+
+
+@stateful_transform
+def _spline(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+    """bs(), whose end pieces go on past the range of the fit, as in R."""
+    if "extrapolation" in options:
+        return basis_spline(x, *arguments, _state=_state, **options)
+    basis = basis_spline(x, *arguments, _state=_state, extrapolation="extend", **options)
+    values, low, high = np.asarray(x), _state["lower_bound"], _state["upper_bound"]
+    margin = _FAR_SHARE_OF_RANGE * (high - low)
+    if (is_far := (values < low - margin) | (values > high + margin)).any():
+        warn(
+            f"A spline that was fitted from {low:g} to {high:g} is extended as far as "
+            f"{listed(np.unique(values[is_far]))}, where it means little. To hold it flat past "
+            "its ends, write bs(..., extrapolation='clip').",
+            ModelFitWarning,
+        )
+    return basis

@@ -1,0 +1,130 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from formulaic import Formula
+from sklearn.model_selection import cross_val_score
+
+from qi_sklearn import DelayedEntryCox
+from qi_sklearn._input.covariates import Coding, source_columns
+from qi_sklearn._input.formulas import text_of
+from qi_sklearn.exceptions import InvalidDataError, ModelFitWarning
+from tests.reference import fit
+
+AGE, DAYS = np.array([41, 58, 63, 70]), np.array([15_000, 21_000, 23_000, 30_000])
+A, B = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])
+FRAME = pd.DataFrame({"age": AGE, "days": DAYS, "a^2 b": AGE, "a": A, "b": B})
+
+
+def coded(formula, frame=FRAME):
+    coding, matrix = Coding.learn(frame[source_columns(frame, formula, [])], formula, len(frame))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(coding)).apply(frame[1:]), matrix[1:])
+    return coding, matrix
+
+
+@pytest.mark.parametrize("dtype", ["int64", "uint16", "Int64", "float64"])
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("I(age^2)", AGE**2),
+        ("{age ^ 2 / 10 + 1}", AGE**2 / 10 + 1),
+        ("I((age - 60)^2)", (AGE - 60) ** 2),
+        ("I(-age^2)", -(AGE**2)),
+        ("I(age^-1)", 1 / AGE),
+        ("I(age^(1/2))", np.sqrt(AGE)),
+        ("I(age^.5)", np.sqrt(AGE)),
+        ("I(2^age)", 2.0**AGE),
+        ("np.log(`a^2 b`^3)", 3 * np.log(AGE)),
+        ("I(Q('a^2 b')^2)", AGE**2),
+        ("(a + b)^2", A * B),
+        ("I(days**5)", DAYS**5.0),
+        ("I(days * days * days * days * days)", DAYS**5.0),
+        ("np.power(days, 5)", DAYS**5.0),
+        ("poly(days, 5, raw=True)", DAYS**5.0),
+        ("I(days**4):days", DAYS**5.0),
+        ("C(days // 20000) + I(days**5)", DAYS**5.0),
+        ("I((age > 50) + (age > 60))", [0, 1, 2, 2]),
+        ("I((age > 50) - (age > 60))", [0, 1, 0, 0]),
+        ("I((age > 50) & (days < 25000))", [0, 1, 1, 0]),
+        ("I((age & 2) > 0)", [0, 1, 1, 1]),
+    ],
+)
+def test_arithmetic_gives_the_intended_value(formula, expected, dtype):
+    np.testing.assert_allclose(coded(formula, FRAME.astype(dtype))[1][:, -1], expected)
+
+
+@pytest.mark.parametrize("dtype", [bool, "boolean", int, float])
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("a & b", [0, 0, 0, 1]),
+        ("a | b", [0, 1, 1, 1]),
+        ("a ^ b", [0, 1, 1, 0]),
+        ("~a", [1, 1, 0, 0]),
+        ("~a & b | a & ~b", [0, 1, 1, 0]),
+        ("a & (age > 65)", [0, 0, 0, 1]),
+        ("a + b", [0, 1, 1, 2]),
+        ("(a & b) + (a | b)", [0, 1, 1, 2]),
+    ],
+)
+def test_logic_works_however_truth_is_stored(code, expected, dtype):
+    coding, matrix = coded(f"I({code})", FRAME.astype({"a": dtype, "b": dtype}))
+    assert (coding.names, matrix[:, 0].tolist()) == ([f"I({code})"], expected)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("I(age^a)", r"`I\(age \^ a\)`.*not 41, 58.*\*\* for a power"),
+        ("I(age & a)", "True and False"),
+        ("I(age > 60 & a)", "each comparison in brackets"),
+        ("I(a | b == 0)", "each comparison in brackets"),
+        ("I(days^500)", r"'I\(days \*\* 500\)' is not finite"),
+    ],
+)
+def test_doubtful_code_is_refused(formula, message):
+    with pytest.raises(InvalidDataError, match=message):
+        coded(formula)
+
+
+@pytest.mark.parametrize("formula", ["age + age^2", "np.log(age) ** 2", "b + `a^2 b`^2"])
+def test_a_power_that_does_nothing_is_pointed_out(formula):
+    with pytest.warns(ModelFitWarning, match=r"I\(age\^2\)"):
+        coded(formula)
+
+
+def test_names_are_as_written_and_whole_levels_stay_whole():
+    formula = "I(age^2) + C(a, Treatment(1)) + C(`a^2 b` // 60) + I(b.astype(str)) + b:I(a & b)"
+    assert coded(formula)[0].names == [
+        "I(age ** 2)",
+        "C(a, Treatment(1))[T.0]",
+        "C(`a^2 b` // 60)[T.1]",
+        "I(b.astype(str))[T.1]",
+        "b:I(a & b)",
+    ]
+
+
+@pytest.mark.parametrize("formula", ["`a^2 b` * C(a) + {age + 1}", "0 + C(a)", "1"])
+def test_a_parsed_formula_can_be_written_out(formula):
+    assert list(Formula(text_of(Formula(formula)))) == list(Formula(formula))
+
+
+def test_a_spline_goes_on_past_its_range_as_in_r(synthetic):
+    # predict(coxph(Surv(entry, exit, event) ~ bs(z, df = 4)), ...), in R's survival.
+    model = fit(DelayedEntryCox(), synthetic, formula="bs(z, df=4)")
+    risk = model.predict(pd.DataFrame({"z": [0, -3.6, 2.8]}))
+    np.testing.assert_allclose(risk[1:] - risk[0], [0.7414623935, 2.1962391636], rtol=1e-6)
+    with pytest.warns(ModelFitWarning, match="as far as 9"):
+        model.predict(pd.DataFrame({"z": [9.0]}))
+
+
+def test_a_spline_can_be_held_flat(synthetic):
+    model = fit(DelayedEntryCox(), synthetic, formula="bs(z, df=4, extrapolation='clip')")
+    far, end = model.predict(pd.DataFrame({"z": [9.0, synthetic.z.max()]}))
+    assert far == end
+
+
+def test_every_fold_of_a_spline_has_a_score(synthetic):
+    y, roles = synthetic[["entry", "exit", "event"]], {"formula": "bs(z, df=4)"}
+    assert (cross_val_score(DelayedEntryCox(), synthetic, y, params=roles) > 0.5).all()
