@@ -107,6 +107,7 @@ class CohortEstimator(BaseEstimator):
         if self._takes == "one row":
             cohort = joined_for_pairs(cohort)
         self._input_notes = cohort.notes
+        self._before_fit(roles)
         self._fit_cohort(cohort)
         self._record_input(X, roles, cohort)
         self._after_fit()
@@ -133,6 +134,9 @@ class CohortEstimator(BaseEstimator):
 
     def _default_strata(self) -> Any:
         return None
+
+    def _before_fit(self, roles: Roles) -> None:
+        """Take note of how the data was given."""
 
     def _after_fit(self) -> None:
         """Act on the results, once they are all in place."""
@@ -213,15 +217,13 @@ class CohortEstimator(BaseEstimator):
         return tags
 
 
-class PassThrough(OneToOneFeatureMixin, TransformerMixin, CohortEstimator):
-    """A check that can stand anywhere in a pipeline, since it passes its input on."""
+class _TableOutput(OneToOneFeatureMixin, TransformerMixin, CohortEstimator):
+    """`set_output` makes a frame of whatever a transformer's own `transform` returns."""
 
     def transform(self, X: Any) -> Any:
-        """Return `X` untouched."""
-        check_is_fitted(self)
         if len(getattr(X, "shape", ())) == 2:
             validate_data(self, X, reset=False, skip_check_array=True)
-        elif X is not None and self._uses_covariates:
+        elif self._uses_covariates:
             covariate_frame(X)  # Refuses what `fit` would not take for a table.
         if isinstance(X, pd.DataFrame) and (
             X.columns.name or not hasattr(self, "feature_names_in_")
@@ -229,9 +231,29 @@ class PassThrough(OneToOneFeatureMixin, TransformerMixin, CohortEstimator):
             return X.copy(deep=False)  # `set_output` relabels the columns of what we return.
         return X
 
-    def fit_transform(self, X: Any, y: Any = None, *columns: Any, **fit_params: Any) -> Any:
+
+class _OptionalOutput:
+    """This is no transformer, so `set_output` leaves it free to return None."""
+
+    def transform(self: Any, X: Any) -> Any:
+        """Return `X` untouched."""
+        check_is_fitted(self)
+        return None if X is None else _TableOutput.transform(self, X)
+
+    def fit_transform(self: Any, X: Any, y: Any = None, *columns: Any, **fit_params: Any) -> Any:
         """Call `fit` with these arguments, and return `X` untouched."""
         return self.fit(X, y, *columns, **fit_params).transform(X)
+
+
+class PassThrough(_OptionalOutput, _TableOutput):
+    """A check that can stand anywhere in a pipeline, since it passes its input on."""
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the columns of `X`; there are none if it was None."""
+        check_is_fitted(self)
+        if hasattr(self, "n_features_in_"):
+            return super().get_feature_names_out(input_features)
+        return np.asarray([] if input_features is None else input_features, dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -4,6 +4,7 @@ import pytest
 import sklearn
 from lifelines import CoxPHFitter
 from sklearn.compose import make_column_transformer
+from sklearn.feature_selection import RFECV
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
@@ -113,3 +114,23 @@ def test_set_output_does_not_rename_the_callers_columns():
     X = X.set_axis([10, 20, 30], axis="columns")
     QuasiIndependenceTest().set_output(transform="pandas").fit_transform(X, y)
     assert list(X.columns) == [10, 20, 30]
+
+
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+def test_set_output_hands_on_no_covariates(output):
+    _, y = data()
+    steps = QuasiIndependenceTest(), QuasiIndependenceDiagnostic(on_violation="ignore")
+    pipeline = make_pipeline(*steps).set_output(transform=output)
+    assert pipeline.fit_transform(None, y) is None
+    assert pipeline.transform(None) is None
+    assert list(pipeline.get_feature_names_out()) == []
+    assert pipeline[0].p_value_ == QuasiIndependenceTest().fit(None, y).p_value_
+
+
+@pytest.mark.parametrize("form", [np.asarray, pd.DataFrame, lambda y: np.array(y.tolist())])
+def test_recursive_elimination_with_the_models_own_score(form):
+    X, y = data()
+    X = X.drop(columns="site")
+    search = RFECV(DelayedEntryCox(), cv=3, scoring=DelayedEntryCox.score).fit(X, form(y))
+    expected = [cross_val_score(DelayedEntryCox(), x, y, cv=3).mean() for x in (X[["z"]], X)]
+    assert search.cv_results_["mean_test_score"] == pytest.approx(expected)
