@@ -1,16 +1,21 @@
 """A lifelines regression model as a scikit-learn estimator."""
 
+import copy
+import functools
 import inspect
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from lifelines import CoxPHFitter
 from lifelines.fitters import ParametericAFTRegressionFitter
+from pandas.api.types import infer_dtype
 
 from .._display.page import Facts, Page
 from .._estimators.cox.fitting import event_times
 from .._estimators.cox.risk_prediction import RiskModel
+from .._estimators.options import Rule
 from .._input.cohort import Cohort
 from .._numerics.jit import Floats
 from .._stored import public
@@ -32,13 +37,17 @@ class LifelinesRegressor(RiskModel):
     ----------
     fitter : lifelines.CoxPHFitter or a lifelines AFT fitter
         Only its settings are used; it is never changed.
+    fit_options : dict, optional
+        Options of lifelines' optimiser, such as ``{"step_size": 0.5}`` for a Cox model or
+        ``{"maxiter": 1000}`` for a parametric one. As in lifelines, `fit` takes them too.
     on_invalid : {"raise", "drop"}, default="raise"
         What to do with rows that have missing values, or entry after exit.
 
     Attributes
     ----------
     fitter_ : lifelines model
-        The fitted copy. Its own baseline hazard and concordance may ignore entry times.
+        The fitted copy, whose methods take the data frame of the fit. Its own baseline hazard
+        and concordance may ignore entry times.
     n_samples_, n_events_, n_dropped_ : int
         Subjects, their events, and rows left out.
 
@@ -52,9 +61,25 @@ class LifelinesRegressor(RiskModel):
     0.528
     """
 
-    def __init__(self, fitter: Any, *, on_invalid: str = "raise") -> None:
+    _rules: ClassVar[dict[str, Rule]] = {
+        "fit_options": (lambda value: value is None or isinstance(value, Mapping), "a dict or None")
+    }
+
+    def __init__(
+        self, fitter: Any, *, fit_options: dict[str, Any] | None = None, on_invalid: str = "raise"
+    ) -> None:
         self.fitter = fitter
+        self.fit_options = fit_options
         self.on_invalid = on_invalid
+
+    @functools.wraps(RiskModel.fit)  # scikit-learn routes metadata by that signature.
+    def fit(self, *data: Any, fit_options: dict[str, Any] | None = None, **roles: Any) -> Self:
+        standing = self.fit_options
+        self.fit_options = standing if fit_options is None else fit_options
+        try:
+            return super().fit(*data, **roles)
+        finally:
+            self.fit_options = standing
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The parameters; with `deep`, the fitter's settings too."""
@@ -94,16 +119,39 @@ class LifelinesRegressor(RiskModel):
         if index.n_strata > 1 and not is_cox:
             raise InvalidDataError("lifelines' AFT models take no strata. Use them as covariates.")
         self._terms = cohort.covariate_names
-        outcome = {"entry_col": index.entry, "duration_col": index.exit, "event_col": index.event}
-        if index.n_strata > 1:
-            outcome["strata"] = index.stratum
-        roles = {role: f"({role})" for role in outcome}
+        frame, roles = self._in_lifelines_form(cohort)
+        fitter = type(self.fitter)(**_settings(self.fitter) | ({"strata": None} if is_cox else {}))
+        try:
+            self.fitter_ = fitter.fit(frame, **roles, fit_options=dict(self.fit_options or {}))
+        except TypeError as error:
+            if not any(repr(name) in str(error) for name in self.fit_options or ()):
+                raise
+            raise ValueError(f"lifelines does not take these fit_options: {error}") from error
+        if cohort.coding.sources != self._terms:
+            # lifelines has seen only the coded columns, and its methods will be given the sources.
+            regressors = self.fitter_.regressors
+            regressors.transform_df = functools.partial(
+                cohort.coding.call_coded, copy.copy(regressors).transform_df
+            )
+
+    def _in_lifelines_form(self, cohort: Cohort) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """The cohort under the caller's column names where it has any, and their roles."""
+        index, roles = cohort.index, dict[str, Any]()
         frame = pd.DataFrame(cohort.covariates, columns=self._terms)
-        frame = frame.assign(**{roles[role]: values for role, values in outcome.items()})
+        outcome = {"entry_col": index.entry, "duration_col": index.exit, "event_col": index.event}
+        if "duration_col" in self._names and "event_col" not in self._names:
+            del outcome["event_col"]
+        for role, values in outcome.items():
+            name = self._names.get(role)
+            roles[role] = name if isinstance(name, str) and name not in frame else f"({role})"
+            frame[roles[role]] = values
+        strata = _stratum_columns(cohort, self._names.get("strata"), frame.columns)
+        for name, values in strata.items():
+            frame[name] = values
+        if strata:
+            roles["strata"] = list(strata)
         # lifelines' own weights do not equal repeated rows when events are tied.
-        frame = frame.loc[frame.index.repeat(index.weight.astype(int))].reset_index(drop=True)
-        settings = _settings(self.fitter) | ({"strata": None} if is_cox else {})
-        self.fitter_ = type(self.fitter)(**settings).fit(frame, **roles)
+        return frame.loc[frame.index.repeat(index.weight.astype(int))].reset_index(drop=True), roles
 
     def _risk(self, covariates: Floats) -> Floats:
         frame = pd.DataFrame(covariates, columns=self._terms)
@@ -127,4 +175,18 @@ class LifelinesRegressor(RiskModel):
 def _settings(fitter: Any) -> dict[str, Any]:
     """lifelines keeps each constructor argument as an attribute of the same name."""
     names = dict.fromkeys([*inspect.signature(type(fitter).__init__).parameters, "alpha"])
-    return {name: vars(fitter)[name] for name in names if name in getattr(fitter, "__dict__", ())}
+    kept = {name: vars(fitter)[name] for name in names if name in getattr(fitter, "__dict__", ())}
+    if kept.get("knots") is not None and "n_baseline_knots" in kept:
+        kept["n_baseline_knots"] = None  # lifelines counts the knots, and refuses to be given both.
+    return kept
+
+
+def _stratum_columns(cohort: Cohort, names: list[Any] | None, taken: pd.Index) -> dict[str, Any]:
+    labels, codes = cohort.stratum_labels, cohort.index.stratum
+    if labels is None or len(labels) == 1:
+        return {}
+    levels = [np.asarray(labels.get_level_values(k)) for k in range(labels.nlevels)]
+    can_be_sorted = not any(infer_dtype(level).startswith("mixed") for level in levels)
+    if names and can_be_sorted and all(isinstance(n, str) and n not in taken for n in names):
+        return {name: level[codes] for name, level in zip(names, levels, strict=True)}
+    return {"(strata)": codes}

@@ -1,18 +1,11 @@
 import lifelines
-import pandas as pd
 import pytest
 from sklearn.exceptions import NotFittedError
 
-from qi_sklearn import (
-    QuasiIndependenceDiagnostic,
-    check_quasi_independence,
-)
-from qi_sklearn.exceptions import InvalidDataError
+from qi_sklearn import check_quasi_independence
+from qi_sklearn.exceptions import InvalidDataError, ModelFitWarning
+from tests.lifelines.helpers import check, expected_p
 from tests.reference import fit
-
-
-def expected_p(frame, **roles):
-    return fit(QuasiIndependenceDiagnostic(on_violation="ignore"), frame, **roles).p_value_
 
 
 @pytest.mark.parametrize(
@@ -22,6 +15,7 @@ def expected_p(frame, **roles):
         (lifelines.CoxPHFitter, {"strata": "site", "weights_col": "count"}),
         (lifelines.CoxPHFitter, {"strata": ["site", "w"], "formula": "bs(z, df=3)"}),
         (lifelines.CoxPHFitter, {"formula": "z * w + C(site)"}),
+        (lambda: lifelines.CoxPHFitter("spline", n_baseline_knots=2), {"formula": "z"}),
         (lifelines.WeibullAFTFitter, {"weights_col": "count"}),
         (lifelines.LogNormalAFTFitter, {"formula": "z"}),
     ],
@@ -39,31 +33,71 @@ def test_takes_its_data_from_a_univariate_model(cohort, fitter):
     assert found.p_value_ == expected_p(cohort, formula="1", weights_col="count")
 
 
-def split_in_two(frame):
-    middle = (frame.entry + frame.exit) / 2
-    halves = [frame.assign(exit=middle, event=0), frame.assign(entry=middle)]
-    return pd.concat(halves).sort_index(kind="stable").reset_index(names="id")
+@pytest.mark.parametrize("strata", [None, "site"])
+def test_takes_a_model_with_no_covariates(synthetic, strata):
+    frame = synthetic[["entry", "exit", "event", *([strata] if strata else [])]]
+    found = check(fit(lifelines.CoxPHFitter(), frame, strata=strata), frame)
+    assert found.p_value_ == pytest.approx(expected_p(frame, strata=strata))
+
+
+@pytest.mark.parametrize("fitter", [lifelines.CoxPHFitter, lifelines.WeibullAFTFitter])
+def test_the_frame_must_hold_the_models_rows_in_any_order(cohort, fitter):
+    model = fit(fitter(), cohort, weights_col="count")
+    assert check(model, cohort[::-1]).p_value_ == pytest.approx(check(model, cohort).p_value_)
+    for name, values in {
+        "exit": cohort.exit + (cohort.index == "id7"),
+        "entry": cohort.entry / 2,
+        "event": cohort.event.to_numpy()[::-1],
+        "count": cohort["count"] + 1,
+    }.items():
+        with pytest.raises(InvalidDataError, match=f"column '{name}' .* not the model's"):
+            check(model, cohort.assign(**{name: values}))
+
+
+def test_a_caret_that_lifelines_misread_is_pointed_out(synthetic):
+    model = fit(lifelines.CoxPHFitter(), synthetic, formula="z + I(site^2)")
+    with pytest.warns(ModelFitWarning, match="exclusive or"):
+        check(model, synthetic)
+
+
+@pytest.mark.filterwarnings("ignore:Tied event times")
+@pytest.mark.parametrize("weights", [None, "count"])
+@pytest.mark.parametrize("decimals", [2, 9])
+def test_takes_competing_risks_for_their_cause(cohort, weights, decimals):
+    frame = cohort.reset_index(drop=True).round(decimals).query("entry < exit")
+    frame = frame.assign(cause=frame.event * (1 + frame.w))
+    model = lifelines.AalenJohansenFitter(seed=0, calculate_variance=False).fit(
+        frame.exit, frame.cause, 2, entry=frame.entry, weights=weights and frame[weights]
+    )
+    found = check(model, frame)
+    expected = expected_p(frame.assign(event=frame.cause == 2), formula="1", weights_col=weights)
+    assert found.p_value_ == pytest.approx(expected)
+    assert any("cause 2" in note for note in found.notes_)
+    for other, message in [
+        (None, "does not keep its entry times"),
+        (frame.drop(columns="entry"), "model's entry times"),
+        (frame[::-1], "model's durations"),
+        (frame.assign(twin=frame.entry[::-1].to_numpy()), None if weights else "'twin'"),
+    ]:
+        if message:
+            with pytest.raises(InvalidDataError, match=message):
+                check(model, other)
 
 
 def test_unsuitable_models_are_explained(synthetic):
-    cox, curve, rows = (
-        lifelines.CoxPHFitter,
-        lifelines.KaplanMeierFitter,
-        split_in_two(synthetic[:60]),
-    )
-    shuffled = rows.sample(frac=1, random_state=0)
+    cox, curve = lifelines.CoxPHFitter, lifelines.KaplanMeierFitter
+    risks = lifelines.AalenJohansenFitter(calculate_variance=False)
     for model, frame, error, message in [
         (cox(), synthetic, NotFittedError, "not fitted"),
         (curve(), None, NotFittedError, "not fitted"),
+        (lifelines.CoxTimeVaryingFitter(), synthetic, NotFittedError, "not fitted"),
         (cox().fit(synthetic, "exit", "event"), synthetic, InvalidDataError, "entry_col="),
         (curve().fit(synthetic.exit), None, InvalidDataError, "entry="),
+        (risks.fit(synthetic.exit, synthetic.event, 1), synthetic, InvalidDataError, "entry="),
         (curve().fit_left_censoring(synthetic.exit), None, InvalidDataError, "left or interval"),
         (fit(cox(), synthetic), None, InvalidDataError, "Pass the data frame"),
         (fit(cox(), synthetic), synthetic.drop(columns="z"), InvalidDataError, "'z'"),
         (fit(cox(), synthetic), synthetic[:99], InvalidDataError, "300 rows, but this .* 99"),
-        (lifelines.CoxTimeVaryingFitter(), rows, InvalidDataError, "one row for each subject"),
-        (fit(cox(), rows, formula="z"), rows, InvalidDataError, "start-stop"),
-        (fit(cox(), shuffled, formula="z", cluster_col="id"), shuffled, InvalidDataError, "'id'"),
         (synthetic, None, TypeError, "lifelines model"),
     ]:
         with pytest.raises(error, match=message):

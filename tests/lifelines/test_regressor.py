@@ -1,11 +1,16 @@
+import pickle
+
 import lifelines
 import numpy as np
 import pytest
+import sklearn
+from sklearn.base import clone
 
 from qi_sklearn import (
     DelayedEntryCox,
     LifelinesRegressor,
 )
+from qi_sklearn.exceptions import InvalidDataError
 from tests.reference import fit, repeated
 
 
@@ -38,3 +43,73 @@ def test_settings_are_parameters_and_the_callers_fitter_is_kept():
     assert fitter.l1_ratio == 0
     with pytest.raises(ValueError, match="no setting 'penaliser'"):
         model.set_params(fitter__penaliser=1)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"baseline_estimation_method": "spline", "knots": [0.3, 1, 4]},
+        {"baseline_estimation_method": "spline", "n_baseline_knots": 2},
+        {"baseline_estimation_method": "piecewise", "breakpoints": [2, 4]},
+    ],
+)
+def test_parametric_baselines_agree_with_lifelines(synthetic, settings):
+    frame = synthetic[["entry", "exit", "event", "z"]]
+    model = clone(LifelinesRegressor(lifelines.CoxPHFitter(**settings)))
+    fit(model.set_params(fitter__alpha=0.1), frame)
+    expected = fit(lifelines.CoxPHFitter(**settings), frame)
+    assert model.fitter_.log_likelihood_ == pytest.approx(expected.log_likelihood_)
+
+
+@pytest.mark.parametrize(
+    ("fitter", "roles"),
+    [
+        (lifelines.CoxPHFitter, {"formula": "z + w"}),
+        (lifelines.CoxPHFitter, {"formula": "z", "strata": ["site", "w"]}),
+        (lifelines.CoxPHFitter, {"formula": "bs(z, df=3) + site"}),
+        (lifelines.WeibullAFTFitter, {"formula": "z + site"}),
+    ],
+)
+def test_the_fitted_copy_takes_the_frame_of_the_fit(synthetic, fitter, roles):
+    frame = synthetic.assign(site=synthetic.site.map(dict(enumerate("cab"))))
+    ours = pickle.loads(pickle.dumps(fit(LifelinesRegressor(fitter()), frame, **roles))).fitter_
+    theirs = fit(fitter(), frame, **roles)
+    assert ours.score(frame) == pytest.approx(theirs.score(frame), rel=1e-5)
+    np.testing.assert_allclose(
+        ours.predict_survival_function(frame[:4], [3.0]),
+        theirs.predict_survival_function(frame[:4], [3.0]),
+        atol=1e-3,
+    )
+
+
+def test_the_fitted_copy_takes_coded_columns_and_needs_no_events(channing):
+    frame = channing.drop(columns="event")
+    model = LifelinesRegressor(lifelines.CoxPHFitter()).fit(frame, "exit", entry_col="entry")
+    coded = frame.drop(columns="sex").assign(**{"sex[T.Male]": frame.sex == "Male"})
+    assert model.fitter_.score(coded) == model.fitter_.score(frame)
+
+
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.ConvergenceWarning")
+def test_fit_options_reach_lifelines(synthetic):
+    options = {"step_size": 0.1, "max_steps": 1}
+    expected = fit(lifelines.CoxPHFitter(), synthetic, fit_options=options).params_
+    model = LifelinesRegressor(lifelines.CoxPHFitter())
+    np.testing.assert_allclose(fit(model, synthetic, fit_options=options).fitter_.params_, expected)
+    assert abs(fit(model, synthetic).fitter_.params_["z"]) > 2 * abs(expected["z"])
+    model = clone(model.set_params(fit_options=options))
+    np.testing.assert_allclose(fit(model, synthetic).fitter_.params_, expected)
+    for wrong in ({"stepsize": 1}, 0.5):
+        with pytest.raises(ValueError, match="fit_options"):
+            fit(model, synthetic, fit_options=wrong)
+
+
+@pytest.mark.parametrize("role", ["cluster_col", "sampling_weights_col"])
+def test_roles_that_need_robust_errors_are_refused(cohort, role):
+    with pytest.raises(InvalidDataError, match=f"cannot allow for {role}"):
+        fit(LifelinesRegressor(lifelines.CoxPHFitter()), cohort, **{role: "count"})
+
+
+def test_metadata_can_be_requested():
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = LifelinesRegressor(lifelines.CoxPHFitter()).set_fit_request(strata=True)
+        assert model.get_metadata_routing().consumes("fit", ["strata"]) == {"strata"}

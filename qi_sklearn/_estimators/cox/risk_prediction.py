@@ -16,6 +16,17 @@ from ..base import CohortEstimator
 from .concordance import concordance_of
 
 _OUTCOME_ROLES = ("entry_col", "duration_col", "event_col")
+# What the pickles of 0.1.0 lack.
+_UNRECORDED = {"_roles_as_values": (), "_outcome_totals": None}
+
+
+def outcome_totals(cohort: Cohort) -> Floats:
+    """Sums by which to know a cohort again, in any order of rows and without keeping it."""
+    entry, exit, event = cohort.index.entry, cohort.index.exit, cohort.index.event
+    time_at_risk = exit - entry
+    with np.errstate(over="ignore"):
+        totals = [time_at_risk.sum(), time_at_risk @ time_at_risk, exit @ exit]
+    return np.array([*totals, time_at_risk.sum(where=event), np.abs(exit).sum(where=event)])
 
 
 class RiskModel(CohortEstimator):
@@ -25,10 +36,22 @@ class RiskModel(CohortEstimator):
     def _risk(self, covariates: Floats) -> Floats:
         raise NotImplementedError
 
+    def _before_fit(self, roles: Roles) -> None:
+        self._names, self._has_names = roles.names, roles.frame is not None
+        given = {
+            "strata": roles.strata,
+            "sampling_weights_col" if roles.is_sampled else "weights_col": roles.weights,
+            "id_col": roles.subject,
+            "cluster_col": roles.cluster,
+        }
+        self._roles_as_values = tuple(r for r in given if given[r] and r not in roles.names)
+
     def _record_input(self, X: Any, roles: Roles, cohort: Cohort) -> None:
         super()._record_input(X, roles, cohort)
-        self._coding, self._names = cohort.coding, roles.names
-        self._has_names = roles.frame is not None
+        self._coding, self._outcome_totals = cohort.coding, outcome_totals(cohort)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(_UNRECORDED | state if "n_samples_" in state else state)
 
     def predict(self, X: Any) -> np.ndarray:
         """A risk score for each row: the higher it is, the earlier the event."""

@@ -1,0 +1,134 @@
+"""The study behind a lifelines regression model."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines import CoxTimeVaryingFitter
+
+from .._input.columns import Column, read_numbers
+from .._numerics.jit import Floats
+from .._warn import warn
+from ..exceptions import InvalidDataError, ModelFitWarning
+from .row_roles import are_same_groups, are_subjects, is_named, subject_note, with_weights
+from .study import (
+    GIVE_THE_SAME_DATA,
+    Study,
+    beside,
+    column_of,
+    no_entry,
+    require_same_length,
+    required_frame,
+)
+
+
+def regression_study(model: Any, data: Any, given: dict[str, Any]) -> Study:
+    names, kept = _outcome_of(model)
+    frame = required_frame(model, data)
+    require_same_length(len(kept["duration_col"]), frame)
+    columns = {r: Column.from_frame(frame, name, f"the model's {r}") for r, name in names.items()}
+    found = {role: read_numbers(column) for role, column in columns.items()}
+    if "event_col" in found:
+        found["event_col"] = np.abs(np.sign(found["event_col"]))  # As lifelines reads events.
+    _require_same_rows(found, kept, columns)
+
+    roles, notes = _groups(model, frame, found, given)
+    if "weights_col" in names:
+        subject, own = (
+            column_of(roles[role], frame, role) if role in roles else None
+            for role in ("id_col", "sampling_weights_col")
+        )
+        name = names.pop("weights_col")
+        weights, more = with_weights(model, columns["weights_col"], name, subject, own)
+        roles, notes = roles | weights, notes + more
+    if (strata := getattr(model, "strata", None)) is not None:
+        roles["strata"] = strata if isinstance(strata, list) else [strata]
+    return replace(beside(_design(model, frame), frame, names | roles), notes=notes)
+
+
+def _outcome_of(model: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """By role: the names of the model's columns, and its copies of them."""
+    if isinstance(model, CoxTimeVaryingFitter):
+        names = {"duration_col": model.stop_col, "entry_col": model.start_col}
+        exit, entry = (model.start_stop_and_events[name] for name in ("stop", "start"))
+    elif getattr(model, "entry_col", None) is None:
+        raise no_entry(model, "entry_col")
+    else:
+        names = {"duration_col": model.duration_col, "entry_col": model.entry_col}
+        exit, entry = model.durations, model.entries if hasattr(model, "entries") else model.entry
+    names |= {"event_col": model.event_col, "weights_col": model.weights_col}
+    kept = dict(zip(names, (exit, entry, model.event_observed, model.weights), strict=True))
+    return {role: name for role, name in names.items() if name is not None}, kept
+
+
+def _require_same_rows(
+    found: dict[str, Floats], kept: dict[str, Any], columns: dict[str, Column]
+) -> None:
+    """lifelines sorts its copies, so the rows are compared in an order of their own."""
+
+    def in_order(table: dict[str, Any]) -> Floats:
+        rows = np.array([np.asarray(table[role], np.float64) for role in found])
+        return rows[:, np.lexsort(rows[::-1])]
+
+    for role, ours, theirs in zip(found, in_order(found), in_order(kept), strict=True):
+        if not np.allclose(ours, theirs, rtol=1e-9, atol=0):
+            raise InvalidDataError(
+                f"The values in {columns[role].title} of this data frame are not the model's. "
+                + GIVE_THE_SAME_DATA
+            )
+
+
+def _groups(
+    model: Any, frame: pd.DataFrame, outcome: dict[str, Floats], given: dict[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """The caller's roles, and the model's subjects and clusters where the caller names none."""
+    roles, notes = dict(given), []
+    if isinstance(model, CoxTimeVaryingFitter) and "id_col" not in roles:
+        if model.id_col is None:
+            notes.append(
+                "The model has no id_col, so each row is taken for a subject. If a subject has "
+                "several rows, the result is wrong: pass id_col."
+            )
+        else:
+            roles["id_col"] = model.id_col
+    if (name := getattr(model, "cluster_col", None)) is None:
+        return roles, notes
+    cluster = Column.from_frame(frame, name, "the model's cluster_col")
+    if "id_col" in roles:
+        if not are_same_groups(cluster, column_of(roles["id_col"], frame, "id_col")):
+            roles.setdefault("cluster_col", name)
+    elif (codes := pd.factorize(cluster.values)[0]).max() + 1 < len(codes):
+        event = outcome.get("event_col", np.ones(len(frame))) == 1
+        is_subject = are_subjects(codes, outcome["entry_col"], outcome["duration_col"], event)
+        if is_subject and not is_named(roles.get("cluster_col"), name):
+            roles["id_col"] = name
+            notes.append(subject_note(name))
+        else:
+            roles.setdefault("cluster_col", name)
+    return roles, notes
+
+
+def _design(model: Any, frame: pd.DataFrame) -> pd.DataFrame:
+    """The model's own design matrix, under lifelines' names."""
+    try:
+        design = model.regressors.transform_df(frame.reset_index(drop=True))
+    except Exception as error:  # lifelines lets through whatever pandas or formulaic raised.
+        raise InvalidDataError(
+            f"Cannot build the model's covariates from this data frame ({error}). Pass the one "
+            "that it was fitted to."
+        ) from error
+    if not isinstance(design, pd.DataFrame):  # It is a dict if there are no covariates.
+        return pd.DataFrame(index=frame.index)
+    design = design.reindex(range(len(frame)))
+    terms = {term: design[parameter, term].to_numpy() for parameter, term in design.columns}
+    terms.pop("Intercept", None)
+    for term in terms.keys() - set(frame.columns):
+        if re.search(r" \^ \d", str(term)):
+            warn(
+                f"lifelines reads the ^ in {term!r} as exclusive or, and the check follows the "
+                "model. For a power, write ** and fit it again.",
+                ModelFitWarning,
+            )
+    return pd.DataFrame(terms, frame.index)
