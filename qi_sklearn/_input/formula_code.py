@@ -23,6 +23,8 @@ _INNERMOST_BRACKETS = re.compile(r"[({\[]([^(){}\[\]]*)[)}\]]")
 _COMPARISON = re.compile(r"[<>]|[=!]=")
 _AND_OR = re.compile(r"[&|](?!\s*\d)")  # Before a number, it is a mask of bits.
 _POWER_OF_ONE_TERM = re.compile(r"\w#?\s*(\^|\*\*)")  # With # for a pair of brackets.
+# Some need integers; in the others, C(site) should name its levels 2 and 3, not 2.0 and 3.0.
+_TAKES_INTEGERS = re.compile(r"C|hashed|astype|take|choose|gcd|lcm|bitwise_\w+|\w+_shift")
 _BITWISE = ast.BitAnd | ast.BitOr | ast.BitXor | ast.LShift | ast.RShift
 _WRONG_ON_BOOLEANS = ast.Add | ast.Sub | ast.Pow | ast.USub
 
@@ -80,7 +82,7 @@ def typed(code: str, integer_columns: Collection[Any]) -> str:
 class _Conversions(ast.NodeTransformer):
     def __init__(self, integer_columns: set[Any]) -> None:
         self.integer_columns = integer_columns
-        self.is_label = False
+        self.keeps_whole = False
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         return self._column(node, node.id)
@@ -89,18 +91,24 @@ class _Conversions(ast.NodeTransformer):
         name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
         if name == "Q" and node.args:
             return self._column(node, getattr(node.args[0], "value", None))
-        # Integers stay whole in labels, so that C(site) names its levels 2 and 3, not 2.0 and 3.0.
-        was_label = self.is_label
-        self.is_label |= name in ("C", "hashed", "astype")
+        was_whole = self.keeps_whole
+        self.keeps_whole |= bool(_TAKES_INTEGERS.fullmatch(name or ""))
         self.generic_visit(node)
-        self.is_label = was_label
+        self.keeps_whole = was_whole
+        return node
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
+        node.value = self.visit(node.value)
+        was_whole, self.keeps_whole = self.keeps_whole, True
+        node.slice = self.visit(node.slice)
+        self.keeps_whole = was_whole
         return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
         if isinstance(node.op, _BITWISE) and isinstance(node.right, ast.Constant):
             node.left = _call("_whole", node.left)
-        else:
+        elif not (_is_kept_whole(node.left) and _is_kept_whole(node.right)):
             node.left, node.right = _operand(node.op, node.left), _operand(node.op, node.right)
         return node
 
@@ -110,7 +118,7 @@ class _Conversions(ast.NodeTransformer):
         return node
 
     def _column(self, node: ast.expr, name: Any) -> ast.expr:
-        return _call("_whole", node) if self.is_label and name in self.integer_columns else node
+        return _call("_whole", node) if self.keeps_whole and name in self.integer_columns else node
 
 
 def _operand(operator: ast.AST, node: ast.expr) -> ast.expr:
@@ -119,6 +127,10 @@ def _operand(operator: ast.AST, node: ast.expr) -> ast.expr:
     if isinstance(operator, _WRONG_ON_BOOLEANS) and not isinstance(node, ast.Name | ast.Constant):
         return _call("_count", node)
     return node
+
+
+def _is_kept_whole(node: ast.expr) -> bool:
+    return isinstance(node, ast.Call) and getattr(node.func, "id", None) == "_whole"
 
 
 def _call(function: str, argument: ast.expr) -> ast.expr:

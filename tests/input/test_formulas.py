@@ -94,6 +94,13 @@ def test_a_power_that_does_nothing_is_pointed_out(formula):
         coded(formula)
 
 
+@pytest.mark.parametrize("formula", ["np.bitwise_and(a, 1)", "I(np.arange(2)[a])", "C(a & a)"])
+def test_integers_reach_what_needs_them(formula):
+    coding, matrix = coded(formula)
+    assert matrix[:, 0].tolist() == A.tolist()
+    assert coding.names in ([formula], [f"{formula}[T.1]"])
+
+
 def test_names_are_as_written_and_whole_levels_stay_whole():
     formula = "I(age^2) + C(a, Treatment(1)) + C(`a^2 b` // 60) + I(b.astype(str)) + b:I(a & b)"
     assert coded(formula)[0].names == [
