@@ -151,6 +151,11 @@ def test_transport_file_in_a_code_page(read, encoding, town):
     assert ("--encoding" in reading.notes) == (encoding is None)
 
 
+def test_transport_file_cut_at_the_end_of_a_block(read):
+    with pytest.raises(InvalidDataError, match="cut short"):
+        read((DATA / "cohort.xpt").read_bytes()[:-80], SAS_TIMES)
+
+
 @pytest.mark.parametrize("version", [5, 8])
 def test_transport_file_with_two_data_sets(read, tmp_path, version):
     pyreadstat.write_xport(DAYS.iloc[:, :2], tmp_path / "a", file_format_version=version)

@@ -45,17 +45,17 @@ def read_workbook(data: bytes, request: Request, notes: list[str]) -> Table:
     rows = load(title).to_python(skip_empty_area=False)
     layout = find_layout(_TextRows(rows), request, notes)
     body = [position for position in layout.body if not _is_blank(rows[position])]
-    # calamine gives a date before 1900 as a time of day, which openpyxl does not.
-    if "xl/workbook.xml" in parts and any(
-        type(rows[row][column]) is time for column in layout.columns.values() for row in body
-    ):
+    columns = {name: [rows[row][at] for row in body] for name, at in layout.columns.items()}
+    clocked = [name for name, cells in columns.items() if time in map(type, cells)]
+    if request.origin is None:
+        columns |= {name: list(map(_as_duration, columns[name])) for name in clocked}
+    elif clocked and "xl/workbook.xml" in parts:
+        # calamine gives a date before 1900 as a time of day, which openpyxl does not.
         import openpyxl
 
-        rows = list(openpyxl.load_workbook(io.BytesIO(data), data_only=True)[title].values)
-    columns = {
-        name: [_as_duration(rows[row][column]) for row in body]
-        for name, column in layout.columns.items()
-    }
+        sheet = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)[title]
+        rows = list(sheet.iter_rows(1, len(rows), 1, len(rows[0]), values_only=True))
+        columns |= {name: [rows[row][layout.columns[name]] for row in body] for name in clocked}
     return Table(pd.DataFrame(columns, index=[row + 1 for row in body], dtype=object))
 
 

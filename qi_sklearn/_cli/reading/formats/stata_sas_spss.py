@@ -45,6 +45,7 @@ _CALENDARS: dict[str, _Calendars] = {
     },
 }
 _TRANSPORT_BLOCK_BYTES = 80
+_STATA_8_OR_LATER = re.compile(rb"<stata_dta>|[\x71-\x73]")
 
 
 def read_data_set(kind: str, data: bytes, request: Request, notes: list[str]) -> Table:
@@ -54,20 +55,24 @@ def read_data_set(kind: str, data: bytes, request: Request, notes: list[str]) ->
         reader = getattr(pyreadstat, f"read_{kind}")
         _, about = reader(io.BytesIO(data), encoding=encoding, metadataonly=True)
         limits.check_rows(about.number_rows or 0)
+        if kind == "xport":
+            _check_transport(data, sum(about.variable_storage_width.values()))
         header = about.column_names
         names = {name: header[at] for name, at in match_columns(request.columns, header).items()}
-        options = {"disable_datetime_conversion": True, "row_limit": limits.MAX_ROWS + 1}
-        frame, about = reader(
-            io.BytesIO(data), encoding=encoding, usecols=[*names.values()], **options
-        )
+        file, wanted = io.BytesIO(data), list(names.values())
+        if _STATA_8_OR_LATER.match(data) and not request.encoding and "".join(wanted).isascii():
+            # pandas reads these rows several times as fast.
+            raw = {"convert_dates": False, "convert_categoricals": False}
+            frame = pd.read_stata(file, columns=wanted, **raw)
+        else:
+            options = {"disable_datetime_conversion": True, "row_limit": limits.MAX_ROWS + 1}
+            frame, about = reader(file, encoding=encoding, usecols=wanted, **options)
         labels = about.variable_value_labels
         return Table.from_columns(
             {name: _restore(frame[own], about, kind) for name, own in names.items()},
             {name: _by_code(labels[own]) for name, own in names.items() if own in labels},
         )
 
-    if kind == "xport":
-        _check_transport(data)
     try:
         # In the spelling of iconv, which ReadStat decodes with.
         return read(request.encoding and codecs.lookup(request.encoding).name.replace("_", "-"))
@@ -77,10 +82,12 @@ def read_data_set(kind: str, data: bytes, request: Request, notes: list[str]) ->
     return table
 
 
-def _check_transport(data: bytes) -> None:
+def _check_transport(data: bytes, row_bytes: int) -> None:
+    """ReadStat would take a second data set for rows, and overlook half a row at the end."""
     if len(re.findall(rb"HEADER RECORD\*{7}MEMB(?:ER|V8)  HEADER RECORD", data)) > 1:
         raise InvalidDataError("The transport file holds several data sets. Export only one.")
-    if len(data) % _TRANSPORT_BLOCK_BYTES:
+    n_bytes = len(data) - data.index(b"HEADER RECORD*******OBS") - _TRANSPORT_BLOCK_BYTES
+    if n_bytes % _TRANSPORT_BLOCK_BYTES or data[len(data) - n_bytes % row_bytes :].strip():
         raise InvalidDataError("The transport file is damaged or cut short. Copy it again.")
 
 
