@@ -3,7 +3,6 @@
 from datetime import date
 
 import pandas as pd
-import xlwt
 
 COLUMNS = {
     "entry": [0, 1.5, 2.25, 3],
@@ -15,11 +14,16 @@ COLUMNS = {
     "site": ["Malmö", "Lund", "Malmö", "Lund"],
 }
 
-pd.DataFrame(COLUMNS).to_excel("cohort.ods", index=False)
-book = xlwt.Workbook()
-sheet = book.add_sheet("cohort")
-for column, (name, cells) in enumerate(COLUMNS.items()):
-    style = xlwt.easyxf(num_format_str="yyyy-mm-dd" if isinstance(cells[0], date) else "General")
-    for row, cell in enumerate([name, *cells]):
-        sheet.write(row, column, cell, style)
-book.save("cohort.xls")
+if __name__ == "__main__":
+    import xlwt
+
+    pd.DataFrame(COLUMNS).to_excel("cohort.ods", index=False)
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("cohort")
+    for column, (name, cells) in enumerate(COLUMNS.items()):
+        style = xlwt.easyxf(
+            num_format_str="yyyy-mm-dd" if isinstance(cells[0], date) else "General"
+        )
+        for row, cell in enumerate([name, *cells]):
+            sheet.write(row, column, cell, style)
+    book.save("cohort.xls")
