@@ -97,10 +97,11 @@ def test_exact_dates_stay_exact_beside_a_rounded_birth(read, pattern):
     assert "whole" not in reading.notes
 
 
-def test_rounded_birth_and_entry_keep_an_exact_follow_up(read):
-    dates = starts().assign(last_seen=lambda d: scattered(d["last_seen"]))
+@pytest.mark.parametrize(("period", "exact"), [(1, []), (12, []), (1, ["born"])])
+def test_rounded_entry_keeps_an_exact_follow_up(read, period, exact):
+    dates = starts(period).assign(**starts(period)[["last_seen", *exact]].apply(scattered))
     times = read(dates.to_csv(), DATES).columns
-    assert times["enrolled"] == list(ENTRY / 12)
+    assert times["enrolled"] == counted(period)["enrolled"]
     follow_up = np.subtract(times["last_seen"], times["enrolled"])
     np.testing.assert_allclose(follow_up, years(dates["enrolled"], dates["last_seen"]))
 

@@ -56,11 +56,12 @@ def _count_periods(
     if entry != origin and periods[entry] > after_entry:
         unit = PERIODS[periods[entry]]
         finding = f"The dates in {entry!r} fall on one day of each {unit}"
-        if periods[origin] >= periods[entry]:
+        # Entry on a grid lets the diagnostic allow for it, and is worth moving the origin by days.
+        if periods[entry] <= max(periods[origin], 1):
             to_entry = periods[entry]
             notes.append(
-                f"{finding}, as do those in {origin!r}. The time to entry is counted in whole "
-                f"calendar {unit}s, and given in years; the follow-up is kept."
+                f"{finding}, so the time to entry is counted in whole calendar {unit}s, and given "
+                "in years. The follow-up is kept."
             )
         else:
             notes.append(
