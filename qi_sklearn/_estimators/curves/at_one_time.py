@@ -13,10 +13,10 @@ from ..._numerics.curves.influence import standardise
 from ..._numerics.curves.life_table import LifeTable, roundest
 from ..._numerics.curves.product_limit import log_log_limits, log_variance, product_limit
 from ..._numerics.curves.weights import is_dominated
-from ..._numerics.index import RiskSetIndex
+from ..._numerics.index import RiskSetIndex, build_index
 from ..._numerics.jit import Flags, Floats, Integers
 from ..._numerics.tails import normal_quantile
-from .members import as_one_stratum, changes_within_subjects, subject_weights, unit_codes
+from .members import changes_within_subjects, subject_weights, unit_codes
 
 _FEWEST_AT_RISK = 5
 _FEWEST_EVENTS = 5
@@ -25,6 +25,7 @@ _AT_RISK_AT_START = 20
 _EVENTS_PER_COEFFICIENT = 5
 _SHARE_OF_PEAK_AT_END = 0.1
 _LARGEST_BIAS = 0.3  # in standard errors; a 95% interval then covers 94%
+_LARGEST_LOG_LOG_ERROR = 0.5  # Survival of 50% then has limits of 16% and 77%.
 _HAZARD_KNOTS = 1000
 
 
@@ -79,7 +80,7 @@ def _kaplan_meier(cohort: Cohort) -> _Period:
         raise _Untrusted("there are too few clusters for an interval")
     index, units = cohort.index, unit_codes(cohort)
     if index.n_strata > 1:
-        index = as_one_stratum(index)
+        index = _pooled(index)
         units = None if units is None else units[index.order]
     table = LifeTable.of(index)
     peak = float(table.n_observed.max())
@@ -98,8 +99,7 @@ def _kaplan_meier(cohort: Cohort) -> _Period:
     if index.counts[rows] @ index.event[rows] < _FEWEST_EVENTS:
         raise _Untrusted("there are too few events while enough subjects are under observation")
     left, back = table.gaps()
-    is_wiped_out = table.n_surviving[table.line_after(start) : table.line_after(time)] == 0
-    if ((left < time) & (start < back)).any() or is_wiped_out.any():
+    if ((left < time) & (start < back)).any():
         raise _Untrusted("at some time nobody is left under observation")
     knots = np.linspace(0, len(lines) - 1, min(len(lines), _HAZARD_KNOTS)).astype(np.intp)
     plain_variance = log_variance(table, lines, None)[-1]
@@ -109,6 +109,11 @@ def _kaplan_meier(cohort: Cohort) -> _Period:
         min(variance, plain_variance) if index.is_sampled else plain_variance,
         np.append(start, table.time[lines[knots]]), np.append(0.0, -np.log(survival[knots])),
     )  # fmt: skip
+
+
+def _pooled(index: RiskSetIndex) -> RiskSetIndex:
+    weight = index.weight if index.is_weighted else None
+    return build_index(index.entry, index.exit, index.event, weight, is_sampled=index.is_sampled)
 
 
 def _last_sound_time(table: LifeTable, fewest: float) -> float:
@@ -147,7 +152,7 @@ def _cox_entry(cohort: Cohort, model: CoxFit | None, period: _Period) -> tuple[f
         )
     variance = cohort.units().products(result.influence[:, None])[0, 0]
     log_error = np.sqrt(variance) / result.survival
-    if not 0 < log_error < -np.log(result.survival):
+    if not 0 < log_error < -_LARGEST_LOG_LOG_ERROR * np.log(result.survival):
         raise _Untrusted("the Cox model with entry time is too unstable")
 
     # A stratum shows no hazard while it is empty, and exp(−H) is too high by half H's variance.

@@ -1,9 +1,9 @@
-"""Subjects among the rows of a cohort."""
+"""Subjects and strata among the rows of a cohort."""
 
 import numpy as np
+import pandas as pd
 
 from ..._input.cohort import Cohort
-from ..._numerics.index import RiskSetIndex, build_index
 from ..._numerics.jit import Flags, Floats, Integers
 
 
@@ -37,9 +37,22 @@ def unit_codes(cohort: Cohort) -> Integers | None:
     return np.arange(cohort.index.n_rows) if codes is None else codes
 
 
-def as_one_stratum(index: RiskSetIndex, rows: slice = slice(None)) -> RiskSetIndex:
-    """An index of these rows alone. Its `order` gives their places among them."""
-    weight = index.weight[rows] if index.is_weighted else None
-    return build_index(
-        index.entry[rows], index.exit[rows], index.event[rows], weight, is_sampled=index.is_sampled
-    )
+def each_stratum(cohort: Cohort) -> list[Cohort]:
+    index = cohort.index
+    if index.n_strata == 1:
+        return [cohort]
+    return [
+        cohort.with_rows(
+            rows, index.entry[rows], index.exit[rows], index.event[rows],
+            index.spells and index.spells.take(rows),
+        )
+        for rows in np.split(np.arange(index.n_rows), index.stratum_starts[1:-1])
+    ]  # fmt: skip
+
+
+def label_order(labels: pd.Index) -> Integers:
+    """Sorted, unless the labels are of kinds that cannot be compared."""
+    try:
+        return labels.argsort()
+    except TypeError:
+        return np.arange(len(labels))

@@ -31,12 +31,17 @@ class LifeTable:
         """The number at risk, with each sampled subject counted once."""
         return _at_risk(self.index, None) if self.index.is_sampled else self.n_at_risk
 
+    @property
+    def n_observed_events(self) -> Floats:
+        index = self.index
+        return _group_sums(index, 1.0 * index.event) if index.is_sampled else self.n_events
+
     @cached_property
     def n_surviving(self) -> Floats:
         """Exactly 0 where all fail, which a difference of sampling weights need not be."""
         n_left = self.n_at_risk - self.n_events
         if self.index.is_sampled:
-            n_left[self.n_observed == _group_sums(self.index, 1.0 * self.index.event)] = 0.0
+            n_left[self.n_observed == self.n_observed_events] = 0.0
         return n_left
 
     @property
@@ -52,15 +57,19 @@ class LifeTable:
 
     def censoring_survival(self) -> Floats:
         """exp(−Nelson-Aalen) of censoring: just before each line, and then after the last."""
-        index = self.index
-        steps = _group_sums(index, index.weight * index.is_censored) / self.n_at_risk
+        n_censored = _group_sums(self.index, self.index.weight * self.index.is_censored)
+        steps = n_censored / np.where(n_censored > 0, self.n_surviving, 1.0)
         return np.exp(-np.append(0.0, np.cumsum(steps)))
 
     def gaps(self) -> tuple[Floats, Floats]:
-        """The beginnings and ends of the periods in which nobody is at risk."""
+        """The beginnings and ends of the periods in which nobody is at risk.
+
+        If all who are at risk fail together, that is one, however soon the next subject enters.
+        """
         index, rows = self.index, self.index.block_starts[1:-1]
         left, back = index.exit[rows - 1], index.entry[index.by_entry[rows]]
-        return left[left < back], back[left < back]
+        is_gap = (left < back) | (self.n_surviving[np.searchsorted(self.time, left)] == 0)
+        return left[is_gap], back[is_gap]
 
     def time_reaching(self, count: float) -> float:
         """From when so many are at risk at every exit up to the peak, which is at least `count`."""

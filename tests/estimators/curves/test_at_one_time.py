@@ -7,20 +7,24 @@ import pandas as pd
 import pytest
 from lifelines import KaplanMeierFitter
 
+from benchmarks.curve_designs import biased_cohort, true_survival
 from qi_sklearn._estimators.curves.at_one_time import survival_at_one_time
+from qi_sklearn._estimators.curves.estimator import SurvivalCurve
 from qi_sklearn._input.reading import Covariates, read_cohort
 from qi_sklearn._input.roles import assign_roles
 from qi_sklearn._numerics.cox.event_times import EventTimes
 from qi_sklearn._numerics.cox.newton import fit_cox
-from tests.curve_designs import biased_cohort, true_survival
+from qi_sklearn._numerics.cox.terms import entry_shapes
+from tests.reference import fit
 
 
-def estimate(frame, *, has_model=True, **roles):
+def estimate(frame, *, has_model=True, is_curved=False, **roles):
     roles = assign_roles(frame, "exit", "event", entry_col="entry", **roles)
     cohort = read_cohort(roles, "raise", Covariates(frame, "x"), check_design=False)
     index, model = cohort.index, None
     if has_model:
-        columns = np.column_stack([cohort.covariates, index.enrolment])
+        terms = entry_shapes(index) if is_curved else index.enrolment
+        columns = np.column_stack([cohort.covariates, terms])
         model = fit_cox(EventTimes.of(index, 1.0), columns, "efron")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -48,6 +52,16 @@ def test_the_interval_allowing_for_entry_covers_the_truth_and_the_plain_one_does
     coverage = ((tables["lower"] <= truth) & (truth <= tables["upper"])).groupby("method").mean()
     assert coverage["cox-entry"] >= 0.875  # 0.95 less three standard errors
     assert coverage["kaplan-meier"] < 0.2
+
+
+def test_the_row_allowing_for_entry_is_a_point_of_the_whole_curve():
+    frame = biased_cohort(0, 1000, "entry")
+    start, time, survival, *limits = estimate(frame, is_curved=True)[0].loc["cox-entry"]
+    curve = fit(SurvivalCurve("cox-entry", start=start, random_state=0), frame)
+    assert curve.predict(time) == pytest.approx(survival, abs=1e-6)
+    assert curve.confidence_interval_.loc[:time].iloc[-1].tolist() == pytest.approx(
+        limits, abs=0.015
+    )
 
 
 def test_frequencies_equal_repeats_and_copies_in_a_cluster_add_nothing():

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.curve_designs import biased_cohort
 from qi_sklearn._numerics.cox.event_times import EventTimes
 from qi_sklearn._numerics.cox.newton import fit_cox
 from qi_sklearn._numerics.curves.influence import standardise
 from qi_sklearn._numerics.index import build_index
-from tests.curve_designs import biased_cohort
 
 
 def test_the_influence_is_the_derivative_by_each_weight():

@@ -1,0 +1,45 @@
+"""Figures read off the table of a curve."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..._input.columns import Column, read_numbers
+from ..._numerics.curves.curve import median_time
+from ..._numerics.curves.life_table import roundest
+from ..._numerics.jit import Floats
+from ...exceptions import InvalidDataError
+
+
+def read_times(times: ArrayLike) -> Floats:
+    if np.ndim(times) > 1:
+        raise InvalidDataError("times must be one time or a list of them, not a table.")
+    values = read_numbers(Column.from_values(np.atleast_1d(times), "times"))
+    if np.isnan(values).any():
+        raise InvalidDataError("times holds missing values; give a number for each.")
+    return values
+
+
+def values_at(table: pd.DataFrame, times: Floats) -> Floats:
+    """Survival and its limits. Past the end they are NaN, unless the curve has reached 0."""
+    steps = table.index.to_numpy()
+    values = table.to_numpy()[(np.searchsorted(steps, times, "right") - 1).clip(0)]
+    values[(times > steps[-1]) & (values[:, 0] > 0)] = np.nan
+    return values
+
+
+def medians(table: pd.DataFrame) -> list[float]:
+    """The median, and the times at which the limits pass ½."""
+    times = table.index.to_numpy()
+    columns = (table[name].to_numpy() for name in table)
+    return [math.nan if np.isnan(c[0]) else median_time(times, c) for c in columns]
+
+
+def round_times(tables: Iterable[pd.DataFrame]) -> Floats:
+    """About three round times, spread over the steps of the curves."""
+    steps = np.concatenate([table.index[1:] for table in tables])
+    windows = np.quantile(steps, [[0.15, 0.3], [0.45, 0.6], [0.75, 0.9]])
+    return np.unique([roundest(low, high) for low, high in windows.tolist()])

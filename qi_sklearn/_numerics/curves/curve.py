@@ -1,0 +1,37 @@
+"""A survival curve as a step function."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import Floats
+
+_ROUND_OFF = 1e-9
+
+
+class Span(NamedTuple):
+    """A curve is conditional on being alive at `start`, and says nothing after `end`."""
+
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Curve:
+    times: Floats  # of the steps
+    survival: Floats
+    parameters: dict[str, float] = field(default_factory=dict)
+
+    def at(self, times: Floats) -> Floats:
+        return np.append(1.0, self.survival).take(np.searchsorted(self.times, times, "right"))
+
+
+def median_time(times: Floats, survival: Floats) -> float:
+    """Infinite if it is not reached. Where the curve rests at ½, the middle of that stretch."""
+    is_reached, is_passed = survival < 0.5 + _ROUND_OFF, survival < 0.5 - _ROUND_OFF
+    if not is_reached.any():
+        return math.inf
+    first = float(times[is_reached.argmax()])
+    return (first + float(times[is_passed.argmax()])) / 2 if is_passed.any() else first

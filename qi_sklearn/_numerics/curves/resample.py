@@ -1,0 +1,33 @@
+"""Draw a cohort again from its own subjects, or from its clusters."""
+
+import numpy as np
+
+from ..cox.sandwich import Units
+from ..index import RiskSetIndex, build_index
+from ..jit import Integers
+
+
+def resample(
+    index: RiskSetIndex, units: Units, rng: np.random.Generator
+) -> tuple[RiskSetIndex, Integers]:
+    """The new index, and for each of its rows the row of the old one that it repeats."""
+    if units.count == (n_units := len(units.copies)):
+        draws = np.bincount(rng.integers(0, n_units, n_units), minlength=n_units)
+    else:
+        draws = rng.multinomial(round(units.count), units.copies / units.count)
+    codes = slice(None) if units.codes is None else units.codes
+    draws = draws[codes]
+    if index.is_sampled:  # A row counts as one subject, whatever its weight.
+        rows = np.repeat(np.arange(index.n_rows), draws)
+        weight = index.weight[rows]
+    else:
+        rows = np.flatnonzero(draws)
+        weight = (index.weight / units.copies[codes] * draws)[rows]
+    strata = None
+    if index.n_strata > 1:
+        strata = np.unique(index.stratum[rows], return_inverse=True)[1].astype(np.int32)
+    drawn = build_index(
+        index.entry[rows], index.exit[rows], index.event[rows], weight, strata,
+        is_sampled=index.is_sampled,
+    )  # fmt: skip
+    return drawn, rows[drawn.order]
