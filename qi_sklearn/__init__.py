@@ -15,6 +15,7 @@ _HOMES = {
     "CutPointTest": "._estimators.pairs.cut_point",
     "DelayedEntryCox": "._estimators.cox.regression",
     "Difference": "._numerics.kernels",
+    "DoubleTruncationTest": "._estimators.pairs.double_truncation",
     "LifelinesRegressor": "._lifelines.regressor",
     "QuasiIndependenceDiagnostic": "._diagnostic.estimator",
     "QuasiIndependenceTest": "._estimators.pairs.estimator",
@@ -28,8 +29,7 @@ _HOMES = {
 _STORED = {
     "_Baseline": "._estimators.cox.baseline",
     "_Coding": "._input.covariates",
-    "_CombinedTest": "._diagnostic.entry_effect",
-    "_Findings": "._diagnostic.steps",
+    "_Findings": "._diagnostic.outcome",
     "_Result": "._estimators.pairs.function",
     "_Scatter": "._display.plots",
 }
@@ -46,6 +46,7 @@ if _TYPE_CHECKING:
     from ._estimators.cox.regression import DelayedEntryCox as DelayedEntryCox
     from ._estimators.pairs.comparison import compare_tests as compare_tests
     from ._estimators.pairs.cut_point import CutPointTest as CutPointTest
+    from ._estimators.pairs.double_truncation import DoubleTruncationTest as DoubleTruncationTest
     from ._estimators.pairs.estimator import QuasiIndependenceTest as QuasiIndependenceTest
     from ._estimators.pairs.function import quasi_independence_test as quasi_independence_test
     from ._input.target import make_target as make_target

@@ -1,24 +1,59 @@
 """Long work in small tasks: joblib runs them, and a terminal shows their progress."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _SECONDS_BEFORE_BAR = 1.0
+_FEWEST_ROWS_FOR_THREADS = 20_000
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
-def with_progress(items: Iterable[Task], total: int, description: str) -> Iterable[Task]:
-    """Show a bar when standard error is a terminal and the work proves slow."""
-    if total < 2:
-        return items
+@contextmanager
+def threads(n_jobs: int | None, n_rows: int) -> Iterator[None]:
+    """Within this, `together` may use so many threads, counted as in joblib."""
+    n_helpers = effective_n_jobs(n_jobs) - 1 if n_rows >= _FEWEST_ROWS_FOR_THREADS else 0
+    pool = ThreadPoolExecutor(n_helpers) if n_helpers > 0 else None
+    token = _pool.set(pool)
+    try:
+        yield
+    finally:
+        _pool.reset(token)
+        if pool is not None:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def together(*jobs: Callable[..., Any]) -> list[Any]:
+    """The results of jobs that share nothing, so that threads cannot change them."""
+    if (pool := _pool.get()) is None or len(jobs) < 2:
+        return [job() for job in jobs]
+    offers = [pool.submit(copy_context().run, np.errstate(**np.geterr())(job)) for job in jobs[1:]]
+    results = {0: jobs[0]()}
+    # Take back what no thread has started, so that nested calls cannot wait for each other.
+    for number in range(len(jobs) - 1, 0, -1):
+        if offers[number - 1].cancel():
+            results[number] = jobs[number]()
+    return [results[k] if k in results else offers[k - 1].result() for k in range(len(jobs))]
+
+
+def progress_bar(total: int, description: str, items: Iterable[Any] | None = None) -> tqdm:
+    """It shows when standard error is a terminal and the work proves slow."""
     return tqdm(
         items, total=total, desc=description, disable=None, leave=False, delay=_SECONDS_BEFORE_BAR
     )
+
+
+def with_progress(items: Iterable[Task], total: int, description: str) -> Iterable[Task]:
+    return items if total < 2 else progress_bar(total, description, items)
 
 
 def run_tasks(

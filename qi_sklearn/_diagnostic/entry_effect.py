@@ -1,21 +1,30 @@
-"""The diagnostic's one test: four Cox score tests, joined by their smallest weighted p-value."""
+"""Step 3: the one test. Four Cox score tests are joined by their smallest weighted p-value."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from .._numerics.cox import terms
-from .._numerics.cox.newton import CoxFit
-from .._numerics.cox.score import efficient_score
-from .._numerics.index import RiskSetIndex
+from .._numerics.cox.newton import independent_directions
+from .._numerics.cox.score import pseudo_inverse
+from .._numerics.index import TIE_SHARES
 from .._numerics.jit import Flags, Floats
-from .._numerics.minimum_p import minimum_log_p, quadratic_forms
-from .._numerics.tails import chi_square_log_p
-from .._stored import stored
+from .._numerics.minimum_p import minimum_log_p
+from .._numerics.tails import score_log_p
+from .covariate_model import CovariateModel
+from .entry_scores import (
+    RAW_ENTRY,
+    SHAPES,
+    EntryScores,
+    EntryTerms,
+    entry_scores,
+    scores_for_any_shares,
+    with_shares,
+)
+from .recording import Recording
 
-# Terms 0 to 3 are the columns of `EntryTerms.shapes`; then come raw entry and recent entry.
-_RAW_ENTRY, _RECENT = 4, 5
+_RECENT = len(SHAPES)
 # Per component: the terms it adds, the terms it tests with them, and its share of the level.
 COMPONENTS = {
     "trend": ([0], [], 0.70),
@@ -23,75 +32,113 @@ COMPONENTS = {
     "waves": ([2, 3], [0, 1], 0.04),
     "just after entry": ([_RECENT], [], 0.18),
 }
-_TRIMMED_SHARE = 0.025
 _HELD_SHARE = 0.01
+# If no z moves by this much between a share of 0 and of 1, a half is as good as the truth.
+_NOTABLE_SHIFT_IN_Z = 0.2
+_NOTHING_LEFT = (
+    "Given the covariates, entry time does not vary among those who are at risk together, so "
+    "nothing is left to test."
+)
 
 
 @dataclass(frozen=True)
-class EntryTerms:
-    shapes: Floats  # entry time with its extremes pulled in, and polynomials 2 to 4 of its rank
-    recent: terms.FollowUpSteps
-
-    @classmethod
-    def of(cls, index: RiskSetIndex) -> "EntryTerms":
-        shapes = terms.polynomials(terms.cohort_ranks(index), terms.POLYNOMIAL_DEGREE)
-        low, high = index.entry_quantiles([_TRIMMED_SHARE, 1 - _TRIMMED_SHARE])
-        if low < high:
-            shapes[:, 0] = index.entry.clip(low, high)
-        return cls(shapes, terms.FollowUpSteps.recent(index))
-
-
-@stored
-@dataclass(frozen=True)
-class CombinedTest:
+class Combination:
     log_p: float
     components: pd.DataFrame
+    z: Floats  # per shape, given the earlier ones, and then of recent entry; 0 if left out
     is_shape_kept: Flags
     model_holds_entry: bool
-    leading: tuple[str, bool]  # the component that explains most, and whether its score is positive
+    leading_shape: tuple[str, bool]  # the one that explains most, and whether its score is positive
+    is_led_by_recent_entry: bool
 
 
-def combined_test(model: CoxFit, entry_terms: EntryTerms) -> CombinedTest | None:
-    """None if no term of entry time is left to test."""
-    fixed = np.column_stack([entry_terms.shapes, model.risk_sets.times.index.entry])
-    score = efficient_score(model, fixed, entry_terms.recent, None)
-    is_free = ~score.is_constant & (score.covariance.diagonal() > _HELD_SHARE * score.raw_variance)
-    model_holds_entry = not (is_free[_RAW_ENTRY] or score.is_constant[_RAW_ENTRY])
-    # With a third of the variance taken from the events themselves, the statistic agrees with
-    # the likelihood ratio to third order. The plain score test is too liberal in small cohorts.
-    covariance = (2 * score.covariance + score.observed_covariance) / 3
-    raw_variance = score.raw_variance.copy()
-    raw_variance[[0, _RAW_ENTRY] if model_holds_entry else _RAW_ENTRY] = 0.0
-    directions = replace(score, covariance=covariance, raw_variance=raw_variance).directions(
-        _HELD_SHARE
+@dataclass(frozen=True)
+class EntryEffect:
+    obstacle: str = ""  # why there is no test
+    deciding: Combination | None = None
+    scores: EntryScores | None = None
+    terms: EntryTerms | None = None
+    log_p_by_rule: dict[str, float] = field(default_factory=dict)
+    tie_rule: str = ""  # "estimated", a named rule, or "" if no censoring ties with an event
+
+
+def examine_entry(recording: Recording, model: CovariateModel, tied_censoring: str) -> EntryEffect:
+    if obstacle := recording.obstacle or model.obstacle:
+        return EntryEffect(obstacle)
+    cohort = recording.cohort
+    terms, has_ties = EntryTerms.of(cohort.index, cohort.n_events), cohort.index.has_tied_censoring
+    fitted_rule = "include" if tied_censoring == "auto" else tied_censoring
+    rules = (
+        ["include", "half", "exclude"] if tied_censoring == "auto" and has_ties else [fitted_rule]
     )
-    is_kept = np.append(directions.is_kept[:_RECENT], is_free[_RECENT])
+    rule = rules[len(rules) // 2]
+    by_rule: dict[str, Combination] = {}
+    for each in rules:
+        fit = model.mended if each == fitted_rule else with_shares(model.mended, TIE_SHARES[each])
+        found = entry_scores(fit, model, terms, terms.windows if each == rule else np.empty(0))
+        if (combination := _combined(found, terms, model)) is None:
+            return EntryEffect(_NOTHING_LEFT)
+        by_rule[each] = combination
+        if each == rule:
+            scores = found
+    deciding: Combination | None = by_rule[rule]
+    if np.abs(by_rule[rules[0]].z - by_rule[rules[-1]].z).max() > _NOTABLE_SHIFT_IN_Z:
+        scores, rule = scores_for_any_shares(scores.model, model, terms), "estimated"
+        if (deciding := _combined(scores, terms, model)) is None:
+            return EntryEffect(_NOTHING_LEFT)
+    log_p_by_rule = {each: found.log_p for each, found in by_rule.items()}
+    return EntryEffect("", deciding, scores, terms, log_p_by_rule, rule if has_ties else "")
+
+
+def _combined(scores: EntryScores, terms: EntryTerms, model: CovariateModel) -> Combination | None:
+    """None if no term of entry time is left to test."""
+    efficient = scores.efficient
+    is_free = efficient.each_is_free(_HELD_SHARE)
+    model_holds_entry = not (is_free[RAW_ENTRY] or efficient.is_constant[RAW_ENTRY])
+    shapes = SHAPES[1:] if model_holds_entry else SHAPES
+    places = np.append(SHAPES, scores.places(terms.recent_window))
+    is_kept = np.zeros(len(places), np.bool_)
+    is_kept[shapes], is_kept[_RECENT] = (
+        efficient.free_terms(_HELD_SHARE, shapes),
+        is_free[places[-1]],
+    )
     if not is_kept.any():
         return None
-
-    place = np.cumsum(is_kept) - 1
-    scores, covariance = score.score[None, is_kept], covariance[np.ix_(is_kept, is_kept)]
-    z = np.zeros(len(is_kept))
-    z[directions.is_kept] = directions.z
-    if is_kept[_RECENT]:
-        z[_RECENT] = scores[0, -1] / np.sqrt(covariance[-1, -1])
+    kept, place = places[is_kept], np.cumsum(is_kept) - 1
+    score, covariance = scores.score[kept], scores.covariance[np.ix_(kept, kept)]
+    z = _own_z(score, covariance, is_kept)
     rows, subsets, gains = {}, [], {}
+    n_units = math.inf if model.units is None else model.units.count
     for name, (added, earlier, weight) in COMPONENTS.items():
         if is_kept[added].any():
-            subsets.append([int(place[term]) for term in earlier + added if is_kept[term]])
-            statistic = float(quadratic_forms(scores, covariance, subsets[-1])[0])
-            rows[name] = (statistic, len(subsets[-1]), weight)
+            subsets.append(own := [int(place[term]) for term in earlier + added if is_kept[term]])
+            statistic = float(
+                score[own] @ pseudo_inverse(covariance[np.ix_(own, own)]) @ score[own]
+            )
+            rows[name] = (statistic, len(own), score_log_p(statistic, len(own), n_units), weight)
             gains[name] = z[added] @ z[added] - is_kept[added].sum()
-    statistics, degrees, weights = (np.array(column) for column in zip(*rows.values(), strict=True))
-    log_p = np.array([chi_square_log_p(*pair) for pair in zip(statistics, degrees, strict=True)])
+    statistics, degrees, log_p, weights = map(np.array, zip(*rows.values(), strict=True))
     columns = {"test_statistic": statistics, "df": degrees, "p": np.exp(log_p)}
-    leader = max(gains, key=lambda name: gains[name])
-    return CombinedTest(
+    recent_gain = gains.pop("just after entry", -math.inf)
+    leader = max(gains, key=lambda name: gains[name], default="trend")
+    return Combination(
         log_p=minimum_log_p(log_p, weights, covariance, subsets),
         components=pd.DataFrame(
             columns | {"weight": weights / weights.sum()}, pd.Index(rows, name="component")
         ),
-        is_shape_kept=is_kept[:_RAW_ENTRY],
+        z=z,
+        is_shape_kept=is_kept[:_RECENT],
         model_holds_entry=model_holds_entry,
-        leading=(leader, bool(z[COMPONENTS[leader][0][0]] > 0)),
+        leading_shape=(leader, bool(z[COMPONENTS[leader][0][0]] > 0)),
+        is_led_by_recent_entry=bool(recent_gain > gains.get(leader, -math.inf)),
     )
+
+
+def _own_z(score: Floats, covariance: Floats, is_kept: Flags) -> Floats:
+    z, shapes = np.zeros(len(is_kept)), np.flatnonzero(is_kept[:_RECENT])
+    among_shapes = covariance[: len(shapes), : len(shapes)]
+    is_own, factor = independent_directions(among_shapes, 1e-12 * among_shapes.diagonal())
+    z[shapes[is_own]] = np.linalg.solve(factor[is_own], score[: len(shapes)][is_own])
+    if is_kept[_RECENT]:
+        z[_RECENT] = score[-1] / np.sqrt(covariance[-1, -1])
+    return z

@@ -1,89 +1,189 @@
-"""How much entry time matters: the Cox model refitted with a smooth effect of it."""
+"""Step 4, by entry time: how much it matters, from the Cox model with a smooth effect of it."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from .._input.cohort import Cohort
 from .._numerics.cox.newton import CoxFit, fit_cox
-from .._numerics.jit import Floats
+from .._numerics.cox.score import coefficients_of, pseudo_inverse
+from .._numerics.index import RiskSetIndex
+from .._numerics.jit import Floats, Integers
 from .._numerics.sorting import weighted_quantiles
-from .._numerics.tails import normal_quantile
+from .covariate_model import CovariateModel
+from .entry_effect import EntryEffect
+from .entry_scores import SHAPES, EntryScores, with_shares
 
 _EVENTS_PER_TERM = 20
 _CURVE_QUANTILES = np.linspace(0.025, 0.975, 39)
-_RATIO_COLUMNS = ["hazard_ratio", "lower", "upper"]
-
-
-def refit_with_entry(model: CoxFit, shapes: Floats) -> tuple[CoxFit, Floats]:
-    """Add as many of the shapes as the events can bear; return the fit and those shapes."""
-    times = model.risk_sets.times
-    shapes = shapes[:, : max(int(times.n_events.sum() // _EVENTS_PER_TERM), 1)]
-    start = np.append(model.coefficients, np.zeros(shapes.shape[1]))
-    columns = np.ascontiguousarray(np.hstack([model.columns, shapes]))
-    return fit_cox(times, columns, "efron", start=start if model.has_converged else None), shapes
-
-
-def impact_table(
-    model: CoxFit, extended: CoxFit, covariates: Floats, names: list[str], alpha: float
-) -> pd.DataFrame:
-    """Each covariate's hazard ratio, without entry time in the model and with it."""
-    size = len(model.coefficients)
-    columns: dict[str, Floats] = {}
-    for suffix, fit in (("", model), ("_with_entry", extended)):
-        coefficients, covariance = fit.for_all_columns()
-        ratios = _ratios(coefficients[:size], covariance.diagonal()[:size], alpha)
-        columns |= {name + suffix: values for name, values in ratios.items()}
-    with np.errstate(all="ignore"):
-        shift = extended.for_all_columns()[0][:size] - model.coefficients
-        change = 100 * np.expm1(
-            shift * _contrasts(covariates, model.risk_sets.times.index.weight)[model.is_used]
-        )
-    labels = pd.Index(np.array(names, dtype=object)[model.is_used], name="covariate")
-    return pd.DataFrame(columns | {"percent_change": change}, labels)
-
-
-def _contrasts(covariates: Floats, weight: Floats) -> Floats:
-    """A step in each covariate that is free of its unit: between its two values, or one SD."""
-    steps = np.empty(covariates.shape[1])
-    for k, column in enumerate(np.asfortranarray(covariates).T):
-        low, high = column.min(), column.max()
-        if ((column == low) | (column == high)).all():
-            steps[k] = high - low
-        else:
-            steps[k] = np.sqrt(np.cov(column, aweights=weight, ddof=0))
-    return steps
-
-
-def hazard_by_entry(extended: CoxFit, shapes: Floats, alpha: float) -> pd.DataFrame:
-    """The hazard ratio against the median entrant, over the central 95% of entry times."""
-    index = extended.risk_sets.times.index
-    entries = index.entry_quantiles(_CURVE_QUANTILES)
-    median = entries[len(entries) // 2]
-    if entries[0] == entries[-1]:  # Nearly all entered at once, so show the range of the others.
-        entries = np.append(
-            weighted_quantiles(np.unique(index.entry), None, _CURVE_QUANTILES), median
-        )
-    examples = np.flatnonzero(pd.Index(index.entry).isin(entries))
-    distinct, first = np.unique(index.entry[examples], return_index=True)
-    basis = shapes[examples[first]]
-    contrasts = basis - basis[np.searchsorted(distinct, median)]
-    coefficients, covariance = extended.for_all_columns()
-    own = slice(len(coefficients) - shapes.shape[1], None)
-    variances = ((contrasts @ np.nan_to_num(covariance[own, own])) * contrasts).sum(axis=1)
-    ratios = _ratios(contrasts @ coefficients[own], variances.clip(0), alpha)
-    return pd.DataFrame(ratios, pd.Index(distinct, name="entry"))
+_SHARE_OF_RANGE_FOR_A_TREND = 0.6
+RATIO_COLUMNS = ["hazard_ratio", "lower", "upper"]
+Contrast = tuple[float, float, float, float, float]  # two times, a hazard ratio and its limits
 
 
 def empty_impact() -> pd.DataFrame:
-    names = [name + suffix for suffix in ("", "_with_entry") for name in _RATIO_COLUMNS]
+    names = [name + suffix for suffix in ("", "_with_entry") for name in RATIO_COLUMNS]
     return pd.DataFrame([], pd.Index([], name="covariate"), [*names, "percent_change"], float)
 
 
 def empty_curve() -> pd.DataFrame:
-    return pd.DataFrame([], pd.Index([], float, name="entry"), _RATIO_COLUMNS, float)
+    return pd.DataFrame([], pd.Index([], float, name="entry"), RATIO_COLUMNS, float)
 
 
-def _ratios(log_ratio: Floats, variance: Floats, alpha: float) -> dict[str, Floats]:
-    margin = normal_quantile(alpha) * np.sqrt(variance)
+@dataclass(frozen=True)
+class Impact:
+    table: pd.DataFrame = field(default_factory=empty_impact)
+    curve: pd.DataFrame = field(default_factory=empty_curve)
+    shape: tuple[str, bool] = ("trend", False)  # and whether the hazard rises with it
+    contrast: Contrast | None = None  # between two entry times that show that shape
+    model: CoxFit | None = None  # the one that describes the cohort best
+    notes: tuple[str, ...] = ()
+
+
+def measure_impact(
+    cohort: Cohort, model: CovariateModel, effect: EntryEffect, lag: float, margin: float
+) -> Impact:
+    """`margin` is the half-width of an interval, in standard errors."""
+    if effect.deciding is None or effect.scores is None or effect.terms is None:
+        return Impact()
+    n_shapes = max(cohort.n_events // _EVENTS_PER_TERM, 1)
+    places = SHAPES[effect.deciding.is_shape_kept][:n_shapes]
+    shapes, shape = effect.terms.fixed[:, places], effect.deciding.leading_shape
+    extended = _with_entry(model.given, shapes)
+    tested, spread = _allowing_for_ties(model, effect.scores, places)
+    best = extended if tested is model.given else _with_entry(tested, shapes)
+    if extended is None or best is None:
+        note = "The effect of entry time is too extreme to fit, so its size is not estimated."
+        return Impact(shape=shape, notes=(note,))
+    table = _impact_table(cohort, model, extended, margin)
+    if not len(places):
+        return Impact(table, shape=shape, model=best)
+
+    own = np.eye(len(best.is_used))[best.is_used, len(best.is_used) - len(places) :]
+    fitted = coefficients_of(best, model.changing).mixed(own)
+    covariance = fitted.covariance if model.units is None else fitted.robust_covariance(model.units)
+    entries, basis, middle = _curve_points(cohort.index, shapes)
+
+    def against(reference: int) -> pd.DataFrame:
+        contrasts = basis - basis[reference]
+        variances = ((contrasts @ (covariance + spread)) * contrasts).sum(axis=1)
+        columns = ratios(contrasts @ fitted.score, variances.clip(0), margin)
+        return pd.DataFrame(columns, pd.Index(entries - lag, name="entry"))
+
+    curve = against(middle)
+    shape, first, second = _shape_of(np.log(curve["hazard_ratio"].to_numpy()), shape)
+    ratio, lower, upper = against(first).iloc[second]
+    contrast = curve.index[first], curve.index[second], ratio, lower, upper
+    return Impact(table, curve, shape, contrast, best)
+
+
+def _with_entry(fit: CoxFit, shapes: Floats) -> CoxFit | None:
+    """None if the effect of entry has no finite estimate."""
+    start = np.pad(fit.coefficients, (0, shapes.shape[1])) if fit.has_converged else None
+    extended = fit_cox(fit.risk_sets.times, np.hstack([fit.columns, shapes]), "efron", start=start)
+    is_diverging = np.zeros(len(extended.is_used), np.bool_)
+    is_diverging[extended.is_used] = extended.is_diverging
+    is_stuck = not (extended.has_converged or is_diverging.any())
+    return None if is_stuck or is_diverging[len(fit.coefficients) :].any() else extended
+
+
+def _allowing_for_ties(
+    model: CovariateModel, scores: EntryScores, places: Integers
+) -> tuple[CoxFit, Floats | float]:
+    """The model at the likely shares, and what doubt about them adds to the shapes' covariance."""
+    if scores.shares is None:
+        return model.mended, 0.0
+    information, own = scores.efficient.scores.covariance, np.ix_(places, places)
+    shares = scores.shares.likely_shares(information[:, places])[scores.shares.prior.row_band]
+    spread = pseudo_inverse(scores.slope[own]) - pseudo_inverse(information[own])
+    return with_shares(model.mended, shares), scores.shares.inflation * spread
+
+
+def _impact_table(
+    cohort: Cohort, model: CovariateModel, extended: CoxFit, margin: float
+) -> pd.DataFrame:
+    """Each covariate's hazard ratio in the user's model, without entry time and with it."""
+    given, size = model.given, len(model.names)
+    units = model.units and cohort.units()  # The margin allows for few clusters.
+    before, covariance = given.for_all_columns(units)
+    columns = ratios(before[given.is_used], covariance.diagonal()[given.is_used], margin)
+    after, covariance = extended.for_all_columns(units)
+    with_entry = ratios(after[:size], covariance.diagonal()[:size], margin)
+    columns |= {f"{name}_with_entry": values for name, values in with_entry.items()}
+    steps = [
+        _step(cohort.covariates[:, k], cohort.index.weight) for k in np.flatnonzero(given.is_used)
+    ]
+    with np.errstate(all="ignore"):
+        change = 100 * np.expm1((after[:size] - given.coefficients) * steps)
+    labels = pd.Index(model.names, dtype=object, name="covariate")
+    return pd.DataFrame(columns | {"percent_change": change}, labels)
+
+
+def _step(column: Floats, weight: Floats) -> float:
+    """A step in a covariate that is free of its unit: between its two values, or one SD."""
+    column = np.ascontiguousarray(column)
+    low, high = column.min(), column.max()
+    if ((column == low) | (column == high)).all():
+        return float(high - low)
+    column = column - weight @ column / weight.sum()
+    return float(np.sqrt(weight @ (column * column) / weight.sum()))
+
+
+def _curve_points(index: RiskSetIndex, shapes: Floats) -> tuple[Floats, Floats, int]:
+    """Entry times over the central 95%, their shapes, and the place of the median among them."""
+    entries, enrolment = index.entry_quantiles(_CURVE_QUANTILES), index.enrolment
+    median = entries[len(entries) // 2]
+    if entries[0] == entries[-1]:  # Nearly all entered at once, so show the range of the others.
+        entries = np.append(
+            weighted_quantiles(np.unique(enrolment), None, _CURVE_QUANTILES), median
+        )
+    examples = np.flatnonzero(pd.Index(enrolment).isin(entries))
+    distinct, first = np.unique(enrolment[examples], return_index=True)
+    return distinct, shapes[examples[first]], int(np.searchsorted(distinct, median))
+
+
+def _shape_of(log_ratio: Floats, shape: tuple[str, bool]) -> tuple[tuple[str, bool], int, int]:
+    """The shape to report, and two points of the curve that show its size."""
+    rise = log_ratio[-1] - log_ratio[0]
+    if shape[0] != "trend":
+        if abs(rise) < _SHARE_OF_RANGE_FOR_A_TREND * np.ptp(log_ratio):
+            return shape, int(log_ratio.argmin()), int(log_ratio.argmax())
+        # These scores measure a bend away from the trend, which a steady rise can have too.
+        shape = "bent trend", bool(rise > 0)
+    inset = len(log_ratio) // 12
+    return shape, inset, len(log_ratio) - 1 - inset
+
+
+def ratios(log_ratio: Floats, variance: Floats, margin: float) -> dict[str, Floats]:
+    half_width = margin * np.sqrt(variance)
     with np.errstate(over="ignore"):
-        ratios = np.exp([log_ratio, log_ratio - margin, log_ratio + margin])
-    return dict(zip(_RATIO_COLUMNS, ratios, strict=True))
+        values = np.exp([log_ratio, log_ratio - half_width, log_ratio + half_width])
+    return dict(zip(RATIO_COLUMNS, values, strict=True))
+
+
+def still_allowed(
+    cohort: Cohort, effect: EntryEffect, lag: float, margin: float
+) -> tuple[Contrast | None, Contrast | None]:
+    """From the scores, which is close where little was found: the hazard ratio of a late entrant
+    against an early one, and that just after entry against later."""
+    if effect.deciding is None or effect.scores is None or effect.terms is None:
+        return None, None
+    scores, parts = effect.scores, effect.deciding.components.index
+
+    def contrast(term: int, times: tuple[float, float], distance: float) -> Contrast:
+        scale = distance / scores.slope[term, term]
+        found = ratios(scale * scores.score[term], scale**2 * scores.covariance[term, term], margin)
+        return (*times, *map(float, found.values()))  # type: ignore[return-value]
+
+    trend = recent = None
+    if "trend" in parts:
+        early, late = cohort.index.entry_quantiles([0.1, 0.9])
+        if early == late:
+            early, late = cohort.index.enrolment.min(), cohort.index.enrolment.max()
+        at = [int(np.argmax(cohort.index.enrolment == time)) for time in (early, late)]
+        trend = contrast(0, (early - lag, late - lag), float(np.ptp(effect.terms.fixed[at, 0])))
+    if "just after entry" in parts:
+        window = effect.terms.recent_window
+        recent = contrast(int(scores.places(window)[0]), (lag, lag + window), 1.0)
+    return trend, recent

@@ -4,12 +4,16 @@ import pandas as pd
 
 from .._estimators.pairs.analysis import PairAnalysis
 from .._estimators.pairs.comparison import Row, index_in_order, paper_tests
-from .._numerics.index import RiskSetIndex
+from .._estimators.pairs.wording import PAPER_TESTS
+from .._input.cohort import Cohort
 from .._warn import silenced
 from ..exceptions import TiedCensoringWarning
 
 
-def marginal_tests(index: RiskSetIndex, tied_censoring: str, alpha: float) -> pd.DataFrame:
+def marginal_tests(cohort: Cohort, tied_censoring: str, alpha: float) -> pd.DataFrame:
+    index = cohort.with_one_row_each().index
+    if cohort.needs_robust_variance:
+        return _not_made(not index.event.all())
     rules = {"event": "exclude" if tied_censoring == "auto" else tied_censoring}
     if not index.event.all():
         # If a tied censoring comes after the event, the event cannot come after the censoring.
@@ -34,3 +38,14 @@ def marginal_tests(index: RiskSetIndex, tied_censoring: str, alpha: float) -> pd
         row |= {"reliable": not note, "note": note}
     labels = index_in_order(list(rows), ["target", "g", "h"])
     return pd.DataFrame(list(rows.values()), labels)
+
+
+def _not_made(is_censored: bool) -> pd.DataFrame:
+    labels = [("event", g, h) for g, h in PAPER_TESTS]
+    labels += [("censoring", g, h) for g, h in PAPER_TESTS if h == "sign" and is_censored]
+    figures = ["test_statistic", "p", "-log2(p)", "z", "estimate", "se", "correlation", "n_pairs"]
+    return pd.DataFrame([], index_in_order(labels, ["target", "g", "h"]), figures, float).assign(
+        needs_3b=[h != "sign" and is_censored for _, _, h in labels],
+        reliable=False,
+        note="cannot allow for clusters or sampling weights",
+    )

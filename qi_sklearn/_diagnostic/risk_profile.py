@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._display.plots import Scatter
+from .._display.times import format_time
 from .._numerics.cox.event_times import EventTimes
 from .._numerics.index import RiskSetIndex
 from .._numerics.jit import Floats
@@ -31,7 +32,8 @@ def sparse_start_note(times: EventTimes, stratum_labels: pd.Index | None) -> str
     effect = "falls to zero there" if at_risk[worst] == times.n_events[worst] else "is unstable"
     return (
         f"Early risk sets are nearly empty{where}: {at_risk[worst]:g} at risk at the event at "
-        f"{time:g}, so a Kaplan-Meier curve {effect}. Condition on survival to about {safe_time:g}."
+        f"{format_time(time)}, so a Kaplan-Meier curve {effect}. "
+        f"Condition on survival to about {format_time(safe_time)}."
     )
 
 
@@ -43,20 +45,22 @@ def number_at_risk(index: RiskSetIndex) -> pd.Series:
     else:
         grid = np.linspace(index.entry.min(), index.exit.max(), _MAX_POINTS)
         entered, left = (_cells(times, grid, np.ceil) for times in (index.entry, index.exit))
-    gains, losses = (np.bincount(cells, index.weight, len(grid)) for cells in (entered, left))
+    gains, losses = (np.bincount(cells, index.counts, len(grid)) for cells in (entered, left))
     return pd.Series(np.cumsum(gains - losses), grid)
 
 
 def scatter_of(index: RiskSetIndex) -> Scatter:
-    """The rows themselves, or their counts on a grid if they are too many to draw or to keep."""
-    if index.n_rows <= _MAX_POINTS:
-        return Scatter(index.entry, index.exit, index.event, None)
-    edges = [np.linspace(t.min(), t.max(), _N_BINS + 1) for t in (index.entry, index.exit)]
+    """The subjects, or their counts on a grid if they are too many to draw or to keep."""
+    rows = slice(None) if index.spells is None else index.spells.is_last
+    entry, exit = index.enrolment[rows], index.exit[rows]
+    if len(entry) <= _MAX_POINTS:
+        return Scatter(entry, exit, index.event[rows], None)
+    edges = [np.linspace(t.min(), t.max(), _N_BINS + 1) for t in (entry, exit)]
     column, row = (
         _cells(times, grid, np.floor).clip(max=_N_BINS - 1)
-        for times, grid in zip((index.entry, index.exit), edges, strict=True)
+        for times, grid in zip((entry, exit), edges, strict=True)
     )
-    counts = np.bincount(row * _N_BINS + column, index.weight, _N_BINS**2)
+    counts = np.bincount(row * _N_BINS + column, index.counts[rows], _N_BINS**2)
     return Scatter(edges[0], edges[1], None, counts.reshape(_N_BINS, _N_BINS))
 
 

@@ -1,144 +1,165 @@
-"""Run the diagnostic's analysis on a cohort, and reach its verdict."""
+"""The diagnostic from start to end: a line of steps, each of which returns a frozen result."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from .._estimators.cox.fitting import event_times, fit_problems
+from .._estimators.cox.fitting import event_times, robust_reason
+from .._estimators.curves.at_one_time import survival_at_one_time
 from .._input.cohort import Cohort
-from .._numerics.cox.event_times import EventTimes
-from .._numerics.cox.newton import CoxFit, fit_cox
-from .._numerics.index import TIE_SHARES
-from .._stored import stored
-from .._warn import warn
-from ..exceptions import ModelFitWarning, UndefinedTestError
-from .entry_effect import CombinedTest, EntryTerms, combined_test
-from .impact import empty_curve, empty_impact, hazard_by_entry, impact_table, refit_with_entry
-from .risk_profile import sparse_start_note
+from .._numerics.tails import interval_margin
+from .._parallel import progress_bar, together
+from ..exceptions import UndefinedTestError
+from .covariate_model import CovariateModel, fit_covariates
+from .entry_effect import EntryEffect, examine_entry
+from .follow_up import FollowUp, examine_follow_up
+from .impact import Impact, measure_impact, still_allowed
+from .marginal import marginal_tests
+from .model_advice import model_notes
+from .outcome import Findings
+from .recording import Recording, read_recording
 
-MIN_EVENTS = 10
-MIN_EVENTS_PER_COVARIATE = 5
-MIN_OTHER_ENTRANTS = 10
+_N_STEPS = 6
 
 
-@stored
-@dataclass
-class Findings:
+@dataclass(frozen=True)
+class Options:
     alpha: float
-    covariates: list[str]
-    tests: dict[str, CombinedTest] = field(default_factory=dict)  # by tie rule
-    obstacle: str = ""  # why there are no tests
-    has_tied_censoring: bool = False
-    recent_window: float = math.nan
-    impact: pd.DataFrame = field(default_factory=empty_impact)
-    curve: pd.DataFrame = field(default_factory=empty_curve)
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def deciding(self) -> CombinedTest | None:
-        """The test under the tie rule that is kindest to quasi-independence."""
-        return max(self.tests.values(), key=lambda test: test.log_p, default=None)
-
-    @property
-    def verdict(self) -> str:
-        rejects = {math.exp(test.log_p) <= self.alpha for test in self.tests.values()}
-        if len(rejects) != 1:
-            return "inconclusive"
-        return "dependent" if True in rejects else "consistent"
+    tied_censoring: str
+    lag: float | str
+    check_model: bool
+    time_unit: str | None
 
 
-def examine(cohort: Cohort, tied_censoring: str, alpha: float) -> Findings:
-    index = cohort.index
-    rules = [tied_censoring]
-    if tied_censoring == "auto":
-        # "include" comes first: it is the rule of the Cox fit that the user will go on to.
-        rules = list(reversed(TIE_SHARES)) if index.has_tied_censoring else ["include"]
-    times = event_times(cohort, rules[0])
-    if index.n_levels == index.n_strata:
-        raise UndefinedTestError(
-            "There is nothing to test: the entry time is constant (within strata, if there are "
-            "any), so entry is not delayed. Check that entry_col is the right column."
-        )
-    model = fit_cox(times, cohort.covariates, "efron")
-    used = [n for n, is_used in zip(cohort.covariate_names, model.is_used, strict=True) if is_used]
-    findings = Findings(alpha, used, has_tied_censoring=index.has_tied_censoring)
-    findings.notes += fit_problems(model, cohort.covariate_names)
-    if model.is_diverging.any():
-        # A covariate that gives the outcome away can hide dependence, so a note is not enough.
-        warn(findings.notes[-1], ModelFitWarning)
-    if sparse_start := sparse_start_note(times, cohort.stratum_labels):
-        findings.notes.append(sparse_start)
+@dataclass(frozen=True)
+class Examination:
+    findings: Findings
+    log_p: float
+    lag: float
+    tables: dict[str, pd.DataFrame]
+    notes: list[str]
 
-    findings.obstacle = _obstacle(model)
-    if findings.obstacle:
-        return findings
-    entry_terms = EntryTerms.of(index)
-    findings.recent_window = entry_terms.recent.window
-    for rule in rules:
-        fit = model if rule == rules[0] else _refit(model, rule)
-        if (test := combined_test(fit, entry_terms)) is None:
-            findings.tests.clear()
-            findings.obstacle = (
-                "Given the covariates, entry time does not vary among those who are at risk "
-                "together, so nothing is left to test."
+
+def examine(cohort: Cohort, options: Options) -> Examination:
+    _require_delayed_entry(cohort)
+    margin = interval_margin(options.alpha, cohort.n_clusters)
+    with progress_bar(_N_STEPS, "Diagnostic") as bar:
+        recording = read_recording(cohort, options.lag, options.time_unit)
+        cohort, lag = recording.cohort, recording.lag
+        bar.update()
+
+        def given_the_covariates() -> Examination:
+            model = fit_covariates(cohort, options.tied_censoring, options.check_model)
+            bar.update()
+            effect = examine_entry(recording, model, options.tied_censoring)
+            bar.update()
+            follow_up = examine_follow_up(effect, lag, recording.step, margin)
+            impact = measure_impact(cohort, model, effect, lag, margin)
+            bar.update()
+            survival, survival_notes = survival_at_one_time(cohort, impact.model, options.alpha)
+            bar.update()
+            findings = _conclude(recording, model, effect, impact, follow_up, options.alpha, margin)
+            tables = _tables(model, effect, impact, follow_up) | {
+                "survival": survival,
+                "curves": pd.DataFrame(),
+            }
+            notes = _notes(recording, model, findings) + list(impact.notes)
+            log_p = math.nan if effect.deciding is None else effect.deciding.log_p
+            return Examination(
+                findings, log_p, lag, tables, notes + survival_notes * (not findings.obstacle)
             )
-            return findings
-        findings.tests[rule] = test
-    _add_impact(findings, model, entry_terms, cohort, findings.tests[rules[0]])
-    return findings
 
-
-def _refit(model: CoxFit, rule: str) -> CoxFit:
-    start = model.coefficients if model.has_converged else None
-    times = EventTimes.of(model.risk_sets.times.index, TIE_SHARES[rule])
-    return fit_cox(times, model.columns, "efron", start=start)
-
-
-def _obstacle(model: CoxFit) -> str:
-    times = model.risk_sets.times
-    n_informative = int(times.n_events[times.n_at_risk > times.n_events].sum())
-    n_needed = MIN_EVENTS + MIN_EVENTS_PER_COVARIATE * len(model.coefficients)
-    if n_informative < n_needed:
-        return (
-            f"Too few events for a trustworthy p-value: {n_informative} can be compared with "
-            f"others at risk, and {n_needed} are needed ({MIN_EVENTS}, and "
-            f"{MIN_EVENTS_PER_COVARIATE} for each covariate). Adjust for fewer covariates, or use "
-            'QuasiIndependenceTest(method="permutation"), which is exact but ignores covariates.'
+        found, tests = together(
+            given_the_covariates,
+            lambda: marginal_tests(cohort, options.tied_censoring, options.alpha),
         )
-    index = times.index
-    n_others = index.total_weight - np.bincount(index.level, index.weight).max()
-    if n_others < MIN_OTHER_ENTRANTS:
-        return (
-            f"Too little delayed entry for a trustworthy p-value: all but {n_others:.0f} entered "
-            f"at one time, and {MIN_OTHER_ENTRANTS} others are needed. Compare your fit with one "
-            "that leaves them out."
-        )
-    if not (model.has_converged or model.is_diverging.any()):
-        return "The Cox model of the covariates did not converge, so there is no p-value."
-    return ""
-
-
-def _add_impact(
-    findings: Findings, model: CoxFit, entry_terms: EntryTerms, cohort: Cohort, test: CombinedTest
-) -> None:
-    if test.model_holds_entry:
-        findings.notes.append(
-            "The covariates already hold a linear effect of entry time, so only other shapes are "
-            "tested, with fewer degrees of freedom."
-        )
-    extended, shapes = refit_with_entry(model, entry_terms.shapes[:, test.is_shape_kept])
-    is_diverging = np.zeros(len(extended.is_used), np.bool_)
-    is_diverging[extended.is_used] = extended.is_diverging
-    is_stuck = not (extended.has_converged or is_diverging.any())
-    if is_stuck or is_diverging[len(model.coefficients) :].any():
-        findings.notes.append(
-            "The effect of entry time is too extreme to fit, so its size is not estimated."
-        )
-        return
-    findings.impact = impact_table(
-        model, extended, cohort.covariates, cohort.covariate_names, findings.alpha
+    return Examination(
+        found.findings, found.log_p, lag, found.tables | {"tests": tests}, found.notes
     )
-    if shapes.shape[1]:
-        findings.curve = hazard_by_entry(extended, shapes, findings.alpha)
+
+
+def _require_delayed_entry(cohort: Cohort) -> None:
+    index = cohort.index
+    cohort.require_events()
+    starts = index.stratum_starts[:-1]
+    if (
+        np.minimum.reduceat(index.enrolment, starts) < np.maximum.reduceat(index.enrolment, starts)
+    ).any():
+        return
+    event_times(cohort, "include")  # Having nobody to compare is the plainer fault.
+    raise UndefinedTestError(
+        "There is nothing to test: the entry time is constant (within strata, if there are "
+        "any), so entry is not delayed. Check that entry_col is the right column."
+    )
+
+
+def _conclude(
+    recording: Recording,
+    model: CovariateModel,
+    effect: EntryEffect,
+    impact: Impact,
+    follow_up: FollowUp,
+    alpha: float,
+    margin: float,
+) -> Findings:
+    facts = Findings(
+        verdict="inconclusive",
+        covariates=model.names,
+        obstacle=effect.obstacle,
+        recording=recording.methods,
+        needs_mending=recording.needs_mending or bool(model.checks["flagged"].any()),
+        robust_to=robust_reason(recording.cohort),
+        tie_rule=effect.tie_rule,
+    )
+    if (test := effect.deciding) is None:
+        return facts
+    facts = replace(facts, model_holds_entry=test.model_holds_entry)
+    trend, recent = still_allowed(recording.cohort, effect, recording.lag, margin)
+    if math.exp(test.log_p) > alpha:
+        return replace(facts, verdict="consistent", entry_contrast=trend, recent_contrast=recent)
+    cause = follow_up.cause
+    is_early = cause == "follow-up" or (cause == "either" and test.is_led_by_recent_entry)
+    return replace(
+        facts,
+        verdict="dependent",
+        cause=cause,
+        shape=("just after entry", follow_up.is_higher_at_first) if is_early else impact.shape,
+        entry_contrast=impact.contrast,
+        recent_contrast=follow_up.contrast,
+        suggested_lag=math.nan if cause == "entry" else follow_up.lag,
+    )
+
+
+def _tables(
+    model: CovariateModel, effect: EntryEffect, impact: Impact, follow_up: FollowUp
+) -> dict[str, pd.DataFrame]:
+    by_rule = effect.log_p_by_rule
+    return {
+        "components": pd.DataFrame() if effect.deciding is None else effect.deciding.components,
+        "tie_rules": pd.DataFrame(
+            {"p": np.exp(list(by_rule.values()))}, pd.Index(list(by_rule), name="tied_censoring")
+        ),
+        "model_checks": model.checks,
+        "impact": impact.table,
+        "hazard_by_entry": impact.curve,
+        "hazard_by_follow_up": follow_up.table,
+    }
+
+
+def _notes(recording: Recording, model: CovariateModel, findings: Findings) -> list[str]:
+    notes = [findings.obstacle] if findings.obstacle else []
+    notes += [*recording.cohort.notes, *recording.notes, *model_notes(model.checks, model.formula)]
+    if findings.tie_rule == "estimated":
+        notes.append(
+            "Many are censored at the very time of an event. The test allows for not knowing "
+            "which came first; naming tied_censoring, if you know it, gives more power."
+        )
+    notes += model.notes
+    if findings.model_holds_entry:
+        notes.append(
+            "The covariates already hold a straight-line effect of entry time, so only other "
+            "shapes are tested."
+        )
+    return notes

@@ -1,27 +1,29 @@
-"""The diagnostic's findings in plain words."""
+"""Step 5: the findings in words for someone who has never read the paper."""
 
-import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._display.page import Block, Notes, Page
-from .._display.tables import format_p
-from .._estimators.pairs.analysis import TIE_ADVICE
+from .._display.tables import format_level, format_p
+from .._display.times import duration, format_ratio, format_time, with_limits
 from .._input.messages import counted
-from .._version import __version__
-from .steps import Findings
+from .impact import RATIO_COLUMNS
+from .model_advice import is_basis_column, plain_name
+from .outcome import Findings
 
 _MAX_COVARIATES_SHOWN = 5
-_SHARE_OF_RANGE_FOR_A_TREND = 0.6
+_NOTABLE_PERCENT = 5
 _HEADLINES = {
     "consistent": "CONSISTENT with quasi-independence",
     "dependent": "DEPENDENT on entry time",
     "inconclusive": "INCONCLUSIVE",
 }
 _LIMITS = (
-    "Only the observable region (entry before exit) can be tested. A misspecified covariate "
-    "effect can look like dependence, and a huge cohort can make a trivial effect significant."
+    "Only the observable region (entry before exit) can be tested. A missing or misspecified "
+    "covariate can look like dependence, and a huge cohort can make a trivial effect significant."
 )
 
 
@@ -30,148 +32,201 @@ def p_phrase(p: float, decimals: int = 3) -> str:
     return f"p < {shown[1:]}" if shown.startswith("<") else f"p = {shown}"
 
 
-def verdict_in_words(findings: Findings) -> str:
-    """What was found, and the shape of any dependence."""
-    if findings.obstacle:
-        return findings.obstacle
-    given = ", given the covariates" if findings.covariates else ""
-    if findings.verdict == "consistent":
-        return (
-            f"No dependence of the hazard on entry time was found{given}. That is not proof: a "
-            "modest effect may have been missed."
-        )
-    if findings.verdict == "dependent":
-        return f"The hazard depends on entry time{given}: {_shape(findings)}."
-    by_rule = ", ".join(
-        f'{p_phrase(math.exp(test.log_p))} with "{rule}"' for rule, test in findings.tests.items()
-    )
-    return f"The answer turns on the rule for censorings tied with events: {by_rule}. {TIE_ADVICE}"
-
-
-def _shape(findings: Findings) -> str:
-    assert findings.deciding is not None
-    component, is_positive = findings.deciding.leading
-    if component in ("curve", "waves") and len(findings.curve):
-        # These scores measure a bend away from the trend, which a steady rise can have too.
-        log_ratio = np.log(findings.curve["hazard_ratio"].to_numpy())
-        rise = log_ratio[-1] - log_ratio[0]
-        if abs(rise) >= _SHARE_OF_RANGE_FOR_A_TREND * np.ptp(log_ratio):
-            component, is_positive = "bent trend", rise > 0
-    more, less = ("higher", "lower") if is_positive else ("lower", "higher")
-    return {
-        "trend": f"it is {more} for those who enter later",
-        "bent trend": f"it is {more} for those who enter later, though not in a straight line",
-        "curve": f"it is {less} for middle entry times than for the ends",
-        "waves": "it rises and falls with entry time",
-        "just after entry": f"it is {more} just after entry (within {findings.recent_window:.3g})",
-    }[component]
-
-
-def _next_step(findings: Findings) -> str:
-    if findings.verdict == "consistent":
-        return "Next: go on with the delayed-entry fit, and report this check with it."
-    if findings.verdict == "inconclusive" or findings.deciding is None:
-        return ""
-    if findings.deciding.leading[0] == "just after entry":
-        remedy = "start follow-up some time after entry, or model time since entry"
-    elif findings.deciding.model_holds_entry:
-        remedy = "give entry time a more flexible form in the Cox model, such as a spline"
-    else:
-        remedy = "add entry time to the Cox model as a covariate"
-    return (
-        f"Next: look for a missing covariate; otherwise {remedy}. Do not trust a Kaplan-Meier "
-        "curve or baseline survival from this cohort."
-    )
-
-
-def _effect_size(curve: pd.DataFrame) -> str:
-    if curve.empty:
-        return ""
-    ratio = curve["hazard_ratio"]
-    return (
-        f"Against the median entrant, the fitted hazard ratio runs from {ratio.min():.3g} (entry "
-        f"at {ratio.idxmin():.4g}) to {ratio.max():.3g} (at {ratio.idxmax():.4g})."
-    )
-
-
-def _adjustment(findings: Findings, n_strata: int) -> str:
-    names = findings.covariates
+def sample_phrase(
+    findings: Findings, n_samples: int, n_events: int, n_dropped: int, n_strata: int
+) -> str:
+    dropped = f", {counted(n_dropped, 'row')} dropped" if n_dropped else ""
+    names = list(dict.fromkeys(plain_name(name, with_level=False) for name in findings.covariates))
     shown = ", ".join(names[:_MAX_COVARIATES_SHOWN])
     if len(names) > _MAX_COVARIATES_SHOWN:
         shown += f" and {len(names) - _MAX_COVARIATES_SHOWN} more"
-    within = f", within {n_strata:,} strata" if n_strata > 1 else ""
-    return (f"adjusted for {shown}" if names else "no covariates") + within
+    adjusted = f"adjusted for {shown}" if names else "no covariates"
+    adjusted += f", within {n_strata:,} strata" if n_strata > 1 else ""
+    adjusted += f"; allowing for {findings.robust_to}" if findings.robust_to else ""
+    return f"{counted(n_samples, 'subject')}, {counted(n_events, 'event')}{dropped}; {adjusted}"
 
 
-def notes_on(findings: Findings, tests: pd.DataFrame) -> list[str]:
-    notes = [verdict_in_words(findings)] if findings.verdict == "inconclusive" else []
-    if (tests["needs_3b"] & ~tests["reliable"] & tests["p"].notna()).any():
-        notes.append(
-            "Censoring depends on entry (Assumption 3B fails), so the marginal linear/linear and "
-            "rank/rank tests are unreliable here. The verdict does not need that assumption."
-        )
-    return notes + findings.notes
+@dataclass(frozen=True)
+class Wording:
+    findings: Findings
+    p_value: float
+    alpha: float
+    unit: str | None
+    is_stratified: bool
+    names: dict[str, Any]  # the columns that the user named, by role
 
+    def title(self, decimals: int = 3) -> str:
+        title = f"Verdict: {_HEADLINES[self.findings.verdict]}"
+        if self.findings.verdict == "inconclusive":
+            return title
+        return f"{title} ({p_phrase(self.p_value, decimals)}, level {self.alpha:g})"
 
-def summary_page(
-    findings: Findings, sample: str, n_strata: int, notes: list[str], decimals: int
-) -> Page:
-    title, test = f"Verdict: {_HEADLINES[findings.verdict]}", findings.deciding
-    if test is not None and findings.verdict != "inconclusive":
-        title += f" ({p_phrase(math.exp(test.log_p), decimals)}, level {findings.alpha:g})"
-    words = verdict_in_words(findings)
-    is_shaped = findings.verdict == "dependent" and test and test.leading[0] != "just after entry"
-    size = _effect_size(findings.curve) if is_shaped else ""
-    blocks: list[Block] = [" ".join(filter(None, [words, size, _next_step(findings)]))]
-    ties = "; the largest p of three tie rules" if len(findings.tests) > 1 else ""
-    blocks.append(f"{sample}; {_adjustment(findings, n_strata)}{ties}.")
-    if test is not None:
-        blocks.append(test.components.drop(columns="weight"))
-    impact = findings.impact[["hazard_ratio", "hazard_ratio_with_entry", "percent_change"]]
-    if len(impact) > _MAX_COVARIATES_SHOWN:
-        largest = impact["percent_change"].abs().to_numpy().argsort()[::-1]
-        impact = impact.iloc[largest[:_MAX_COVARIATES_SHOWN]].rename_axis("most changed")
-    impact = impact.rename(columns={"percent_change": "% change (per SD if not binary)"})
-    blocks += [impact, Notes([note for note in notes if note != words] + [_LIMITS])]
-    return Page(title, blocks, decimals)
+    def page(
+        self,
+        sample: str,
+        survival: pd.DataFrame,
+        impact: pd.DataFrame,
+        notes: list[str],
+        decimals: int,
+    ) -> Page:
+        blocks: list[Block] = [_joined(self.finding(), self._size())]
+        if self.findings.verdict != "inconclusive":
+            blocks += [
+                _joined(self._survival(survival), _movement(impact)),
+                self._hazard_ratios(impact),
+            ]
+        notes = [note for note in notes if note != self.findings.obstacle]
+        blocks += [self._next_step(), f"{sample}.", Notes([*notes, _LIMITS])]
+        return Page(self.title(decimals), blocks, decimals)
 
-
-def sample_phrase(n_samples: int, n_events: int, n_dropped: int) -> str:
-    dropped = f", {counted(n_dropped, 'row')} dropped" if n_dropped else ""
-    return f"{counted(n_samples, 'subject')}, {counted(n_events, 'event')}{dropped}"
-
-
-def methods_paragraph(findings: Findings, sample: str, n_strata: int) -> str:
-    opening = (
-        f"Quasi-independence of entry and event times was examined with qi-sklearn {__version__} "
-        f"({sample}; {_adjustment(findings, n_strata)})."
-    )
-    if findings.deciding is None:
-        return f"{opening} No test was made. {findings.obstacle}"
-    ties = ""
-    if len(findings.tests) > 1:
-        ties = (
-            " Subjects censored at an event time were in turn included in its risk set, given "
-            "half weight and excluded, and the largest p-value is reported."
-        )
-    elif findings.has_tied_censoring:
-        rule = {
-            "include": "included in",
-            "half": "given half weight in",
-            "exclude": "excluded from",
+    def finding(self) -> str:
+        findings = self.findings
+        if findings.obstacle:
+            return findings.obstacle
+        given = ", given the covariates" if findings.covariates else ""
+        if findings.verdict == "consistent":
+            return f"No dependence of the hazard on entry time was found{given}."
+        shape, is_higher = findings.shape
+        more, less = ("higher", "lower") if is_higher else ("lower", "higher")
+        words = {
+            "trend": f"it is {more} for those who enter later",
+            "bent trend": f"it is {more} for those who enter later, though not in a straight line",
+            "curve": f"it is {less} for middle entry times than for the ends",
+            "waves": "it rises and falls with entry time",
+            "just after entry": f"it is {more} just after entry",
         }
-        treatment = rule[next(iter(findings.tests))]
-        ties = f" Subjects censored at an event time were {treatment} its risk set."
-    outcome = {
-        "consistent": "was not rejected",
-        "dependent": "was rejected",
-        "inconclusive": "was rejected under some of these rules but not all",
-    }[findings.verdict]
-    return (
-        f"{opening} In a Cox model with delayed entry and Efron's rule for ties, score tests of "
-        f"entry time ({', '.join(findings.deciding.components.index)}) were combined, with weights "
-        "fixed in advance, by their smallest weighted p-value, calibrated on their joint normal "
-        f"distribution.{ties} At the {findings.alpha:g} level, quasi-independence {outcome} "
-        f"({p_phrase(math.exp(findings.deciding.log_p))}). The marginal tests are those of Choi, "
-        "Tsai and Paik (arXiv:1709.03555)."
-    )
+        return f"The hazard depends on entry time{given}: {words[shape]}."
+
+    def _size(self) -> str:
+        findings, level = self.findings, format_level(self.alpha)
+        entry, recent = findings.entry_contrast, findings.recent_contrast
+        if findings.verdict == "consistent":
+            allowed = [
+                f"{format_ratio(found[3])} to {format_ratio(found[4])} {where(*found[:2])}"
+                for found, where in ((entry, self._between_entries), (recent, self._after_entry))
+                if found is not None
+            ]
+            if not allowed:
+                return "That is not proof: a modest effect may have been missed."
+            return (
+                f"That is not proof: the data still allows ({level} CI) a hazard ratio of "
+                f"{', and of '.join(allowed)}."
+            )
+        is_early = findings.shape[0] == "just after entry"
+        if findings.verdict == "inconclusive" or (found := recent if is_early else entry) is None:
+            return ""
+        where = self._after_entry if is_early else self._between_entries
+        ratio = with_limits(list(map(format_ratio, found[2:])), level)
+        place = where(*found[:2]) + ", against later" * is_early
+        return f"The hazard ratio is {ratio} {place}."
+
+    def _between_entries(self, reference: float, other: float) -> str:
+        return f"for entry at {format_time(other)} against {duration(reference, self.unit)}"
+
+    def _after_entry(self, start: float, end: float) -> str:
+        span = f"from {format_time(start)} to" if start else "within"
+        return f"{span} {duration(end, self.unit)} {'after' if start else 'of'} entry"
+
+    def _survival(self, table: pd.DataFrame) -> str:
+        if table.empty:
+            return ""
+        worst = (table["upper"] - table["lower"]).min()
+        digits = 0 if worst > 0.04 else 1 if worst > 0.004 else 2
+        plain, *allowing = (
+            with_limits([f"{value:.{digits}%}" for value in row], level)
+            for row, level in zip(
+                table[["survival", "lower", "upper"]].to_numpy(),
+                (format_level(self.alpha), ""),
+                strict=False,
+            )
+        )
+        start, time = table.iloc[0][["start", "time"]]
+        words = (
+            f"Of those alive at {format_time(start)}, survival to {duration(time, self.unit)} is "
+            f"{plain} by Kaplan-Meier"
+        )
+        if not allowing:
+            return f"{words}."
+        words += f", and {allowing[0]} allowing for entry time"
+        words += " and the covariates." if self._is_adjusted else "."
+        is_early = self.findings.cause == "follow-up"
+        return words + " Neither allows for the effect just after entry." * is_early
+
+    @property
+    def _is_adjusted(self) -> bool:
+        return bool(self.findings.covariates) or self.is_stratified
+
+    def _hazard_ratios(self, impact: pd.DataFrame) -> pd.DataFrame:
+        impact = impact[np.array([not is_basis_column(name) for name in impact.index], np.bool_)]
+        label = "covariate"
+        if len(impact) > _MAX_COVARIATES_SHOWN:
+            largest = np.argsort(-impact["percent_change"].abs().to_numpy(), kind="stable")
+            impact, label = impact.iloc[largest[:_MAX_COVARIATES_SHOWN]], "most changed"
+        headings = {
+            f"hazard ratio ({format_level(self.alpha)} CI)": "",
+            "allowing for entry time": "_with_entry",
+        }
+        cells = {
+            heading: [
+                with_limits(list(map(format_ratio, row)))
+                for row in impact[[name + suffix for name in RATIO_COLUMNS]].to_numpy()
+            ]
+            for heading, suffix in headings.items()
+        }
+        return pd.DataFrame(cells, pd.Index(map(plain_name, impact.index), name=label))
+
+    def _call_for_curves(self) -> str:
+        if "entry_col" not in self.names:
+            return "compare_curves(df, ...)"
+        shown = {k: f'"{v}"' if isinstance(v, str) else repr(v) for k, v in self.names.items()}
+        outcome = [shown.pop(role) for role in ("duration_col", "event_col") if role in shown]
+        return f"compare_curves({', '.join(['df', *outcome, *map('='.join, shown.items())])})"
+
+    def _next_step(self) -> str:
+        findings, curves = self.findings, self._call_for_curves()
+        if findings.verdict == "inconclusive":
+            return ""
+        if findings.verdict == "consistent":
+            mend = "change your own fit as the notes say, then " if findings.needs_mending else ""
+            step = f"Next: {mend}go on with the delayed-entry fit, and report this check with it."
+            if not self._is_adjusted:
+                return step
+            given = "given the covariates" if findings.covariates else "within the strata"
+            given = "because entry time is in the model" if findings.model_holds_entry else given
+            return (
+                f"{step} The verdict holds only {given}, so a plain Kaplan-Meier curve can still "
+                f"be biased: see {curves}."
+            )
+        model = (
+            "give entry time a more flexible form in the Cox model, such as a spline"
+            if findings.model_holds_entry
+            else "add entry time to the Cox model"
+        )
+        by_entry = f"look for a missing covariate, or {model}; for survival, see {curves}."
+        if findings.cause == "entry":
+            return f"Next: {by_entry}"
+        lag = f"lag={findings.suggested_lag:.6g}"
+        by_lag = (
+            f"start follow-up {duration(findings.suggested_lag, self.unit)} after entry: check "
+            f"again with {lag}, and use SurvivalCurve({lag})"
+        )
+        if findings.cause == "follow-up":
+            return f"Next: {by_lag}. Adding entry time to the model would hide this, not mend it."
+        return (
+            "The data cannot tell an effect of entry time from one of the time since entry. Next: "
+            f"if people had to be well, or were acutely ill, to enrol, {by_lag}. Otherwise "
+            + by_entry
+        )
+
+
+def _movement(impact: pd.DataFrame) -> str:
+    is_shown = np.array([not is_basis_column(name) for name in impact.index], np.bool_)
+    if (change := impact["percent_change"][is_shown].abs().dropna()).empty:
+        return ""
+    if change.max() < _NOTABLE_PERCENT:
+        return f"The hazard ratios hardly move (by under {_NOTABLE_PERCENT}%):"
+    return f"The hazard ratios move, that of {plain_name(change.idxmax())} most:"
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))

@@ -1,5 +1,7 @@
-"""The diagnostic's four pictures. Matplotlib is imported only when one is drawn."""
+"""The diagnostic's pictures. Matplotlib is imported only when one is drawn."""
 
+import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -7,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._stored import stored
-from .tables import format_level
+from .tables import format_level, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#777777"
 
@@ -26,8 +29,41 @@ class Scatter:
     counts: np.ndarray | None
 
 
-def entry_against_exit(scatter: Scatter, ax: "Axes | None") -> "Axes":
-    ax = _prepared(ax, "Entry against exit", "Entry time", "Exit time")
+def panel(
+    title: str, finding: str, drawers: list[Callable[..., "Axes"]], figure: "Figure | None"
+) -> "Figure":
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(11, 8), layout="constrained")
+    # A grid for each row, so that one row's long labels do not push the other's plots apart.
+    grid = figure.add_gridspec(2, 1)
+    rows = [grid[row].subgridspec(1, 2) for row in range(2)]
+    for place, draw in enumerate(drawers):
+        draw(figure.add_subplot(rows[place // 2][place % 2]))
+    figure.suptitle(f"{title}\n{textwrap.fill(finding, 110)}", fontsize=12, parse_math=False)
+    return figure
+
+
+def survival_curves(
+    curves: pd.DataFrame, at_one_time: pd.DataFrame, unit: str | None, ax: "Axes | None"
+) -> "Axes":
+    ax = _prepared(ax, "Survival", _in_unit("Time", unit), "Share alive")
+    if curves.empty:
+        return _left_blank(ax)
+    styles = {"kaplan-meier": ("Kaplan-Meier", _GREY), "cox-entry": ("Allowing for entry", _BLUE)}
+    for method, row in at_one_time.iterrows():
+        label, colour = styles[str(method)]
+        ax.step(curves.index, curves[method], where="post", color=colour, label=label)
+        spans = [[row["survival"] - row["lower"]], [row["upper"] - row["survival"]]]
+        ax.errorbar(row["time"], row["survival"], spans, fmt="o", ms=4, capsize=4, color=colour)
+    ax.set_ylim(top=1 + np.ptp(ax.get_ylim()) / 50)
+    ax.legend(frameon=False)
+    return ax
+
+
+def entry_against_exit(scatter: Scatter, unit: str | None, ax: "Axes | None") -> "Axes":
+    ax = _prepared(ax, "Entry against exit", _in_unit("Entry time", unit), "Exit time")
     entry, exit = scatter.entry, scatter.exit
     if scatter.event is not None:
         event = scatter.event
@@ -51,14 +87,32 @@ def entry_against_exit(scatter: Scatter, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def hazard_ratio_by_entry(curve: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
+def hazard_ratio_by_entry(
+    curve: pd.DataFrame, alpha: float, unit: str | None, ax: "Axes | None"
+) -> "Axes":
+    across = _in_unit("Entry time", unit)
+    ax = _prepared(ax, "Hazard by entry time", across, "Hazard ratio against median entry")
+    return _left_blank(ax) if curve.empty else _hazard_ratios(ax, curve, alpha)
+
+
+def hazard_ratio_by_follow_up(
+    bands: pd.DataFrame, lag: float, alpha: float, unit: str | None, ax: "Axes | None"
+) -> "Axes":
+    across = _in_unit("Time since entry", unit)
+    ax = _prepared(ax, "Hazard by time since entry", across, "Hazard ratio against late follow-up")
+    if bands.empty:
+        return _left_blank(ax)
+    if np.isfinite(lag):
+        ax.axvline(lag, color=_ORANGE, lw=1.2, label="Suggested lag")
+    # The last band is the reference, and may be long; a stub of it leaves room for the others.
+    ends = np.minimum(bands["until"], 1.3 * bands.index[-1])
+    corners = np.column_stack([bands.index, ends]).ravel()
+    return _hazard_ratios(ax, bands.iloc[np.arange(len(corners)) // 2].set_axis(corners), alpha)
+
+
+def _hazard_ratios(ax: "Axes", curve: pd.DataFrame, alpha: float) -> "Axes":
     from matplotlib import ticker
 
-    ax = _prepared(ax, "Hazard by entry time", "Entry time", "Hazard ratio against median entry")
-    if curve.empty:
-        ax.text(0.5, 0.5, "Not estimated: see the notes", ha="center", transform=ax.transAxes)
-        ax.set(xticks=[], yticks=[])
-        return ax
     band = f"{format_level(alpha)} pointwise band"
     ax.fill_between(
         curve.index, curve["lower"], curve["upper"], color=_BLUE, alpha=0.2, lw=0, label=band
@@ -97,12 +151,22 @@ def forest_of_tests(tests: pd.DataFrame, critical_z: float, ax: "Axes | None") -
     return ax
 
 
-def risk_set_size(at_risk: pd.Series, ax: "Axes | None") -> "Axes":
-    ax = _prepared(ax, "Subjects at risk", "Time", "Number at risk")
+def risk_set_size(at_risk: pd.Series, unit: str | None, ax: "Axes | None") -> "Axes":
+    ax = _prepared(ax, "Subjects at risk", _in_unit("Time", unit), "Number at risk")
     ax.step(at_risk.index, at_risk, where="post", color=_BLUE, lw=1.2)
     ax.fill_between(at_risk.index, at_risk, step="post", color=_BLUE, alpha=0.15, lw=0)
     ax.set_ylim(bottom=0)
     return ax
+
+
+def _left_blank(ax: "Axes") -> "Axes":
+    ax.text(0.5, 0.5, "Not estimated: see the notes", ha="center", transform=ax.transAxes)
+    ax.set(xticks=[], yticks=[])
+    return ax
+
+
+def _in_unit(label: str, unit: str | None) -> str:
+    return label if unit is None else f"{label} ({printable(unit)})".replace("$", r"\$")
 
 
 def _prepared(ax: "Axes | None", title: str, xlabel: str, ylabel: str) -> "Axes":

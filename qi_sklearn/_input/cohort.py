@@ -107,22 +107,6 @@ class Cohort:
         enrolment = self.index.enrolment + lag
         return self.with_times(enrolment, np.maximum(self.index.entry, enrolment), self.index.exit)
 
-    def split(self, cuts: Floats) -> "Cohort":
-        """With each row cut at these rising times."""
-        index, bounds = self.index, np.concatenate([[-np.inf], cuts, [np.inf]])
-        first, last = np.searchsorted(cuts, index.entry, "right"), np.searchsorted(cuts, index.exit)
-        rows = np.repeat(np.arange(index.n_rows), last - first + 1)
-        ends = np.cumsum(last - first + 1) - 1
-        band = np.arange(len(rows)) - (ends - last)[rows]
-        is_end = band == last[rows]
-        whole = index.spells or Spells.of_single_rows(index.entry)
-        spells = Spells(
-            whole.enrolment[rows], whole.is_continued[rows] | ~is_end, whole.is_last[rows] & is_end
-        )
-        entry = np.maximum(index.entry[rows], bounds[band])
-        exit = np.minimum(index.exit[rows], bounds[band + 1])
-        return self.with_rows(rows, entry, exit, index.event[rows] & is_end, spells)
-
     def with_one_row_each(self) -> "Cohort":
         """Each subject's rows joined, as far as the first gap or change of stratum.
 

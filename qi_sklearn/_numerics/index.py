@@ -28,10 +28,6 @@ class Spells:
     is_continued: Flags  # the next row starts as this one ends, so its end is no censoring
     is_last: Flags
 
-    @classmethod
-    def of_single_rows(cls, entry: Floats) -> "Spells":
-        return cls(entry, np.zeros(len(entry), np.bool_), np.ones(len(entry), np.bool_))
-
     def take(self, rows: Integers) -> "Spells":
         return Spells(self.enrolment[rows], self.is_continued[rows], self.is_last[rows])
 

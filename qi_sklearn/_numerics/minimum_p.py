@@ -17,6 +17,7 @@ from .jit import Floats
 _N_DIRECTIONS = 2048
 # Further out, too few directions count; the overlap between the tests is held at its value here.
 _SMALLEST_LEVEL = 1e-8
+_RIDGE = 1e-12  # A robust covariance from few clusters can be singular.
 
 
 def quadratic_forms(scores: Floats, covariance: Floats, subset: list[int]) -> Floats:
@@ -33,7 +34,7 @@ def minimum_log_p(
     log_level = float((log_p - np.log(weights)).min())
     levels = np.minimum(weights * max(math.exp(log_level), _SMALLEST_LEVEL), 1.0)
     spread = np.sqrt(covariance.diagonal())
-    correlation = covariance / np.outer(spread, spread)
+    correlation = covariance / np.outer(spread, spread) + _RIDGE * np.eye(len(spread))
     values, vectors = np.linalg.eigh(correlation)
     scores = _directions(len(values)) @ (vectors * np.sqrt(values.clip(0)) @ vectors.T)
     squared_lengths = [

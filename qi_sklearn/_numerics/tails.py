@@ -27,6 +27,29 @@ def chi_square_log_p(statistic: float, degrees_of_freedom: int) -> float:
     return float(special.logsumexp(terms))
 
 
+def score_log_p(statistic: float, degrees_of_freedom: int, n_units: float = math.inf) -> float:
+    """For a score whose variance is the sum of the squared parts of `n_units` clusters.
+
+    The statistic then cannot pass n_units, and its share of that follows a beta distribution.
+    """
+    if math.isinf(n_units):
+        return chi_square_log_p(statistic, degrees_of_freedom)
+    a, b = degrees_of_freedom / 2, (n_units - degrees_of_freedom) / 2
+    rest = max(1 - statistic / n_units, 1e-300)
+    p = float(special.betainc(b, a, rest))
+    if p > _SMALLEST_DIRECT_P:
+        return math.log(p)
+    return b * math.log(rest) + (a - 1) * math.log1p(-rest) - math.log(b) - special.betaln(a, b)
+
+
+def interval_margin(alpha: float, n_clusters: int) -> float:
+    """As `normal_quantile`, but wider if the errors come from a few clusters."""
+    if n_clusters < 2:
+        return normal_quantile(alpha)
+    degrees = n_clusters - 1
+    return -float(special.stdtrit(degrees, alpha / 2)) * math.sqrt(n_clusters / degrees)
+
+
 def normal_quantile(alpha: float) -> float:
     """The half-width, in standard errors, of a two-sided interval at level 1 − alpha."""
     return -float(special.ndtri(alpha / 2))

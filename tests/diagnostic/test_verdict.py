@@ -77,16 +77,14 @@ def test_confounding_is_adjusted_for():
     assert diagnose(frame).verdict_ == diagnose(frame, strata="z").verdict_ == "consistent"
 
 
-def test_rules_that_disagree_give_no_verdict():
+def test_rules_that_disagree_still_give_one_verdict():
     frame = make_left_truncated("discrete-visits", 3000, random_state=0)
-    with pytest.warns(InconclusiveWarning, match='"include" if time is truly discrete'):
-        auto = fit(QuasiIndependenceDiagnostic(on_violation="raise"), frame)
+    auto = fit(QuasiIndependenceDiagnostic(on_violation="raise"), frame)
     by_rule = {rule: diagnose(frame, rule).p_value_ for rule in SHARES}
-    assert auto.verdict_ == "inconclusive"
+    assert auto.verdict_ == "consistent"
     assert "tied censoring" in auto.tests_.loc[("event", "sign", "sign"), "note"]
     assert diagnose(frame, "include").tests_.loc[("event", "sign", "sign"), "reliable"]
     assert auto.tie_rules_["p"].to_dict() == pytest.approx(by_rule)
-    assert auto.p_value_ == pytest.approx(max(by_rule.values()))
     assert by_rule["exclude"] < 0.05 < by_rule["include"]
     strong = make_left_truncated("discrete-visits", 3000, entry_effect=1, random_state=0)
     assert diagnose(strong).verdict_ == "dependent"
@@ -99,6 +97,8 @@ def test_too_few_events_give_no_p_value(synthetic, capsys):
     assert "25 are needed" in diagnostic.notes_[0]
     assert "permutation" in printed(diagnostic, capsys)
     assert "No test was made" in diagnostic._methods_paragraph()
+    with pytest.warns(InconclusiveWarning, match="Too few events"):
+        fit(QuasiIndependenceDiagnostic(on_violation="raise"), synthetic[:40])
 
 
 def test_constant_entry_is_refused(synthetic):
@@ -205,7 +205,8 @@ def test_a_rise_that_levels_off_is_not_called_a_hump(capsys):
     entry = rng.lognormal(0, 1.5, 5000)
     exit = entry + rng.exponential(30 * np.exp(np.exp(-3 * entry)))
     diagnostic = diagnose(pd.DataFrame({"entry": entry, "exit": exit, "event": True}))
-    assert diagnostic._findings.deciding.leading == ("curve", False)
+    parts = diagnostic.components_["test_statistic"]
+    assert parts["curve"] > 2 * parts["trend"]
     assert "higher for those who enter later, though not" in printed(diagnostic, capsys)
 
 

@@ -68,7 +68,7 @@ def documents():
 
 def key_paths(value, path=""):
     if isinstance(value, list):
-        return {found for item in value for found in key_paths(item, path)}
+        return {path, *(found for item in value for found in key_paths(item, path))}
     if isinstance(value, dict):
         return {found for key, item in value.items() for found in key_paths(item, f"{path}/{key}")}
     return {path}

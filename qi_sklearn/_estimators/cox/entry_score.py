@@ -10,17 +10,18 @@ from ..._display.page import Facts, Notes, Page
 from ..._input.cohort import Cohort
 from ..._input.messages import listed
 from ..._numerics.cox.event_times import EventTimes
+from ..._numerics.cox.likelihood import TimeWeight
 from ..._numerics.cox.newton import fit_cox
-from ..._numerics.cox.score import efficient_score
+from ..._numerics.cox.score import chi_square, efficient_score
+from ..._numerics.cox.term_sums import TermSums
 from ..._numerics.jit import Floats
 from ..._numerics.kernels import function_name
-from ..._numerics.tails import chi_square_log_p
 from ..._stored import public
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, UndefinedTestError
 from ..base import CohortTest
 from ..options import Rule, one_of
-from .fitting import event_times, fit_problems
+from .fitting import event_times, fit_problems, robust_reason, too_few_clusters, units_for_tests
 from .score_terms import TERMS_RULE, Term, as_list, build_terms
 
 _WEIGHT_POWERS = {"log-rank": 0.0, "tarone-ware": 0.5, "gehan": 1.0}
@@ -33,7 +34,8 @@ class CoxScoreTest(CohortTest):
 
     This is the Jones-Crowley class of weighted score tests. With covariates, the model is fitted
     first and the efficient score is used, so the test is of quasi-independence *given* them. It
-    needs no assumption about entry and censoring times.
+    needs no assumption about entry and censoring times. With clusters or sampling weights its
+    variance is robust.
 
     Parameters
     ----------
@@ -84,6 +86,8 @@ class CoxScoreTest(CohortTest):
     """
 
     _uses_covariates = True
+    _honours = ("cluster_col", "sampling_weights_col")
+    _takes = "several rows"
     _rules: ClassVar[dict[str, Rule]] = {
         "a": TERMS_RULE,
         "weight": one_of(*_WEIGHT_POWERS, or_callable="a function of time and number at risk"),
@@ -110,40 +114,48 @@ class CoxScoreTest(CohortTest):
 
     def _fit_cohort(self, cohort: Cohort) -> None:
         times = event_times(cohort, self.tied_censoring)
+        if too_few := too_few_clusters(cohort):
+            raise UndefinedTestError(too_few)
         names, fixed, moving = build_terms(self.a, cohort)
         model = fit_cox(times, cohort.covariates, self.ties)
+        units = units_for_tests(cohort, model)
         notes = fit_problems(model, cohort.covariate_names)
         for problem in notes:
             warn(problem, ModelFitWarning)
-        score = efficient_score(model, fixed, moving, self._time_weights(times))
-        directions = score.directions(_HELD_SHARE)
+        score = efficient_score(TermSums.of(model, fixed, moving), self._time_weights(times))
+        is_kept = score.free_terms(_HELD_SHARE)
         labels = np.array(names, dtype=object)
         if score.is_constant.all():
             raise UndefinedTestError(
                 f"There is nothing to test: {listed(names)} is constant within every risk set, as "
                 "happens when the entry time is constant (within strata, if there are any)."
             )
-        if not directions.is_kept.any():
+        if not is_kept.any():
             raise UndefinedTestError(
                 f"There are no degrees of freedom left: the covariates already hold {listed(names)}"
                 '. Test other shapes of dependence, such as a=["polynomial", "recent"].'
             )
-        if not directions.is_kept.all():
+        if not is_kept.all():
             notes.append(
-                f"Dropped {listed(labels[~directions.is_kept])}, which the covariates or the other "
+                f"Dropped {listed(labels[~is_kept])}, which the covariates or the other "
                 f"terms already hold; the degrees of freedom fall from {len(names)} to "
-                f"{len(directions.z)}."
+                f"{is_kept.sum()}."
             )
+        if units is not None:
+            notes.append(f"The variance is robust, to allow for {robust_reason(cohort)}.")
         self.terms_, self.notes_, self._covariates = names, notes, cohort.covariate_names
-        self.score_ = float(score.score[0]) if len(names) == 1 else score.score
-        self.statistic_ = float(directions.z @ directions.z)
-        self.degrees_of_freedom_ = len(directions.z)
-        self._set_p_value(chi_square_log_p(self.statistic_, self.degrees_of_freedom_))
+        raw = cohort.weight_unit * score.scores.score
+        self.score_ = float(raw[0]) if len(names) == 1 else raw
+        self.degrees_of_freedom_ = int(is_kept.sum())
+        self.statistic_, log_p = chi_square(
+            score.scores.mixed(np.eye(len(names))[:, is_kept]), units
+        )
+        self._set_p_value(log_p)
 
-    def _time_weights(self, times: EventTimes) -> Floats | None:
+    def _time_weights(self, times: EventTimes) -> TimeWeight:
         if isinstance(self.weight, str):
             power = _WEIGHT_POWERS[self.weight]
-            return times.n_at_risk**power if power else None
+            return times.n_at_risk**power if power else 1.0
         values = np.array(self.weight(times.index.exit[times.rows], times.n_at_risk.copy()), float)
         if values.shape not in ((), (len(times),)) or not np.isfinite(values).all():
             raise InvalidDataError(

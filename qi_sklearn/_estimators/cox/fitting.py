@@ -6,7 +6,11 @@ from ..._input.cohort import Cohort, no_comparable_pairs
 from ..._input.messages import counted, listed
 from ..._numerics.cox.event_times import EventTimes
 from ..._numerics.cox.newton import CoxFit
+from ..._numerics.cox.sandwich import Units
+from ..._numerics.cox.score import corrected_for_leverage
 from ..._numerics.index import TIE_SHARES
+
+MIN_CLUSTERS = 10
 
 
 def event_times(cohort: Cohort, tied_censoring: str) -> EventTimes:
@@ -15,6 +19,29 @@ def event_times(cohort: Cohort, tied_censoring: str) -> EventTimes:
     if times.counted.n_at_risk.max() <= 1:
         raise no_comparable_pairs(cohort.index)
     return times
+
+
+def too_few_clusters(cohort: Cohort) -> str:
+    """Why no robust test can be made, if so."""
+    if not 0 < cohort.n_clusters < MIN_CLUSTERS:
+        return ""
+    return (
+        f"Too few clusters for a robust variance: there are {cohort.n_clusters}, and "
+        f"{MIN_CLUSTERS} are needed. Give the column as strata= instead, which compares subjects "
+        "only within a cluster."
+    )
+
+
+def units_for_tests(cohort: Cohort, fit: CoxFit) -> Units | None:
+    """None if the model's own variance will do."""
+    if cohort.clusters is not None:
+        return corrected_for_leverage(cohort.units(), fit)
+    return cohort.units() if cohort.index.is_sampled else None
+
+
+def robust_reason(cohort: Cohort) -> str:
+    reasons = [counted(cohort.n_clusters, "cluster")] if cohort.n_clusters else []
+    return " and ".join(reasons + ["sampling weights"] * cohort.index.is_sampled)
 
 
 def fit_problems(fit: CoxFit, names: list[str]) -> list[str]:

@@ -18,15 +18,14 @@ from ..._input.target import check_same_order
 from ..._numerics.cox.newton import fit_cox
 from ..._numerics.jit import Floats
 from ..._numerics.tails import normal_log_p, normal_quantile
+from ..._parallel import threads
 from ..._stored import public
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning
 from ..base import bits
 from .baseline import Baseline
-from .fitting import event_times, fit_problems
+from .fitting import MIN_CLUSTERS, event_times, fit_problems
 from .risk_prediction import RiskModel
-
-_CLUSTERS_FOR_PLAIN_ERRORS = 10
 
 
 @public
@@ -52,6 +51,8 @@ class DelayedEntryCox(RiskModel):
         The most Newton steps to take.
     on_invalid : {"raise", "drop"}, default="raise"
         What to do with rows that have missing values, or entry after exit.
+    n_jobs : int, optional
+        Threads, counted as in joblib. The result does not depend on them.
 
     Attributes
     ----------
@@ -90,6 +91,7 @@ class DelayedEntryCox(RiskModel):
         alpha: float = 0.05,
         max_iter: int = 50,
         on_invalid: str = "raise",
+        n_jobs: int | None = None,
     ) -> None:
         self.ties = ties
         self.penalizer = penalizer
@@ -98,12 +100,14 @@ class DelayedEntryCox(RiskModel):
         self.alpha = alpha
         self.max_iter = max_iter
         self.on_invalid = on_invalid
+        self.n_jobs = n_jobs
 
     def _fit_cohort(self, cohort: Cohort) -> None:
-        fit = fit_cox(
-            event_times(cohort, self.tied_censoring), cohort.covariates, self.ties,
-            penalizer=self.penalizer, max_steps=self.max_iter,
-        )  # fmt: skip
+        with threads(self.n_jobs, cohort.index.n_rows):
+            fit = fit_cox(
+                event_times(cohort, self.tied_censoring), cohort.covariates, self.ties,
+                penalizer=self.penalizer, max_steps=self.max_iter,
+            )  # fmt: skip
         self.covariate_names_ = cohort.covariate_names
         self._problems = fit_problems(fit, self.covariate_names_)
         for problem in self._problems:
@@ -112,7 +116,7 @@ class DelayedEntryCox(RiskModel):
         self.coef_, self.covariance_ = fit.for_all_columns(
             cohort.units() if self._is_robust else None
         )
-        if 0 < cohort.n_clusters < _CLUSTERS_FOR_PLAIN_ERRORS:
+        if 0 < cohort.n_clusters < MIN_CLUSTERS:
             self._problems.append(
                 f"With only {counted(cohort.n_clusters, 'cluster')}, robust errors are too small. "
                 "If the covariates vary within clusters, give the column as strata= instead."

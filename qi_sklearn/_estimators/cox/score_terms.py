@@ -8,6 +8,7 @@ import numpy as np
 from ..._input.cohort import Cohort
 from ..._input.messages import listed
 from ..._numerics.cox import terms
+from ..._numerics.cox.follow_up import FollowUpSteps
 from ..._numerics.cox.risk_set_terms import MovingTerm, RiskSetRank
 from ..._numerics.index import RiskSetIndex
 from ..._numerics.jit import Floats
@@ -37,7 +38,7 @@ TERMS_RULE: Rule = (_are_terms, f"{_ONE_TERM[1]}, or a list of these")
 
 def build_terms(
     a: Term | list[Term], cohort: Cohort
-) -> tuple[list[str], Floats, MovingTerm | terms.FollowUpSteps | None]:
+) -> tuple[list[str], Floats, MovingTerm | FollowUpSteps | None]:
     """The names, the columns that are fixed for a row, and the term that moves with time."""
     index, chosen = cohort.index, as_list(a)
     moving_names = [str(term) for term in chosen if term in _MOVING_TERMS]
@@ -49,9 +50,9 @@ def build_terms(
         blocks.append(_fixed_columns(term, index).reshape(index.n_rows, -1))
         name, width = function_name(term), blocks[-1].shape[1]
         names += [name] if width == 1 else [f"{name} {k + 1}" for k in range(width)]
-    moving: MovingTerm | terms.FollowUpSteps | None = None
+    moving: MovingTerm | FollowUpSteps | None = None
     if moving_names == ["recent"]:
-        moving = terms.FollowUpSteps.recent(index)
+        moving = FollowUpSteps.recent(index)
     elif moving_names:
         moving = _risk_set_term(moving_names[0], cohort, bool(names or cohort.covariate_names))
     return names + moving_names, np.ascontiguousarray(np.hstack(blocks)), moving

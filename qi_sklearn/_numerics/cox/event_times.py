@@ -9,6 +9,7 @@ of magnitude. Values are therefore summed in bands of like magnitude, with compe
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,21 +26,26 @@ class EventTimes:
     groups: Integers  # per time: its group in the index
     n_events: Floats  # per time
     first: Integers  # per row: the first time at which it is at risk
+    by_entry: Integers  # the rows in order of that time
+    first_by_entry: Integers  # `first`, in that order
     own: Integers  # per row: the first time that is not before its exit
     own_share: Floats  # per row: how much it is at risk at that time
 
     @classmethod
-    def of(cls, index: RiskSetIndex, share: float | Floats) -> "EventTimes":
+    def of(cls, index: RiskSetIndex, share: float) -> "EventTimes":
         """`share` is how much a row censored at an event time counts in that risk set."""
         events = np.add.reduceat(index.weight * index.event, index.group_starts[:-1])
         has_events, sizes = events > 0, np.diff(index.group_starts)
         times_before = np.cumsum(has_events, dtype=np.int32) - has_events
         groups = np.flatnonzero(has_events)
+        first = times_before.take(index.first_group)
         return cls(
             index=index,
             groups=groups,
             n_events=events[groups],
-            first=times_before.take(index.first_group),
+            first=first,
+            by_entry=index.by_entry,
+            first_by_entry=first.take(index.by_entry),
             own=np.repeat(times_before, sizes),
             own_share=np.where(index.is_censored, share, 1.0) * np.repeat(has_events, sizes),
         )
@@ -67,12 +73,25 @@ class EventTimes:
         return replace(self, index=index, n_events=n_events)
 
     @cached_property
-    def first_by_entry(self) -> Integers:
-        return self.first.take(self.index.by_entry)
+    def is_ever_at_risk(self) -> Flags:
+        return (self.first < self.own) | ((self.first == self.own) & (self.own_share > 0))
 
-    def at_own_time(self, values: Floats) -> Floats:
+    def with_share(self, share: float | Floats) -> "EventTimes":
+        """The same times under another rule for tied censorings."""
+        own_share = np.where(self.is_tied_censoring, share, self.own_share)
+        return replace(self, own_share=own_share)
+
+    @property
+    def is_tied_censoring(self) -> Flags:
+        """Per row, whether it is censored at an event time."""
+        index = self.index
+        has_events = np.zeros(index.n_groups, np.bool_)
+        has_events[self.groups] = True
+        return index.is_censored & np.repeat(has_events, np.diff(index.group_starts))
+
+    def at_own_time(self, values: Any) -> Any:
         """Per row, the value at its own time; meaningful only where `own_share` is not 0."""
-        return values.take(self.own, mode="clip")
+        return values if isinstance(values, float) else values.take(self.own, mode="clip")
 
     def event_sums(self, values: Floats) -> Floats:
         """Per time, the weighted sum of the values of the rows that fail."""
@@ -86,7 +105,7 @@ class EventTimes:
         others, failed = (np.zeros((len(self), columns.shape[1])) for _ in range(2))
         for band in _bands(risk):
             _add_risk_sums(
-                band, columns, index.event, index.by_entry, self.first_by_entry, self.own,
+                band, columns, index.event, self.by_entry, self.first_by_entry, self.own,
                 self.own_share, np.zeros((2, columns.shape[1])), others, failed,
             )  # fmt: skip
         return others, failed

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._parallel import together
 from ...exceptions import InvalidDataError
 from ..jit import Floats, Integers, compiled
+from ..products import weighted_products
 from .event_times import EventTimes
 
 MAX_EFRON_EVENTS = 10**8
-# BLAS is slow on long, thin matrices, and needs a weighted copy of them.
-_MIN_ROWS_WITHOUT_BLAS = 5000
-_MAX_COLUMNS_WITHOUT_BLAS = 12
+TimeWeight = Floats | float  # one for each event time, or one for all
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,10 @@ class RiskSets:
         log_likelihood = (index.weight * index.event * log_hazard).sum() - log_totals.sum()
         return cls(times, risk, log_likelihood, hazard, own_hazard, tied, tied_totals, steps[:, 3:])
 
-    def exposure(self, time_weight: Floats | float = 1.0) -> Floats:
-        """Per row, the baseline hazard that it has met, each step weighted."""
-        return self.times.exposure(time_weight * self.hazard, time_weight * self.own_hazard)
+    def exposure(self, weight: TimeWeight = 1.0, times: EventTimes | None = None) -> Floats:
+        """Per row, the baseline hazard that it has met (in `times`), each step weighted."""
+        times = self.times if times is None else times
+        return times.exposure(weight * self.hazard, weight * self.own_hazard)
 
     def means(self, others: Floats, failed: Floats) -> "Means":
         """From the two risk sums of some columns; both are overwritten."""
@@ -84,16 +85,15 @@ class Means:
     values: Floats  # per time, averaged over Efron's steps
     gaps: Floats  # per tied time: the mean of those who fail less that of those who survive
 
-    def products(self, time_weight: Floats | float = 1.0) -> Floats:
-        """The sum, over every step of every time, of weight × mean × meanᵀ."""
-        sets = self.risk_sets
-        tied_weight = np.broadcast_to(time_weight, len(sets.times))[sets.tied]
-        between_steps = weighted_products(self.gaps, tied_weight * sets.tied_spread[:, 0])
-        return weighted_products(self.values, time_weight * sets.times.n_events) + between_steps
-
-    def joined(self, other: "Means") -> "Means":
-        values, gaps = np.hstack([self.values, other.values]), np.hstack([self.gaps, other.gaps])
-        return Means(self.risk_sets, values, gaps)
+    def products(self, weight: TimeWeight = 1.0, other: "Means | None" = None) -> Floats:
+        """The sum, over every step of every time, of weight × mean × (other) meanᵀ."""
+        sets, other = self.risk_sets, other or self
+        tied_weight = np.broadcast_to(weight, len(sets.times))[sets.tied] * sets.tied_spread[:, 0]
+        between_steps = weighted_products(self.gaps, tied_weight, other.gaps)
+        return (
+            weighted_products(self.values, weight * sets.times.n_events, other.values)
+            + between_steps
+        )
 
 
 @dataclass(frozen=True)
@@ -101,58 +101,50 @@ class Derivatives:
     score: Floats
     information: Floats
     scale: Floats  # the information's diagonal before the means are taken off
+    means: Means
 
 
 def derivatives(sets: RiskSets, columns: Floats) -> Derivatives:
-    index, expected = sets.times.index, sets.risk * sets.exposure()
-    squares = weighted_products(columns, expected)
-    return Derivatives(
-        score=(index.weight * index.event - expected) @ columns,
-        information=squares - sets.column_means(columns).products(),
-        scale=squares.diagonal(),
-    )
+    """The score T(1, X) and the information I(1) of docs/methods.md."""
+    index = sets.times.index
+
+    def over_rows() -> tuple[Floats, Floats]:
+        expected = sets.risk * sets.exposure()
+        return (index.weight * index.event - expected) @ columns, weighted_products(
+            columns, expected
+        )
+
+    def over_times() -> tuple[Means, Floats]:
+        means = sets.column_means(columns)
+        return means, means.products()
+
+    (means, of_means), (score, squares) = together(over_times, over_rows)
+    return Derivatives(score, squares - of_means, squares.diagonal(), means)
 
 
 def score_residuals(sets: RiskSets, columns: Floats) -> Floats:
-    """Each subject's part of the score, from which robust errors follow."""
-    times, means = sets.times, sets.column_means(columns)
-    event, relative_risk = times.index.event, sets.risk / times.index.weight
-    residuals = columns * (event - relative_risk * sets.exposure())[:, None]
+    """Each row's part of the score, from which robust errors follow."""
+    return residuals_of(sets.column_means(columns), columns, columns * sets.exposure()[:, None])
+
+
+def residuals_of(
+    means: Means, at_exit: Floats, integrals: Floats, weight: TimeWeight = 1.0
+) -> Floats:
+    """From each row's terms at its exit, and their sums times the hazard over its time at risk."""
+    sets = means.risk_sets
+    times = sets.times
+    observed, relative_risk = (
+        times.index.event * times.at_own_time(weight),
+        sets.risk / times.index.weight,
+    )
+    residuals = at_exit * observed[:, None] - integrals * relative_risk[:, None]
     for k, (mean, gap) in enumerate(zip(means.values.T, means.gaps.T, strict=True)):
         if_surviving, if_failing = sets.hazard * mean, sets.own_hazard * mean
         if_surviving[sets.tied] += sets.tied_spread[:, 1] * gap
         if_failing[sets.tied] += sets.tied_spread[:, 2] * gap
-        residuals[:, k] += relative_risk * times.exposure(if_surviving, if_failing)
-        residuals[:, k] -= event * times.at_own_time(mean)
+        exposure = times.exposure(weight * if_surviving, weight * if_failing)
+        residuals[:, k] += relative_risk * exposure - observed * times.at_own_time(mean)
     return residuals
-
-
-def weighted_products(columns: Floats, weight: Floats) -> Floats:
-    """columnsᵀ · diag(weight) · columns"""
-    n_rows, n_columns = columns.shape
-    if n_rows < _MIN_ROWS_WITHOUT_BLAS or n_columns > _MAX_COLUMNS_WITHOUT_BLAS:
-        return (columns.T * weight) @ columns
-    lower = np.zeros((n_columns, n_columns))
-    _add_lower_products(columns, weight, lower)
-    return lower + np.tril(lower, -1).T
-
-
-@compiled
-def _add_lower_products(columns: Floats, weight: Floats, lower: Floats) -> None:
-    # Four rows at a time, to keep the sums out of memory for longer.
-    n_rows, n_columns = columns.shape
-    for row in range(0, n_rows - 3, 4):
-        for j in range(n_columns):
-            a, b = weight[row] * columns[row, j], weight[row + 1] * columns[row + 1, j]
-            c, d = weight[row + 2] * columns[row + 2, j], weight[row + 3] * columns[row + 3, j]
-            for k in range(j + 1):
-                lower[j, k] += (a * columns[row, k] + b * columns[row + 1, k]) + (
-                    c * columns[row + 2, k] + d * columns[row + 3, k]
-                )
-    for row in range(n_rows - n_rows % 4, n_rows):
-        for j in range(n_columns):
-            for k in range(j + 1):
-                lower[j, k] += weight[row] * columns[row, j] * columns[row, k]
 
 
 @compiled

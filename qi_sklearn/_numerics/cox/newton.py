@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit import Flags, Floats
 from .event_times import EventTimes
-from .likelihood import Derivatives, RiskSets, derivatives, score_residuals
+from .likelihood import Derivatives, Means, RiskSets, derivatives, score_residuals
 from .sandwich import Units
 
 # Newton's decrement is the squared length of the next step, in standard errors.
@@ -28,6 +28,8 @@ class CoxFit:
     is_used: Flags  # per column given
     coefficients: Floats  # per column used, as is all below
     covariance: Floats
+    score: Floats  # what is left of it
+    means: Means
     is_diverging: Flags
     has_converged: bool
     n_steps: int
@@ -107,7 +109,7 @@ def fit_cox(
         moved = _climb(sets, columns, coefficients, step, penalty, ties)
         if moved is None:
             break
-        coefficients, sets, (step, covariance, decrement) = moved
+        coefficients, sets, slope, (step, covariance, decrement) = moved
         n_steps += 1
         is_diverging = covariance.diagonal() > _DIVERGING_VARIANCE_RATIO * first_variance
         is_diverging &= np.abs(step) * spread > _DIVERGING_STEP
@@ -123,6 +125,8 @@ def fit_cox(
         is_used=is_used,
         coefficients=coefficients,
         covariance=covariance,
+        score=slope.score,
+        means=slope.means,
         is_diverging=is_diverging,
         has_converged=bool(decrement < _FLAT and not is_diverging.any()),
         n_steps=n_steps,
@@ -143,7 +147,7 @@ def _newton_step(slope: Derivatives, coefficients: Floats, penalty: Floats) -> N
 
 def _climb(
     sets: RiskSets, columns: Floats, coefficients: Floats, step: Floats, penalty: Floats, ties: str
-) -> tuple[Floats, RiskSets, NewtonStep] | None:
+) -> tuple[Floats, RiskSets, Derivatives, NewtonStep] | None:
     """Take the step, halved until the penalised likelihood does not fall."""
     height = sets.log_likelihood - penalty @ coefficients**2 / 2
     height -= 1e-12 * (abs(height) + 1)
@@ -156,11 +160,12 @@ def _climb(
             if max(moved_sets.hazard.max(), moved_sets.risk.max()) > _LARGEST_HAZARD:
                 continue
             try:
-                next_step = _newton_step(derivatives(moved_sets, columns), moved, penalty)
+                slope = derivatives(moved_sets, columns)
+                next_step = _newton_step(slope, moved, penalty)
             except np.linalg.LinAlgError:
                 continue
         if np.isfinite(next_step[2]):
-            return moved, moved_sets, next_step
+            return moved, moved_sets, slope, next_step
     return None
 
 

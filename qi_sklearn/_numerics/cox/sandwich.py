@@ -14,6 +14,7 @@ class Units:
     weight: Floats  # per row
     codes: Integers | None  # per row: its unit, from 0 with no gaps; None if each row is one
     copies: Floats  # per unit: how many independent ones it stands for
+    stretch: Floats | float = 1.0  # per unit: what its squared residuals are multiplied by
 
     @classmethod
     def of(cls, weight: Floats, codes: Integers | None, copies: Floats | None) -> "Units":
@@ -42,4 +43,4 @@ class Units:
     def products(self, residuals: Floats) -> Floats:
         """The meat of the sandwich, from each row's residuals."""
         totals = self.totals(residuals)
-        return (totals.T * self.copies) @ totals
+        return (totals.T * (self.copies * self.stretch)) @ totals

@@ -6,8 +6,8 @@ from qi_sklearn._numerics.cox.likelihood import (
     RiskSets,
     derivatives,
     score_residuals,
-    weighted_products,
 )
+from qi_sklearn._numerics.products import weighted_products
 from tests.cox_reference import cox_sums
 from tests.numerics.helpers import index_of
 from tests.reference import random_cohort

@@ -1,0 +1,188 @@
+"""Step 2: the Cox model of the covariates, and the terms that it needs before entry is tested.
+
+A covariate that is related to entry, and is not linear or not proportional, would pass its misfit
+on to entry.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .._estimators.cox.fitting import event_times, fit_problems, too_few_clusters, units_for_tests
+from .._input.cohort import Cohort
+from .._numerics.cox.misfit import (
+    Misfit,
+    RankCurves,
+    event_periods,
+    linearity_tests,
+    proportionality_tests,
+)
+from .._numerics.cox.newton import CoxFit, fit_cox
+from .._numerics.cox.sandwich import Units
+from .._numerics.cox.score import ChangingEffects
+from .._numerics.kernels import dense_ranks
+from .._parallel import together
+from .._warn import warn
+from ..exceptions import ModelFitWarning
+from .model_advice import LINEARITY, PROPORTIONALITY, mends
+from .risk_profile import sparse_start_note
+
+MIN_EVENTS = 10
+MIN_EVENTS_PER_COVARIATE = 5
+MIN_OTHER_ENTRANTS = 10
+_FLAG_LEVEL, _LEVEL_OF_ALL_FLAGS = 0.01, 0.05
+_EVENTS_PER_PERIOD, _MOST_PERIODS = 40, 8
+_AS_GOOD = 9.0  # twice the log likelihood that three more terms seldom gain by chance
+_SAME_AS_ENTRY = 0.995
+_SAMPLE_ROWS = 2000
+
+
+def empty_checks() -> pd.DataFrame:
+    columns = {"test_statistic": float, "df": int, "p": float, "flagged": bool, "mend": object}
+    labels = pd.MultiIndex.from_arrays([[], []], names=["covariate", "check"])
+    return pd.DataFrame([], labels, list(columns)).astype(columns)
+
+
+@dataclass(frozen=True)
+class CovariateModel:
+    given: CoxFit
+    mended: CoxFit  # with a curve for each covariate that needs one
+    names: list[str]  # of the columns that the given model uses
+    units: Units | None  # if the variance must be robust
+    notes: list[str]
+    obstacle: str = ""  # why nothing can be tested
+    changing: ChangingEffects | None = None
+    checks: pd.DataFrame = field(default_factory=empty_checks)
+    formula: str = ""  # the user's own, mended
+
+
+def fit_covariates(cohort: Cohort, tied_censoring: str, check_model: bool) -> CovariateModel:
+    # Under "auto" the model is the one that the user will go on to fit.
+    times = event_times(cohort, "include" if tied_censoring == "auto" else tied_censoring)
+    fit = fit_cox(times, cohort.covariates, "efron")
+    names = [
+        name for name, is_used in zip(cohort.covariate_names, fit.is_used, strict=True) if is_used
+    ]
+    notes = fit_problems(fit, cohort.covariate_names)
+    if fit.is_diverging.any():
+        # A covariate that gives the outcome away can hide dependence, so a note is not enough.
+        warn(notes[-1], ModelFitWarning)
+    if sparse_start := sparse_start_note(times.counted, cohort.stratum_labels):
+        notes.append(sparse_start)
+    units = units_for_tests(cohort, fit)
+    obstacle = too_few_clusters(cohort) or _obstacle(fit)
+    if obstacle or not (check_model and names):
+        return CovariateModel(fit, fit, names, units, notes, obstacle)
+    return _checked(cohort, fit, names, units, notes)
+
+
+def _obstacle(model: CoxFit) -> str:
+    times = model.risk_sets.times.counted
+    n_informative = int(times.n_events[times.n_at_risk > times.n_events].sum())
+    n_needed = MIN_EVENTS + MIN_EVENTS_PER_COVARIATE * len(model.coefficients)
+    if n_informative < n_needed:
+        return (
+            f"Too few events for a trustworthy p-value: {n_informative} can be compared with "
+            f"others at risk, and {n_needed} are needed ({MIN_EVENTS}, and "
+            f"{MIN_EVENTS_PER_COVARIATE} for each covariate). Adjust for fewer covariates, or use "
+            'QuasiIndependenceTest(method="permutation"), which is exact but ignores covariates.'
+        )
+    index = times.index
+    level = index.level if index.spells is None else dense_ranks(index.enrolment)
+    n_others = index.n_subjects - np.bincount(level, index.subject_weight).max()
+    if n_others < MIN_OTHER_ENTRANTS:
+        return (
+            f"Too little delayed entry for a trustworthy p-value: all but {n_others:.0f} entered "
+            f"at one time, and {MIN_OTHER_ENTRANTS} others are needed. Compare your fit with one "
+            "that leaves them out."
+        )
+    if not (model.has_converged or model.is_diverging.any()):
+        return "The Cox model of the covariates did not converge, so there is no p-value."
+    return ""
+
+
+def _checked(
+    cohort: Cohort, fit: CoxFit, names: list[str], units: Units | None, notes: list[str]
+) -> CovariateModel:
+    places, index = np.flatnonzero(fit.is_used), cohort.index
+    finite = np.flatnonzero(~fit.is_diverging).tolist()
+    # A dummy, or a column of a spline, is named with a bracket, and has no form to get wrong.
+    curves = RankCurves.of(
+        index, cohort.covariates, {k: places[k] for k in finite if not names[k].endswith("]")}
+    )
+    bends, drifts = together(
+        lambda: linearity_tests(fit, curves, units),
+        lambda: proportionality_tests(fit, finite, units),
+    )
+    tests: dict[tuple[int, str], Misfit] = {
+        (k, check): found[k]
+        for k in finite
+        for check, found in ((LINEARITY, bends), (PROPORTIONALITY, drifts))
+        if k in found
+    }
+    if not tests:
+        return CovariateModel(fit, fit, names, units, notes)
+    level = min(_FLAG_LEVEL, _LEVEL_OF_ALL_FLAGS / len(tests))
+    # If a covariate is entry time itself, its misfit is the very dependence that is to be tested.
+    flags = [
+        key
+        for key, test in tests.items()
+        if test.p < level and not _is_entry(cohort, places[key[0]])
+    ]
+    bent, drifting = ([k for k, c in flags if c == check] for check in (LINEARITY, PROPORTIONALITY))
+    mended = _with_curves(fit, curves, bent)
+    if (
+        not (mended.has_converged or fit.is_diverging.any())
+        or not mended.is_used[: len(names)].all()
+    ):
+        mended = fit
+        notes = [*notes, "A curve could not be fitted, so the test keeps each covariate straight."]
+    logged = [
+        k for k in bent if mended is not fit and _log_will_do(cohort, mended, curves, bent, k)
+    ]
+    changing = None
+    if drifting:
+        n_periods = int(np.clip(cohort.n_events // _EVENTS_PER_PERIOD, 2, _MOST_PERIODS))
+        changing = ChangingEffects(
+            np.array(drifting), event_periods(fit.risk_sets.times, n_periods)
+        )
+    advice, formula = mends(cohort, names, flags, logged)
+    checks = pd.DataFrame(
+        [(*test, key in flags, advice.get(key, "")) for key, test in tests.items()],
+        pd.MultiIndex.from_tuples([(names[k], c) for k, c in tests], names=["covariate", "check"]),
+        empty_checks().columns,
+    )
+    return CovariateModel(fit, mended, names, units, notes, "", changing, checks, formula)
+
+
+def _is_entry(cohort: Cohort, place: int) -> bool:
+    rows = slice(None, None, -(-cohort.index.n_rows // _SAMPLE_ROWS))
+    sample = pd.DataFrame(
+        {"x": cohort.covariates[rows, place], "entry": cohort.index.enrolment[rows]}
+    )
+    return abs(sample.corr("spearman").iloc[0, 1]) > _SAME_AS_ENTRY
+
+
+def _with_curves(fit: CoxFit, curves: RankCurves, bent: list[int]) -> CoxFit:
+    if not bent:
+        return fit
+    columns = np.hstack([fit.columns, curves.columns(bent)])
+    start = np.pad(fit.coefficients, (0, columns.shape[1] - len(fit.coefficients)))
+    return fit_cox(
+        fit.risk_sets.times, columns, "efron", start=start if fit.has_converged else None
+    )
+
+
+def _log_will_do(
+    cohort: Cohort, mended: CoxFit, curves: RankCurves, bent: list[int], k: int
+) -> bool:
+    """Whether a skewed covariate's logarithm fits about as well as its curve."""
+    values = cohort.covariates[:, curves.places[k]]
+    if values.min() <= 0 or values.max() < 4 * values.min():
+        return False
+    n_given = len(mended.is_used) - curves.WIDTH * len(bent)
+    columns = np.hstack([mended.columns[:, :n_given], curves.columns([j for j in bent if j != k])])
+    columns[:, k] = np.log(values)
+    logged = fit_cox(mended.risk_sets.times, columns, "efron")
+    return 2 * (mended.risk_sets.log_likelihood - logged.risk_sets.log_likelihood) < _AS_GOOD

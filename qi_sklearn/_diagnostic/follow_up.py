@@ -1,0 +1,134 @@
+"""Step 4, by time since entry: the hazard ratio, and whether a lag is the remedy."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .._numerics.cox.newton import independent_directions
+from .._numerics.cox.score import pseudo_inverse
+from .._numerics.jit import Floats, Integers
+from .._numerics.products import weighted_products
+from .._numerics.tails import chi_square_log_p
+from .entry_effect import EntryEffect
+from .entry_scores import FIRST_STEP, RAW_ENTRY, SHAPES, EntryScores
+from .impact import RATIO_COLUMNS, Contrast, ratios
+
+_LOG_LEVEL = math.log(0.05)
+_HELD_SHARE = 1e-3
+_MOST_STEPS = 30
+
+
+def empty_bands() -> pd.DataFrame:
+    labels = pd.Index([], float, name="time_since_entry")
+    return pd.DataFrame([], labels, ["until", *RATIO_COLUMNS], float)
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    table: pd.DataFrame = field(default_factory=empty_bands)
+    cause: str = "entry"  # of any dependence: "entry", "follow-up", or "either"
+    is_higher_at_first: bool = False
+    contrast: Contrast | None = None  # of the time up to the lag, against the rest
+    lag: float = math.nan  # by which most of an early effect is over
+
+
+def examine_follow_up(effect: EntryEffect, lag: float, step: float, margin: float) -> FollowUp:
+    """`lag` is the one in force, and `step` that of the times' grid, if any."""
+    scores, terms = effect.scores, effect.terms
+    if scores is None or terms is None or not len(terms.windows):
+        return FollowUp()
+    windows, places = terms.windows, scores.places(terms.windows)
+    if not scores.efficient.each_is_free(_HELD_SHARE)[places].any():
+        return FollowUp()
+    window, z = _early_effect(scores, places, windows)
+    early = _bands(scores, scores.places(window), np.array([window]), lag, margin)
+    return FollowUp(
+        table=_bands(scores, places, windows, lag, margin),
+        cause=_cause(scores, places),
+        is_higher_at_first=bool(z > 0),
+        contrast=None if early.empty else (early.index[0], *early.iloc[0]),
+        lag=lag + (window if step else float(f"{window:.2g}")),
+    )
+
+
+def _cause(scores: EntryScores, steps: Integers) -> str:
+    """A straight line in entry is one in the time since entry too, so only bends can tell."""
+
+    def fit_of(*groups: Integers) -> tuple[float, int]:
+        terms = np.concatenate([[SHAPES[0], RAW_ENTRY], *groups])
+        terms = terms[scores.efficient.free_terms(_HELD_SHARE, terms)]
+        inverse = pseudo_inverse(scores.covariance[np.ix_(terms, terms)])
+        return float(scores.score[terms] @ inverse @ scores.score[terms]), len(terms)
+
+    whole, size = fit_of(SHAPES[1:], steps)
+    log_p = {}
+    for cause, (part, n_terms) in (("entry", fit_of(steps)), ("follow-up", fit_of(SHAPES[1:]))):
+        log_p[cause] = (
+            chi_square_log_p(max(whole - part, 0.0), size - n_terms) if size > n_terms else 0.0
+        )
+    clearest = min(log_p, key=lambda cause: log_p[cause])
+    return clearest if log_p[clearest] < _LOG_LEVEL else "either"
+
+
+def _early_effect(scores: EntryScores, places: Integers, windows: Floats) -> tuple[float, float]:
+    """Of effects that stop at once or wear off evenly, the end of the best fitting, and its z."""
+    middles = (np.append(0.0, windows[:-1]) + windows) / 2
+    found = []
+    for end in windows[: max(len(windows) - 1, 1)]:  # The last would leave too few events.
+        for heights in (1.0 * (middles < end), (1 - middles / end).clip(0)):
+            mix = heights - np.append(heights[1:], 0.0)
+            variance = mix @ scores.covariance[np.ix_(places, places)] @ mix
+            found.append(
+                (
+                    float(end),
+                    mix @ scores.score[places] / math.sqrt(variance) if variance > 0 else 0.0,
+                )
+            )
+    return max(found, key=lambda pair: abs(pair[1]))
+
+
+def _bands(
+    scores: EntryScores, places: Integers, windows: Floats, lag: float, margin: float
+) -> pd.DataFrame:
+    """The bands are fitted with the covariates' effects held, then moved one Newton step to free
+    those. So no row is copied for a band."""
+    efficient, own = scores.efficient, np.ix_(places, places)
+    to_bands = np.eye(len(places)) - np.eye(len(places), k=1)
+    raw, slope, covariance = (
+        to_bands.T @ matrix[own] @ to_bands
+        for matrix in (efficient.raw_covariance, scores.slope, scores.covariance)
+    )
+    floor = np.maximum(1e-6 * raw.diagonal(), 1e-10 * efficient.scale[places].max())
+    if not independent_directions(slope, floor)[0].all():
+        return empty_bands()
+    shares = (1 + efficient.scores.sums.means[-1].values[:, places - FIRST_STEP]) @ to_bands
+    raw_score, inverse = efficient.raw_score[places] @ to_bands, np.linalg.inv(slope)
+    if (fitted := _fit_bands(shares, scores.model.risk_sets.times.n_events, raw_score)) is None:
+        return empty_bands()
+    log_ratio, variance = fitted
+    log_ratio += inverse @ (scores.score[places] @ to_bands) - np.linalg.solve(raw, raw_score)
+    variance *= (inverse @ covariance @ inverse).diagonal() / np.linalg.inv(raw).diagonal()
+    columns = ratios(np.append(log_ratio, 0.0), np.append(variance, 0.0), margin)
+    index = scores.model.risk_sets.times.index
+    bounds = lag + np.concatenate([[0.0], windows, [(index.exit - index.enrolment).max()]])
+    return pd.DataFrame(
+        {"until": bounds[1:]} | columns, pd.Index(bounds[:-1], name="time_since_entry")
+    )
+
+
+def _fit_bands(shares: Floats, n_events: Floats, score: Floats) -> tuple[Floats, Floats] | None:
+    """Log hazard ratios and variances, from each band's share of each risk set and its score."""
+    observed, log_ratio = n_events @ shares + score, np.zeros(len(score))
+    for _ in range(_MOST_STEPS):
+        ratio = np.exp(log_ratio)
+        inverse = 1 / (1 + shares @ (ratio - 1))
+        expected = ratio * ((n_events * inverse) @ shares)
+        overlap = np.outer(ratio, ratio) * weighted_products(shares, n_events * inverse**2)
+        covariance = pseudo_inverse(np.diag(expected) - overlap)
+        step = covariance @ (observed - expected)
+        log_ratio += step.clip(-1, 1)
+        if np.abs(step).max() < 1e-2:  # What is left after it is about its square.
+            return log_ratio, covariance.diagonal().copy()
+    return None

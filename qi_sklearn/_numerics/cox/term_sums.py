@@ -1,0 +1,184 @@
+"""Risk-set sums of a fitted model's covariates and of terms added to it, under any time weight.
+
+Terms come in three blocks: the model's columns, added columns that are fixed for a row, and terms
+that move with time. Every result lists them in that order.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._parallel import together
+from ..jit import Floats, Integers
+from ..products import weighted_products
+from .event_times import EventTimes
+from .follow_up import FollowUpSteps
+from .likelihood import Means, RiskSets, TimeWeight, residuals_of
+from .newton import CoxFit
+from .risk_set_terms import MovingSums, MovingTerm
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """Steps of follow-up. Each is −1 on a risk set of its own, so sums over that set suffice."""
+
+    steps: FollowUpSteps
+    sets: RiskSets
+    settled: list[EventTimes]
+    means: Means
+
+    @classmethod
+    def of(cls, steps: FollowUpSteps, sets: RiskSets) -> "_Steps":
+        settled = steps.settled(sets.times)
+        sums = together(*(lambda t=t: t.risk_sums(-sets.risk * t.is_ever_at_risk) for t in settled))
+        shape = len(sets.times), 0
+        others, failed = (np.hstack([np.empty(shape), *(s[k] for s in sums)]) for k in (0, 1))
+        return cls(steps, sets, settled, sets.means(others, failed))
+
+    def at_exit(self, rows: Integers) -> Floats:
+        return self.steps.at_exit(self.sets.times.index, rows)
+
+    def integral(self, term: int, weight: TimeWeight) -> Floats:
+        """Per row, the sum of term × weight × hazard over its time at risk."""
+        times = self.settled[term]
+        return -self.sets.exposure(weight, times) * times.is_ever_at_risk
+
+    def moments(self, weight: TimeWeight, blocks: list[Floats]) -> tuple[Floats, Floats]:
+        """Their expected totals; and those of their products with the blocks and each other."""
+
+        def of_term(term: int) -> Floats:
+            expected = self.sets.risk * self.integral(term, weight)
+            return np.concatenate([*(expected @ block for block in blocks), [expected.sum()]])
+
+        terms = np.arange(len(self.settled))
+        rows = np.array(together(*(lambda k=k: of_term(k) for k in terms)))
+        totals = rows[:, -1]
+        return totals, np.hstack([rows[:, :-1], -totals[np.maximum.outer(terms, terms)]])
+
+
+@dataclass(frozen=True)
+class _RiskSetTerm:
+    """A term that only its own sweep can sum. It has no residuals."""
+
+    sums: MovingSums
+    sets: RiskSets
+
+    @cached_property
+    def means(self) -> Means:
+        return self.sets.means(self.sums.others[:, :1].copy(), self.sums.failed[:, :1].copy())
+
+    def at_exit(self, rows: Integers) -> Floats:
+        return self.sums.own[rows, None]
+
+    def moments(self, weight: TimeWeight, blocks: list[Floats]) -> tuple[Floats, Floats]:
+        moments = (weight * self.sets.hazard) @ self.sums.others
+        moments += (weight * self.sets.own_hazard) @ self.sums.failed
+        return moments[:1], np.append(moments[2:], moments[1])[None]
+
+
+@dataclass(frozen=True)
+class TermSums:
+    model: CoxFit
+    fixed: Floats  # centred
+    fixed_means: Means
+    moving: _Steps | _RiskSetTerm | None
+
+    @classmethod
+    def of(
+        cls, model: CoxFit, fixed: Floats, moving: FollowUpSteps | MovingTerm | None = None
+    ) -> "TermSums":
+        sets = model.risk_sets
+        if fixed is model.columns:
+            means = model.means
+        else:
+            fixed = sets.times.index.centred(fixed)
+            means = sets.column_means(fixed)
+        if isinstance(moving, FollowUpSteps):
+            return cls(model, fixed, means, _Steps.of(moving, sets))
+        if moving is None:
+            return cls(model, fixed, means, None)
+        sums = moving.sums(sets, np.hstack([model.columns, fixed]))
+        return cls(model, fixed, means, _RiskSetTerm(sums, sets))
+
+    @property
+    def means(self) -> list[Means]:
+        moving = [] if self.moving is None else [self.moving.means]
+        return [self.model.means, self.fixed_means, *moving]
+
+    @property
+    def n_terms(self) -> int:
+        return sum(means.values.shape[1] for means in self.means)
+
+    def derivatives(
+        self, weight: TimeWeight = 1.0, *, with_model: bool = False
+    ) -> tuple[Floats, Floats, Floats]:
+        """The score T(q, Z) and the information I(q) of docs/methods.md, for the weight q.
+
+        Last comes the information's diagonal before the means are taken off. The information
+        among the model's own columns is left at zero, unless it is asked for.
+        """
+        sets, blocks, means = self.model.risk_sets, [self.model.columns, self.fixed], self.means
+        index, bounds = sets.times.index, np.cumsum([0, *(m.values.shape[1] for m in means)])
+        spans = [slice(*bounds[k : k + 2]) for k in range(len(means))]
+        expected = sets.risk * sets.exposure(weight)
+        observed = index.weight * index.event * sets.times.at_own_time(weight)
+        score = np.concatenate([(observed - expected) @ block for block in blocks])
+        pairs = [(j, k) for j in range(0 if with_model else 1, len(means)) for k in range(j + 1)]
+
+        def squares_of_rows() -> Floats:
+            squares = np.zeros((self.n_terms, self.n_terms))
+            for j, k in (pair for pair in pairs if pair[0] < len(blocks)):
+                squares[spans[j], spans[k]] = weighted_products(blocks[j], expected, blocks[k])
+            return squares
+
+        def squares_of_means() -> Floats:
+            squares = np.zeros((self.n_terms, self.n_terms))
+            for j, k in pairs:
+                squares[spans[j], spans[k]] = means[j].products(weight, means[k])
+            return squares
+
+        squares, of_means = together(squares_of_rows, squares_of_means)
+        if self.moving is not None:
+            totals, squares[spans[2]] = self.moving.moments(weight, blocks)
+            events = np.flatnonzero(index.event)
+            score = np.append(score, observed[events] @ self.moving.at_exit(events) - totals)
+        lower = np.tril(squares - of_means)
+        return score, lower + np.tril(lower, -1).T, squares.diagonal()
+
+    def deviations(self, rows: Integers, mix: Floats, *, gap_share: Floats | None = None) -> Floats:
+        """For rows that exit at an event time: their terms less the risk set's means, × `mix`.
+
+        `gap_share` tilts each tied time's mean, as the risk set shifts over Efron's steps.
+        """
+        sets = self.model.risk_sets
+        own, start = sets.times.own[rows], 0
+        values = [self.model.columns.take(rows, axis=0), self.fixed.take(rows, axis=0)]
+        values += [] if self.moving is None else [self.moving.at_exit(rows)]
+        total = np.zeros((len(rows), mix.shape[1]))
+        for block, means in zip(values, self.means, strict=True):
+            centres = means.values
+            if gap_share is not None:
+                centres = centres.copy()
+                centres[sets.tied] += gap_share[:, None] * means.gaps
+            block -= centres.take(own, axis=0)
+            total += block @ mix[start : start + block.shape[1]]
+            start += block.shape[1]
+        return total
+
+    def residuals(self, weight: TimeWeight, mix: Floats) -> Floats:
+        """Each row's part of the weighted score, for each column of `mix`."""
+        sets, n_held = self.model.risk_sets, self.model.columns.shape[1]
+        n_fixed = n_held + self.fixed.shape[1]
+        at_exit = self.model.columns @ mix[:n_held] + self.fixed @ mix[n_held:n_fixed]
+        integrals = at_exit * sets.exposure(weight)[:, None]
+        if self.moving is not None:
+            assert isinstance(self.moving, _Steps)
+            at_exit += self.moving.at_exit(np.arange(len(at_exit))) @ mix[n_fixed:]
+            for term, loadings in enumerate(mix[n_fixed:]):
+                integrals += np.outer(self.moving.integral(term, weight), loadings)
+        values, gaps = (
+            np.hstack([getattr(means, part) for means in self.means]) @ mix
+            for part in ("values", "gaps")
+        )
+        return residuals_of(Means(sets, values, gaps), at_exit, integrals, weight)
