@@ -83,6 +83,17 @@ def compare_curves(
         Indexed by ([by,] method), with ``start``, ``median``, and ``S(t)`` for each time. Unless
         `n_resamples` is 0, each figure is followed by its limits, such as ``median lower``.
         ``attrs["notes"]`` says whom the curves describe, and holds the warnings.
+
+    Examples
+    --------
+    >>> from qi_sklearn import compare_curves, datasets
+    >>> df = datasets.load_channing_house()
+    >>> table = compare_curves(
+    ...     df, "exit", "event", entry_col="entry", start=816, times=[960],
+    ...     methods=["kaplan-meier", "cox-entry"], n_resamples=0,
+    ... )
+    >>> table["S(960)"].round(2).to_dict()
+    {'kaplan-meier': 0.72, 'cox-entry': 0.75}
     """
     methods = _read_methods(methods)
     options = {"start": start, "lag": lag, "alpha": alpha, "n_resamples": n_resamples}

@@ -8,8 +8,8 @@ import pytest
 from lifelines import KaplanMeierFitter
 
 from benchmarks.curve_designs import biased_cohort, true_survival
+from qi_sklearn import SurvivalCurve
 from qi_sklearn._estimators.curves.at_one_time import survival_at_one_time
-from qi_sklearn._estimators.curves.estimator import SurvivalCurve
 from qi_sklearn._input.reading import Covariates, read_cohort
 from qi_sklearn._input.roles import assign_roles
 from qi_sklearn._numerics.cox.event_times import EventTimes

@@ -4,8 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from benchmarks.curve_designs import OWN_CAUSE, biased_cohort
-from qi_sklearn._estimators.curves.comparison import compare_curves
-from qi_sklearn._estimators.curves.estimator import SurvivalCurve
+from qi_sklearn import SurvivalCurve, compare_curves
 from qi_sklearn._warn import silenced
 from qi_sklearn.exceptions import (
     DroppedRowsWarning,

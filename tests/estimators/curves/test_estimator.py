@@ -11,10 +11,8 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-import qi_sklearn
 from benchmarks.curve_designs import OWN_CAUSE, biased_cohort
-from qi_sklearn import make_target
-from qi_sklearn._estimators.curves.estimator import SurvivalCurve
+from qi_sklearn import SurvivalCurve, make_target
 from qi_sklearn._warn import silenced
 from qi_sklearn.exceptions import InvalidDataError
 from tests.estimators.test_estimator_checks import survival_target
@@ -81,8 +79,7 @@ def test_strata_are_fitted_apart_and_other_columns_may_hold_anything(method, fra
 
 
 @each_method
-def test_one_seed_gives_one_result_in_either_form_and_after_pickling(method, frame, monkeypatch):
-    monkeypatch.setattr(qi_sklearn, "SurvivalCurve", SurvivalCurve, raising=False)
+def test_one_seed_gives_one_result_in_either_form_and_after_pickling(method, frame):
     before, estimator = frame.copy(), SurvivalCurve(method, start=1, n_resamples=8, random_state=0)
     with silenced():
         curve = pickle.loads(pickle.dumps(fit(clone(estimator), frame)))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.curve_designs import biased_cohort
-from qi_sklearn._estimators.curves.estimator import SurvivalCurve
+from qi_sklearn import SurvivalCurve
 from qi_sklearn.exceptions import (
     InvalidDataError,
     ModelFitWarning,

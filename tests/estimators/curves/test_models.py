@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.curve_designs import OWN_CAUSE, biased_cohort, lifetimes, true_survival
-from qi_sklearn import DelayedEntryCox
-from qi_sklearn._estimators.curves.estimator import SurvivalCurve
+from qi_sklearn import DelayedEntryCox, SurvivalCurve
 from qi_sklearn._warn import silenced
 from qi_sklearn.exceptions import (
     InvalidDataError,
