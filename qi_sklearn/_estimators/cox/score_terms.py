@@ -9,7 +9,7 @@ from ..._input.cohort import Cohort
 from ..._input.messages import listed
 from ..._numerics.cox import terms
 from ..._numerics.cox.follow_up import FollowUpSteps
-from ..._numerics.cox.risk_set_terms import MovingTerm, RiskSetRank
+from ..._numerics.cox.risk_set_terms import MovingTerm, RankScores, RiskSetRank, RiskSetSavage
 from ..._numerics.index import RiskSetIndex
 from ..._numerics.jit import Floats
 from ..._numerics.kernels import apply_to_times, function_name
@@ -17,7 +17,10 @@ from ...exceptions import InvalidDataError
 from ..options import Rule, one_of
 
 Term = str | Callable[[Floats], Floats]
-_RISK_SET_TERMS = {"risk-set-rank": RiskSetRank}
+_RISK_SET_TERMS: dict[str, RankScores] = {
+    "risk-set-rank": RiskSetRank(),
+    "risk-set-savage": RiskSetSavage(),
+}
 _MOVING_TERMS = (*_RISK_SET_TERMS, "recent")
 _ONE_TERM = one_of(
     "linear", "rank", "polynomial", *_MOVING_TERMS, or_callable="a function of entry"
@@ -72,7 +75,7 @@ def _risk_set_term(name: str, cohort: Cohort, is_adjusted: bool) -> MovingTerm:
             f'a="{name}" cannot allow for clusters, sampling weights, or subjects with gaps or '
             'changing covariates. Use a="rank", which can.'
         )
-    term = _RISK_SET_TERMS[name]()
+    term = _RISK_SET_TERMS[name]
     if is_adjusted:
         term.check_size(cohort.index)
     return term

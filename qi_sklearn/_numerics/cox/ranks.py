@@ -1,4 +1,8 @@
-"""Ranks within the risk set: for the covariate R*, Tsai's variance and the concordance."""
+"""Ranks within the risk set: for the covariates that follow them, and the concordance.
+
+In docs/methods.md, `signs` gives R* of "The Cox identity", and `sign_squares` is the inner sum
+Σ_k (Σ_j g)² of Tsai's variance, under `method="risk-set"`.
+"""
 
 from dataclasses import dataclass
 
@@ -13,17 +17,18 @@ from .event_times import EventTimes
 @dataclass(frozen=True)
 class RiskSetRanks:
     signs: Floats  # per event: the sum of sign(own level − level) over its risk set
+    level_sizes: Floats  # per event: how many in its risk set share its level, itself included
     sign_squares: Floats  # per time: the sum of that sum squared, over the whole risk set
 
 
 def risk_set_ranks(times: EventTimes, level: Integers) -> RiskSetRanks:
     index, n_levels = times.index, int(level.max()) + 1
-    signs, tie_cubes = np.zeros(index.n_rows), np.empty(len(times))
+    signs, sizes, tie_cubes = np.zeros(index.n_rows), np.zeros(index.n_rows), np.empty(len(times))
     _sweep(
         index.event, index.weight, level, index.by_entry, times.first_by_entry, times.own,
-        times.own_share, *new_tree(n_levels), np.zeros(n_levels), signs, tie_cubes,
+        times.own_share, *new_tree(n_levels), np.zeros(n_levels), signs, sizes, tie_cubes,
     )  # fmt: skip
-    return RiskSetRanks(signs, (times.n_at_risk**3 - tie_cubes) / 3)
+    return RiskSetRanks(signs, sizes, (times.n_at_risk**3 - tie_cubes) / 3)
 
 
 def concordance(times: EventTimes, risk: Floats) -> tuple[float, float]:
@@ -73,6 +78,7 @@ def _sweep(
     depth_starts: Integers,
     counts: Floats,
     signs: Floats,
+    sizes: Floats,
     tie_cubes: Floats,
 ) -> None:
     entered = stop = 0
@@ -94,6 +100,7 @@ def _sweep(
         for row in range(start, stop):
             if event[row]:
                 signs[row] = signed_sum(nodes, 0, depth_starts, level[row])
+                sizes[row] = counts[level[row]]
         for row in range(start, stop):
             change = -weight[row] * own_share[row]
             if change:
