@@ -1,5 +1,7 @@
 """Pair sums for g = a(s) − a(t), from running moments of the risk set.
 
+These are the row sums r_i and the squares Q of "The U-statistics" in docs/methods.md.
+
 With h = b(s) − b(t) or h = sign, the products g h and (g h)² expand into moments of a and b.
 Moments about a distant centre cancel badly, so the pass is cut into epochs: whenever as many
 rows have left as were at risk, the moments are summed afresh about the current event. That

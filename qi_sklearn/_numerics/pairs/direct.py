@@ -1,4 +1,7 @@
-"""Pair sums straight from the definition, in blocks: for kernels with no faster form."""
+"""Pair sums straight from the definition, in blocks: for kernels with no faster form.
+
+Each block holds some of the a_ij of "The U-statistics" in docs/methods.md, and adds to r_i and Q.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field

@@ -1,4 +1,8 @@
-"""Pair sums for g = sign, from one pass in exit order over sign trees."""
+"""Pair sums for g = sign, from one pass in exit order over sign trees.
+
+These are the row sums r_i and the squares Q of "The U-statistics" in docs/methods.md, for
+a_ij = sign(L_i − L_j) h(T_i, T_j).
+"""
 
 import numpy as np
 

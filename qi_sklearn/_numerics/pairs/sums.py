@@ -41,6 +41,7 @@ class PartnerCounts:
 
 
 def count_partners(index: RiskSetIndex) -> PartnerCounts:
+    """M of "The U-statistics" in docs/methods.md, by kind of pair and by row."""
     untied_rows, tied_rows = np.empty(index.n_rows), np.zeros(index.n_rows)
     totals = _count_partners(
         index.event, index.weight, index.weight_by_entry, index.first_group,

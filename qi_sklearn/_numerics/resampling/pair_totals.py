@@ -1,7 +1,8 @@
 """The total of g h over comparable pairs, for many permutations at once.
 
-Only the total is needed, so each pair is counted from its later row: as a sum over the events
-inside that row's time at risk. Exits do not move, so no permutation needs a sort.
+This is A of "The U-statistics" in docs/methods.md. No row sums are needed, so each pair is counted
+from its later row: as a sum over the events inside that row's time at risk. Exits do not move, so
+no permutation needs a sort.
 """
 
 from dataclasses import dataclass

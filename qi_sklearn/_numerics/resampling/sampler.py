@@ -3,6 +3,7 @@
 Taken in exit order, each row picks one of the unused entry times before its exit. The number
 of choices never depends on the earlier picks, so uniform picks give a uniform permutation, and
 counting through the picks lists every one. A permutation is an array of each row's new level.
+This is the null distribution of "Permutation tests" in docs/methods.md.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""The largest log-rank statistic over splits of entry time, for many permutations at once."""
+"""The largest log-rank statistic over splits of entry time, for many permutations at once.
+
+This is the statistic of `CutPointTest`, under "Permutation tests" in docs/methods.md: (O − E)² / V.
+At a time with d events, a group that is y of the Y at risk adds d y / Y to E, and
+d (Y − d) y (Y − y) / (Y² (Y − 1)) to V.
+"""
 
 from dataclasses import dataclass
 
