@@ -122,6 +122,11 @@ def _target_columns(y: Any) -> dict[str, Column]:
     frame = as_frame(y)
     if frame is None and np.ndim(y) == 1:
         return {"time": Column.from_values(y, "y")}
+    if frame is None and np.shape(y)[1:] != (3,):
+        raise InvalidDataError(
+            f"y has the shape {np.shape(y)}. Pass the event times alone, with cutoff_col=, or a "
+            "data frame with the columns time, cutoff and perhaps entry."
+        )
     if frame is None:
         entry, time, event = outcome_from_target(y)
         return {"entry": entry, "time": time} | ({} if event is None else {"event": event})
@@ -199,6 +204,8 @@ def _screen(
     advice = ""
     if (is_complete & ~is_valid).any():
         advice = " A time and its bounds must be measured from the same origin."
+    if found and np.isinf(times).any():
+        advice += " For a row that has no bound, give a finite one beyond every time."
     if found and on_invalid == "raise":
         raise InvalidDataError(
             f'Invalid data: {found}.{advice} Correct these rows, or pass on_invalid="drop" to '

@@ -186,6 +186,7 @@ def test_every_form_of_data_and_of_pipeline_agrees(cases):
         ({"time": 99.0}, {}, r"outside its window \(column 'time' > column 'cutoff'\).*label 7"),
         ({"time": -1.0}, {}, r"outside its window \(column 'entry' > column 'time'\).*label 7"),
         ({"cutoff": np.nan}, {}, "column 'cutoff' is missing.*label 7"),
+        ({"cutoff": np.inf}, {}, "label 7.*give a finite one"),
         ({"one": np.nan}, {"strata": "one"}, "column 'one' is missing.*label 7"),
         ({"one": 0}, {"event_col": "one"}, "censoring in column 'one'.*label 7"),
         ({"one": 0.5}, {"weights_col": "one"}, "must be frequencies"),
@@ -210,6 +211,7 @@ def test_bad_targets_are_refused(cases):
     for X, y, options, message in [
         (None, cases.rename(columns={"entry": "start"}), {}, "fields of y"),
         (cases, cases, {"cutoff_col": "cutoff"}, "both in y and as cutoff_col"),
+        (None, cases[["time", "cutoff"]].to_numpy(), {}, "y has the shape"),
         (cases[::-1], cases, {}, "different orders"),
         (None, cases["time"], {"cutoff_col": "cutoff"}, "X is not a data frame"),
     ]:
