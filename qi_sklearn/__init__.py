@@ -19,7 +19,9 @@ _HOMES = {
     "LifelinesRegressor": "._lifelines.regressor",
     "QuasiIndependenceDiagnostic": "._diagnostic.estimator",
     "QuasiIndependenceTest": "._estimators.pairs.estimator",
+    "SurvivalCurve": "._estimators.curves.estimator",
     "check_quasi_independence": "._lifelines.check",
+    "compare_curves": "._estimators.curves.comparison",
     "compare_tests": "._estimators.pairs.comparison",
     "concordance_index": "._estimators.cox.concordance",
     "make_target": "._input.target",
@@ -44,6 +46,8 @@ if _TYPE_CHECKING:
     from ._estimators.cox.concordance import concordance_index as concordance_index
     from ._estimators.cox.entry_score import CoxScoreTest as CoxScoreTest
     from ._estimators.cox.regression import DelayedEntryCox as DelayedEntryCox
+    from ._estimators.curves.comparison import compare_curves as compare_curves
+    from ._estimators.curves.estimator import SurvivalCurve as SurvivalCurve
     from ._estimators.pairs.comparison import compare_tests as compare_tests
     from ._estimators.pairs.cut_point import CutPointTest as CutPointTest
     from ._estimators.pairs.double_truncation import DoubleTruncationTest as DoubleTruncationTest

@@ -58,17 +58,17 @@ def examine(cohort: Cohort, options: Options) -> Examination:
             follow_up = examine_follow_up(effect, lag, recording.step, margin)
             impact = measure_impact(cohort, model, effect, lag, margin)
             bar.update()
-            survival, survival_notes = survival_at_one_time(cohort, impact.model, options.alpha)
+            survival = survival_at_one_time(cohort, impact.model, options.alpha)
             bar.update()
             findings = _conclude(recording, model, effect, impact, follow_up, options.alpha, margin)
             tables = _tables(model, effect, impact, follow_up) | {
-                "survival": survival,
-                "curves": pd.DataFrame(),
+                "survival": survival.table,
+                "curves": survival.curves,
             }
             notes = _notes(recording, model, findings) + list(impact.notes)
             log_p = math.nan if effect.deciding is None else effect.deciding.log_p
             return Examination(
-                findings, log_p, lag, tables, notes + survival_notes * (not findings.obstacle)
+                findings, log_p, lag, tables, notes + survival.notes * (not findings.obstacle)
             )
 
         found, tests = together(

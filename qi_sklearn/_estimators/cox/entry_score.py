@@ -49,6 +49,8 @@ class CoxScoreTest(CohortTest):
         - ``"risk-set-rank"``: its rank in the risk set, latest first. With covariates or other
           terms this takes quadratic time, and is limited to 20,000 rows. It cannot be joined
           with ``"recent"``.
+        - ``"risk-set-savage"``: the Savage score of that rank, with the same limits. Alone, it
+          gives Emura and Wang's log-rank test.
         - A vectorised function of entry time that returns one column or several.
     weight : {"log-rank", "gehan", "tarone-ware"} or callable, default="log-rank"
         The weight of each event time: 1, the number at risk, its square root, or

@@ -2,20 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..._input.cohort import Cohort
 from ..._numerics.cox.newton import CoxFit
 from ..._numerics.curves.influence import standardise
 from ..._numerics.curves.life_table import LifeTable, roundest
 from ..._numerics.curves.product_limit import log_log_limits, log_variance, product_limit
+from ..._numerics.curves.standardisation import curve_over_strata
 from ..._numerics.curves.weights import is_dominated
 from ..._numerics.index import RiskSetIndex, build_index
 from ..._numerics.jit import Flags, Floats, Integers
-from ..._numerics.tails import normal_quantile
+from ..._numerics.tails import interval_margin
 from .members import changes_within_subjects, subject_weights, unit_codes
 
 _FEWEST_AT_RISK = 5
@@ -26,7 +27,7 @@ _EVENTS_PER_COEFFICIENT = 5
 _SHARE_OF_PEAK_AT_END = 0.1
 _LARGEST_BIAS = 0.3  # in standard errors; a 95% interval then covers 94%
 _LARGEST_LOG_LOG_ERROR = 0.5  # Survival of 50% then has limits of 16% and 77%.
-_HAZARD_KNOTS = 1000
+_CURVE_POINTS = 300
 
 
 class _Untrusted(Exception):
@@ -40,39 +41,39 @@ class _Period:
     survival: float  # by Kaplan-Meier
     log_error: float
     plain_variance: float  # of log S, as if subjects were independent
-    knots: Floats  # some times of the period
-    hazard: Floats  # the cumulative hazard at them
+    knots: Floats  # times from the start to the last at which enough are under observation
+    curve: Floats  # by Kaplan-Meier, at them
 
 
-def survival_at_one_time(
-    cohort: Cohort, model: CoxFit | None, alpha: float
-) -> tuple[pd.DataFrame, list[str]]:
+class SurvivalAtOneTime(NamedTuple):
+    table: pd.DataFrame
+    curves: pd.DataFrame  # a column for each row of the table, at a few hundred times
+    notes: list[str]
+
+
+def survival_at_one_time(cohort: Cohort, model: CoxFit | None, alpha: float) -> SurvivalAtOneTime:
     """A row for "kaplan-meier" and one for "cox-entry", or else a sentence on why there is none.
 
     The first ignores the strata, as a plain curve does. The second is standardised over them and
     over the columns of `model`, which is a fit on the cohort's index.
     """
-    rows, notes, subject = {}, [], "Survival"
+    rows, curves, notes, subject = {}, {}, [], "Survival"
     try:
         with np.errstate(all="ignore"):
             period = _kaplan_meier(cohort)
             rows["kaplan-meier"] = period.survival, period.log_error
+            curves["kaplan-meier"] = period.curve
             subject = "Survival allowing for entry"
-            rows["cox-entry"] = _cox_entry(cohort, model, period)
+            rows["cox-entry"], curves["cox-entry"] = _cox_entry(cohort, model, period)
     except _Untrusted as reason:
         notes.append(f"{subject} is not estimated: {reason}.")
     survival, log_error = np.reshape(list(rows.values()), (-1, 2)).T
-    lower, upper = log_log_limits(survival, log_error, _margin(cohort.n_clusters, alpha))
+    lower, upper = log_log_limits(survival, log_error, interval_margin(alpha, cohort.n_clusters))
     start, time = (period.start, period.time) if rows else (math.nan, math.nan)
     columns = {"start": start, "time": time, "survival": survival, "lower": lower, "upper": upper}
-    return pd.DataFrame(columns, pd.Index(list(rows), name="method", dtype=object)), notes
-
-
-def _margin(n_clusters: int, alpha: float) -> float:
-    if n_clusters < 2:
-        return normal_quantile(alpha)
-    degrees = n_clusters - 1
-    return -float(special.stdtrit(degrees, alpha / 2)) * math.sqrt(n_clusters / degrees)
+    table = pd.DataFrame(columns, pd.Index(list(rows), name="method", dtype=object))
+    knots = pd.Index(period.knots if rows else [], float, name="time")
+    return SurvivalAtOneTime(table, pd.DataFrame(curves, knots), notes)
 
 
 def _kaplan_meier(cohort: Cohort) -> _Period:
@@ -94,6 +95,8 @@ def _kaplan_meier(cohort: Cohort) -> _Period:
     survival = product_limit(table, lines)
     if len(lines):
         time = _representative_time(table.time.take(lines), survival)
+        shown = np.linspace(0, len(lines) - 1, min(len(lines), _CURVE_POINTS)).astype(np.intp)
+        knots, curve = np.append(start, table.time[lines[shown]]), np.append(1.0, survival[shown])
         lines = lines[: np.searchsorted(lines, table.line_after(time))]
     rows = slice(*index.group_starts[[lines[0], lines[-1] + 1]]) if len(lines) else slice(0)
     if index.counts[rows] @ index.event[rows] < _FEWEST_EVENTS:
@@ -101,13 +104,12 @@ def _kaplan_meier(cohort: Cohort) -> _Period:
     left, back = table.gaps()
     if ((left < time) & (start < back)).any():
         raise _Untrusted("at some time nobody is left under observation")
-    knots = np.linspace(0, len(lines) - 1, min(len(lines), _HAZARD_KNOTS)).astype(np.intp)
     plain_variance = log_variance(table, lines, None)[-1]
     variance = plain_variance if units is None else log_variance(table, lines, units)[-1]
     return _Period(
         start, time, survival[len(lines) - 1], math.sqrt(variance),
         min(variance, plain_variance) if index.is_sampled else plain_variance,
-        np.append(start, table.time[lines[knots]]), np.append(0.0, -np.log(survival[knots])),
+        knots, curve,
     )  # fmt: skip
 
 
@@ -130,7 +132,10 @@ def _representative_time(times: Floats, survival: Floats) -> float:
     return roundest(float(low), float(high))
 
 
-def _cox_entry(cohort: Cohort, model: CoxFit | None, period: _Period) -> tuple[float, float]:
+def _cox_entry(
+    cohort: Cohort, model: CoxFit | None, period: _Period
+) -> tuple[tuple[float, float], Floats]:
+    """Survival at the one time with its log error, and at the knots."""
     if model is None:
         raise _Untrusted("the Cox model with entry time could not be fitted")
     if cohort.n_events < _EVENTS_PER_COEFFICIENT * len(model.coefficients):
@@ -157,9 +162,13 @@ def _cox_entry(cohort: Cohort, model: CoxFit | None, period: _Period) -> tuple[f
 
     # A stratum shows no hazard while it is empty, and exp(−H) is too high by half H's variance.
     spans = index.entry[index.by_entry[first]], index.exit[stop - 1]
-    entered, left = (np.interp(edge, period.knots, period.hazard) for edge in spans)
+    entered, left = (
+        np.interp(np.minimum(edge, period.time), period.knots, -np.log(period.curve))
+        for edge in spans
+    )
+    whole = np.interp(period.time, period.knots, -np.log(period.curve))
     shares = np.add.reduceat(result.shares, index.stratum_starts[:-1])
-    bias = shares @ (period.hazard[-1] - (left - entered))
+    bias = shares @ (whole - (left - entered))
     bias += period.plain_variance * (index.n_strata - 1) / 2
     if bias > _LARGEST_BIAS * log_error:
         raise _Untrusted(
@@ -167,7 +176,7 @@ def _cox_entry(cohort: Cohort, model: CoxFit | None, period: _Period) -> tuple[f
             if index.n_strata > 1
             else "at some time nobody is left under observation"
         )
-    return result.survival, log_error
+    return (result.survival, log_error), curve_over_strata(sets, result.shares, period.knots)
 
 
 def _main_blocks(index: RiskSetIndex) -> tuple[Flags, Integers, Integers]:

@@ -49,6 +49,26 @@ def standardised_curve(
     return Curve(values[at_start:at_end], survival), weight
 
 
+def curve_over_strata(sets: RiskSets, shares: Floats, knots: Floats) -> Floats:
+    """S at the knots, of which the first is the start; `shares` is v / Σ v for each row."""
+    index, time_rows = sets.times.index, sets.times.rows
+    bounds, total = np.searchsorted(time_rows, index.stratum_starts), np.zeros(len(knots))
+    for stratum in range(index.n_strata):
+        rows, own = (
+            slice(*edges[stratum : stratum + 2]) for edges in (index.stratum_starts, bounds)
+        )
+        if not (share := shares[rows].sum()) > 0:
+            continue
+        hazard = np.append(0.0, np.cumsum(sets.hazard[own]))
+        hazard = hazard[np.searchsorted(index.exit[time_rows[own]], knots, "right")]
+        hazard = hazard - hazard[0]
+        log_risk = np.log(sets.risk[rows] / index.weight[rows]).clip(-_LARGEST_LOG, _LARGEST_LOG)
+        survival = np.ones(len(knots))
+        survival[hazard > 0] = mixture_survival(log_risk, shares[rows], hazard[hazard > 0])
+        total += share * survival
+    return total
+
+
 def mixture_survival(log_risk: Floats, weight: Floats, hazard: Floats) -> Floats:
     """The weighted mean of exp(−r H) at each rising H, with no table of rows by times."""
     if not len(hazard) or not (weight.sum() > 0 and np.isfinite(hazard[-1])):

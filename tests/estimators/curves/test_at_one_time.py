@@ -28,7 +28,8 @@ def estimate(frame, *, has_model=True, is_curved=False, **roles):
         model = fit_cox(EventTimes.of(index, 1.0), columns, "efron")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        return survival_at_one_time(cohort, model, 0.05)
+        found = survival_at_one_time(cohort, model, 0.05)
+    return found.table, found.notes
 
 
 def test_the_plain_row_is_lifelines_curve_from_a_round_start_whatever_the_strata():
