@@ -4,10 +4,13 @@ Run: python benchmarks/size_and_power.py [SECTION ...] [--samples 2000] [--jobs 
 """
 
 import argparse
+import sys
 from functools import partial
 
 import numpy as np
 import pandas as pd
+import recorded_designs as recorded
+import study_designs as studies
 
 import qi_sklearn as qi
 from qi_sklearn.datasets import make_left_truncated
@@ -15,13 +18,14 @@ from qi_sklearn.power import rejection_rates
 
 SEED = 0
 PAIRS = ["sign/sign", "linear/sign", "linear/linear", "rank/sign", "rank/rank"]
+DIAGNOSTIC = {"diagnostic": qi.QuasiIndependenceDiagnostic()}
 FIVE = {name: qi.QuasiIndependenceTest(*name.split("/")) for name in PAIRS}
 
 
 def design(scenario, n=400, *, strata=None, **settings):
     name = scenario if isinstance(scenario, str) else scenario.__name__.replace("_", " ")
     details = "".join(f", {key.replace('_', ' ')} {value}" for key, value in settings.items())
-    roles = {} if strata is None else {"strata": strata}
+    roles = studies.ROLES.get(scenario, {}) if strata is None else {"strata": strata}
     return f"{name}{details}", {
         "scenario": scenario,
         "n_samples": n,
@@ -47,14 +51,23 @@ def rates(title, designs, tests, options):
     rows = []
     for label, arguments in designs:
         n = arguments["n_samples"]
+        n_cohorts = max(options.samples // (4 if n >= 100_000 else 2 if n >= 10_000 else 1), 1)
         found = rejection_rates(
-            tests=tests, n_simulations=options.samples // (4 if n >= 10_000 else 1),
-            random_state=SEED, n_jobs=options.jobs, **arguments,
-        ).set_index("test")  # fmt: skip
+            tests=tests,
+            n_simulations=n_cohorts,
+            random_state=SEED,
+            n_jobs=options.jobs,
+            **arguments,
+        ).set_index("test")
         rows.append({"design": label, "n": f"{n:,}", **found["rejection_rate"]})
         if "diagnostic" in tests:
             rows[-1]["inconclusive"] = (found["n_undefined"] / found["n_simulations"])["diagnostic"]
+        print(*rows[-1].values(), file=sys.stderr, flush=True)
     print_table(title, rows)
+
+
+def at_ten_times(designs):
+    return [(label, given | {"n_samples": 10 * given["n_samples"]}) for label, given in designs]
 
 
 def small_strata(n_samples, random_state):
@@ -89,7 +102,7 @@ def skewed_entry(n_samples, random_state):
 
 
 def diagnostic(options):
-    tests = FIVE | {"diagnostic": qi.QuasiIndependenceDiagnostic()}
+    tests = FIVE | DIAGNOSTIC
     nulls = [
         *paper("exponential-null", "normal-null"),
         design("fixed-follow-up"),
@@ -103,8 +116,44 @@ def diagnostic(options):
         design(skewed_entry, 200),
     ]
     rates("False alarms", nulls, tests, options)
+    rates("False alarms at ten times those sizes", at_ten_times(nulls), DIAGNOSTIC, options)
     alternatives = paper("exponential-linear", "exponential-nonlinear", "normal-dependent")
     rates("Power", [*alternatives, design("early-risk")], tests, options)
+
+
+def recording(options):
+    nulls = [
+        design(recorded.split_ties, 10_000),
+        design(recorded.monthly_dates, 3000),
+        design(recorded.rounded_entry, 1000),
+        design(recorded.rounded_entry, 1000, step=0.25, rounding="round"),
+        design(recorded.follow_up_in_years, 2000),
+        design(recorded.follow_up_in_years, 2000, rounding="floor"),
+        *(design(each, 10_000) for each in (recorded.whole_years, recorded.staggered)),
+        design(recorded.waves, 10_000),
+        design(recorded.floored, 4000),
+        design(recorded.floored, 4000, hazard=0.4, step=0.5),
+    ]
+    rates("False alarms on recorded times", nulls + at_ten_times(nulls), DIAGNOSTIC, options)
+    alternatives = [
+        design(scenario, 10_000, entry_effect=effect)
+        for scenario in (recorded.whole_years, recorded.staggered, recorded.waves)
+        for effect in (0.3, -0.3)
+    ]
+    rates("Power on recorded times", alternatives, DIAGNOSTIC, options)
+
+
+def designs(options):
+    misfits = (studies.log_marker, studies.fading, studies.quadratic, studies.frailty)
+    nulls = [
+        design(scenario, n)
+        for scenario in (*misfits, *studies.ROLES)
+        for n in ((6000, 120_000) if scenario is studies.case_cohort else (1000, 20_000))
+    ]
+    rates("False alarms by study design", nulls, DIAGNOSTIC, options)
+    tests = DIAGNOSTIC | {"unchecked": qi.QuasiIndependenceDiagnostic(check_model=False)}
+    control = [design(studies.control, 1000, entry_effect=effect) for effect in (0, 0.1)]
+    rates("With and without the check of the covariates", control, tests, options)
 
 
 def ties(options):
@@ -196,13 +245,18 @@ def coverage(options):
     print_table("Coverage of the 95% interval at n = 400", rows)
 
 
-SECTIONS = {s.__name__: s for s in (diagnostic, ties, scores, variances, permutations, coverage)}
+SECTIONS = {
+    section.__name__: section
+    for section in (diagnostic, recording, designs, ties, scores, variances, permutations, coverage)
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
-    parser.add_argument("--samples", type=int, default=2000, help="a quarter of it at n = 10,000")
+    parser.add_argument(
+        "--samples", type=int, default=2000, help="half from n = 10,000; a quarter from 100,000"
+    )
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     for name in options.sections or SECTIONS:
