@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 from curve_designs import OWN_CAUSE, biased_cohort, lifetimes, true_survival
 from joblib import Parallel, delayed
-from measuring import best_times, cohort, time_in_r
+from measuring import best_times, cohort, report_ratio, time_in_r
 from scipy.stats import kendalltau
 
 from qi_sklearn import DelayedEntryCox, SurvivalCurve
@@ -57,18 +57,11 @@ def accuracy(options: argparse.Namespace) -> None:
         print(f"| {cause} | {' | '.join(cells)} | {coverage:.3f} | {n_refused} |", flush=True)
 
 
-def show(job: str, top: float | None, bottom: float) -> None:
-    if top is None:
-        print(f"{job:<58} needs R, with its survival package")
-    else:
-        print(f"{job:<58}{top / bottom:>7.2f}  ({top:.3g} s / {bottom:.3g} s)", flush=True)
-
-
 def speed(options: argparse.Namespace) -> None:
     frame = cohort(options.rows)
     [ours] = best_times(lambda: fit(SurvivalCurve(), frame).confidence_interval_)
     theirs = time_in_r('survfit(Surv(entry, exit, event) ~ 1, d, conf.type = "log-log")', frame)
-    show(f"R's survfit / Kaplan-Meier with limits, {options.rows:,} rows", theirs, ours)
+    report_ratio(f"R's survfit / Kaplan-Meier with limits, {options.rows:,} rows", theirs, ours)
 
     frame = cohort(options.rows, 5)
     seconds = best_times(
@@ -76,14 +69,14 @@ def speed(options: argparse.Namespace) -> None:
         lambda: fit(DelayedEntryCox(), frame),
         repeats=3,
     )
-    show(f"cox-entry / DelayedEntryCox, {options.rows:,} rows, 5 covariates", *seconds)
+    report_ratio(f"cox-entry / DelayedEntryCox, {options.rows:,} rows, 5 covariates", *seconds)
 
     frame = biased_cohort(0, options.rows // 10, "transformation")
     seconds = best_times(
         lambda: fit(SurvivalCurve("transformation", n_resamples=0), frame),
         lambda: kendalltau(frame["entry"], frame["exit"]),
     )
-    show(f"transformation / kendalltau, {len(frame):,} rows", *seconds)
+    report_ratio(f"transformation / kendalltau, {len(frame):,} rows", *seconds)
 
 
 if __name__ == "__main__":

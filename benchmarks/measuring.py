@@ -17,6 +17,7 @@ arguments <- commandArgs(TRUE)
 names <- strsplit(arguments[2], ",")[[1]]
 values <- readBin(arguments[1], "double", file.size(arguments[1]) / 8)
 d <- as.data.frame(matrix(values, ncol = length(names), dimnames = list(NULL, names)))
+invisible(eval(parse(text = arguments[4])))
 call <- parse(text = arguments[3])
 cat(min(replicate(2, system.time(eval(call))[["elapsed"]])))
 """
@@ -49,7 +50,7 @@ def best_times(
     return seconds[min(repeats, 1) :].min(axis=0).tolist()
 
 
-def time_in_r(call: str, frame: pd.DataFrame) -> float | None:
+def time_in_r(call: str, frame: pd.DataFrame, setup: str = "NULL") -> float | None:
     """The better of two runs of a call on the data frame `d`; None without R and survival."""
     probe = ["Rscript", "-e", "library(survival)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
@@ -58,20 +59,16 @@ def time_in_r(call: str, frame: pd.DataFrame) -> float | None:
         data, script = Path(folder, "cohort.bin"), Path(folder, "time.R")
         frame.to_numpy(float).T.tofile(data)
         script.write_text(R_SCRIPT)
-        command = ["Rscript", os.fspath(script), os.fspath(data), ",".join(frame.columns), call]
-        return float(subprocess.check_output(command))
+        command = ["Rscript", os.fspath(script), os.fspath(data), ",".join(frame.columns)]
+        return float(subprocess.check_output([*command, call, setup]))
 
 
-def report(job: str, value: float, relation: str, target: float, detail: str = "") -> None:
-    is_met = value <= target if relation == "<=" else value >= target
-    goal = f"{relation} {target:,g}"
-    print(
-        f"{job:<62}{value:>9,.2f}  {goal:<9}{'met' if is_met else 'MISSED':<8}{detail}", flush=True
-    )
+def report(job: str, value: float, detail: str = "") -> None:
+    print(f"{job:<66}{value:>9,.2f}  {detail}", flush=True)
 
 
-def report_ratio(job: str, top: float | None, bottom: float, relation: str, target: float) -> None:
-    if top is None:
-        print(f"{job:<62}{'':>9}  needs R, with its survival package")
+def report_ratio(job: str, top: float | None, bottom: float | None) -> None:
+    if top is None or bottom is None:
+        print(f"{job:<66}{'':>9}  needs R, with its survival package")
     else:
-        report(job, top / bottom, relation, target, f"{top:.3g} s / {bottom:.3g} s")
+        report(job, top / bottom, f"{top:.3g} s / {bottom:.3g} s")

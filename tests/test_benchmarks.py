@@ -32,14 +32,14 @@ def test_statistics_equal_exact_arithmetic(run):
 
 
 def test_speed_table_is_printed_without_r(run):
-    lines = run("speed.py", "scaling cox lifelines --rows 3000")
-    assert len(lines) == 8
-    assert sum("needs R" in line for line in lines) == 2
+    lines = run("speed.py", "scaling cox biobank lifelines --rows 3000")
+    assert len(lines) == 22
+    assert sum("needs R" in line for line in lines) == 6
 
 
 def test_simulations_run_for_every_design(run):
     lines = run("size_and_power.py", "--samples 4 --jobs 1")
-    assert sum(line.startswith("| design") for line in lines) == 10
+    assert sum(line.startswith("| design") for line in lines) == 15
     assert next(line for line in lines if line.startswith("| exponential-nonlinear")).endswith(
         "1.000 | 0.000 |"
     )

@@ -18,7 +18,7 @@ from .._numerics.cox.misfit import (
     linearity_tests,
     proportionality_tests,
 )
-from .._numerics.cox.newton import CoxFit, fit_cox
+from .._numerics.cox.newton import CoxFit, fit_cox, refit
 from .._numerics.cox.sandwich import Units
 from .._numerics.cox.score import ChangingEffects
 from .._numerics.kernels import dense_ranks
@@ -131,7 +131,7 @@ def _checked(
         if test.p < level and not _is_entry(cohort, places[key[0]])
     ]
     bent, drifting = ([k for k, c in flags if c == check] for check in (LINEARITY, PROPORTIONALITY))
-    mended = _with_curves(fit, curves, bent)
+    mended = refit(fit, added=curves.columns(bent)) if bent else fit
     if (
         not (mended.has_converged or fit.is_diverging.any())
         or not mended.is_used[: len(names)].all()
@@ -162,16 +162,6 @@ def _is_entry(cohort: Cohort, place: int) -> bool:
         {"x": cohort.covariates[rows, place], "entry": cohort.index.enrolment[rows]}
     )
     return abs(sample.corr("spearman").iloc[0, 1]) > _SAME_AS_ENTRY
-
-
-def _with_curves(fit: CoxFit, curves: RankCurves, bent: list[int]) -> CoxFit:
-    if not bent:
-        return fit
-    columns = np.hstack([fit.columns, curves.columns(bent)])
-    start = np.pad(fit.coefficients, (0, columns.shape[1] - len(fit.coefficients)))
-    return fit_cox(
-        fit.risk_sets.times, columns, "efron", start=start if fit.has_converged else None
-    )
 
 
 def _log_will_do(

@@ -73,20 +73,20 @@ def examine_entry(recording: Recording, model: CovariateModel, tied_censoring: s
     )
     rule = rules[len(rules) // 2]
     by_rule: dict[str, Combination] = {}
-    for each in rules:
+    for each in sorted(rules, key=lambda each: each == rule):  # Only the last one's rows are kept.
+        scores = None
         fit = model.mended if each == fitted_rule else with_shares(model.mended, TIE_SHARES[each])
-        found = entry_scores(fit, model, terms, terms.windows if each == rule else np.empty(0))
-        if (combination := _combined(found, terms, model)) is None:
+        scores = entry_scores(fit, model, terms, terms.windows if each == rule else np.empty(0))
+        if (combination := _combined(scores, terms, model)) is None:
             return EntryEffect(_NOTHING_LEFT)
         by_rule[each] = combination
-        if each == rule:
-            scores = found
     deciding: Combination | None = by_rule[rule]
     if np.abs(by_rule[rules[0]].z - by_rule[rules[-1]].z).max() > _NOTABLE_SHIFT_IN_Z:
-        scores, rule = scores_for_any_shares(scores.model, model, terms), "estimated"
+        scores, rule = None, "estimated"
+        scores = scores_for_any_shares(fit, model, terms)
         if (deciding := _combined(scores, terms, model)) is None:
             return EntryEffect(_NOTHING_LEFT)
-    log_p_by_rule = {each: found.log_p for each, found in by_rule.items()}
+    log_p_by_rule = {each: by_rule[each].log_p for each in rules}
     return EntryEffect("", deciding, scores, terms, log_p_by_rule, rule if has_ties else "")
 
 

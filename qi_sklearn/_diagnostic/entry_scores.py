@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._numerics.cox.follow_up import RECENT_SHARE, FollowUpSteps, event_follow_up
-from .._numerics.cox.newton import CoxFit, fit_cox
+from .._numerics.cox.newton import CoxFit, refit
 from .._numerics.cox.score import EfficientScore, efficient_score
 from .._numerics.cox.term_sums import TermSums
 from .._numerics.cox.terms import POLYNOMIAL_DEGREE, entry_shapes
 from .._numerics.cox.tie_shares import ShareModel, SharePrior
 from .._numerics.index import RiskSetIndex
 from .._numerics.jit import Floats, Integers
+from .._numerics.products import side_by_side
 from .covariate_model import CovariateModel
 
 # The terms are the columns of `entry_shapes`, raw entry time, and then steps of follow-up.
@@ -36,7 +37,9 @@ class EntryTerms:
         shown = windows[:-1][is_shown]
         shown = shown[np.diff(shown, prepend=0.0) > 1e-6 * shown]
         recent = float(windows[:-1][_BAND_SHARES == RECENT_SHARE][0])
-        return cls(np.column_stack([entry_shapes(index), index.enrolment]), recent, shown)
+        fixed = side_by_side(entry_shapes(index), index.enrolment)
+        fixed -= index.centres(fixed)
+        return cls(fixed, recent, shown)
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,7 @@ class EntryScores:
 
 def with_shares(fit: CoxFit, shares: float | Floats) -> CoxFit:
     """The model again, with another share for each tied censoring."""
-    start = fit.coefficients if fit.has_converged else None
-    return fit_cox(fit.risk_sets.times.with_share(shares), fit.columns, "efron", start=start)
+    return refit(fit, fit.risk_sets.times.with_share(shares))
 
 
 def entry_scores(

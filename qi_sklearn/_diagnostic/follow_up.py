@@ -103,7 +103,9 @@ def _bands(
     floor = np.maximum(1e-6 * raw.diagonal(), 1e-10 * efficient.scale[places].max())
     if not independent_directions(slope, floor)[0].all():
         return empty_bands()
-    shares = (1 + efficient.scores.sums.means[-1].values[:, places - FIRST_STEP]) @ to_bands
+    step_means = efficient.scores.sums.means[-1].values
+    shares = step_means @ (np.eye(step_means.shape[1])[:, places - FIRST_STEP] @ to_bands)
+    shares[:, 0] += 1
     raw_score, inverse = efficient.raw_score[places] @ to_bands, np.linalg.inv(slope)
     if (fitted := _fit_bands(shares, scores.model.risk_sets.times.n_events, raw_score)) is None:
         return empty_bands()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._input.cohort import Cohort
-from .._numerics.cox.newton import CoxFit, fit_cox
+from .._numerics.cox.newton import CoxFit, refit
 from .._numerics.cox.score import coefficients_of, pseudo_inverse
 from .._numerics.index import RiskSetIndex
 from .._numerics.jit import Floats, Integers
@@ -16,6 +16,7 @@ from .entry_effect import EntryEffect
 from .entry_scores import SHAPES, EntryScores, with_shares
 
 _EVENTS_PER_TERM = 20
+_SHORT_STEP = 0.3  # in the log hazards
 _CURVE_QUANTILES = np.linspace(0.025, 0.975, 39)
 _SHARE_OF_RANGE_FOR_A_TREND = 0.6
 RATIO_COLUMNS = ["hazard_ratio", "lower", "upper"]
@@ -41,33 +42,54 @@ class Impact:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class SmoothEntry:
+    """What the fit with entry needs of the test."""
+
+    shapes: Floats
+    leading_shape: tuple[str, bool]
+    guess: Floats | None  # of the coefficients, when the shapes join the given model
+    tested: CoxFit  # the mended model, at the likely shares of tied censorings
+    spread: Floats | float  # what doubt about those adds to the shapes' covariance
+
+    @classmethod
+    def of(cls, cohort: Cohort, model: CovariateModel, effect: EntryEffect) -> "SmoothEntry | None":
+        if effect.deciding is None or effect.scores is None or effect.terms is None:
+            return None
+        n_shapes = max(cohort.n_events // _EVENTS_PER_TERM, 1)
+        places = SHAPES[effect.deciding.is_shape_kept][:n_shapes]
+        return cls(
+            effect.terms.fixed.take(places, axis=1),
+            effect.deciding.leading_shape,
+            _one_step(model, effect.scores, places),
+            *_allowing_for_ties(model, effect.scores, places),
+        )
+
+
 def measure_impact(
-    cohort: Cohort, model: CovariateModel, effect: EntryEffect, lag: float, margin: float
+    cohort: Cohort, model: CovariateModel, entry: SmoothEntry | None, lag: float, margin: float
 ) -> Impact:
     """`margin` is the half-width of an interval, in standard errors."""
-    if effect.deciding is None or effect.scores is None or effect.terms is None:
+    if entry is None:
         return Impact()
-    n_shapes = max(cohort.n_events // _EVENTS_PER_TERM, 1)
-    places = SHAPES[effect.deciding.is_shape_kept][:n_shapes]
-    shapes, shape = effect.terms.fixed[:, places], effect.deciding.leading_shape
-    extended = _with_entry(model.given, shapes)
-    tested, spread = _allowing_for_ties(model, effect.scores, places)
-    best = extended if tested is model.given else _with_entry(tested, shapes)
+    shapes, shape, n_shapes = entry.shapes, entry.leading_shape, entry.shapes.shape[1]
+    extended = _with_entry(model.given, shapes, entry.guess)
+    best = extended if entry.tested is model.given else _with_entry(entry.tested, shapes)
     if extended is None or best is None:
         note = "The effect of entry time is too extreme to fit, so its size is not estimated."
         return Impact(shape=shape, notes=(note,))
     table = _impact_table(cohort, model, extended, margin)
-    if not len(places):
+    if not n_shapes:
         return Impact(table, shape=shape, model=best)
 
-    own = np.eye(len(best.is_used))[best.is_used, len(best.is_used) - len(places) :]
+    own = np.eye(len(best.is_used))[best.is_used, len(best.is_used) - n_shapes :]
     fitted = coefficients_of(best, model.changing).mixed(own)
     covariance = fitted.covariance if model.units is None else fitted.robust_covariance(model.units)
     entries, basis, middle = _curve_points(cohort.index, shapes)
 
     def against(reference: int) -> pd.DataFrame:
         contrasts = basis - basis[reference]
-        variances = ((contrasts @ (covariance + spread)) * contrasts).sum(axis=1)
+        variances = ((contrasts @ (covariance + entry.spread)) * contrasts).sum(axis=1)
         columns = ratios(contrasts @ fitted.score, variances.clip(0), margin)
         return pd.DataFrame(columns, pd.Index(entries - lag, name="entry"))
 
@@ -78,10 +100,21 @@ def measure_impact(
     return Impact(table, curve, shape, contrast, best)
 
 
-def _with_entry(fit: CoxFit, shapes: Floats) -> CoxFit | None:
+def _one_step(model: CovariateModel, scores: EntryScores, places: Integers) -> Floats | None:
+    """The first Newton step of the fit with entry, if the scores hold it and it is short."""
+    plain = scores.efficient.scores
+    if scores.model is not model.given or model.changing is not None:
+        return None
+    effects = pseudo_inverse(plain.covariance[np.ix_(places, places)]) @ plain.score[places]
+    if effects @ plain.score[places] > _SHORT_STEP**2 * scores.model.risk_sets.times.n_events.sum():
+        return None
+    step = plain.parts[0][1][: len(model.names), places] @ effects
+    return np.append(model.given.coefficients + step, effects)
+
+
+def _with_entry(fit: CoxFit, shapes: Floats, guess: Floats | None = None) -> CoxFit | None:
     """None if the effect of entry has no finite estimate."""
-    start = np.pad(fit.coefficients, (0, shapes.shape[1])) if fit.has_converged else None
-    extended = fit_cox(fit.risk_sets.times, np.hstack([fit.columns, shapes]), "efron", start=start)
+    extended = refit(fit, added=shapes, guess=guess, is_descriptive=True)
     is_diverging = np.zeros(len(extended.is_used), np.bool_)
     is_diverging[extended.is_used] = extended.is_diverging
     is_stuck = not (extended.has_converged or is_diverging.any())
@@ -91,7 +124,6 @@ def _with_entry(fit: CoxFit, shapes: Floats) -> CoxFit | None:
 def _allowing_for_ties(
     model: CovariateModel, scores: EntryScores, places: Integers
 ) -> tuple[CoxFit, Floats | float]:
-    """The model at the likely shares, and what doubt about them adds to the shapes' covariance."""
     if scores.shares is None:
         return model.mended, 0.0
     information, own = scores.efficient.scores.covariance, np.ix_(places, places)
@@ -122,12 +154,13 @@ def _impact_table(
 
 def _step(column: Floats, weight: Floats) -> float:
     """A step in a covariate that is free of its unit: between its two values, or one SD."""
-    column = np.ascontiguousarray(column)
-    low, high = column.min(), column.max()
-    if ((column == low) | (column == high)).all():
-        return float(high - low)
-    column = column - weight @ column / weight.sum()
-    return float(np.sqrt(weight @ (column * column) / weight.sum()))
+    if len(np.unique(column[:100])) <= 2:
+        low, high = column.min(), column.max()
+        if ((column == low) | (column == high)).all():
+            return float(high - low)
+    column, total = column - column[0], weight.sum()
+    column -= weight @ column / total
+    return float(np.sqrt(np.einsum("i,i,i", weight, column, column) / total))
 
 
 def _curve_points(index: RiskSetIndex, shapes: Floats) -> tuple[Floats, Floats, int]:

@@ -1,6 +1,7 @@
 """The diagnostic from start to end: a line of steps, each of which returns a frozen result."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..exceptions import UndefinedTestError
 from .covariate_model import CovariateModel, fit_covariates
 from .entry_effect import EntryEffect, examine_entry
 from .follow_up import FollowUp, examine_follow_up
-from .impact import Impact, measure_impact, still_allowed
+from .impact import Contrast, Impact, SmoothEntry, measure_impact, still_allowed
 from .marginal import marginal_tests
 from .model_advice import model_notes
 from .outcome import Findings
@@ -44,39 +45,47 @@ class Examination:
 
 def examine(cohort: Cohort, options: Options) -> Examination:
     _require_delayed_entry(cohort)
-    margin = interval_margin(options.alpha, cohort.n_clusters)
     with progress_bar(_N_STEPS, "Diagnostic") as bar:
         recording = read_recording(cohort, options.lag, options.time_unit)
-        cohort, lag = recording.cohort, recording.lag
         bar.update()
-
-        def given_the_covariates() -> Examination:
-            model = fit_covariates(cohort, options.tied_censoring, options.check_model)
-            bar.update()
-            effect = examine_entry(recording, model, options.tied_censoring)
-            bar.update()
-            follow_up = examine_follow_up(effect, lag, recording.step, margin)
-            impact = measure_impact(cohort, model, effect, lag, margin)
-            bar.update()
-            survival = survival_at_one_time(cohort, impact.model, options.alpha)
-            bar.update()
-            findings = _conclude(recording, model, effect, impact, follow_up, options.alpha, margin)
-            tables = _tables(model, effect, impact, follow_up) | {
-                "survival": survival.table,
-                "curves": survival.curves,
-            }
-            notes = _notes(recording, model, findings) + list(impact.notes)
-            log_p = math.nan if effect.deciding is None else effect.deciding.log_p
-            return Examination(
-                findings, log_p, lag, tables, notes + survival.notes * (not findings.obstacle)
-            )
-
         found, tests = together(
-            given_the_covariates,
-            lambda: marginal_tests(cohort, options.tied_censoring, options.alpha),
+            lambda: _given_the_covariates(recording, options, bar.update),
+            lambda: marginal_tests(recording.cohort, options.tied_censoring, options.alpha),
         )
+    return replace(found, tables=found.tables | {"tests": tests})
+
+
+def _given_the_covariates(
+    recording: Recording, options: Options, step_done: Callable[[], object]
+) -> Examination:
+    """Results that hold rows are let go as soon as can be, which keeps the peak of memory down."""
+    cohort, lag = recording.cohort, recording.lag
+    margin = interval_margin(options.alpha, cohort.n_clusters)
+    model = fit_covariates(cohort, options.tied_censoring, options.check_model)
+    step_done()
+
+    effect = examine_entry(recording, model, options.tied_censoring)
+    step_done()
+
+    follow_up = examine_follow_up(effect, lag, recording.step, margin)
+    allowed = still_allowed(cohort, effect, lag, margin)
+    smooth_entry = SmoothEntry.of(cohort, model, effect)
+    effect = replace(effect, scores=None, terms=None)
+    impact = measure_impact(cohort, model, smooth_entry, lag, margin)
+    findings = _conclude(recording, model, effect, impact, follow_up, allowed, options.alpha)
+    tables = _tables(model, effect, impact, follow_up)
+    notes = _notes(recording, model, findings) + list(impact.notes)
+    del model, smooth_entry
+    step_done()
+
+    survival = survival_at_one_time(cohort, impact.model, options.alpha)
+    step_done()
     return Examination(
-        found.findings, found.log_p, lag, found.tables | {"tests": tests}, found.notes
+        findings=findings,
+        log_p=math.nan if effect.deciding is None else effect.deciding.log_p,
+        lag=lag,
+        tables=tables | {"survival": survival.table, "curves": survival.curves},
+        notes=notes + survival.notes * (not findings.obstacle),
     )
 
 
@@ -101,8 +110,8 @@ def _conclude(
     effect: EntryEffect,
     impact: Impact,
     follow_up: FollowUp,
+    allowed: tuple[Contrast | None, Contrast | None],
     alpha: float,
-    margin: float,
 ) -> Findings:
     facts = Findings(
         verdict="inconclusive",
@@ -116,8 +125,8 @@ def _conclude(
     if (test := effect.deciding) is None:
         return facts
     facts = replace(facts, model_holds_entry=test.model_holds_entry)
-    trend, recent = still_allowed(recording.cohort, effect, recording.lag, margin)
     if math.exp(test.log_p) > alpha:
+        trend, recent = allowed
         return replace(facts, verdict="consistent", entry_contrast=trend, recent_contrast=recent)
     cause = follow_up.cause
     is_early = cause == "follow-up" or (cause == "either" and test.is_led_by_recent_entry)

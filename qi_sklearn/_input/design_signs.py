@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._numerics.jit import Flags, Floats
+from .._numerics.sorting import tally_times
 from .._warn import warn
 from ..exceptions import StudyDesignWarning
 from .columns import Column
@@ -31,8 +32,9 @@ def count_continued_rows(entry: Floats, exit: Floats, event: Flags) -> float:
     """How many rows seem to go on from another, beyond what coarse times give by chance."""
     if event.all():
         return 0.0
-    starts, n_starts = np.unique(entry, return_counts=True)
-    stops, n_stops = np.unique(exit[~event], return_counts=True)
+    starts, n_starts = tally_times(entry)
+    stops, n_stops = tally_times(exit.compress(~event))
+    exits, n_exits = tally_times(exit)
 
     def starts_at(times: Floats, slack: float = 0.0) -> Floats:
         return _count_at(starts, n_starts, times, slack)
@@ -40,7 +42,7 @@ def count_continued_rows(entry: Floats, exit: Floats, event: Flags) -> float:
     # Cuts that all subjects share: no row runs through them.
     n_met = np.minimum(n_stops, starts_at(stops))
     n_entered = np.append(0, np.cumsum(n_starts))[np.searchsorted(starts, stops)]
-    is_shared = n_entered == np.searchsorted(np.sort(exit), stops, "right")
+    is_shared = n_entered == np.cumsum(n_exits)[np.searchsorted(exits, stops)]
     at_shared_cuts = n_met[is_shared & (n_met > 1)].sum()
 
     # Each subject's own cuts: starts are commoner at a stop than one step to either side of it.

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._numerics.index import Spells, build_index
 from .._numerics.jit import Flags, Floats, Integers
+from .._numerics.products import rows_in_order
 from .._numerics.round_off import MergedTimes, merge_round_off
 from ..exceptions import InvalidDataError
 from .cohort import Cohort
@@ -125,7 +126,7 @@ def read_cohort(
     matrix: Floats = np.empty((index.n_rows, 0))
     if covariates is not None and rows.frame is not None:
         coding, matrix = covariates.code(rows.frame, index.n_subjects)
-        matrix = np.ascontiguousarray(matrix).take(index.order, axis=0)
+        matrix = rows_in_order(matrix, index.order)
     subjects, clusters = (
         None if codes is None else codes[index.order] for codes in (rows.subject, rows.cluster)
     )

@@ -1,8 +1,9 @@
-"""Weighted sums of products of the columns of long matrices."""
+"""Long, thin matrices: weighted sums of products of their columns, and copies of them."""
 
 import numpy as np
 
-from .jit import Floats, compiled
+from .cache_lines import ahead, prefetch
+from .jit import Floats, Integers, compiled
 
 # BLAS is slow on long, thin matrices, and needs a weighted copy, so it is given blocks of rows.
 _BLOCK_ROWS = 4096
@@ -16,10 +17,42 @@ def weighted_products(left: Floats, weight: Floats, right: Floats | None = None)
     if len(left) > _BLOCK_ROWS and total.size <= _MAX_PRODUCTS_WITHOUT_BLAS:
         _add_products(np.ascontiguousarray(left), weight, np.ascontiguousarray(right), total)
         return total
-    for start in range(0, len(left), _BLOCK_ROWS):
-        rows = slice(start, start + _BLOCK_ROWS)
+    for rows in row_blocks(len(left)):
         total += (left[rows].T * weight[rows]) @ right[rows]
     return total
+
+
+def side_by_side(*blocks: Floats) -> Floats:
+    """As `np.column_stack`, but always in row order, and in one pass over the result."""
+    columns = [block.reshape(len(block), -1) if block.ndim < 2 else block for block in blocks]
+    joined = np.empty((len(blocks[0]), sum(block.shape[1] for block in columns)))
+    for rows in row_blocks(len(joined)):
+        np.concatenate([block[rows] for block in columns], axis=1, out=joined[rows])
+    return joined
+
+
+def rows_in_order(matrix: Floats, order: Integers) -> Floats:
+    """`matrix[order]`, in row order."""
+    result = np.empty((len(order), matrix.shape[1]))
+    if len(order) <= _BLOCK_ROWS or not result.size:
+        return np.take(matrix, order, axis=0, out=result)
+    _gather_rows(matrix if matrix.flags.c_contiguous else side_by_side(matrix), order, result)
+    return result
+
+
+@compiled
+def _gather_rows(matrix: Floats, order: Integers, result: Floats) -> None:
+    for place in range(len(order)):
+        soon = ahead(order, place, len(order))
+        prefetch(matrix, soon)
+        prefetch(matrix, soon + 1)
+        for k in range(matrix.shape[1]):
+            result[place, k] = matrix[order[place], k]
+
+
+def row_blocks(n_rows: int) -> list[slice]:
+    """Work on these stays in the cache, and its temporary arrays stay small."""
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
 
 
 @compiled

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Floats, Integers
+from .sorting import distinct_times
 
 _DOUBLE, _SINGLE = (4 * float(np.finfo(kind).eps) for kind in (np.float64, np.float32))
 # A time left by subtracting calendar years carries the error of those far larger numbers.
@@ -28,19 +29,20 @@ class MergedTimes(NamedTuple):
 def merge_round_off(entry: Floats, exit: Floats) -> MergedTimes:
     """Each time becomes the smallest that it ties with. The arguments are not changed."""
     times = np.concatenate([entry, exit])
-    times.sort()
-    times = times[np.searchsorted(times, -np.inf, "right") : np.searchsorted(times, np.inf)]
+    if not (is_finite := np.isfinite(times)).all():
+        times = times[is_finite]
+    n_times, times = len(times), distinct_times(times)
+    n_repeats = n_times - len(times)
     if len(times) < 2:
-        return MergedTimes(entry, exit, 0, 0.0, 0)
+        return MergedTimes(entry, exit, 0, 0.0, n_repeats)
     with np.errstate(over="ignore", invalid="ignore"):
         gaps = times[1:] - times[:-1]
         follow_up = _typical_follow_up(entry, exit)
-    n_repeats = len(gaps) - int(np.count_nonzero(gaps))
     tolerances = [(_DOUBLE, _SHARE_OF_FOLLOW_UP * follow_up), (_DOUBLE, 0.0)]
     if _is_single(entry) or _is_single(exit):
         tolerances.insert(0, (_SINGLE, _SINGLE * follow_up))
     widest = max(tolerances[0][0] * max(-times[0], times[-1]), tolerances[0][1])
-    close = np.flatnonzero((gaps > 0) & (gaps <= _A_LITTLE_LARGER * widest))
+    close = np.flatnonzero(gaps <= _A_LITTLE_LARGER * widest)
     for relative, absolute in tolerances if len(close) else []:
         old, new = _ties(times[close], times[close + 1], relative, absolute)
         if len(old):

@@ -1,6 +1,7 @@
 """Order rows by stratum and time. Two shortcuts are tried before the general sort."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .cache_lines import ahead, prefetch
@@ -11,6 +12,7 @@ Sorted = tuple[Integers, Floats]
 _MIN_ROWS_FOR_SHORTCUTS = 2048
 _LARGEST_BUCKET = 2**16 - 1
 _REPAIR_MOVES_PER_ROW = 8
+_N_DIGITS = 4  # An even number of passes leaves the keys in their own array.
 _MAGNITUDE_BITS = (1 << 63) - 1
 
 
@@ -44,10 +46,10 @@ def _sort_coarse_times(times: Floats, strata: Integers | None) -> Sorted | None:
 
 
 def _sort_packed(times: Floats, strata: Integers | None) -> Sorted | None:
-    """NumPy sorts plain integers faster than it finds a sorting order.
+    """Each row becomes one integer (stratum, leading bits of the time, row number) to be sorted by
+    radix, and the few rows that the leading bits cannot separate are put right afterwards.
 
-    So each row becomes one integer (stratum, leading bits of the time, row number), and the few
-    rows that the leading bits cannot separate are put right afterwards.
+    NumPy's own sort of integers is as fast on most processors, but not on AMD's with AVX-512.
     """
     row_bits = (len(times) - 1).bit_length()
     time_bits = 63 - row_bits - (0 if strata is None else int(strata.max()).bit_length())
@@ -56,10 +58,39 @@ def _sort_packed(times: Floats, strata: Integers | None) -> Sorted | None:
     shift = max((highest - lowest).bit_length() - time_bits, 0)
     keys = np.empty(len(times), np.int64)
     _pack(times.view(np.int64), strata, lowest, shift, time_bits, row_bits, keys)
-    keys.sort()
     order, sorted_times = np.empty(len(times), np.int32), np.empty_like(times)
+    digit_bits = -(-(63 - row_bits) // _N_DIGITS)
+    places = np.zeros((_N_DIGITS, 1 << digit_bits), np.int32)
+    _sort_by_digits(keys, sorted_times.view(np.int64), row_bits, digit_bits, places)
     is_sorted = _unpack_and_repair(keys, times, row_bits, order, sorted_times)
     return (order, sorted_times) if is_sorted else None
+
+
+def distinct_times(times: Floats) -> Floats:
+    """As `np.unique`, for finite times."""
+    if _are_mostly_tied(times):
+        return np.sort(pd.unique(times))
+    ordered = sort_by_time(times, None)[1]
+    is_new = ordered[1:] != ordered[:-1]
+    return ordered if is_new.all() else ordered[np.append(True, is_new)]
+
+
+def tally_times(times: Floats) -> tuple[Floats, Integers]:
+    """The distinct times, and how often each occurs."""
+    if _are_mostly_tied(times):
+        counts = pd.Series(times, copy=False).value_counts(sort=False).sort_index()
+        return counts.index.to_numpy(), counts.to_numpy()
+    ordered = sort_by_time(times, None)[1]
+    starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf))
+    return ordered[starts], np.diff(starts, append=len(times))
+
+
+def _are_mostly_tied(times: Floats) -> bool:
+    """Then a hash table of them stays in the cache, and is quicker than a sort."""
+    if len(times) < 8 * _MIN_ROWS_FOR_SHORTCUTS:
+        return False
+    sample = times[:: len(times) // _MIN_ROWS_FOR_SHORTCUTS]
+    return len(pd.unique(sample)) < 0.97 * len(sample)
 
 
 def weighted_quantiles(values: Floats, weight: Floats | None, shares: ArrayLike) -> Floats:
@@ -93,6 +124,25 @@ def _pack(
         if strata is not None:
             key |= np.int64(strata[row]) << time_bits
         keys[row] = (key << row_bits) | row
+
+
+@compiled
+def _sort_by_digits(
+    keys: Integers, spare: Integers, lowest_bit: int, digit_bits: int, places: Integers
+) -> None:
+    mask = (1 << digit_bits) - 1
+    for key in keys:
+        for digit in range(_N_DIGITS):
+            places[digit, np.uint64(key >> (lowest_bit + digit * digit_bits) & mask)] += 1
+    for digit in range(_N_DIGITS):
+        start, shift = 0, lowest_bit + digit * digit_bits
+        for value in range(mask + 1):
+            places[digit, value], start = start, start + places[digit, value]
+        for key in keys:
+            bucket = np.uint64(key >> shift & mask)
+            spare[np.uint64(places[digit, bucket])] = key
+            places[digit, bucket] += 1
+        keys, spare = spare, keys
 
 
 @compiled

@@ -124,7 +124,8 @@ class CoxScoreTest(CohortTest):
         notes = fit_problems(model, cohort.covariate_names)
         for problem in notes:
             warn(problem, ModelFitWarning)
-        score = efficient_score(TermSums.of(model, fixed, moving), self._time_weights(times))
+        sums = TermSums.of(model, cohort.index.centred(fixed), moving)
+        score = efficient_score(sums, self._time_weights(times))
         is_kept = score.free_terms(_HELD_SHARE)
         labels = np.array(names, dtype=object)
         if score.is_constant.all():

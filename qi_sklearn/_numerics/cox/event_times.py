@@ -8,16 +8,14 @@ of magnitude. Values are therefore summed in bands of like magnitude, with compe
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
-from ..cache_lines import ahead, prefetch
 from ..index import RiskSetIndex
-from ..jit import Flags, Floats, Integers, add_exactly, compiled
-
-_BAND_BITS = 40
+from ..jit import Flags, Floats, Integers
+from . import sweeps
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class EventTimes:
         events = np.add.reduceat(index.weight * index.event, index.group_starts[:-1])
         has_events, sizes = events > 0, np.diff(index.group_starts)
         times_before = np.cumsum(has_events, dtype=np.int32) - has_events
-        groups = np.flatnonzero(has_events)
+        groups = np.flatnonzero(has_events).astype(np.int32)
         first = times_before.take(index.first_group)
         return cls(
             index=index,
@@ -58,10 +56,15 @@ class EventTimes:
         """Per time, one row that exits then."""
         return self.index.group_starts[self.groups]
 
+    @property
+    def failing(self) -> Floats | Flags:
+        """Per row, its weight if it fails, and else 0."""
+        index = self.index
+        return index.weight * index.event if index.is_weighted else index.event
+
     @cached_property
     def n_at_risk(self) -> Floats:
-        others, failed = self.risk_sums(self.index.weight)
-        return (others + failed)[:, 0]
+        return self.risk_sums(self.index.weight)
 
     @cached_property
     def counted(self) -> "EventTimes":
@@ -95,98 +98,60 @@ class EventTimes:
 
     def event_sums(self, values: Floats) -> Floats:
         """Per time, the weighted sum of the values of the rows that fail."""
-        weighted = self.index.weight * self.index.event * values
+        weighted = self.failing * values
         return np.bincount(self.own, weighted, len(self))[: len(self)].astype(float, copy=False)
 
-    def risk_sums(self, risk: Floats, columns: Floats | None = None) -> tuple[Floats, Floats]:
-        """Per time, the sums of risk × columns over those who survive it and those who fail."""
+    def risk_sums(
+        self, risk: Floats, columns: Floats | None = None, scale: Floats | None = None
+    ) -> Floats:
+        """Per time, the sum of the risk over its risk set; or of risk × columns, times `scale`."""
+        order = self.by_entry, self.first_by_entry, self.own, self.own_share
+
+        def of_band(band: Floats) -> Floats:
+            if columns is None:
+                sweeps.sum_risks(band, *order, sums := np.empty(len(self)))
+                return sums
+            sums, running = np.empty((len(self), columns.shape[1])), np.zeros((3, columns.shape[1]))
+            if sums.size:
+                factor = np.ones(len(self)) if scale is None else scale
+                sweeps.sum_columns(
+                    band, np.ascontiguousarray(columns), factor, *order, running, sums
+                )
+            return sums
+
+        return reduce(np.add, map(of_band, _bands(risk)))
+
+    def failing_sums(self, chosen: Integers, risk: Floats, columns: Floats | None = None) -> Floats:
+        """For the chosen times, the sums of risk × columns over the rows that fail."""
         index = self.index
-        columns = np.ones((index.n_rows, 1)) if columns is None else columns
-        others, failed = (np.zeros((len(self), columns.shape[1])) for _ in range(2))
-        for band in _bands(risk):
-            _add_risk_sums(
-                band, columns, index.event, self.by_entry, self.first_by_entry, self.own,
-                self.own_share, np.zeros((2, columns.shape[1])), others, failed,
-            )  # fmt: skip
-        return others, failed
+        columns = np.ones((index.n_rows * bool(len(chosen)), 1)) if columns is None else columns
+        sums = np.zeros((len(chosen), columns.shape[1]))
+        if sums.size:
+            rows = (
+                index.group_starts[self.groups[chosen]],
+                index.group_starts[self.groups[chosen] + 1],
+            )
+            sweeps.sum_failing(risk, np.ascontiguousarray(columns), index.event, *rows, sums)
+        return sums
 
     def exposure(self, if_surviving: Floats, if_failing: Floats) -> Floats:
         """Per row, the sum over the times at which it is at risk."""
-        total = np.where(
-            self.index.event, self.at_own_time(if_failing), self.at_own_time(if_surviving)
+        total = np.empty(len(self.own))
+        sweeps.write_own_steps(
+            if_surviving, if_failing, self.index.event, self.first, self.own, self.own_share, total
         )
-        total *= self.own_share
         for band in _bands(if_surviving):
-            _add_interval_sums(band, self.first, self.own, np.zeros((len(self) + 1, 2)), total)
+            sweeps.add_interval_sums(
+                band, self.first, self.own, np.empty((len(self) + 1, 2)), total
+            )
         return total
 
 
 def _bands(values: Floats) -> Iterator[Floats]:
     """Split values into arrays that add up to them, each of one band of magnitude or zero."""
-    sizes = np.abs(values)
-    smallest = sizes.min()
-    if smallest == 0:
-        smallest = sizes.min(where=sizes > 0, initial=np.inf)
-    if not sizes.max() * 2.0**-_BAND_BITS > smallest:
+    if sweeps.is_one_band(values):
         yield values
         return
-    band = np.frexp(values)[1] // _BAND_BITS
+    band = np.frexp(values)[1] // sweeps.BAND_BITS
     for number in np.unique(band):
         yield np.where(band == number, values, 0.0)
-
-
-@compiled
-def _add_risk_sums(
-    risk: Floats,
-    columns: Floats,
-    event: Flags,
-    by_entry: Integers,
-    first_by_entry: Integers,
-    own: Integers,
-    own_share: Floats,
-    running: Floats,
-    others: Floats,
-    failed: Floats,
-) -> None:
-    n_rows, n_columns = columns.shape
-    entered = left = n_members = 0
-    for time in range(len(others)):
-        while entered < n_rows and first_by_entry[entered] <= time:
-            row = by_entry[entered]
-            soon = ahead(by_entry, entered, n_rows)
-            prefetch(risk, soon)
-            prefetch(columns, soon)
-            prefetch(columns, soon + 1)  # A row may end in the next cache line.
-            n_members += risk[row] != 0
-            for k in range(n_columns):
-                value = risk[row] * columns[row, k]
-                running[0, k], running[1, k] = add_exactly(running[0, k], running[1, k], value)
-            entered += 1
-        while left < n_rows and own[left] <= time:
-            n_members -= risk[left] != 0
-            failing = 1.0 * event[left]
-            surviving = own_share[left] - failing
-            for k in range(n_columns):
-                value = risk[left] * columns[left, k]
-                running[0, k], running[1, k] = add_exactly(running[0, k], running[1, k], -value)
-                failed[time, k] += failing * value
-                others[time, k] += surviving * value
-            left += 1
-        for k in range(n_columns):
-            if n_members == 0:
-                running[0, k] = running[1, k] = 0.0
-            others[time, k] += running[0, k] + running[1, k]
-
-
-@compiled
-def _add_interval_sums(
-    values: Floats, first: Integers, stop: Integers, prefix: Floats, total: Floats
-) -> None:
-    high = low = 0.0
-    for time in range(len(values)):
-        high, low = add_exactly(high, low, values[time])
-        prefix[time + 1, 0], prefix[time + 1, 1] = high, low
-    for row in range(len(total)):
-        prefetch(prefix, ahead(first, row, len(first)))
-        start, end = first[row], stop[row]
-        total[row] += (prefix[end, 0] - prefix[start, 0]) + (prefix[end, 1] - prefix[start, 1])

@@ -41,12 +41,8 @@ class FollowUpSteps:
     def bounds(self) -> Floats:
         return self.windows * (1 + 1e-9) + self.slack
 
-    def band(self, index: RiskSetIndex, rows: Integers) -> Integers:
-        """For these rows, how many windows have passed when they exit."""
-        return np.searchsorted(self.bounds, index.exit[rows] - index.enrolment[rows])
-
     def at_exit(self, index: RiskSetIndex, rows: Integers) -> Floats:
-        return -1.0 * (self.band(index, rows)[:, None] > np.arange(len(self.windows)))
+        return -1.0 * ((index.exit[rows] - index.enrolment[rows])[:, None] > self.bounds)
 
     def settled(self, times: EventTimes) -> list[EventTimes]:
         """Per window, the risk sets of those who are past it, which they enter late."""

@@ -42,6 +42,6 @@ def score_from_risk_sets(times: EventTimes, scores: Floats | None) -> tuple[floa
         terms = -index.weight * risk_set_ranks(times, index.level).signs / 2
         return float(terms.sum()), float(np.abs(terms).sum())
     scores = index.centred(scores)
-    others, failed = times.risk_sums(index.weight, scores[:, None].copy())
-    terms = at_risk * failed[:, 0] - times.n_events * (others + failed)[:, 0]
+    sums = times.risk_sums(index.weight, scores[:, None])[:, 0]
+    terms = at_risk * times.event_sums(scores) - times.n_events * sums
     return float(terms.sum()), float((at_risk * times.event_sums(np.abs(scores))).sum())

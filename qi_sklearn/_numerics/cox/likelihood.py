@@ -5,6 +5,7 @@ row still at risk; Breslow's keeps them whole. Either way a few numbers per time
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,12 +38,13 @@ class RiskSets:
         risk = np.exp(log_hazard)
         if index.is_weighted:
             risk *= index.weight
-        others, failed = (sums[:, 0] for sums in times.risk_sums(risk))
-        hazard = n_events / (others + failed)
-        own_hazard, log_totals = hazard, n_events * np.log(others + failed)
+        totals = times.risk_sums(risk)
+        hazard = n_events / totals
+        own_hazard, log_totals = hazard, n_events * np.log(totals)
         n_steps = times.counted.n_events
         tied = np.flatnonzero(n_steps > 1) if ties == "efron" else np.empty(0, np.intp)
-        tied_totals = np.column_stack([others[tied], failed[tied]])
+        failed = times.failing_sums(tied, risk)[:, 0]
+        tied_totals = np.column_stack([(totals[tied] - failed).clip(0), failed])
         steps = np.zeros((len(tied), 6))
         if len(tied):
             if n_steps.sum() > MAX_EFRON_EVENTS:
@@ -55,26 +57,38 @@ class RiskSets:
             steps *= (n_events[tied] / n_steps[tied])[:, None]
             own_hazard = hazard.copy()
             log_totals[tied], hazard[tied], own_hazard[tied] = steps[:, :3].T
-        log_likelihood = (index.weight * index.event * log_hazard).sum() - log_totals.sum()
+        log_likelihood = (times.failing * log_hazard).sum() - log_totals.sum()
         return cls(times, risk, log_likelihood, hazard, own_hazard, tied, tied_totals, steps[:, 3:])
 
     def exposure(self, weight: TimeWeight = 1.0, times: EventTimes | None = None) -> Floats:
         """Per row, the baseline hazard that it has met (in `times`), each step weighted."""
         times = self.times if times is None else times
+        if isinstance(weight, float) and weight == 1:
+            return times.exposure(self.hazard, self.own_hazard)
         return times.exposure(weight * self.hazard, weight * self.own_hazard)
 
-    def means(self, others: Floats, failed: Floats) -> "Means":
-        """From the two risk sums of some columns; both are overwritten."""
-        totals = self.tied_totals
-        gaps = failed[self.tied] / totals[:, 1:]
-        gaps -= others[self.tied] / np.where(totals[:, :1] > 0, totals[:, :1], 1.0)
-        others *= (self.hazard / self.times.n_events)[:, None]
-        failed *= (self.own_hazard / self.times.n_events)[:, None]
-        others += failed
-        return Means(self, others, gaps)
+    @cached_property
+    def expected(self) -> Floats:
+        """Per row, its expected number of events."""
+        return self.risk * self.exposure()
+
+    @property
+    def scale(self) -> Floats:
+        """Per time, what turns a sum over the risk set into a mean, but for Efron's steps."""
+        return self.hazard / self.times.n_events
+
+    def means(self, scaled_sums: Floats, failed: Floats) -> "Means":
+        """From risk sums times `scale`, which are overwritten, and those of the tied failures."""
+        tied, n_events = self.tied, self.times.n_events[self.tied, None]
+        hazard, own_hazard = self.hazard[tied, None], self.own_hazard[tied, None]
+        others = scaled_sums[tied] * (n_events / hazard) - failed
+        totals = np.where(self.tied_totals > 0, self.tied_totals, np.inf)
+        scaled_sums[tied] -= failed * ((hazard - own_hazard) / n_events)
+        return Means(self, scaled_sums, failed / totals[:, 1:] - others / totals[:, :1])
 
     def column_means(self, columns: Floats) -> "Means":
-        return self.means(*self.times.risk_sums(self.risk, columns))
+        failed = self.times.failing_sums(self.tied, self.risk, columns)
+        return self.means(self.times.risk_sums(self.risk, columns, self.scale), failed)
 
 
 @dataclass(frozen=True)
@@ -106,13 +120,12 @@ class Derivatives:
 
 def derivatives(sets: RiskSets, columns: Floats) -> Derivatives:
     """The score T(1, X) and the information I(1) of docs/methods.md."""
-    index = sets.times.index
 
     def over_rows() -> tuple[Floats, Floats]:
-        expected = sets.risk * sets.exposure()
-        return (index.weight * index.event - expected) @ columns, weighted_products(
-            columns, expected
-        )
+        expected = sets.exposure()
+        expected *= sets.risk
+        squares = weighted_products(columns, expected)
+        return np.subtract(sets.times.failing, expected, out=expected) @ columns, squares
 
     def over_times() -> tuple[Means, Floats]:
         means = sets.column_means(columns)

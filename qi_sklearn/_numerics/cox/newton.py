@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..jit import Flags, Floats
+from ..products import side_by_side
 from .event_times import EventTimes
 from .likelihood import Derivatives, Means, RiskSets, derivatives, score_residuals
 from .sandwich import Units
@@ -12,10 +13,11 @@ from .sandwich import Units
 # Newton's decrement is the squared length of the next step, in standard errors.
 _CONVERGED = 1e-13
 _FLAT = 1e-7
+_NEGLIGIBLE = 1e-3
 # On the way to infinity the likelihood goes flat: variances blow up, yet the steps stay long.
 _DIVERGING_VARIANCE_RATIO = 1e4
 _DIVERGING_STEP = 1e-3
-_MAX_HALVINGS = 30
+_MOST_STEPS, _MAX_HALVINGS = 50, 30
 _LARGEST_HAZARD = 1e250  # Leaves room to multiply by weights and covariates without overflow.
 _REDUNDANT = 1e-9
 _CONSTANT = 1e-12
@@ -77,18 +79,51 @@ def fit_cox(
     ties: str,
     *,
     penalizer: float = 0.0,
-    max_steps: int = 50,
+    max_steps: int = _MOST_STEPS,
     start: Floats | None = None,
 ) -> CoxFit:
     index = times.index
-    columns = index.centred(covariates)
+    penalty: Floats = np.zeros(covariates.shape[1])
+    if penalizer:
+        penalty = penalizer * index.total_weight * _variances(covariates, index.weight)
+    return _maximise(times, index.centred(covariates), ties, start, penalty, max_steps, _CONVERGED)
+
+
+def refit(
+    fit: CoxFit,
+    times: EventTimes | None = None,
+    added: Floats | None = None,
+    *,
+    guess: Floats | None = None,
+    is_descriptive: bool = False,
+) -> CoxFit:
+    """The model again, by Efron's rule, with other shares or with more columns, given centred.
+
+    `guess` is near the new coefficients. A descriptive fit of a large cohort, whose likelihood
+    is all but quadratic, takes its last small step without looking at the result.
+    """
+    times = fit.risk_sets.times if times is None else times
+    columns = fit.columns if added is None else side_by_side(fit.columns, added)
+    if guess is None:
+        guess = np.pad(fit.coefficients, (0, columns.shape[1] - len(fit.coefficients)))
+    start, penalty = guess if fit.has_converged else None, np.zeros(len(guess))
+    enough = np.clip(is_descriptive * 1e-15 * times.n_events.sum() ** 2, _CONVERGED, _NEGLIGIBLE)
+    return _maximise(times, columns, "efron", start, penalty, _MOST_STEPS, enough)
+
+
+def _maximise(
+    times: EventTimes,
+    columns: Floats,
+    ties: str,
+    start: Floats | None,
+    penalty: Floats,
+    max_steps: int,
+    enough: float,
+) -> CoxFit:
     coefficients = np.zeros(columns.shape[1]) if start is None else start
     sets = RiskSets.at(times, columns @ coefficients, ties)
     null_log_likelihood = sets.log_likelihood if start is None else np.nan
     slope = derivatives(sets, columns)
-    penalty: Floats = np.zeros(columns.shape[1])
-    if penalizer:
-        penalty = penalizer * index.total_weight * _variances(covariates, index.weight)
 
     variance = slope.information.diagonal()
     floor = variance_floor(variance, slope.scale)
@@ -105,17 +140,20 @@ def fit_cox(
     first_variance = covariance.diagonal()
     spread = np.sqrt(variance[is_used] / times.n_events.sum())
     n_steps, is_diverging = 0, np.zeros(len(step), np.bool_)
-    while decrement > _CONVERGED and n_steps < max_steps:
-        moved = _climb(sets, columns, coefficients, step, penalty, ties)
-        if moved is None:
+    while decrement > enough and n_steps < max_steps:
+        del slope  # Its means are as large as the data.
+        if (moved := _climb(sets, columns, coefficients, step, penalty, ties)) is None:
+            slope = derivatives(sets, columns)
             break
         coefficients, sets, slope, (step, covariance, decrement) = moved
+        del moved
         n_steps += 1
         is_diverging = covariance.diagonal() > _DIVERGING_VARIANCE_RATIO * first_variance
         is_diverging &= np.abs(step) * spread > _DIVERGING_STEP
         if decrement < _FLAT and is_diverging.any():
             break
-    if decrement >= _FLAT and n_steps < max_steps:
+    is_flat = decrement < max(_FLAT, enough)
+    if not is_flat and n_steps < max_steps:
         # No step could be taken: exp(xβ) has run out of floating-point range.
         size = np.abs(coefficients) * spread
         is_diverging |= size >= size.max() / 10
@@ -123,12 +161,12 @@ def fit_cox(
         columns=columns,
         is_constant=is_constant,
         is_used=is_used,
-        coefficients=coefficients,
+        coefficients=coefficients + step if _CONVERGED < decrement <= enough else coefficients,
         covariance=covariance,
         score=slope.score,
         means=slope.means,
         is_diverging=is_diverging,
-        has_converged=bool(decrement < _FLAT and not is_diverging.any()),
+        has_converged=bool(is_flat and not is_diverging.any()),
         n_steps=n_steps,
         risk_sets=sets,
         null_log_likelihood=null_log_likelihood,

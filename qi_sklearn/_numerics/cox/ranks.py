@@ -45,8 +45,8 @@ def conditional_variance(times: EventTimes, entry_scores: Floats | None) -> floa
         squares = risk_set_ranks(times, times.index.level).sign_squares
     else:
         scores = times.index.centred(entry_scores)
-        others, failed = times.risk_sums(times.index.weight, np.column_stack([scores, scores**2]))
-        sums, square_sums = (others + failed).T
+        columns = np.column_stack([scores, scores**2])
+        sums, square_sums = times.risk_sums(times.index.weight, columns).T
         squares = at_risk * (at_risk * square_sums - sums**2)
     return float((draw_variance(n_events, at_risk) * at_risk * squares).sum())
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...exceptions import UndefinedTestError
 from ..jit import Flags, Floats, Integers
-from ..products import weighted_products
+from ..products import row_blocks, weighted_products
 from ..tails import score_log_p
 from .likelihood import TimeWeight, score_residuals
 from .newton import CoxFit, independent_directions, variance_floor
@@ -42,7 +42,8 @@ class Scores:
         """From the terms' values at the events, not over the risk sets."""
         index = self.sums.model.risk_sets.times.index
         events = np.flatnonzero(index.event)
-        return weighted_products(self._deviations(events), index.weight[events])
+        blocks = (events[part] for part in row_blocks(len(events)))
+        return np.sum([weighted_products(self._deviations(r), index.weight[r]) for r in blocks], 0)
 
     def robust_covariance(self, units: Units) -> Floats:
         """From each cluster's or subject's own part of the scores."""
@@ -130,7 +131,7 @@ def corrected_for_leverage(clusters: Units, model: CoxFit) -> Units:
     """
     sets = model.risk_sets
     index = sets.times.index
-    expected = clusters.totals((sets.risk * sets.exposure() / index.weight)[:, None])[:, 0]
+    expected = clusters.totals((sets.expected / index.weight)[:, None])[:, 0]
     observed = index.event[:, None] * (
         model.columns - model.means.values.take(sets.times.own, 0, mode="clip")
     )

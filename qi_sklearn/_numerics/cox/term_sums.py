@@ -4,14 +4,16 @@ Terms come in three blocks: the model's columns, added columns that are fixed fo
 that move with time. Every result lists them in that order.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ..._parallel import together
 from ..jit import Floats, Integers
-from ..products import weighted_products
+from ..products import row_blocks, side_by_side, weighted_products
 from .event_times import EventTimes
 from .follow_up import FollowUpSteps
 from .likelihood import Means, RiskSets, TimeWeight, residuals_of
@@ -31,28 +33,34 @@ class _Steps:
     @classmethod
     def of(cls, steps: FollowUpSteps, sets: RiskSets) -> "_Steps":
         settled = steps.settled(sets.times)
-        sums = together(*(lambda t=t: t.risk_sums(-sets.risk * t.is_ever_at_risk) for t in settled))
-        shape = len(sets.times), 0
-        others, failed = (np.hstack([np.empty(shape), *(s[k] for s in sums)]) for k in (0, 1))
-        return cls(steps, sets, settled, sets.means(others, failed))
+        scale, values = sets.scale, np.empty((len(settled), len(sets.times)))
+
+        def sum_term(term: int) -> Floats:
+            risk = sets.risk * settled[term].is_ever_at_risk
+            np.multiply(settled[term].risk_sums(risk), -scale, out=values[term])
+            return -sets.times.failing_sums(sets.tied, risk)
+
+        failed = together(*(partial(sum_term, term) for term in range(len(settled))))
+        means = sets.means(side_by_side(values.T), np.hstack(failed))
+        return cls(steps, sets, settled, means)
 
     def at_exit(self, rows: Integers) -> Floats:
         return self.steps.at_exit(self.sets.times.index, rows)
 
     def integral(self, term: int, weight: TimeWeight) -> Floats:
         """Per row, the sum of term × weight × hazard over its time at risk."""
-        times = self.settled[term]
-        return -self.sets.exposure(weight, times) * times.is_ever_at_risk
+        return -self.sets.exposure(weight, self.settled[term])
 
     def moments(self, weight: TimeWeight, blocks: list[Floats]) -> tuple[Floats, Floats]:
         """Their expected totals; and those of their products with the blocks and each other."""
 
         def of_term(term: int) -> Floats:
-            expected = self.sets.risk * self.integral(term, weight)
+            expected = self.integral(term, weight)
+            expected *= self.sets.risk
             return np.concatenate([*(expected @ block for block in blocks), [expected.sum()]])
 
         terms = np.arange(len(self.settled))
-        rows = np.array(together(*(lambda k=k: of_term(k) for k in terms)))
+        rows = np.array(together(*(partial(of_term, term) for term in terms.tolist())))
         totals = rows[:, -1]
         return totals, np.hstack([rows[:, :-1], -totals[np.maximum.outer(terms, terms)]])
 
@@ -66,7 +74,8 @@ class _RiskSetTerm:
 
     @cached_property
     def means(self) -> Means:
-        return self.sets.means(self.sums.others[:, :1].copy(), self.sums.failed[:, :1].copy())
+        sets, others, failed = self.sets, self.sums.others[:, :1], self.sums.failed[:, :1]
+        return sets.means((others + failed) * sets.scale[:, None], failed[sets.tied])
 
     def at_exit(self, rows: Integers) -> Floats:
         return self.sums.own[rows, None]
@@ -88,12 +97,9 @@ class TermSums:
     def of(
         cls, model: CoxFit, fixed: Floats, moving: FollowUpSteps | MovingTerm | None = None
     ) -> "TermSums":
+        """`fixed` must be centred, or of a size that needs no centring."""
         sets = model.risk_sets
-        if fixed is model.columns:
-            means = model.means
-        else:
-            fixed = sets.times.index.centred(fixed)
-            means = sets.column_means(fixed)
+        means = model.means if fixed is model.columns else sets.column_means(fixed)
         if isinstance(moving, FollowUpSteps):
             return cls(model, fixed, means, _Steps.of(moving, sets))
         if moving is None:
@@ -121,28 +127,35 @@ class TermSums:
         sets, blocks, means = self.model.risk_sets, [self.model.columns, self.fixed], self.means
         index, bounds = sets.times.index, np.cumsum([0, *(m.values.shape[1] for m in means)])
         spans = [slice(*bounds[k : k + 2]) for k in range(len(means))]
-        expected = sets.risk * sets.exposure(weight)
-        observed = index.weight * index.event * sets.times.at_own_time(weight)
-        score = np.concatenate([(observed - expected) @ block for block in blocks])
+        is_plain = isinstance(weight, float) and weight == 1
+        expected = sets.expected if is_plain else sets.risk * sets.exposure(weight)
+        observed = (
+            sets.times.failing if is_plain else sets.times.failing * sets.times.at_own_time(weight)
+        )
+        residual = observed - expected
+        score = np.concatenate([residual @ block for block in blocks])
+        del residual
         pairs = [(j, k) for j in range(0 if with_model else 1, len(means)) for k in range(j + 1)]
 
-        def squares_of_rows() -> Floats:
+        def filled(parts: list[Any], product: Callable[[Any, Any], Floats]) -> Floats:
             squares = np.zeros((self.n_terms, self.n_terms))
-            for j, k in (pair for pair in pairs if pair[0] < len(blocks)):
-                squares[spans[j], spans[k]] = weighted_products(blocks[j], expected, blocks[k])
+            known: dict[tuple[int, int], Floats] = {}  # The added terms may be the model's own.
+            for j, k in (pair for pair in pairs if pair[0] < len(parts)):
+                if (key := (id(parts[j]), id(parts[k]))) not in known:
+                    known[key] = product(parts[j], parts[k])
+                squares[spans[j], spans[k]] = known[key]
             return squares
 
-        def squares_of_means() -> Floats:
-            squares = np.zeros((self.n_terms, self.n_terms))
-            for j, k in pairs:
-                squares[spans[j], spans[k]] = means[j].products(weight, means[k])
-            return squares
-
-        squares, of_means = together(squares_of_rows, squares_of_means)
+        squares, of_means = together(
+            lambda: filled(blocks, lambda left, right: weighted_products(left, expected, right)),
+            lambda: filled(means, lambda left, right: left.products(weight, right)),
+        )
         if self.moving is not None:
             totals, squares[spans[2]] = self.moving.moments(weight, blocks)
             events = np.flatnonzero(index.event)
-            score = np.append(score, observed[events] @ self.moving.at_exit(events) - totals)
+            for part in row_blocks(len(events)):
+                totals = totals - observed[events[part]] @ self.moving.at_exit(events[part])
+            score = np.append(score, -totals)
         lower = np.tril(squares - of_means)
         return score, lower + np.tril(lower, -1).T, squares.diagonal()
 
