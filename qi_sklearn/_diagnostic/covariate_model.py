@@ -36,12 +36,12 @@ _EVENTS_PER_PERIOD, _MOST_PERIODS = 40, 8
 _AS_GOOD = 9.0  # twice the log likelihood that three more terms seldom gain by chance
 _SAME_AS_ENTRY = 0.995
 _SAMPLE_ROWS = 2000
+_CHECK_COLUMNS = {"test_statistic": float, "df": int, "p": float, "flagged": bool, "mend": object}
 
 
 def empty_checks() -> pd.DataFrame:
-    columns = {"test_statistic": float, "df": int, "p": float, "flagged": bool, "mend": object}
-    labels = pd.MultiIndex.from_arrays([[], []], names=["covariate", "check"])
-    return pd.DataFrame([], labels, list(columns)).astype(columns)
+    labels = pd.MultiIndex([[], []], [[], []], names=["covariate", "check"])
+    return pd.DataFrame({name: np.empty(0, kind) for name, kind in _CHECK_COLUMNS.items()}, labels)
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ def _checked(
     checks = pd.DataFrame(
         [(*test, key in flags, advice.get(key, "")) for key, test in tests.items()],
         pd.MultiIndex.from_tuples([(names[k], c) for k, c in tests], names=["covariate", "check"]),
-        empty_checks().columns,
+        list(_CHECK_COLUMNS),
     )
     return CovariateModel(fit, mended, names, units, notes, "", changing, checks, formula)
 

@@ -10,6 +10,7 @@ from .._numerics.cox.newton import CoxFit, refit
 from .._numerics.cox.score import coefficients_of, pseudo_inverse
 from .._numerics.index import RiskSetIndex
 from .._numerics.jit import Floats, Integers
+from .._numerics.products import row_blocks
 from .._numerics.sorting import weighted_quantiles
 from .covariate_model import CovariateModel
 from .entry_effect import EntryEffect
@@ -143,24 +144,25 @@ def _impact_table(
     after, covariance = extended.for_all_columns(units)
     with_entry = ratios(after[:size], covariance.diagonal()[:size], margin)
     columns |= {f"{name}_with_entry": values for name, values in with_entry.items()}
-    steps = [
-        _step(cohort.covariates[:, k], cohort.index.weight) for k in np.flatnonzero(given.is_used)
-    ]
+    steps = _steps(cohort.covariates, cohort.index.weight)[given.is_used]
     with np.errstate(all="ignore"):
         change = 100 * np.expm1((after[:size] - given.coefficients) * steps)
     labels = pd.Index(model.names, dtype=object, name="covariate")
     return pd.DataFrame(columns | {"percent_change": change}, labels)
 
 
-def _step(column: Floats, weight: Floats) -> float:
-    """A step in a covariate that is free of its unit: between its two values, or one SD."""
-    if len(np.unique(column[:100])) <= 2:
-        low, high = column.min(), column.max()
-        if ((column == low) | (column == high)).all():
-            return float(high - low)
-    column, total = column - column[0], weight.sum()
-    column -= weight @ column / total
-    return float(np.sqrt(np.einsum("i,i,i", weight, column, column) / total))
+def _steps(columns: Floats, weight: Floats) -> Floats:
+    """A step in each covariate that is free of its unit: between its two values, or one SD."""
+    mean, squares = np.zeros((2, columns.shape[1]))
+    for rows in row_blocks(*columns.shape):
+        shifted = columns[rows] - columns[0]
+        mean += weight[rows] @ shifted
+        squares += weight[rows] @ (shifted * shifted)
+    steps = np.sqrt((squares / weight.sum() - (mean / weight.sum()) ** 2).clip(0))
+    for k, column in enumerate(columns.T):
+        if len(np.unique(column[:100])) <= 2 and len(values := pd.unique(column)) == 2:
+            steps[k] = np.ptp(values)
+    return steps
 
 
 def _curve_points(index: RiskSetIndex, shapes: Floats) -> tuple[Floats, Floats, int]:

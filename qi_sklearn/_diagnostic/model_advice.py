@@ -74,6 +74,8 @@ def _over_time(cohort: Cohort, name: str) -> str:
 
 def model_notes(checks: pd.DataFrame, formula: str) -> list[str]:
     """A note for each kind of misfit, which names the covariates and their mends."""
+    if not checks["flagged"].any():
+        return []
     flagged, notes = checks[checks["flagged"]].sort_values("p", kind="stable"), []
     for check, rows in flagged.groupby(level="check"):
         names = [plain_name(name) for name in rows.index.get_level_values("covariate")]

@@ -6,7 +6,8 @@ from .cache_lines import ahead, prefetch
 from .jit import Floats, Integers, compiled
 
 # BLAS is slow on long, thin matrices, and needs a weighted copy, so it is given blocks of rows.
-_BLOCK_ROWS = 4096
+_BLOCK_CELLS = 2**15
+_FEWEST_ROWS_TO_COMPILE_FOR = 4096
 _MAX_PRODUCTS_WITHOUT_BLAS = 64
 
 
@@ -14,10 +15,10 @@ def weighted_products(left: Floats, weight: Floats, right: Floats | None = None)
     """leftᵀ · diag(weight) · right; by default `right` is `left`."""
     right = left if right is None else right
     total = np.zeros((left.shape[1], right.shape[1]))
-    if len(left) > _BLOCK_ROWS and total.size <= _MAX_PRODUCTS_WITHOUT_BLAS:
+    if len(left) > _FEWEST_ROWS_TO_COMPILE_FOR and total.size <= _MAX_PRODUCTS_WITHOUT_BLAS:
         _add_products(np.ascontiguousarray(left), weight, np.ascontiguousarray(right), total)
         return total
-    for rows in row_blocks(len(left)):
+    for rows in row_blocks(len(left), left.shape[1] + right.shape[1]):
         total += (left[rows].T * weight[rows]) @ right[rows]
     return total
 
@@ -26,7 +27,7 @@ def side_by_side(*blocks: Floats) -> Floats:
     """As `np.column_stack`, but always in row order, and in one pass over the result."""
     columns = [block.reshape(len(block), -1) if block.ndim < 2 else block for block in blocks]
     joined = np.empty((len(blocks[0]), sum(block.shape[1] for block in columns)))
-    for rows in row_blocks(len(joined)):
+    for rows in row_blocks(*joined.shape):
         np.concatenate([block[rows] for block in columns], axis=1, out=joined[rows])
     return joined
 
@@ -34,7 +35,7 @@ def side_by_side(*blocks: Floats) -> Floats:
 def rows_in_order(matrix: Floats, order: Integers) -> Floats:
     """`matrix[order]`, in row order."""
     result = np.empty((len(order), matrix.shape[1]))
-    if len(order) <= _BLOCK_ROWS or not result.size:
+    if len(order) <= _FEWEST_ROWS_TO_COMPILE_FOR or not result.size:
         return np.take(matrix, order, axis=0, out=result)
     _gather_rows(matrix if matrix.flags.c_contiguous else side_by_side(matrix), order, result)
     return result
@@ -50,9 +51,10 @@ def _gather_rows(matrix: Floats, order: Integers, result: Floats) -> None:
             result[place, k] = matrix[order[place], k]
 
 
-def row_blocks(n_rows: int) -> list[slice]:
+def row_blocks(n_rows: int, n_columns: int) -> list[slice]:
     """Work on these stays in the cache, and its temporary arrays stay small."""
-    return [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
+    size = max(_BLOCK_CELLS // max(n_columns, 1), 256)
+    return [slice(start, start + size) for start in range(0, n_rows, size)]
 
 
 @compiled

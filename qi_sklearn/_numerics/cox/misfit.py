@@ -55,34 +55,28 @@ class RankCurves:
 
     def columns(self, chosen: list[int]) -> Floats:
         columns = np.empty((len(self.covariates), self.WIDTH * len(chosen)))
-        for number, k in enumerate(chosen):
+        tables = np.zeros((len(chosen), 3, _N_KNOTS))
+        for table, k in zip(tables, chosen, strict=True):
             values, ranks = self.knots[k]
-            slopes = np.append(np.diff(ranks) / np.diff(values), 0.0)
-            padded = np.pad(values, (0, _N_KNOTS - len(values)), constant_values=np.inf)
-            _write_curves(
-                self.covariates, self.places[k], padded, ranks, slopes, columns, self.WIDTH * number
-            )
+            table[0] = np.inf
+            table[:, : len(values)] = values, ranks, np.append(np.diff(ranks) / np.diff(values), 0)
+        places = np.array([self.places[k] for k in chosen], np.intp)
+        _write_curves(self.covariates, places, tables, columns)
         return columns
 
 
 @compiled
-def _write_curves(
-    covariates: Floats,
-    place: int,
-    knots: Floats,
-    ranks: Floats,
-    slopes: Floats,
-    columns: Floats,
-    start: int,
-) -> None:
+def _write_curves(covariates: Floats, places: Integers, tables: Floats, columns: Floats) -> None:
+    """A covariate's table has its knots, their ranks, and the slope of the rank after each."""
     for row in range(len(covariates)):
-        value, knot = max(covariates[row, place], knots[0]), 0
-        for half in (16, 8, 4, 2, 1):  # A search with no branch to mispredict.
-            knot += half * (knots[knot + half] <= value)
-        rank = ranks[knot] + slopes[knot] * (value - knots[knot])
-        columns[row, start] = rank
-        columns[row, start + 1] = rank * rank
-        columns[row, start + 2] = rank * (rank * rank - 0.6)
+        for k in range(len(places)):
+            value, knot = max(covariates[row, np.uint64(places[k])], tables[k, 0, 0]), np.uint64(0)
+            for half in (16, 8, 4, 2, 1):  # A search with no branch to mispredict.
+                knot += np.uint64(half * (tables[k, 0, knot + np.uint64(half)] <= value))
+            rank = tables[k, 1, knot] + tables[k, 2, knot] * (value - tables[k, 0, knot])
+            columns[row, 3 * k] = rank
+            columns[row, 3 * k + 1] = rank * rank
+            columns[row, 3 * k + 2] = rank * (rank * rank - 0.6)
 
 
 def linearity_tests(model: CoxFit, curves: RankCurves, units: Units | None) -> dict[int, Misfit]:

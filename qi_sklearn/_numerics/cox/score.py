@@ -6,7 +6,7 @@ import numpy as np
 
 from ...exceptions import UndefinedTestError
 from ..jit import Flags, Floats, Integers
-from ..products import row_blocks, weighted_products
+from ..products import row_blocks
 from ..tails import score_log_p
 from .likelihood import TimeWeight, score_residuals
 from .newton import CoxFit, independent_directions, variance_floor
@@ -40,10 +40,12 @@ class Scores:
 
     def observed_covariance(self) -> Floats:
         """From the terms' values at the events, not over the risk sets."""
-        index = self.sums.model.risk_sets.times.index
-        events = np.flatnonzero(index.event)
-        blocks = (events[part] for part in row_blocks(len(events)))
-        return np.sum([weighted_products(self._deviations(r), index.weight[r]) for r in blocks], 0)
+        index, total = self.sums.model.risk_sets.times.index, np.zeros_like(self.covariance)
+        events, centres = np.flatnonzero(index.event), self.sums.centres()
+        for part in row_blocks(len(events), len(self.score)):
+            deviations = self._deviations(events[part], centres)
+            total += (deviations.T * index.weight[events[part]]) @ deviations
+        return total
 
     def robust_covariance(self, units: Units) -> Floats:
         """From each cluster's or subject's own part of the scores."""
@@ -56,20 +58,19 @@ class Scores:
     def share_slopes(self, rows: Integers, band: Integers, n_bands: int) -> Floats:
         """Per score and band, its derivative by the share at which these tied censorings count."""
         sets = self.sums.model.risk_sets
-        deviations = self._deviations(rows, sets.tied_spread[:, 1] / sets.hazard[sets.tied])
+        centres = self.sums.centres(sets.tied_spread[:, 1] / sets.hazard[sets.tied])
         pull = sets.risk[rows] * sets.hazard[sets.times.own[rows]]
-        return -np.array([np.bincount(band, pull * z, n_bands) for z in deviations.T], float)
+        slopes = np.zeros((len(self.score), n_bands))
+        for part in row_blocks(len(rows), len(self.score)):
+            by_band = pull[part, None] * (band[part, None] == np.arange(n_bands))
+            slopes -= self._deviations(rows[part], centres).T @ by_band
+        return slopes
 
-    def _deviations(self, rows: Integers, gap_share: Floats | None = None) -> Floats:
+    def _deviations(self, rows: Integers, centres: list[Floats]) -> Floats:
         own = self.sums.model.risk_sets.times.own[rows]
-        total = np.zeros((len(rows), len(self.score)))
+        terms, total = self.sums.deviations(rows, centres), np.zeros((len(rows), len(self.score)))
         for weight, mix in self.parts:
-            if isinstance(weight, float):
-                total += self.sums.deviations(rows, weight * mix, gap_share=gap_share)
-                continue
-            felt = np.flatnonzero(weight[own])
-            deviations = self.sums.deviations(rows[felt], mix, gap_share=gap_share)
-            total[felt] += weight[own[felt], None] * deviations
+            total += (terms @ mix) * (weight if isinstance(weight, float) else weight[own, None])
         return total
 
 

@@ -121,8 +121,8 @@ class TermSums:
     ) -> tuple[Floats, Floats, Floats]:
         """The score T(q, Z) and the information I(q) of docs/methods.md, for the weight q.
 
-        Last comes the information's diagonal before the means are taken off. The information
-        among the model's own columns is left at zero, unless it is asked for.
+        Last comes the information's diagonal before the means are taken off. The score and
+        information of the model's own columns are left at zero, unless they are asked for.
         """
         sets, blocks, means = self.model.risk_sets, [self.model.columns, self.fixed], self.means
         index, bounds = sets.times.index, np.cumsum([0, *(m.values.shape[1] for m in means)])
@@ -133,7 +133,8 @@ class TermSums:
             sets.times.failing if is_plain else sets.times.failing * sets.times.at_own_time(weight)
         )
         residual = observed - expected
-        score = np.concatenate([residual @ block for block in blocks])
+        held = residual @ blocks[0] if with_model else np.zeros(bounds[1])
+        score = np.append(held, residual @ self.fixed)
         del residual
         pairs = [(j, k) for j in range(0 if with_model else 1, len(means)) for k in range(j + 1)]
 
@@ -153,31 +154,29 @@ class TermSums:
         if self.moving is not None:
             totals, squares[spans[2]] = self.moving.moments(weight, blocks)
             events = np.flatnonzero(index.event)
-            for part in row_blocks(len(events)):
+            for part in row_blocks(len(events), len(totals)):
                 totals = totals - observed[events[part]] @ self.moving.at_exit(events[part])
             score = np.append(score, -totals)
         lower = np.tril(squares - of_means)
         return score, lower + np.tril(lower, -1).T, squares.diagonal()
 
-    def deviations(self, rows: Integers, mix: Floats, *, gap_share: Floats | None = None) -> Floats:
-        """For rows that exit at an event time: their terms less the risk set's means, × `mix`.
+    def centres(self, gap_share: Floats | None = None) -> list[Floats]:
+        """The risk sets' means. `gap_share` tilts those of tied times, whose risk sets shift over
+        Efron's steps."""
+        centres = [
+            means.values if gap_share is None else means.values.copy() for means in self.means
+        ]
+        for values, means in zip(centres, self.means, strict=True):
+            if gap_share is not None:
+                values[self.model.risk_sets.tied] += gap_share[:, None] * means.gaps
+        return centres
 
-        `gap_share` tilts each tied time's mean, as the risk set shifts over Efron's steps.
-        """
-        sets = self.model.risk_sets
-        own, start = sets.times.own[rows], 0
+    def deviations(self, rows: Integers, centres: list[Floats]) -> Floats:
+        """For rows that exit at an event time: their terms less the centres then."""
+        own = self.model.risk_sets.times.own[rows]
         values = [self.model.columns.take(rows, axis=0), self.fixed.take(rows, axis=0)]
         values += [] if self.moving is None else [self.moving.at_exit(rows)]
-        total = np.zeros((len(rows), mix.shape[1]))
-        for block, means in zip(values, self.means, strict=True):
-            centres = means.values
-            if gap_share is not None:
-                centres = centres.copy()
-                centres[sets.tied] += gap_share[:, None] * means.gaps
-            block -= centres.take(own, axis=0)
-            total += block @ mix[start : start + block.shape[1]]
-            start += block.shape[1]
-        return total
+        return np.hstack([v - c.take(own, axis=0) for v, c in zip(values, centres, strict=True)])
 
     def residuals(self, weight: TimeWeight, mix: Floats) -> Floats:
         """Each row's part of the weighted score, for each column of `mix`."""
