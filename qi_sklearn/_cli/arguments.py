@@ -1,6 +1,7 @@
 """The command's flags. Nothing here loads the numerical libraries, so --help is quick."""
 
 import argparse
+import math
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import NoReturn
@@ -10,6 +11,7 @@ from . import limits
 from .request import Request
 
 PROGRAM = "qi-sklearn"
+_NOT_WITH_CUTOFF = ("covariates", "id", "cluster", "sampling_weights", "lag", "tied_censoring")
 
 _USAGE = f"""{PROGRAM} FILE --entry COLUMN --exit COLUMN [--event COLUMN] [options]
        {PROGRAM} --example channing [options]"""
@@ -124,11 +126,21 @@ def _add_testing(group: argparse._ArgumentGroup) -> None:
         "--tied-censoring",
         choices=["auto", "exclude", "half", "include"],
         default="auto",
-        help="the rule for a censoring at the time of an event (auto tries all three)",
+        help="the rule for a censoring at the time of an event (auto needs none)",
+    )
+    group.add_argument(
+        "--lag",
+        metavar="TIME",
+        type=_lag,
+        default="auto",
+        help="start follow-up this long after entry (auto: the step of a rounded entry, else 0)",
     )
 
 
 def _add_output(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--time-unit", metavar="UNIT", help="what the times count, such as days, for the summary"
+    )
     group.add_argument("--json", action="store_true", help="print JSON instead of the summary")
     group.add_argument(
         "--report", metavar="PATH", help="also write an HTML page with plots, tables and methods"
@@ -164,6 +176,15 @@ def _level(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number between 0 and 1, such as 0.05")
 
 
+def _lag(text: str) -> float | str:
+    try:
+        if text == "auto" or 0 <= float(text) < math.inf:
+            return text if text == "auto" else float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not auto, or a number of at least 0")
+
+
 def _encoding(name: str) -> str:
     try:
         "a".encode(name)
@@ -177,6 +198,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     options = parser.parse_args(argv)
     if options.example is not None:
         given = [field.name for field in fields(Request) if getattr(options, field.name)]
+        given += ["time_unit"] * (options.time_unit not in (None, "months"))
         if options.file is not None or given:
             extra = "--" + given[0].replace("_", "-") if given else "a file"
             parser.error(f"--example brings its own data, so leave out {extra}")
@@ -187,6 +209,11 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("name the columns with the entry and exit times, with --entry and --exit")
     if options.event_value and options.event is None:
         parser.error("--event-value needs --event, the column that holds the value")
+    if options.weights is not None and options.sampling_weights is not None:
+        parser.error("give --weights or --sampling-weights, not both")
+    for name in _NOT_WITH_CUTOFF if options.cutoff is not None else ():
+        if getattr(options, name) != parser.get_default(name):
+            parser.error(f"the test for --cutoff cannot allow for --{name.replace('_', '-')}")
     request = to_request(options)
     if not all(name.strip() for name in request.columns):
         parser.error("a column name is empty")

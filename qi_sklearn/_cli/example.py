@@ -16,9 +16,11 @@ from .request import Request
 _COLUMN_OF_SEX = {"Male": "men", "Female": "women"}
 
 
-def analyse_channing_house(alpha: float, tied_censoring: str, notes: list[str]) -> Analysis:
+def analyse_channing_house(
+    alpha: float, tied_censoring: str, notes: list[str], lag: float | str
+) -> Analysis:
     residents = load_channing_house()
-    # The tables follow the paper's rule for ties; the diagnostic reports on the other rules.
+    # The tables follow the paper's rule for ties, unlike the diagnostic.
     with silenced():
         tables = {
             f"paper_{target}_tests": compare_tests(
@@ -41,8 +43,19 @@ def analyse_channing_house(alpha: float, tied_censoring: str, notes: list[str]) 
         ],
     )
     request = Request(entry="entry", exit="exit", event="event", by="sex")
-    analysis = analyse(Cohort("Channing House", residents, request), alpha, tied_censoring, notes)
-    return replace(analysis, preface=preface, preface_tables=tables)
+    cohort = Cohort("Channing House", residents, request)
+    analysis = analyse(cohort, alpha, tied_censoring, notes, lag=lag, time_unit="months")
+    afterword = _why_the_men_differ(tables["paper_event_tests"].loc[("Male", "sign", "sign"), "p"])
+    return replace(analysis, preface=preface, preface_tables=tables, afterword=afterword)
+
+
+def _why_the_men_differ(p: float) -> str:
+    return (
+        f"The men's p = {format_p(p, 3)} is from one of five tests, which gives most weight to the "
+        "ages at which most are at risk; the verdict weighs all deaths alike and looks for several "
+        "shapes at once, so the same weak trend falls short. The paper, too, calls the men's "
+        "result only marginally significant, and does not reject quasi-independence for the women."
+    )
 
 
 def _as_in_the_paper(tests: pd.DataFrame) -> pd.DataFrame:

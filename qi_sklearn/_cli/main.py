@@ -46,6 +46,7 @@ def _run(options: argparse.Namespace) -> Status:
     if options.report is not None:
         check_destination(options.report, options.file)
 
+    times = {"lag": options.lag, "time_unit": options.time_unit}
     # The imports are late so that --help, and a mistake in the flags or the file, need not wait.
     with _telling_notes() as notes:
         if options.example is None:
@@ -54,11 +55,13 @@ def _run(options: argparse.Namespace) -> Status:
             cohort = read_cohort(options.file, to_request(options), notes)
             from .analysis import analyse
 
-            analysis = analyse(cohort, options.alpha, options.tied_censoring, notes)
+            analysis = analyse(cohort, options.alpha, options.tied_censoring, notes, **times)
         else:
             from .example import analyse_channing_house
 
-            analysis = analyse_channing_house(options.alpha, options.tied_censoring, notes)
+            analysis = analyse_channing_house(
+                options.alpha, options.tied_censoring, notes, options.lag
+            )
 
     from .output.as_json import to_json
     from .output.as_text import to_text

@@ -25,7 +25,8 @@ _EVENTS_PER_BAND = 15
 
 @dataclass(frozen=True)
 class EntryTerms:
-    fixed: Floats
+    fixed: Floats  # centred
+    centres: Floats  # per block of the index
     recent_window: float
     windows: Floats  # those that describe the hazard by time since entry
 
@@ -38,8 +39,15 @@ class EntryTerms:
         shown = shown[np.diff(shown, prepend=0.0) > 1e-6 * shown]
         recent = float(windows[:-1][_BAND_SHARES == RECENT_SHARE][0])
         fixed = side_by_side(entry_shapes(index), index.enrolment)
-        fixed -= index.centres(fixed)
-        return cls(fixed, recent, shown)
+        centres = index.centres(fixed)
+        fixed -= centres
+        return cls(fixed, centres[index.block_starts[:-1]], recent, shown)
+
+    def at(self, index: RiskSetIndex, rows: Integers) -> Floats:
+        """The fixed terms of these rows, not centred."""
+        return (
+            self.fixed[rows] + self.centres[np.searchsorted(index.block_starts, rows, "right") - 1]
+        )
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,7 @@ class EntryScores:
     score: Floats
     slope: Floats  # how the scores' means follow the terms' coefficients
     covariance: Floats
+    is_robust: bool
     shares: ShareModel | None = None
 
     @property
@@ -78,7 +87,9 @@ def entry_scores(
         covariance = (2 * scores.covariance + scores.observed_covariance()) / 3
     else:
         covariance = scores.robust_covariance(model.units)
-    return EntryScores(efficient, steps, scores.score, scores.covariance, covariance)
+    return EntryScores(
+        efficient, steps, scores.score, scores.covariance, covariance, model.units is not None
+    )
 
 
 def scores_for_any_shares(fit: CoxFit, model: CovariateModel, terms: EntryTerms) -> EntryScores:

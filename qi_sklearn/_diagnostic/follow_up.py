@@ -96,9 +96,10 @@ def _bands(
     those. So no row is copied for a band."""
     efficient, own = scores.efficient, np.ix_(places, places)
     to_bands = np.eye(len(places)) - np.eye(len(places), k=1)
+    spread = scores.covariance if scores.is_robust else scores.slope
     raw, slope, covariance = (
         to_bands.T @ matrix[own] @ to_bands
-        for matrix in (efficient.raw_covariance, scores.slope, scores.covariance)
+        for matrix in (efficient.raw_covariance, scores.slope, spread)
     )
     floor = np.maximum(1e-6 * raw.diagonal(), 1e-10 * efficient.scale[places].max())
     if not independent_directions(slope, floor)[0].all():

@@ -48,6 +48,9 @@ class SmoothEntry:
     """What the fit with entry needs of the test."""
 
     shapes: Floats
+    entries: Floats  # at which the curve is given
+    basis: Floats  # the shapes there
+    middle: int  # the place of the median entry
     leading_shape: tuple[str, bool]
     guess: Floats | None  # of the coefficients, when the shapes join the given model
     tested: CoxFit  # the mended model, at the likely shares of tied censorings
@@ -59,8 +62,12 @@ class SmoothEntry:
             return None
         n_shapes = max(cohort.n_events // _EVENTS_PER_TERM, 1)
         places = SHAPES[effect.deciding.is_shape_kept][:n_shapes]
+        entries, rows, middle = _curve_points(cohort.index)
         return cls(
             effect.terms.fixed.take(places, axis=1),
+            entries,
+            effect.terms.at(cohort.index, rows)[:, places],
+            middle,
             effect.deciding.leading_shape,
             _one_step(model, effect.scores, places),
             *_allowing_for_ties(model, effect.scores, places),
@@ -86,7 +93,7 @@ def measure_impact(
     own = np.eye(len(best.is_used))[best.is_used, len(best.is_used) - n_shapes :]
     fitted = coefficients_of(best, model.changing).mixed(own)
     covariance = fitted.covariance if model.units is None else fitted.robust_covariance(model.units)
-    entries, basis, middle = _curve_points(cohort.index, shapes)
+    entries, basis = entry.entries, entry.basis
 
     def against(reference: int) -> pd.DataFrame:
         contrasts = basis - basis[reference]
@@ -94,7 +101,7 @@ def measure_impact(
         columns = ratios(contrasts @ fitted.score, variances.clip(0), margin)
         return pd.DataFrame(columns, pd.Index(entries - lag, name="entry"))
 
-    curve = against(middle)
+    curve = against(entry.middle)
     shape, first, second = _shape_of(np.log(curve["hazard_ratio"].to_numpy()), shape)
     ratio, lower, upper = against(first).iloc[second]
     contrast = curve.index[first], curve.index[second], ratio, lower, upper
@@ -144,7 +151,7 @@ def _impact_table(
     after, covariance = extended.for_all_columns(units)
     with_entry = ratios(after[:size], covariance.diagonal()[:size], margin)
     columns |= {f"{name}_with_entry": values for name, values in with_entry.items()}
-    steps = _steps(cohort.covariates, cohort.index.weight)[given.is_used]
+    steps = _steps(cohort.covariates, cohort.index.subject_weight)[given.is_used]
     with np.errstate(all="ignore"):
         change = 100 * np.expm1((after[:size] - given.coefficients) * steps)
     labels = pd.Index(model.names, dtype=object, name="covariate")
@@ -165,8 +172,8 @@ def _steps(columns: Floats, weight: Floats) -> Floats:
     return steps
 
 
-def _curve_points(index: RiskSetIndex, shapes: Floats) -> tuple[Floats, Floats, int]:
-    """Entry times over the central 95%, their shapes, and the place of the median among them."""
+def _curve_points(index: RiskSetIndex) -> tuple[Floats, Integers, int]:
+    """Entry times over the central 95%, a row that has each, and the place of the median."""
     entries, enrolment = index.entry_quantiles(_CURVE_QUANTILES), index.enrolment
     median = entries[len(entries) // 2]
     if entries[0] == entries[-1]:  # Nearly all entered at once, so show the range of the others.
@@ -175,7 +182,7 @@ def _curve_points(index: RiskSetIndex, shapes: Floats) -> tuple[Floats, Floats, 
         )
     examples = np.flatnonzero(pd.Index(enrolment).isin(entries))
     distinct, first = np.unique(enrolment[examples], return_index=True)
-    return distinct, shapes[examples[first]], int(np.searchsorted(distinct, median))
+    return distinct, examples[first], int(np.searchsorted(distinct, median))
 
 
 def _shape_of(log_ratio: Floats, shape: tuple[str, bool]) -> tuple[tuple[str, bool], int, int]:
@@ -216,8 +223,9 @@ def still_allowed(
         early, late = cohort.index.entry_quantiles([0.1, 0.9])
         if early == late:
             early, late = cohort.index.enrolment.min(), cohort.index.enrolment.max()
-        at = [int(np.argmax(cohort.index.enrolment == time)) for time in (early, late)]
-        trend = contrast(0, (early - lag, late - lag), float(np.ptp(effect.terms.fixed[at, 0])))
+        rows = np.array([np.argmax(cohort.index.enrolment == time) for time in (early, late)])
+        distance = float(np.ptp(effect.terms.at(cohort.index, rows)[:, 0]))
+        trend = contrast(0, (early - lag, late - lag), distance)
     if "just after entry" in parts:
         window = effect.terms.recent_window
         recent = contrast(int(scores.places(window)[0]), (lag, lag + window), 1.0)

@@ -153,7 +153,7 @@ def _after_rounding(
         return _lagged(Recording(cohort, notes=(doubt,) * (lag < 0.999 * step)), lag, unit)
     own_fit = (
         f"Rounding biases your own fit too: there, add {step:.6g} to each entry time and drop "
-        f"those who leave by then, or give SurvivalCurve lag={step:.6g}. If the times are exact, "
+        f"those who leave by then, or use SurvivalCurve(lag={step:.6g}). If the times are exact, "
         "pass lag=0."
     )
     lagged = _lagged(Recording(cohort), step, unit)

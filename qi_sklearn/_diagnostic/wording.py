@@ -8,13 +8,13 @@ import pandas as pd
 
 from .._display.page import Block, Notes, Page
 from .._display.tables import format_level, format_p
-from .._display.times import duration, format_ratio, format_time, with_limits
+from .._display.times import duration, format_ratios, format_time, with_limits
 from .._input.messages import counted
 from .impact import RATIO_COLUMNS
 from .model_advice import is_basis_column, plain_name
 from .outcome import Findings
 
-_MAX_COVARIATES_SHOWN = 5
+MAX_COVARIATES_SHOWN = 5
 _NOTABLE_PERCENT = 5
 _HEADLINES = {
     "consistent": "CONSISTENT with quasi-independence",
@@ -37,9 +37,9 @@ def sample_phrase(
 ) -> str:
     dropped = f", {counted(n_dropped, 'row')} dropped" if n_dropped else ""
     names = list(dict.fromkeys(plain_name(name, with_level=False) for name in findings.covariates))
-    shown = ", ".join(names[:_MAX_COVARIATES_SHOWN])
-    if len(names) > _MAX_COVARIATES_SHOWN:
-        shown += f" and {len(names) - _MAX_COVARIATES_SHOWN} more"
+    shown = ", ".join(names[:MAX_COVARIATES_SHOWN])
+    if len(names) > MAX_COVARIATES_SHOWN:
+        shown += f" and {len(names) - MAX_COVARIATES_SHOWN} more"
     adjusted = f"adjusted for {shown}" if names else "no covariates"
     adjusted += f", within {n_strata:,} strata" if n_strata > 1 else ""
     adjusted += f"; allowing for {findings.robust_to}" if findings.robust_to else ""
@@ -73,7 +73,7 @@ class Wording:
         if self.findings.verdict != "inconclusive":
             blocks += [
                 _joined(self._survival(survival), _movement(impact)),
-                self._hazard_ratios(impact),
+                hazard_ratio_table(impact, self.alpha, MAX_COVARIATES_SHOWN),
             ]
         notes = [note for note in notes if note != self.findings.obstacle]
         blocks += [self._next_step(), f"{sample}.", Notes([*notes, _LIMITS])]
@@ -102,7 +102,7 @@ class Wording:
         entry, recent = findings.entry_contrast, findings.recent_contrast
         if findings.verdict == "consistent":
             allowed = [
-                f"{format_ratio(found[3])} to {format_ratio(found[4])} {where(*found[:2])}"
+                f"{' to '.join(format_ratios(found[3:]))} {where(*found[:2])}"
                 for found, where in ((entry, self._between_entries), (recent, self._after_entry))
                 if found is not None
             ]
@@ -116,7 +116,7 @@ class Wording:
         if findings.verdict == "inconclusive" or (found := recent if is_early else entry) is None:
             return ""
         where = self._after_entry if is_early else self._between_entries
-        ratio = with_limits(list(map(format_ratio, found[2:])), level)
+        ratio = with_limits(format_ratios(found[2:]), level)
         place = where(*found[:2]) + ", against later" * is_early
         return f"The hazard ratio is {ratio} {place}."
 
@@ -155,25 +155,6 @@ class Wording:
     @property
     def _is_adjusted(self) -> bool:
         return bool(self.findings.covariates) or self.is_stratified
-
-    def _hazard_ratios(self, impact: pd.DataFrame) -> pd.DataFrame:
-        impact = impact[np.array([not is_basis_column(name) for name in impact.index], np.bool_)]
-        label = "covariate"
-        if len(impact) > _MAX_COVARIATES_SHOWN:
-            largest = np.argsort(-impact["percent_change"].abs().to_numpy(), kind="stable")
-            impact, label = impact.iloc[largest[:_MAX_COVARIATES_SHOWN]], "most changed"
-        headings = {
-            f"hazard ratio ({format_level(self.alpha)} CI)": "",
-            "allowing for entry time": "_with_entry",
-        }
-        cells = {
-            heading: [
-                with_limits(list(map(format_ratio, row)))
-                for row in impact[[name + suffix for name in RATIO_COLUMNS]].to_numpy()
-            ]
-            for heading, suffix in headings.items()
-        }
-        return pd.DataFrame(cells, pd.Index(map(plain_name, impact.index), name=label))
 
     def _call_for_curves(self) -> str:
         if "entry_col" not in self.names:
@@ -217,6 +198,26 @@ class Wording:
             f"if people had to be well, or were acutely ill, to enrol, {by_lag}. Otherwise "
             + by_entry
         )
+
+
+def hazard_ratio_table(impact: pd.DataFrame, alpha: float, most: int | None = None) -> pd.DataFrame:
+    impact = impact[np.array([not is_basis_column(name) for name in impact.index], np.bool_)]
+    label = "covariate"
+    if most is not None and len(impact) > most:
+        largest = np.argsort(-impact["percent_change"].abs().to_numpy(), kind="stable")
+        impact, label = impact.iloc[largest[:most]], "most changed"
+    headings = {
+        f"hazard ratio ({format_level(alpha)} CI)": "",
+        "allowing for entry time": "_with_entry",
+    }
+    cells = {
+        heading: [
+            with_limits(format_ratios(row))
+            for row in impact[[name + suffix for name in RATIO_COLUMNS]].to_numpy()
+        ]
+        for heading, suffix in headings.items()
+    }
+    return pd.DataFrame(cells, pd.Index(map(plain_name, impact.index), name=label))
 
 
 def _movement(impact: pd.DataFrame) -> str:

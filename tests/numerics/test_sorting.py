@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qi_sklearn._numerics.sorting import sort_by_time
+from qi_sklearn._numerics.sorting import distinct_times, sort_by_time, tally_times
 
 N = 5000
 TIMES = {
@@ -28,3 +28,12 @@ def test_order_matches_lexsort(kind, n_strata):
     expected = np.lexsort((times, strata))
     np.testing.assert_array_equal(order, expected)
     np.testing.assert_array_equal(sorted_times, times[expected])
+
+
+@pytest.mark.parametrize("kind", TIMES)
+@pytest.mark.parametrize("copies", [1, 8])
+def test_tallies_match_unique(kind, copies):
+    rng = np.random.default_rng(0)
+    times = np.concatenate([TIMES[kind](rng) for _ in range(copies)])
+    np.testing.assert_array_equal(tally_times(times), np.unique(times, return_counts=True))
+    np.testing.assert_array_equal(distinct_times(times), np.unique(times))

@@ -25,12 +25,12 @@ def opened(release):
     return pickle.loads((record.RECORDS / release / "fitted.pickle").read_bytes())
 
 
-def assert_holds(found, expected, where):
+def assert_holds(found, expected, where, tolerance=1e-9):
     if isinstance(expected, dict):
         for key, value in expected.items():
-            assert_holds(found[key], value, f"{where}/{key}")
+            assert_holds(found[key], value, f"{where}/{key}", tolerance)
     elif np.asarray(expected).dtype.kind == "f":
-        np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-300, err_msg=where)
+        np.testing.assert_allclose(found, expected, rtol=tolerance, atol=1e-300, err_msg=where)
     else:
         assert found == expected, where
 
@@ -94,6 +94,14 @@ def test_stored_estimators_are_whole(release, fresh, capsys):
             assert len(estimator.plot(Figure()).axes) >= 4
             assert release in estimator._methods_paragraph()
             assert estimator.verdict_.upper() in estimator._repr_html_()
+
+
+@pytest.mark.parametrize("case", ["formula", "dependent", "early risk"])
+def test_on_exact_times_a_fresh_diagnostic_gives_the_first_releases_results(case, fresh):
+    name = f"diagnostic, {case}"
+    before, today = recorded("0.1.0", "results")[name], record.results(*fresh[name])
+    for attribute in ("p_value_", "components_", "tests_", "impact_", "hazard_by_entry_"):
+        assert_holds(today[attribute], before[attribute], f"{name}/{attribute}", 1e-6)
 
 
 def test_a_stored_result_of_the_function_form_opens():

@@ -8,10 +8,24 @@ import numpy as np
 import pandas as pd
 
 from ..._version import __version__
-from ..analysis import TABLES, Analysis, Group
+from ..analysis import Analysis
+from ..group import TABLES, Group
 
 SCHEMA_VERSION = 1
-_ROLES = ("entry", "exit", "event", "origin", "covariates", "strata", "by", "weights")
+_ROLES = (
+    "entry",
+    "exit",
+    "event",
+    "origin",
+    "covariates",
+    "strata",
+    "by",
+    "weights",
+    "id",
+    "cluster",
+    "sampling_weights",
+    "cutoff",
+)
 
 
 def to_json(analysis: Analysis) -> str:
@@ -19,7 +33,7 @@ def to_json(analysis: Analysis) -> str:
     tables: dict[str, list[dict[str, Any]]] = {name: [] for name in TABLES}
     for group in groups:
         for name, table in group.tables.items():
-            tables[name] += [{"group": group.label} | row for row in _records(table)]
+            tables.setdefault(name, []).extend({"group": group.label} | r for r in _records(table))
     for name, table in analysis.preface_tables.items():
         tables[name] = _records(table.rename_axis(index={request.by: "group"}))
     document = {
@@ -27,25 +41,29 @@ def to_json(analysis: Analysis) -> str:
         "package_version": __version__,
         "verdict": analysis.verdict,
         "p_value": _plain(analysis.p_value),
+        "adjusted_p_value": _plain(analysis.adjusted_p_value),
         "n_samples": sum(group.n_samples for group in groups),
         "n_events": sum(group.n_events for group in groups),
         "n_dropped": sum(group.n_dropped for group in groups) + analysis.n_ungrouped,
-        "alpha": analysis.alpha,
-        "tied_censoring": analysis.tied_censoring,
+        "alpha": analysis.settings["alpha"],
+        "tied_censoring": analysis.settings["tied_censoring"],
         "columns": {role: getattr(request, role) for role in _ROLES},
-        "time_unit": "years" if analysis.cohort.is_in_years else None,
+        "time_unit": analysis.settings["time_unit"],
         "notes": analysis.notes,
-        "groups": [_summarise(group) for group in groups],
+        "groups": list(map(_summarise, groups, analysis.adjusted_p_values)),
         "tables": tables,
     }
     return json.dumps(document, indent=2, allow_nan=False, default=_plain)
 
 
-def _summarise(group: Group) -> dict[str, Any]:
+def _summarise(group: Group, adjusted_p_value: float) -> dict[str, Any]:
     return {
         "group": group.label,
         "verdict": group.verdict,
         "p_value": _plain(group.p_value),
+        "adjusted_p_value": _plain(adjusted_p_value),
+        "lag": _plain(getattr(group.diagnostic, "lag_", None)),
+        "suggested_lag": _plain(getattr(group.diagnostic, "suggested_lag_", None)),
         "n_samples": group.n_samples,
         "n_events": group.n_events,
         "n_dropped": group.n_dropped,

@@ -3,30 +3,22 @@
 import base64
 import io
 import warnings
-from dataclasses import replace
+from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
 import jinja2
-import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
-from ..._display.page import Block, Notes, Page
-from ..._display.tables import format_level
 from ..._version import __version__
-from ..analysis import Analysis, Group
+from ..analysis import Analysis
+from ..group import Group
 from ..reading.text import list_values
 from ..reading.values.times import DAYS_IN_A_YEAR
+from .report_tables import finding_tables, further_tables
 
-_FIGURE_INCHES = (11, 8)
-_DOTS_PER_INCH = 130
-_CURVE_POINTS = 5
-_ABOUT_CHANGE = "For a covariate with more than two values, the change is per standard deviation."
-_ABOUT_KERNELS = (
-    "Each test compares pairs of subjects: g compares their entry times, and h their times of "
-    "event or, for the censoring target, of censoring. These tests do not decide the verdict."
-)
+_FIGURE_INCHES = (5, 3.7)
+_DOTS_PER_INCH = 160
 
 
 def to_report(analysis: Analysis) -> str:
@@ -34,13 +26,15 @@ def to_report(analysis: Analysis) -> str:
     template = jinja2.Template(
         source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    opening = [page for page in (analysis.overview(), analysis.preface) if page is not None]
+    overview, preface = analysis.overview(), analysis.preface
     return template.render(
         source=analysis.cohort.name,
         version=__version__,
-        opening=[page.to_html() for page in opening],
+        overview=overview and overview.to_html(),
+        closing=preface and preface.to_html(),
+        has_cutoff=analysis.cohort.request.cutoff is not None,
         sections=[
-            _describe_group(group, analysis.heading(group), analysis.alpha)
+            _describe_group(group, analysis.heading(group), analysis.settings["alpha"])
             for group in analysis.groups
         ],
         settings=_list_settings(analysis),
@@ -49,67 +43,29 @@ def to_report(analysis: Analysis) -> str:
 
 
 def _describe_group(group: Group, heading: str | None, alpha: float) -> dict[str, Any]:
-    # The summary's tables are excerpts of those that follow it.
-    prose = [block for block in group.page.blocks if not isinstance(block, pd.DataFrame)]
-    is_tested = group.diagnostic is not None
+    check = group.diagnostic
+    draws = [] if check is None else check._panel()
     return {
         "heading": heading,
         "verdict": group.verdict,
-        "summary": replace(group.page, blocks=prose).to_html(),
-        "picture": _draw(group.diagnostic) if is_tested else None,
-        "tables": _lay_out_tables(group.tables, alpha) if is_tested else [],
-        "methods": group.diagnostic._methods_paragraph() if is_tested else None,
+        "summary": group.page.to_html(),
+        "leading_pictures": list(filter(None, map(_draw, draws[:2]))),
+        "tables": [] if check is None else finding_tables(group.tables, alpha),
+        "further_pictures": list(filter(None, map(_draw, draws[2:]))),
+        "further_tables": [] if check is None else further_tables(group.tables),
+        "methods": None if check is None else check._methods_paragraph(),
     }
 
 
-def _lay_out_tables(tables: dict[str, pd.DataFrame], alpha: float) -> list[str]:
-    """The tables that have something to say, cut to fit a page; the JSON has them in full."""
-    limits = f"Lower and upper are {format_level(alpha)} confidence limits."
-    curve, tests, tie_rules = tables["hazard_by_entry"], tables["tests"], tables["tie_rules"]
-    points = np.unique(np.linspace(0, len(curve) - 1, min(len(curve), _CURVE_POINTS)).astype(int))
-    remarks = Notes(
-        [f"{target}, {g}/{h}: {note}" for (target, g, h), note in tests["note"].items() if note]
-    )
-    pages: dict[str, tuple[pd.DataFrame, list[Block]]] = {
-        "Parts of the test": (tables["components"], []),
-        "Rules for censorings tied with events": (
-            tie_rules if len(tie_rules) > 1 else tie_rules[:0],
-            [],
-        ),
-        "Hazard by entry time, against the median entrant": (
-            curve.iloc[points].rename(index=lambda entry: f"{entry:.5g}"),
-            [limits],
-        ),
-        "Hazard ratios, without and with entry time in the model": (
-            tables["impact"],
-            [limits, _ABOUT_CHANGE],
-        ),
-        "Unadjusted tests of association": (
-            tests[["test_statistic", "p", "correlation", "n_pairs", "reliable"]],
-            [_ABOUT_KERNELS, remarks],
-        ),
-    }
-    return [
-        Page(title, [table.rename(columns=_column_heading), *below]).to_html()
-        for title, (table, below) in pages.items()
-        if not table.empty
-    ]
-
-
-def _column_heading(name: str) -> str:
-    # The n_ of a count decides how its numbers are formatted.
-    return name if name.startswith("n_") else name.replace("_", " ")
-
-
-def _draw(diagnostic: Any) -> str:
-    """The panel of plots, as a PNG in base 64."""
-    picture = io.BytesIO()
+def _draw(plot: Callable[..., Any]) -> dict[str, str]:
+    """One plot to a picture, so that a phone can stack them: its title, and a PNG in base 64."""
+    picture, figure = io.BytesIO(), Figure(figsize=_FIGURE_INCHES, layout="constrained")
     with warnings.catch_warnings():
         # One warning for each letter of a name in a script that the font lacks.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
-        figure = diagnostic.plot(figure=Figure(figsize=_FIGURE_INCHES, layout="constrained"))
+        title = plot(figure.add_subplot()).get_title()
         figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-    return base64.b64encode(picture.getvalue()).decode("ascii")
+    return {"title": title, "png": base64.b64encode(picture.getvalue()).decode("ascii")}
 
 
 def _list_settings(analysis: Analysis) -> dict[str, str]:
@@ -123,12 +79,21 @@ def _list_settings(analysis: Analysis) -> dict[str, str]:
         "Time origin": origin,
         "Entry": request.entry,
         "Exit": request.exit,
+        "Cutoff": request.cutoff,
+        "Time unit": analysis.settings["time_unit"],
         "Event": event,
         "Covariates": ", ".join(request.covariates) or "none",
         "Strata": ", ".join(request.strata),
         "Groups": request.by,
         "Weights": request.weights,
-        "Significance level": f"{analysis.alpha:g}",
-        "Tied censoring": analysis.tied_censoring,
+        "Sampling weights": request.sampling_weights,
+        "Subjects": request.id,
+        "Clusters": request.cluster,
+        "Significance level": f"{analysis.settings['alpha']:g}",
     }
+    if request.cutoff is None:
+        settings |= {
+            "Tied censoring": analysis.settings["tied_censoring"],
+            "Lag": str(analysis.settings["lag"]),
+        }
     return {name: value for name, value in settings.items() if value}

@@ -50,7 +50,7 @@ def test_report_is_self_contained_and_names_stay_text(run, save, awkward, tmp_pa
     for text in (MARKUP, "a_b%", "a&lt;.csv", "Methods", "Unadjusted tests"):
         assert text in document.text
     assert "<td>" not in document.text
-    assert len(document.links) == 2
+    assert len(document.links) == 8
     for link in document.links:
         picture = base64.b64decode(link.removeprefix("data:image/png;base64,"), validate=True)
         assert picture.startswith(b"\x89PNG")

@@ -1,0 +1,100 @@
+"""After the verdict: how much it matters, what to do, and the words for both."""
+
+import re
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import qi_sklearn as qi
+from benchmarks import study_designs as studies
+from benchmarks.curve_designs import biased_cohort, true_survival
+from qi_sklearn.datasets import make_left_truncated
+from tests.designs import diagnosed, drawn, summary_of
+from tests.reference import fit
+
+
+def test_hazard_by_follow_up_is_that_of_a_fit_to_split_rows():
+    frame = drawn(studies.biobank, 20_000, years_spared=5)
+    bands = diagnosed(frame).hazard_by_follow_up_
+    cuts = frame[["entry"]].to_numpy() + bands.index[1:].to_numpy() * (1 + 1e-9)
+    rows = studies.split(frame, cuts)
+    rows["band"] = (rows["part"] + 1) % len(bands)  # The last band is the reference.
+    model = fit(qi.DelayedEntryCox(), rows, formula="C(band) + x", id_col="id")
+    expected = model.summary[["exp(coef)", "exp(coef) lower 95%", "exp(coef) upper 95%"]]
+    np.testing.assert_allclose(bands.iloc[:-1, 1:], expected[:-1], rtol=0.005)
+
+
+def test_healthy_volunteers_are_offered_a_lag_that_works():
+    frame = drawn(studies.biobank, 100_000, years_spared=5)
+    check = diagnosed(frame, {"time_unit": "years"})
+    assert 3 <= check.suggested_lag_ <= 9
+    assert f"start follow-up {check.suggested_lag_:g} years after entry" in summary_of(check)
+    assert check.plot(Figure()).axes[1].get_title() == "Hazard by time since entry"
+    assert diagnosed(frame, {"lag": check.suggested_lag_}).p_value_ > 0.01
+
+
+def test_a_bend_in_entry_is_offered_no_lag():
+    check = diagnosed(make_left_truncated("exponential-nonlinear", 2000, random_state=0))
+    assert np.isnan(check.suggested_lag_)
+    assert "lag" not in summary_of(check)
+    assert check.plot(Figure()).axes[1].get_title() == "Hazard by entry time"
+
+
+def test_a_straight_trend_could_be_either():
+    frame = make_left_truncated("fixed-follow-up", 2000, entry_effect=0.4, random_state=0)
+    assert "cannot tell an effect of entry time from" in summary_of(diagnosed(frame))
+
+
+def test_survival_and_its_curves_are_near_the_truth_only_allowing_for_entry():
+    check = diagnosed(biased_cohort(0, 20_000, "entry"))
+    table = check.survival_
+    start, time = table.iloc[0][["start", "time"]]
+    errors = table["survival"] - true_survival("entry", time, start)
+    assert errors["kaplan-meier"] > 0.05
+    assert abs(errors["cox-entry"]) < 0.02
+    steps = [
+        line for line in check.plot_survival(Figure().subplots()).lines if len(line.get_xdata()) > 9
+    ]
+    for line, survival in zip(steps, table["survival"], strict=True):
+        assert np.interp(time, *line.get_data()) == pytest.approx(survival, abs=0.002)
+
+
+def test_the_curve_allowing_for_entry_is_standardised_over_strata():
+    check = diagnosed(biased_cohort(0, 5000, "covariate"), strata="x")
+    time, survival = check.survival_.loc["cox-entry", ["time", "survival"]]
+    curve = check._curves["cox-entry"]
+    assert np.interp(time, curve.index, curve) == pytest.approx(survival, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("formula", "reason"),
+    [("z", "only given the covariates"), ("z + age", "entry time is in the model")],
+)
+def test_a_conditional_verdict_warns_of_the_plain_curve(formula, reason):
+    frame = make_left_truncated("confounding", 1000, random_state=0).eval("age = entry")
+    text = summary_of(diagnosed(frame, formula=formula))
+    assert reason in text
+    assert "Kaplan-Meier curve can still be biased" in text
+    assert "the data still allows" in text
+
+
+def test_the_call_in_the_summary_runs():
+    df = biased_cohort(0, 400, "entry").rename(columns={"entry": "in (years)"})
+    check = qi.QuasiIndependenceDiagnostic(on_violation="ignore")
+    check.fit(df, "exit", "event", entry_col="in (years)")
+    call = re.search(r'compare_curves\(.*"\)', summary_of(check))[0]
+    with qi._warn.silenced():
+        table = eval(
+            call[:-1] + ", n_resamples=0)", {"compare_curves": qi.compare_curves, "df": df}
+        )
+    assert len(table) == 5
+
+
+@pytest.mark.parametrize("unit", [None, "days"])
+def test_the_summary_has_no_jargon(channing, unit):
+    days = channing.assign(entry=30 * channing["entry"], exit=30 * channing["exit"])
+    text = summary_of(diagnosed(days, {"time_unit": unit}))
+    assert not re.search(r"3B|linear/|test_statistic|hazard_ratio|\[T\.|e\+0", text)
+    assert "sex: Male" in text
+    assert re.search(rf"within \d+ {unit or 'time units'} of entry", text)
