@@ -50,11 +50,11 @@ def floored(n, random_state, hazard=1 / 9, step=1.0):
     return _frame(entry, exit, death <= end)
 
 
-def rounded_entry(n, random_state, step=1.0, rounding="floor"):
+def rounded_entry(n, random_state, step=1.0, rounding="floor", x_effect=0.4):
     """Exit is exact. The covariate is related to entry."""
     x, noise = random_state.normal(size=(2, 3 * n))
     entry = 5 * pd.Series(0.4 * x + 0.92 * noise).rank(pct=True).to_numpy()
-    death = random_state.exponential(5 / np.log(2) * np.exp(-0.4 * x))
+    death = random_state.exponential(5 / np.log(2) * np.exp(-x_effect * x))
     end = entry + random_state.uniform(2, 8, 3 * n)
     recorded = step * getattr(np, rounding)(entry / step)
     frame = _frame(recorded, np.minimum(death, end), death <= end).join(pd.Series(x, name="x"))

@@ -157,14 +157,13 @@ def designs(options):
 
 
 def ties(options):
-    rules = ("exclude", "half", "include", "auto")
-    tests = {rule: qi.QuasiIndependenceDiagnostic(tied_censoring=rule) for rule in rules}
-    designs = [
-        design(scenario, n, entry_effect=effect)
-        for scenario, n in (("discrete-visits", 1000), ("whole-years", 10_000))
-        for effect in (0, 0.3, -0.3)
-    ]
-    rates("The diagnostic under each rule for tied censoring", designs, tests, options)
+    for scenario, n, rule in (
+        ("discrete-visits", 1000, "include"),
+        ("whole-years", 10_000, "half"),
+    ):
+        tests = {r: qi.QuasiIndependenceDiagnostic(tied_censoring=r) for r in ("auto", rule)}
+        designs = [design(scenario, n, entry_effect=effect) for effect in (0.3, -0.3)]
+        rates("Power, with the right rule for tied censoring named", designs, tests, options)
 
 
 def scores(options):

@@ -39,7 +39,13 @@ def test_speed_table_is_printed_without_r(run):
 
 def test_simulations_run_for_every_design(run):
     lines = run("size_and_power.py", "--samples 4 --jobs 1")
-    assert sum(line.startswith("| design") for line in lines) == 15
+    assert sum(line.startswith("| design") for line in lines) == 16
     assert next(line for line in lines if line.startswith("| exponential-nonlinear")).endswith(
         "1.000 | 0.000 |"
     )
+
+
+def test_advice_is_followed(run):
+    lines = run("advice.py", "--samples 1")
+    assert len(lines) == 7
+    assert "as given 1.000" in lines[4]

@@ -102,7 +102,7 @@ def measure_impact(
         return pd.DataFrame(columns, pd.Index(entries - lag, name="entry"))
 
     curve = against(entry.middle)
-    shape, first, second = _shape_of(np.log(curve["hazard_ratio"].to_numpy()), shape)
+    shape, first, second = _shape_of(basis @ fitted.score, shape)
     ratio, lower, upper = against(first).iloc[second]
     contrast = curve.index[first], curve.index[second], ratio, lower, upper
     return Impact(table, curve, shape, contrast, best)
@@ -214,8 +214,10 @@ def still_allowed(
     scores, parts = effect.scores, effect.deciding.components.index
 
     def contrast(term: int, times: tuple[float, float], distance: float) -> Contrast:
-        scale = distance / scores.slope[term, term]
-        found = ratios(scale * scores.score[term], scale**2 * scores.covariance[term, term], margin)
+        with np.errstate(all="ignore"):  # With separation, next to no information is left.
+            scale = distance / scores.slope[term, term]
+            variance = scale**2 * scores.covariance[term, term]
+            found = ratios(scale * scores.score[term], variance, margin)
         return (*times, *map(float, found.values()))  # type: ignore[return-value]
 
     trend = recent = None

@@ -113,7 +113,7 @@ def hazard_ratio_by_follow_up(
 def _hazard_ratios(ax: "Axes", curve: pd.DataFrame, alpha: float) -> "Axes":
     from matplotlib import ticker
 
-    band = f"{format_level(alpha)} pointwise band"
+    band, curve = f"{format_level(alpha)} pointwise band", curve.clip(1e-6, 1e6)
     ax.fill_between(
         curve.index, curve["lower"], curve["upper"], color=_BLUE, alpha=0.2, lw=0, label=band
     )
