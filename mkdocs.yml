@@ -30,8 +30,10 @@ plugins:
             show_source: false
 nav:
   - Getting started: index.md
+  - A worked analysis: worked-example.md
   - Reading the verdict: verdict.md
   - Preparing data: preparing-data.md
+  - Survival curves: curves.md
   - Choosing a test: choosing-a-test.md
   - Cox models: cox.md
   - Pipelines: pipelines.md
@@ -42,5 +44,6 @@ nav:
   - Methods: methods.md
   - Validation: validation.md
   - Benchmarks: benchmarks.md
+  - Upgrading from 0.1.0: upgrading.md
   - API reference: api.md
   - Architecture: architecture.md

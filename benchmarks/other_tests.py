@@ -1,4 +1,4 @@
-"""Size, power and speed of the tests in docs/other-tests.md.
+"""Size, power and speed of double truncation, weighted tau and the log-rank test.
 
 python benchmarks/other_tests.py [windows] [cohorts] [speed] [--samples N] [--rows N]
 """

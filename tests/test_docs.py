@@ -3,12 +3,14 @@
 import doctest
 import re
 import runpy
+import shlex
 import sys
 from pathlib import Path
 
 import pytest
 
 import qi_sklearn
+from qi_sklearn._cli.main import main
 from tests.reference import needs_routing_to_score, shortened_script
 
 ROOT = Path(__file__).parents[1]
@@ -24,7 +26,8 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.M |
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_python_examples_print_what_they_show(page, capsys):
+def test_python_examples_print_what_they_show(page, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
     names = {}
     for code, output in EXAMPLE.findall(page.read_text("utf-8")):
         if code.startswith(">>> "):
@@ -51,6 +54,19 @@ def test_examples_of_the_public_classes(name):
 def test_the_script_behind_the_advice_on_choosing(capsys):
     exec(shortened_script("choosing-a-test.md"), {})
     assert capsys.readouterr().out.count("rejection_rate") == 5
+
+
+def test_the_worked_examples_command_prints_what_it_shows(capsys, monkeypatch, tmp_path):
+    page = (ROOT / "docs" / "worked-example.md").read_text("utf-8")
+    command, shown = re.search(r"```sh\n(.*?)```\n\n```text\n(.*?)```", page, re.S).groups()
+    monkeypatch.chdir(tmp_path)
+    Path("examples").mkdir()
+    run_example("write_registry.py", capsys, monkeypatch, "examples/registry.csv")
+    assert Path("examples/registry.csv").read_text() == (ROOT / "examples/registry.csv").read_text()
+    assert main(shlex.split(command.replace("\\\n", ""))[1:]) == 0
+    out, notes = capsys.readouterr()
+    for excerpt in shown.split("...\n"):
+        assert " ".join(excerpt.split()) in " ".join((notes + out).split())
 
 
 def run_example(name, capsys, monkeypatch, *arguments):

@@ -63,6 +63,8 @@ def fit_group(
         finally:
             lead = "" if label is None else f"{request.by} = {label}: "
             notes += [lead + with_flags(str(warning.message)) for warning in caught]
+    if request.origin is not None or request.event_value:
+        test._names = {}  # A call in Python could not take the file's columns as they are.
     page = test._page()
     page = replace(page, blocks=[_reworded(block) for block in page.blocks])
     counts = test.n_samples_, test.n_events_, test.n_dropped_

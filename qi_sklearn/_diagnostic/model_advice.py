@@ -36,10 +36,9 @@ def mends(
     cohort: Cohort, names: list[str], flags: list[tuple[int, str]], logged: list[int]
 ) -> tuple[dict[tuple[int, str], str], str]:
     """A mend for each flag; and the whole formula with the mended terms, if there are any."""
-    terms = {name: _term(name) for name in names}
     advice, replacements = {}, {}
     for k, check in flags:
-        term = terms[names[k]]
+        term = _term(names[k])
         if check == PROPORTIONALITY:
             is_bent = (k, LINEARITY) in flags
             advice[k, check] = "mend its form first" if is_bent else _over_time(cohort, names[k])
@@ -48,8 +47,13 @@ def mends(
         else:
             replacements[term] = f"np.log({term})" if k in logged else f"bs({term}, df=5)"
             advice[k, check] = f"use {replacements[term]}"
-    formula = " + ".join(replacements.get(term, term) for term in dict.fromkeys(terms.values()))
-    return advice, formula if replacements else ""
+    return advice, formula_of(names, replacements) if replacements else ""
+
+
+def formula_of(names: list[str], replacements: dict[str, str] | None = None) -> str:
+    """The formula that gives these columns."""
+    terms = dict.fromkeys(map(_term, names))
+    return " + ".join((replacements or {}).get(term, term) for term in terms)
 
 
 def _term(name: str) -> str:

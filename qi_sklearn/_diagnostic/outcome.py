@@ -17,6 +17,8 @@ class Findings:
     covariates: list[str]
     obstacle: str = ""  # why the verdict is inconclusive
     version: str = __version__
+    formula: str = ""  # of the covariates, mended if they need it
+    lag: float = 0.0
     recording: str = ""  # what was done to the times, for a paper
     needs_mending: bool = False  # whether the user's own times or terms do
     robust_to: str = ""

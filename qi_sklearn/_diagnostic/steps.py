@@ -18,7 +18,7 @@ from .entry_effect import EntryEffect, examine_entry
 from .follow_up import FollowUp, examine_follow_up
 from .impact import Contrast, Impact, SmoothEntry, measure_impact, still_allowed
 from .marginal import marginal_tests
-from .model_advice import model_notes
+from .model_advice import formula_of, model_notes
 from .outcome import Findings
 from .recording import Recording, read_recording
 
@@ -117,6 +117,8 @@ def _conclude(
         verdict="inconclusive",
         covariates=model.names,
         obstacle=effect.obstacle,
+        formula=model.formula or formula_of(model.names),
+        lag=recording.lag,
         recording=recording.methods,
         needs_mending=recording.needs_mending or bool(model.checks["flagged"].any()),
         robust_to=robust_reason(recording.cohort),

@@ -1,5 +1,6 @@
 """Step 5: the findings in words for someone who has never read the paper."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from .outcome import Findings
 
 MAX_COVARIATES_SHOWN = 5
 _NOTABLE_PERCENT = 5
+_LONGEST_FORMULA = 70
 _HEADLINES = {
     "consistent": "CONSISTENT with quasi-independence",
     "dependent": "DEPENDENT on entry time",
@@ -159,7 +161,14 @@ class Wording:
     def _call_for_curves(self) -> str:
         if "entry_col" not in self.names:
             return "compare_curves(df, ...)"
-        shown = {k: f'"{v}"' if isinstance(v, str) else repr(v) for k, v in self.names.items()}
+        findings = self.findings
+        given = {"by" if role == "strata" else role: name for role, name in self.names.items()}
+        given |= {"formula": findings.formula} if findings.formula else {}
+        shown = {
+            key: json.dumps(value, ensure_ascii=False, default=str) for key, value in given.items()
+        }
+        shown |= {"formula": "..."} if len(findings.formula) > _LONGEST_FORMULA else {}
+        shown |= {"lag": f"{findings.lag:.6g}"} if findings.lag else {}
         outcome = [shown.pop(role) for role in ("duration_col", "event_col") if role in shown]
         return f"compare_curves({', '.join(['df', *outcome, *map('='.join, shown.items())])})"
 

@@ -1,4 +1,4 @@
-"""The compiled loops behind `EventTimes`: S₀(t), S₁(t) and the exposures of docs/methods.md.
+"""The compiled loops behind `EventTimes`: the sums for Z̄(t) and I(w) of docs/methods.md.
 
 Unsigned places spare the check for negative ones.
 """

@@ -1,6 +1,6 @@
 """Martin and Betensky's statistic, for times T that are seen only in a window L ≤ T ≤ R.
 
-The formulas are under "Double truncation" in docs/other-tests.md. A row j with T_j < T_i is
+The formulas are under "Double truncation" in docs/methods.md. A row j with T_j < T_i is
 comparable with i unless it is *missed* (T_j < L_i) or *closed* (R_j < T_i). A missed row has the
 earlier entry, and a closed one the earlier cutoff. So by inclusion and exclusion every sum, the
 product of the two kernels too, is a count in two dimensions. Later partners are the earlier ones

@@ -1,4 +1,4 @@
-"""The example and the benchmark that go with docs/other-tests.md."""
+"""The example and the benchmark of double truncation, weighted tau and the log-rank test."""
 
 import runpy
 import sys
