@@ -13,6 +13,7 @@ from .._numerics.cox.tie_shares import ShareModel, SharePrior
 from .._numerics.index import RiskSetIndex
 from .._numerics.jit import Floats, Integers
 from .._numerics.products import side_by_side
+from .._parallel import together
 from .covariate_model import CovariateModel
 
 # The terms are the columns of `entry_shapes`, raw entry time, and then steps of follow-up.
@@ -32,13 +33,15 @@ class EntryTerms:
 
     @classmethod
     def of(cls, index: RiskSetIndex, n_events: int) -> "EntryTerms":
-        windows = event_follow_up(index, [*_BAND_SHARES, 1.0])
+        fixed, windows = together(
+            lambda: side_by_side(entry_shapes(index), index.enrolment),
+            lambda: event_follow_up(index, [*_BAND_SHARES, 1.0]),
+        )
         is_shown = (_BAND_SHARES * n_events >= _EVENTS_PER_BAND) | (_BAND_SHARES == RECENT_SHARE)
         is_shown &= windows[:-1] < windows[-1] * (1 - 1e-6)
         shown = windows[:-1][is_shown]
         shown = shown[np.diff(shown, prepend=0.0) > 1e-6 * shown]
         recent = float(windows[:-1][_BAND_SHARES == RECENT_SHARE][0])
-        fixed = side_by_side(entry_shapes(index), index.enrolment)
         centres = index.centres(fixed)
         fixed -= centres
         return cls(fixed, centres[index.block_starts[:-1]], recent, shown)

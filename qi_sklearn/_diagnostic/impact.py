@@ -63,8 +63,9 @@ class SmoothEntry:
         n_shapes = max(cohort.n_events // _EVENTS_PER_TERM, 1)
         places = SHAPES[effect.deciding.is_shape_kept][:n_shapes]
         entries, rows, middle = _curve_points(cohort.index)
+        is_run = (places == np.arange(len(places))).all()  # Then they need no copy.
         return cls(
-            effect.terms.fixed.take(places, axis=1),
+            effect.terms.fixed[:, slice(len(places)) if is_run else places],
             entries,
             effect.terms.at(cohort.index, rows)[:, places],
             middle,

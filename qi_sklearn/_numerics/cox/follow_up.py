@@ -1,10 +1,12 @@
 """Terms of the time since entry: steps that a subject goes down as follow-up passes each window."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._parallel import together
 from ..index import RiskSetIndex
 from ..jit import Floats, Integers, compiled
 from ..round_off import round_off_of_differences
@@ -16,8 +18,9 @@ RECENT_SHARE = 0.25
 
 def event_follow_up(index: RiskSetIndex, shares: ArrayLike) -> Floats:
     """The times since entry within which these shares of the events happen."""
-    weight = index.weight[index.event] if index.is_weighted else None
-    return weighted_quantiles((index.exit - index.enrolment)[index.event], weight, shares)
+    events = np.flatnonzero(index.event)
+    weight = index.weight.take(events) if index.is_weighted else None
+    return weighted_quantiles((index.exit - index.enrolment).take(events), weight, shares)
 
 
 @dataclass(frozen=True)
@@ -46,16 +49,17 @@ class FollowUpSteps:
 
     def settled(self, times: EventTimes) -> list[EventTimes]:
         """Per window, the risk sets of those who are past it, which they enter late."""
-        index, found = times.index, []
-        order = index.by_entry
+        index, order = times.index, times.index.by_entry
         if index.spells is not None:
             order = sort_by_time(index.enrolment, index.stratum)[0]
         enrolment, time_rows = index.enrolment.take(order), times.rows
         time_values = index.exit.take(time_rows)
-        for bound in self.bounds:
+        time_starts = np.searchsorted(time_rows, index.stratum_starts)
+
+        def past(bound: float) -> EventTimes:
             first_by_entry, first = np.empty_like(times.first), np.empty_like(times.first)
             _find_first_time_after(
-                enrolment, bound, order, index.stratum_starts, time_rows, time_values,
+                enrolment, bound, order, index.stratum_starts, time_starts, time_values,
                 first_by_entry, first,
             )  # fmt: skip
             by_entry = order
@@ -63,10 +67,9 @@ class FollowUpSteps:
                 first = np.maximum(first, times.first)
                 by_entry = np.argsort(first, kind="stable").astype(np.int32)
                 first_by_entry = first[by_entry]
-            found.append(
-                replace(times, first=first, by_entry=by_entry, first_by_entry=first_by_entry)
-            )
-        return found
+            return replace(times, first=first, by_entry=by_entry, first_by_entry=first_by_entry)
+
+        return together(*(partial(past, bound) for bound in self.bounds))
 
 
 @compiled
@@ -75,19 +78,19 @@ def _find_first_time_after(
     window: float,
     order: Integers,
     stratum_starts: Integers,
-    time_rows: Integers,
+    time_starts: Integers,
     time_values: Floats,
     first_by_entry: Integers,
     first: Integers,
 ) -> None:
-    time = 0
     for stratum in range(len(stratum_starts) - 1):
-        start, stop = stratum_starts[stratum], stratum_starts[stratum + 1]
-        for place in range(start, stop):
-            while (
-                time < len(time_rows)
-                and time_rows[time] < stop
-                and (time_rows[time] < start or time_values[time] - sorted_entry[place] <= window)
-            ):
-                time += 1
-            first_by_entry[place] = first[order[place]] = time
+        place, stop = stratum_starts[stratum], stratum_starts[stratum + 1]
+        time, last = time_starts[stratum], time_starts[stratum + 1]
+        while place < stop and time < last:  # A merge with no branch to mispredict.
+            is_early = time_values[np.uint64(time)] - sorted_entry[np.uint64(place)] <= window
+            first_by_entry[np.uint64(place)] = time
+            place, time = place + 1 - is_early, time + is_early
+        for rest in range(place, stop):
+            first_by_entry[rest] = last
+    for place in range(len(order)):
+        first[np.uint64(order[place])] = first_by_entry[place]

@@ -99,13 +99,18 @@ class TermSums:
     ) -> "TermSums":
         """`fixed` must be centred, or of a size that needs no centring."""
         sets = model.risk_sets
-        means = model.means if fixed is model.columns else sets.column_means(fixed)
-        if isinstance(moving, FollowUpSteps):
-            return cls(model, fixed, means, _Steps.of(moving, sets))
-        if moving is None:
-            return cls(model, fixed, means, None)
-        sums = moving.sums(sets, np.hstack([model.columns, fixed]))
-        return cls(model, fixed, means, _RiskSetTerm(sums, sets))
+
+        def of_moving() -> _Steps | _RiskSetTerm | None:
+            if isinstance(moving, FollowUpSteps):
+                return _Steps.of(moving, sets)
+            if moving is None:
+                return None
+            return _RiskSetTerm(moving.sums(sets, np.hstack([model.columns, fixed])), sets)
+
+        def of_fixed() -> Means:
+            return model.means if fixed is model.columns else sets.column_means(fixed)
+
+        return cls(model, fixed, *together(of_fixed, of_moving))
 
     @property
     def means(self) -> list[Means]:

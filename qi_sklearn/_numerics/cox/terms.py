@@ -6,6 +6,7 @@ from numpy.polynomial import legendre
 from ..index import RiskSetIndex, build_index
 from ..jit import Floats
 from ..kernels import dense_ranks, mid_ranks
+from ..products import row_blocks
 
 POLYNOMIAL_DEGREE = 4
 _TRIMMED_SHARE = 0.025
@@ -40,4 +41,7 @@ def entry_shapes(index: RiskSetIndex) -> Floats:
 
 def polynomials(ranks: Floats, degree: int) -> Floats:
     """Legendre polynomials of degree 1 and up, which are nearly uncorrelated over ranks."""
-    return legendre.legvander(2 * ranks - 1, degree)[:, 1:]
+    columns = np.empty((len(ranks), degree))
+    for rows in row_blocks(*columns.shape):
+        columns[rows] = legendre.legvander(2 * ranks[rows] - 1, degree)[:, 1:]
+    return columns
