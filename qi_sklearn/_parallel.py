@@ -45,11 +45,12 @@ def together(*jobs: Callable[..., Any]) -> list[Any]:
     return [results[k] if k in results else offers[k - 1].result() for k in range(len(jobs))]
 
 
-def progress_bar(total: int, description: str, items: Iterable[Any] | None = None) -> tqdm:
-    """It shows when standard error is a terminal and the work proves slow."""
-    return tqdm(
-        items, total=total, desc=description, disable=None, leave=False, delay=_SECONDS_BEFORE_BAR
-    )
+def progress_bar(
+    total: int, description: str, items: Iterable[Any] | None = None, *, is_slow: bool = False
+) -> tqdm:
+    """It shows when standard error is a terminal, and the work is slow or proves to be."""
+    delay = 0 if is_slow else _SECONDS_BEFORE_BAR
+    return tqdm(items, total=total, desc=description, disable=None, leave=False, delay=delay)
 
 
 def with_progress(items: Iterable[Task], total: int, description: str) -> Iterable[Task]:

@@ -23,6 +23,7 @@ from .outcome import Findings
 from .recording import Recording, read_recording
 
 _N_STEPS = 6
+_SLOW_ROWS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Examination:
 
 def examine(cohort: Cohort, options: Options) -> Examination:
     _require_delayed_entry(cohort)
-    with progress_bar(_N_STEPS, "Diagnostic") as bar:
+    is_slow = cohort.index.n_rows >= _SLOW_ROWS
+    with progress_bar(_N_STEPS, "Diagnostic", is_slow=is_slow) as bar:
         recording = read_recording(cohort, options.lag, options.time_unit)
         bar.update()
         found, tests = together(

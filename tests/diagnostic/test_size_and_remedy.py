@@ -99,3 +99,11 @@ def test_the_summary_has_no_jargon(channing, unit):
     assert not re.search(r"3B|linear/|test_statistic|hazard_ratio|\[T\.|e\+0", text)
     assert "sex: Male" in text
     assert re.search(rf"within \d+ {unit or 'time units'} of entry", text)
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_large_cohort_shows_progress_on_a_terminal(channing, monkeypatch, capsys, is_terminal):
+    monkeypatch.setattr("qi_sklearn._diagnostic.steps._SLOW_ROWS", 100)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
+    diagnosed(channing)
+    assert ("Diagnostic" in capsys.readouterr().err) == is_terminal
