@@ -45,10 +45,9 @@ class SharePrior:
         censored = 1.0 * np.bincount(place, index.weight * index.is_censored)
         totals = np.bincount(band, censored)
         tilt = np.bincount(band, _lean(tally.values, censored)) / np.where(totals > 0, totals, 1)
-        tilt = tilt.clip(-0.5, 0.5)
-        covariance = (
-            _COMMON_SPREAD**2 + np.outer(tilt, tilt) / 4 + _OWN_SPREAD**2 * np.eye(len(tilt))
-        )
+        # Rounded times have all of it and discrete ones none: so half, give or take a half.
+        tilt = tilt.clip(-0.5, 0.5) / 2
+        covariance = _COMMON_SPREAD**2 + np.outer(tilt, tilt) + _OWN_SPREAD**2 * np.eye(len(tilt))
         return cls(FollowUpSteps.of(index, windows), band[place], 0.5 + tilt, covariance)
 
 
