@@ -165,7 +165,8 @@ class QuasiIndependenceDiagnostic(CohortTest):
 
     def _record_input(self, X: Any, roles: Roles, cohort: Cohort) -> None:
         super()._record_input(X, roles, cohort)
-        self._names = roles.names
+        is_dropping = self.on_invalid == "drop" and cohort.n_dropped > 0
+        self._names = roles.names | ({"on_invalid": "drop"} if is_dropping else {})
 
     @property
     def _wording(self) -> Wording:

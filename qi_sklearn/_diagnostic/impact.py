@@ -17,6 +17,7 @@ from .entry_effect import EntryEffect
 from .entry_scores import SHAPES, EntryScores, with_shares
 
 _EVENTS_PER_TERM = 20
+_LARGEST_LOG_RATIO = np.log(20)
 _SHORT_STEP = 0.3  # in the log hazards
 _CURVE_QUANTILES = np.linspace(0.025, 0.975, 39)
 _SHARE_OF_RANGE_FOR_A_TREND = 0.6
@@ -103,7 +104,13 @@ def measure_impact(
         return pd.DataFrame(columns, pd.Index(entries - lag, name="entry"))
 
     curve = against(entry.middle)
-    shape, first, second = _shape_of(basis @ fitted.score, shape)
+    log_ratio = basis @ fitted.score
+    shape, first, second = _shape_of(log_ratio, shape)
+    # A huge ratio is a product of many small ones, between people never at risk together.
+    while (
+        abs(log_ratio[second] - log_ratio[first]) > _LARGEST_LOG_RATIO and abs(second - first) > 2
+    ):
+        first, second = first + np.sign(second - first), second - np.sign(second - first)
     ratio, lower, upper = against(first).iloc[second]
     contrast = curve.index[first], curve.index[second], ratio, lower, upper
     return Impact(table, curve, shape, contrast, best)

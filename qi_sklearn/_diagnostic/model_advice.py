@@ -1,5 +1,6 @@
 """How to mend a covariate that is not linear or not proportional, and covariates' plain names."""
 
+import keyword
 import re
 
 import numpy as np
@@ -42,6 +43,8 @@ def mends(
         if check == PROPORTIONALITY:
             is_bent = (k, LINEARITY) in flags
             advice[k, check] = "mend its form first" if is_bent else _over_time(cohort, names[k])
+        elif keyword.iskeyword(term):
+            advice[k, check] = f"rename {term}, which no formula can transform, and check again"
         elif ":" in term and not term.startswith("`"):
             advice[k, check] = "give its parts a more flexible form"
         else:
@@ -71,8 +74,8 @@ def _over_time(cohort: Cohort, name: str) -> str:
         return f'give it as strata="{source}"'
     middle = weighted_quantiles(index.exit[index.event], index.weight[index.event], [0.5])[0]
     return (
-        f"read its hazard ratio as an average, or fit the times before and after "
-        f"{format_time(middle)} apart"
+        f"read its hazard ratio as an average, or split the rows at time {format_time(middle)} "
+        "and give it an effect in each part"
     )
 
 
@@ -85,7 +88,8 @@ def model_notes(checks: pd.DataFrame, formula: str) -> list[str]:
         names = [plain_name(name) for name in rows.index.get_level_values("covariate")]
         shown = ", ".join(names[:_MOST_NAMED]) + " and others" * (len(names) > _MOST_NAMED)
         if check == LINEARITY:
-            mend = f'use formula="{formula}"' if formula else rows["mend"].iloc[0]
+            others = [mend for mend in rows["mend"] if not mend.startswith("use ")][:1]
+            mend = ", and ".join([f'use formula="{formula}"'] * bool(formula) + others)
             fault = "is not a straight line"
         else:
             mend = rows["mend"].iloc[0] if len(rows) == 1 else "see model_checks_ for the mends"

@@ -82,7 +82,7 @@ def read_recording(cohort: Cohort, lag: float | str, unit: str | None) -> Record
         if not (shared := [grid for grid in shared if _shared(grid, tallies)]):
             return _after_rounding(cohort, coarser, step, lag, unit)
         recording = _on_grid(cohort, shared[0], tallies.both, unit)
-    return _lagged(recording, 0.0 if isinstance(lag, str) else lag, unit)
+    return _as_asked(recording, 0.0 if isinstance(lag, str) else lag, unit)
 
 
 def _shared(grid: Grid, tallies: _Tallies) -> bool:
@@ -149,12 +149,16 @@ def _after_rounding(
     other = "events" if which == "Entry" else "entry"
     seen = f"{which} times are in steps of {duration(step, unit)}, but {other} more finely."
     if not isinstance(lag, str):
-        doubt = f"{seen} If they were rounded, that mimics dependence; lag={step:.6g} mends it."
-        return _lagged(Recording(cohort, notes=(doubt,) * (lag < 0.999 * step)), lag, unit)
+        doubt = (
+            f"{seen} If they were rounded, and the length of follow-up with them, that mimics "
+            f"dependence; lag={step:.6g} mends it."
+        )
+        return _as_asked(Recording(cohort, notes=(doubt,) * (lag < 0.999 * step)), lag, unit)
     own_fit = (
-        f"Rounding biases your own fit too: there, add {step:.6g} to each entry time and drop "
-        f"those who leave by then, or use SurvivalCurve(lag={step:.6g}). If the times are exact, "
-        "pass lag=0."
+        "An effect within that time is not tested. Rounding biases your own fit too: there, add "
+        f"{step:.6g} to each entry time and drop those who leave by then, or use "
+        f"SurvivalCurve(lag={step:.6g}). Pass lag=0 if you have done that, if the times are exact, "
+        "or if exit is entry plus an exact length of follow-up."
     )
     lagged = _lagged(Recording(cohort), step, unit)
     if lagged.obstacle:
@@ -163,9 +167,18 @@ def _after_rounding(
     return replace(lagged, notes=(note,), methods=f"{seen} {lagged.methods}")
 
 
-def _lagged(recording: Recording, lag: float, unit: str | None) -> Recording:
+def _as_asked(recording: Recording, lag: float, unit: str | None) -> Recording:
     if not lag:
         return recording
+    lagged = _lagged(recording, lag, unit)
+    if lagged.obstacle:
+        return lagged
+    *notes, done = lagged.notes
+    own_fit = f"In your own fit, add {lag:.6g} to each entry time and drop those who leave by then."
+    return replace(lagged, notes=(*notes, f"{done} {own_fit}"))
+
+
+def _lagged(recording: Recording, lag: float, unit: str | None) -> Recording:
     before, later = recording.cohort, f"{duration(lag, unit)} after the recorded entry"
     try:
         cohort = before.lagged(lag)

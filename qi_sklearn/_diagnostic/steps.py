@@ -102,7 +102,12 @@ def _require_delayed_entry(cohort: Cohort) -> None:
     event_times(cohort, "include")  # Having nobody to compare is the plainer fault.
     raise UndefinedTestError(
         "There is nothing to test: the entry time is constant (within strata, if there are "
-        "any), so entry is not delayed. Check that entry_col is the right column."
+        "any), so entry is not delayed. "
+        + (
+            "Check that entry_col is the right column."
+            if cohort.subjects is None
+            else "A subject enters at the start of their first row."
+        )
     )
 
 

@@ -38,6 +38,7 @@ def sample_phrase(
     findings: Findings, n_samples: int, n_events: int, n_dropped: int, n_strata: int
 ) -> str:
     dropped = f", {counted(n_dropped, 'row')} dropped" if n_dropped else ""
+    dropped += ", before the lag" if findings.lag else ""
     names = list(dict.fromkeys(plain_name(name, with_level=False) for name in findings.covariates))
     shown = ", ".join(names[:MAX_COVARIATES_SHOWN])
     if len(names) > MAX_COVARIATES_SHOWN:
@@ -119,15 +120,16 @@ class Wording:
             return ""
         where = self._after_entry if is_early else self._between_entries
         ratio = with_limits(format_ratios(found[2:]), level)
-        place = where(*found[:2]) + ", against later" * is_early
-        return f"The hazard ratio is {ratio} {place}."
+        return f"The hazard ratio is {ratio} {where(*found[:2])}."
 
     def _between_entries(self, reference: float, other: float) -> str:
         return f"for entry at {format_time(other)} against {duration(reference, self.unit)}"
 
     def _after_entry(self, start: float, end: float) -> str:
         span = f"from {format_time(start)} to" if start else "within"
-        return f"{span} {duration(end, self.unit)} {'after' if start else 'of'} entry"
+        return (
+            f"{span} {duration(end, self.unit)} {'after' if start else 'of'} entry, against later"
+        )
 
     def _survival(self, table: pd.DataFrame) -> str:
         if table.empty:
@@ -198,8 +200,11 @@ class Wording:
         lag = f"lag={findings.suggested_lag:.6g}"
         by_lag = (
             f"start follow-up {duration(findings.suggested_lag, self.unit)} after entry: check "
-            f"again with {lag}, and use SurvivalCurve({lag})"
+            f"again with {lag}, and use SurvivalCurve({lag}), whose curve starts that much later "
+            "and so describes longer survivors"
         )
+        if findings.lag:
+            by_lag += " (if each lag leads to a longer one, measure time from entry instead)"
         if findings.cause == "follow-up":
             return f"Next: {by_lag}. Adding entry time to the model would hide this, not mend it."
         return (

@@ -1,8 +1,9 @@
 """Signs that rows are not what they were given as: split subjects, or sampled ones."""
 
 import numpy as np
+import pandas as pd
 
-from .._numerics.jit import Flags, Floats
+from .._numerics.jit import Flags, Floats, Integers
 from .._numerics.sorting import tally_times
 from .._warn import warn
 from ..exceptions import StudyDesignWarning
@@ -13,6 +14,7 @@ _SHARE_OF_ROWS = 0.05
 _CLEAR_Z = 4.0
 _HEAP_Z = 2.5
 _FEWEST_OF_EACH_OUTCOME = 10
+Tally = tuple[Floats, Integers]  # distinct times, and their counts
 
 
 def warn_if_split(entry: Floats, exit: Floats, event: Flags, n_repeats: int) -> None:
@@ -20,7 +22,7 @@ def warn_if_split(entry: Floats, exit: Floats, event: Flags, n_repeats: int) -> 
     enough = max(_FEWEST_ROWS, _SHARE_OF_ROWS * len(entry))
     if n_repeats >= enough and (n_rows := count_continued_rows(entry, exit, event)) >= enough:
         warn(
-            f"About {n_rows:,.0f} of {len(entry):,} rows begin just where a censored row ends, as "
+            f"About {n_rows:,.0f} of {len(entry):,} rows begin just where another row ends, as "
             "in start-stop data with several rows for a subject. Each row is taken for a subject, "
             "and each start for an entry time, which makes any test of entry wrong. If rows share "
             "subjects, name the column that identifies them with id_col.",
@@ -30,20 +32,29 @@ def warn_if_split(entry: Floats, exit: Floats, event: Flags, n_repeats: int) -> 
 
 def count_continued_rows(entry: Floats, exit: Floats, event: Flags) -> float:
     """How many rows seem to go on from another, beyond what coarse times give by chance."""
-    if event.all():
-        return 0.0
-    starts, n_starts = tally_times(entry)
-    stops, n_stops = tally_times(exit.compress(~event))
-    exits, n_exits = tally_times(exit)
+    starts, exits = tally_times(entry), tally_times(exit)
+    follows = entry[1:] == exit[:-1]
+    if any(pd.Index(times).is_monotonic_increasing for times in (entry, exit)):
+        follows[:] = False  # In order of time, neighbours meet by chance.
+    found = [_count_by_cuts(starts, exits, len(entry), follows.sum())]
+    if not event.all():  # Without recurrent events, these alone are a clearer sign.
+        stops, n_stops = censorings = tally_times(exit.compress(~event))
+        found.append(_count_by_cuts(starts, censorings, len(entry), (follows & ~event[:-1]).sum()))
+
+        # Cuts that all subjects share: no row runs through them.
+        n_met = np.minimum(n_stops, _count_at(*starts, stops, 0.0))
+        n_entered = np.append(0, np.cumsum(starts[1]))[np.searchsorted(starts[0], stops)]
+        is_shared = n_entered == np.cumsum(exits[1])[np.searchsorted(exits[0], stops)]
+        found.append(n_met[is_shared & (n_met > 1)].sum())
+    return float(max(found))
+
+
+def _count_by_cuts(entries: Tally, exits: Tally, n_rows: int, n_chained: int) -> float:
+    """`n_chained` counts the rows that begin at one of these exits in the row just above."""
+    (starts, n_starts), (stops, n_stops) = entries, exits
 
     def starts_at(times: Floats, slack: float = 0.0) -> Floats:
         return _count_at(starts, n_starts, times, slack)
-
-    # Cuts that all subjects share: no row runs through them.
-    n_met = np.minimum(n_stops, starts_at(stops))
-    n_entered = np.append(0, np.cumsum(n_starts))[np.searchsorted(starts, stops)]
-    is_shared = n_entered == np.cumsum(n_exits)[np.searchsorted(exits, stops)]
-    at_shared_cuts = n_met[is_shared & (n_met > 1)].sum()
 
     # Each subject's own cuts: starts are commoner at a stop than one step to either side of it.
     step = np.diff(np.union1d(starts, stops)).min(initial=np.inf)
@@ -53,13 +64,13 @@ def count_continued_rows(entry: Floats, exit: Floats, event: Flags) -> float:
     is_heap = np.maximum(more_starts, more_stops) > _HEAP_Z * np.sqrt(n_stops + stops_beside)
     excess = np.where(is_heap, 0.0, more_stops * more_starts)
     is_clear = excess.sum() > _CLEAR_Z * np.sqrt(excess @ excess)
-    at_own_cuts = min(excess.sum(), n_met.sum()) if is_clear else 0.0
+    n_met = np.minimum(n_stops, starts_at(stops)).sum()
+    at_own_cuts = min(excess.sum(), n_met) if is_clear else 0.0
 
     # Rows in their natural order show it however coarse the times are.
-    n_chained = np.count_nonzero((entry[1:] == exit[:-1]) & ~event[:-1])
-    by_chance = n_stops @ starts_at(stops) / len(entry)
+    by_chance = n_stops @ starts_at(stops) / n_rows
     is_chained = n_chained > 2 * by_chance + _CLEAR_Z * np.sqrt(by_chance)
-    return float(max(at_shared_cuts, at_own_cuts, is_chained * n_chained))
+    return float(max(at_own_cuts, is_chained * n_chained))
 
 
 def _count_at(values: Floats, counts: np.ndarray, times: Floats, slack: float) -> Floats:

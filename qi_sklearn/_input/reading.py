@@ -204,6 +204,6 @@ def _check_total(frequencies: Floats) -> None:
 
 def _round_off_note(times: MergedTimes) -> str:
     return (
-        f"Tied {counted(times.n_moved, 'time')} to others that differed only by round-off (by at "
-        f"most {times.largest_move:.1g})."
+        f"Times that differed only by round-off were made equal: {times.n_moved:,} moved, by at "
+        f"most {times.largest_move:.1g}."
     )

@@ -84,3 +84,10 @@ def test_threads_change_nothing(design):
     one, three = (diagnosed(frame, {"n_jobs": k}, **roles) for k in (1, 3))
     for name in ("components_", "model_checks_", "impact_", "survival_", "hazard_by_follow_up_"):
         assert getattr(one, name).equals(getattr(three, name))
+
+
+def test_a_reserved_word_is_not_put_into_a_transform():
+    frame = drawn(studies.log_marker, 20_000).rename(columns={"x": "lambda"})
+    text = summary_of(diagnosed(frame))
+    assert "rename lambda" in text
+    assert "(lambda" not in text

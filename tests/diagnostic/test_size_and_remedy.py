@@ -82,8 +82,10 @@ def test_a_conditional_verdict_warns_of_the_plain_curve(formula, reason):
 def test_the_call_in_the_summary_runs():
     df = biased_cohort(0, 800, "entry").rename(columns={"entry": "in (years)"})
     df = df.assign(site=df.index % 2, name=df.index.astype(str))
-    check = qi.QuasiIndependenceDiagnostic(lag=0.25, on_violation="ignore")
-    check.fit(df, "exit", "event", entry_col="in (years)", strata="site", formula="C(x)")
+    df.loc[3, "x"] = np.nan
+    check = qi.QuasiIndependenceDiagnostic(lag=0.25, on_violation="ignore", on_invalid="drop")
+    with pytest.warns(qi.exceptions.DroppedRowsWarning):
+        check.fit(df, "exit", "event", entry_col="in (years)", strata="site", formula="C(x)")
     call = re.search(r"compare_curves\(.*lag=0.25\)", summary_of(check))[0]
     with qi._warn.silenced():
         table = eval(

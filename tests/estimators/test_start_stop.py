@@ -78,7 +78,7 @@ def test_split_rows_without_an_id_get_a_warning(estimator, cuts):
 @pytest.mark.parametrize("order", ["entry", "exit", None])
 @pytest.mark.parametrize("name", ["whole_years", "waves", "floored", "split_ties", "monthly_dates"])
 def test_coarse_times_do_not_look_split(name, order):
-    for seed, n in enumerate([60, 300, 300, 5000]):
+    for seed, n in enumerate([*[40] * 12, 300, 5000]):
         frame = drawn(getattr(recorded_designs, name), n, seed)
         with warnings.catch_warnings():
             warnings.simplefilter("error", StudyDesignWarning)
@@ -96,3 +96,12 @@ def test_overlaps_and_repeated_events_are_refused(estimator, second_row, message
     with pytest.raises(InvalidDataError, match=message) as caught:
         fit(clone(estimator), rows, id_col="id")
     assert "777" in str(caught.value)
+
+
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_recurrent_events_without_an_id_get_the_warning(is_shuffled):
+    rows = split(WHOLE, CUTS["own"])
+    rows["event"] = rows["id"].duplicated(keep="last")
+    rows = rows.sample(frac=1, random_state=0) if is_shuffled else rows
+    with pytest.warns(StudyDesignWarning, match="id_col"):
+        fit(qi.CoxScoreTest(), rows, formula="x", cluster_col="id")
