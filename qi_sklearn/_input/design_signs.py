@@ -1,5 +1,7 @@
 """Signs that rows are not what they were given as: split subjects, or sampled ones."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
@@ -32,45 +34,59 @@ def warn_if_split(entry: Floats, exit: Floats, event: Flags, n_repeats: int) -> 
 
 def count_continued_rows(entry: Floats, exit: Floats, event: Flags) -> float:
     """How many rows seem to go on from another, beyond what coarse times give by chance."""
-    starts, exits = tally_times(entry), tally_times(exit)
-    follows = entry[1:] == exit[:-1]
-    if any(pd.Index(times).is_monotonic_increasing for times in (entry, exit)):
-        follows[:] = False  # In order of time, neighbours meet by chance.
-    found = [_count_by_cuts(starts, exits, len(entry), follows.sum())]
-    if not event.all():  # Without recurrent events, these alone are a clearer sign.
-        stops, n_stops = censorings = tally_times(exit.compress(~event))
-        found.append(_count_by_cuts(starts, censorings, len(entry), (follows & ~event[:-1]).sum()))
-
-        # Cuts that all subjects share: no row runs through them.
-        n_met = np.minimum(n_stops, _count_at(*starts, stops, 0.0))
-        n_entered = np.append(0, np.cumsum(starts[1]))[np.searchsorted(starts[0], stops)]
-        is_shared = n_entered == np.cumsum(exits[1])[np.searchsorted(exits[0], stops)]
-        found.append(n_met[is_shared & (n_met > 1)].sum())
-    return float(max(found))
+    starts, censorings, events = map(
+        tally_times, (entry, exit.compress(~event), exit.compress(event))
+    )
+    at_own_cuts = _at_own_cuts(starts, censorings) + _at_own_cuts(starts, events)
+    is_in_time_order = any(pd.Index(times).is_monotonic_increasing for times in (entry, exit))
+    follows = (entry[1:] == exit[:-1]) & (not is_in_time_order)
+    chained = _chained(starts, censorings, int((follows & ~event[:-1]).sum()))
+    chained += _chained(starts, events, int((follows & event[:-1]).sum()))
+    return float(max(_at_shared_cuts(starts, censorings, events), at_own_cuts, chained))
 
 
-def _count_by_cuts(entries: Tally, exits: Tally, n_rows: int, n_chained: int) -> float:
-    """`n_chained` counts the rows that begin at one of these exits in the row just above."""
-    (starts, n_starts), (stops, n_stops) = entries, exits
+def _at_shared_cuts(starts: Tally, censorings: Tally, events: Tally) -> float:
+    """Cuts that all subjects share: no row runs through them."""
+    stops, n_stops = censorings
 
-    def starts_at(times: Floats, slack: float = 0.0) -> Floats:
-        return _count_at(starts, n_starts, times, slack)
+    def reached(tally: Tally, side: Literal["left", "right"]) -> Integers:
+        return np.append(0, np.cumsum(tally[1]))[np.searchsorted(tally[0], stops, side)]
 
-    # Each subject's own cuts: starts are commoner at a stop than one step to either side of it.
-    step = np.diff(np.union1d(starts, stops)).min(initial=np.inf)
-    starts_beside = (starts_at(stops - step, step / 2) + starts_at(stops + step, step / 2)) / 2
-    stops_beside = sum(_count_at(stops, n_stops, stops + s, step / 2) for s in (-step, step)) / 2
-    more_starts, more_stops = starts_at(stops) - starts_beside, n_stops - stops_beside
+    n_met = np.minimum(n_stops, _count_at(*starts, stops, 0.0))
+    is_shared = reached(starts, "left") == reached(censorings, "right") + reached(events, "right")
+    return float(n_met[is_shared & (n_met > 1)].sum())
+
+
+def _at_own_cuts(starts: Tally, exits: Tally) -> float:
+    """Each subject's own cuts: starts are commoner at a stop than one step to either side of it."""
+    stops, n_stops = exits
+    step = np.diff(np.union1d(starts[0], stops)).min(initial=np.inf)
+    if not (len(stops) and np.isfinite(step)):
+        return 0.0
+
+    def beside(tally: Tally, times: Floats) -> Floats:
+        return (
+            _count_at(*tally, times - step, step / 2) + _count_at(*tally, times + step, step / 2)
+        ) / 2
+
+    starts_beside, stops_beside = beside(starts, stops), beside(exits, stops)
+    n_starts = _count_at(*starts, stops, 0.0)
+    more_starts, more_stops = n_starts - starts_beside, n_stops - stops_beside
     is_heap = np.maximum(more_starts, more_stops) > _HEAP_Z * np.sqrt(n_stops + stops_beside)
     excess = np.where(is_heap, 0.0, more_stops * more_starts)
     is_clear = excess.sum() > _CLEAR_Z * np.sqrt(excess @ excess)
-    n_met = np.minimum(n_stops, starts_at(stops)).sum()
-    at_own_cuts = min(excess.sum(), n_met) if is_clear else 0.0
+    # On an uneven grid, such as months counted in days, starts meet each other just as often.
+    commonest = starts[1].argmax()
+    values, counts = np.delete(starts[0], commonest), np.delete(starts[1], commonest)
+    among_starts = counts @ (counts - 1 - beside(starts, values)).clip(-2, 2) / starts[1].sum()
+    is_clear &= 2 * among_starts < n_stops @ more_starts.clip(-2, 2) / n_stops.sum()
+    return float(min(excess.sum(), np.minimum(n_stops, n_starts).sum())) if is_clear else 0.0
 
-    # Rows in their natural order show it however coarse the times are.
-    by_chance = n_stops @ starts_at(stops) / n_rows
-    is_chained = n_chained > 2 * by_chance + _CLEAR_Z * np.sqrt(by_chance)
-    return float(max(at_own_cuts, is_chained * n_chained))
+
+def _chained(starts: Tally, exits: Tally, count: int) -> int:
+    """Rows in their natural order show it however coarse the times are."""
+    by_chance = exits[1] @ _count_at(*starts, exits[0], 0.0) / starts[1].sum()
+    return count * bool(count > 2 * by_chance + _CLEAR_Z * np.sqrt(by_chance))
 
 
 def _count_at(values: Floats, counts: np.ndarray, times: Floats, slack: float) -> Floats:

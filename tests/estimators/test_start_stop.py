@@ -80,6 +80,7 @@ def test_split_rows_without_an_id_get_a_warning(estimator, cuts):
 def test_coarse_times_do_not_look_split(name, order):
     for seed, n in enumerate([*[40] * 12, 300, 5000]):
         frame = drawn(getattr(recorded_designs, name), n, seed)
+        frame.iloc[0, 2] = 1
         with warnings.catch_warnings():
             warnings.simplefilter("error", StudyDesignWarning)
             fit(qi.CoxScoreAdapter(), frame if order is None else frame.sort_values(order))
@@ -105,3 +106,17 @@ def test_recurrent_events_without_an_id_get_the_warning(is_shuffled):
     rows = rows.sample(frac=1, random_state=0) if is_shuffled else rows
     with pytest.warns(StudyDesignWarning, match="id_col"):
         fit(qi.CoxScoreTest(), rows, formula="x", cluster_col="id")
+
+
+@pytest.mark.parametrize("n", [300, 3000])
+def test_months_counted_in_days_do_not_look_split(n):
+    rng = np.random.default_rng(0)
+    born = np.datetime64("1920-01") + rng.integers(0, 240, n)
+    entry = born + rng.integers(600, 840, n)
+    months = {"entry": entry, "exit": entry + rng.geometric(0.05, n)}
+    days = {
+        k: (month.astype("M8[D]") - born.astype("M8[D]")).astype(int) for k, month in months.items()
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", StudyDesignWarning)
+        fit(qi.CoxScoreAdapter(), pd.DataFrame(days).assign(event=rng.random(n) < 0.1))
