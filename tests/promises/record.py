@@ -79,6 +79,10 @@ def cases():
     channing, synthetic = qi.datasets.load_channing_house(), pd.read_csv(SYNTHETIC)
     visits = qi.datasets.make_left_truncated("discrete-visits", 1000, random_state=0)
     early = qi.datasets.make_left_truncated("early-risk", 4000, random_state=0)
+    delays = qi.datasets.make_left_truncated("double-truncation", 200, random_state=0)
+    in_years = synthetic.assign(entry=np.floor(synthetic["entry"]))
+    sampled = synthetic.assign(weight=3 - 2 * synthetic["event"], family=synthetic.index // 3)
+    design = {"formula": "z + w", "cluster_col": "family", "sampling_weights_col": "weight"}
     terms = {"formula": "bs(z, df=3) + C(w)", "strata": "site"}
     permuted = {"n_resamples": 99, "random_state": 0}
     check = qi.QuasiIndependenceDiagnostic
@@ -99,6 +103,13 @@ def cases():
         "diagnostic, early risk": (check(), early, {}),
         "diagnostic, coarse": (check(), visits, {}),
         "diagnostic, too small": (check(), synthetic[:40], {}),
+        "diagnostic, rounded entry": (check(), in_years, {}),
+        "diagnostic, sampled": (check(), sampled, design),
+        "cox, sampled": (qi.DelayedEntryCox(), sampled, design),
+        "weighted tau": (qi.QuasiIndependenceTest(censoring_weights="all-pairs"), channing, {}),
+        "double truncation": (qi.DoubleTruncationTest(), delays, {"cutoff_col": "cutoff"}),
+        "curve": (qi.SurvivalCurve(start=820), channing, {"strata": "sex"}),
+        "curve, cox-entry": (qi.SurvivalCurve("cox-entry", start=820, **permuted), channing, {}),
     }
 
 
@@ -121,7 +132,7 @@ def plain(value):
 
 def results(estimator, frame):
     """Everything that a program can read from a fitted estimator."""
-    names = [name for name in vars(estimator) if re.fullmatch("[a-z].*_", name)]
+    names = [name for name in dir(estimator) if re.fullmatch("[a-z].*_", name)]
     found = {name: getattr(estimator, name) for name in names if name != "fitter_"}
     found["summary"] = estimator.summary
     if hasattr(estimator, "score"):
