@@ -12,6 +12,10 @@ _migration.install()
 _HOMES = {
     "CoxScoreAdapter": "._estimators.cox.adapter",
     "CoxScoreTest": "._estimators.cox.entry_score",
+    "CumulativeIncidence": "._estimators.curves.incidence",
+    "DoubleTruncationCurve": "._estimators.curves.double_truncation",
+    "logrank_test": "._estimators.curves.logrank",
+    "prepare_times": "._recording.frames",
     "CutPointTest": "._estimators.pairs.cut_point",
     "DelayedEntryCox": "._estimators.cox.regression",
     "Difference": "._numerics.kernels",
@@ -35,11 +39,12 @@ _STORED = {
     "_Result": "._estimators.pairs.function",
     "_Scatter": "._display.plots",
 }
-_SUBMODULES = ["datasets", "exceptions", "power"]
+_SUBMODULES = ["datasets", "exceptions", "metrics", "power"]
 
 if _TYPE_CHECKING:
     from . import datasets as datasets
     from . import exceptions as exceptions
+    from . import metrics as metrics
     from . import power as power
     from ._diagnostic.estimator import QuasiIndependenceDiagnostic as QuasiIndependenceDiagnostic
     from ._estimators.cox.adapter import CoxScoreAdapter as CoxScoreAdapter
@@ -47,7 +52,10 @@ if _TYPE_CHECKING:
     from ._estimators.cox.entry_score import CoxScoreTest as CoxScoreTest
     from ._estimators.cox.regression import DelayedEntryCox as DelayedEntryCox
     from ._estimators.curves.comparison import compare_curves as compare_curves
+    from ._estimators.curves.double_truncation import DoubleTruncationCurve as DoubleTruncationCurve
     from ._estimators.curves.estimator import SurvivalCurve as SurvivalCurve
+    from ._estimators.curves.incidence import CumulativeIncidence as CumulativeIncidence
+    from ._estimators.curves.logrank import logrank_test as logrank_test
     from ._estimators.pairs.comparison import compare_tests as compare_tests
     from ._estimators.pairs.cut_point import CutPointTest as CutPointTest
     from ._estimators.pairs.double_truncation import DoubleTruncationTest as DoubleTruncationTest
@@ -57,6 +65,7 @@ if _TYPE_CHECKING:
     from ._lifelines.check import check_quasi_independence as check_quasi_independence
     from ._lifelines.regressor import LifelinesRegressor as LifelinesRegressor
     from ._numerics.kernels import Difference as Difference
+    from ._recording.frames import prepare_times as prepare_times
 else:
     __all__ = [*_HOMES, *_SUBMODULES]
 

@@ -18,14 +18,15 @@ from tests.reference import fit
 
 PACKAGE = Path(qi_sklearn.__file__).parent
 LAYERS = [
-    {"exceptions", "_warn", "_parallel", "_version", "_stored", "_migration"},
+    {"exceptions", "_warn", "_parallel", "_version", "_spelling", "_stored", "_migration"},
     {"_numerics", "datasets"},
     {"_input"},
     {"_display"},
+    {"_recording"},
     {"_estimators"},
     {"_diagnostic"},
     {"_lifelines"},
-    {"power"},
+    {"power", "metrics"},
     {"__init__"},
     {"_cli"},
     {"__main__"},

@@ -22,6 +22,7 @@ from .._stored import public
 from .._warn import warn
 from ..exceptions import InconclusiveWarning
 from .methods_paragraph import methods_paragraph
+from .migration import additions_since_first_release
 from .risk_profile import number_at_risk, scatter_of
 from .steps import Options, examine
 from .wording import Wording, p_phrase, sample_phrase
@@ -162,6 +163,11 @@ class QuasiIndependenceDiagnostic(CohortTest):
         self.hazard_by_follow_up_ = tables["hazard_by_follow_up"]
         self.notes_, self._curves = found.notes, tables["curves"]
         self._scatter, self._at_risk = scatter_of(cohort.index), number_at_risk(cohort.index)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "verdict_" in state and "lag_" not in state:
+            vars(self).update(additions_since_first_release(vars(self)))
 
     def _record_input(self, X: Any, roles: Roles, cohort: Cohort) -> None:
         super()._record_input(X, roles, cohort)

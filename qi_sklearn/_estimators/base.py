@@ -31,6 +31,8 @@ class CohortEstimator(BaseEstimator):
     _honours: ClassVar[tuple[str, ...]] = ()
     #: What it takes for a subject: "one row", "several rows", or "several events" too.
     _takes: ClassVar[str] = "one row"
+    #: Whether the event column names causes, with 0 for censored.
+    _has_causes: ClassVar[bool] = False
     _rules: ClassVar[dict[str, Rule]] = {}
     on_invalid: str
 
@@ -102,7 +104,11 @@ class CohortEstimator(BaseEstimator):
         )  # fmt: skip
         covariates = Covariates(X, formula) if self._uses_covariates else None
         cohort = read_cohort(
-            roles, self.on_invalid, covariates, allow_recurrence=self._takes == "several events"
+            roles,
+            self.on_invalid,
+            covariates,
+            allow_recurrence=self._takes == "several events",
+            has_causes=self._has_causes,
         )
         if self._takes == "one row":
             cohort = joined_for_pairs(cohort)

@@ -11,6 +11,7 @@ from .._numerics.jit import Flags, Floats, Integers
 from .._numerics.round_off import merge_round_off
 from .._numerics.sorting import sort_by_time
 from ..exceptions import UndefinedTestError
+from .causes import Causes
 from .covariates import Coding
 from .messages import counted
 
@@ -23,7 +24,7 @@ class Cohort:
 
     index: RiskSetIndex
     n_dropped: int
-    is_kept: Flags | None  # per row of the caller's data; None if all are
+    source_rows: Integers  # per row, its place in the caller's data; the first, if it joins several
     stratum_labels: pd.Index | None
     coding: Coding
     covariates: Floats
@@ -31,6 +32,7 @@ class Cohort:
     clusters: Integers | None
     weight_unit: float  # what sampling weights were divided by, to give them a mean of 1
     notes: list[str]  # what was decided for the user
+    causes: Causes | None = None  # if they were asked for; an event is then one of any cause
 
     @property
     def n_samples(self) -> int:
@@ -61,7 +63,7 @@ class Cohort:
 
     def align(self, values: np.ndarray) -> np.ndarray:
         """Put one value for each of the caller's rows into the index's order."""
-        return (values if self.is_kept is None else values[self.is_kept])[self.index.order]
+        return values[self.source_rows]
 
     def require_events(self) -> None:
         if not self.index.event.any():
@@ -85,6 +87,8 @@ class Cohort:
         return replace(
             self,
             index=index,
+            source_rows=self.source_rows[rows],
+            causes=self.causes and self.causes.take(rows),
             stratum_labels=labels,
             covariates=self.covariates.take(rows, axis=0),
             subjects=None if spells is None else subjects,

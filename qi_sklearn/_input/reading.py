@@ -11,6 +11,7 @@ from .._numerics.jit import Flags, Floats, Integers
 from .._numerics.products import rows_in_order
 from .._numerics.round_off import MergedTimes, merge_round_off
 from ..exceptions import InvalidDataError
+from .causes import CENSORED, MISSING, read_causes
 from .cohort import Cohort
 from .columns import Column, read_events, read_sampling_weights, read_times, read_weights
 from .covariates import Coding, covariate_frame, is_missing, source_columns
@@ -68,13 +69,15 @@ class _Rows:
     strata: list[tuple[Integers, Any]]
     frame: pd.DataFrame | None
     spells: Spells | None = None
+    first_source: Integers | None = None  # the caller's rows that each starts and ends in
+    last_source: Integers | None = None
 
     def take(self, rows: Integers) -> "_Rows":
         columns = self.entry, self.exit, self.event, self.weight, self.subject, self.cluster
         taken: list[Any] = [None if column is None else column[rows] for column in columns]
         taken.append([(code[rows], labels) for code, labels in self.strata])
         taken.append(None if self.frame is None else self.frame.iloc[rows])
-        return _Rows(*taken)
+        return replace(_Rows(*taken), first_source=rows, last_source=rows)
 
 
 def read_cohort(
@@ -84,10 +87,19 @@ def read_cohort(
     *,
     allow_recurrence: bool = False,
     check_design: bool = True,
+    has_causes: bool = False,
+    join_rows: bool = True,
 ) -> Cohort:
+    """With `join_rows`, a subject's adjacent rows become one where nothing changes."""
     if not 0 < roles.n_rows <= MAX_ROWS:
         raise InvalidDataError(f"The data has {roles.n_rows:,} rows; give 1 to {MAX_ROWS:,}.")
     frame = None if covariates is None else covariates.frame(roles)
+    causes = None
+    if has_causes and (column := roles.outcome.event) is not None:
+        causes = read_causes(column)
+        is_event = np.where(causes.codes == MISSING, np.nan, causes.codes != CENSORED)
+        any_cause = Column(column.title, pd.Series(is_event, column.labels))
+        roles = replace(roles, outcome=roles.outcome._replace(event=any_cause))
     times = merge_round_off(*read_times(roles.outcome.entry, roles.outcome.exit))
     rows, missing = _read_rows(roles, times, frame)
     is_kept, n_dropped = screen_rows(
@@ -97,7 +109,7 @@ def read_cohort(
     notes = [] if not times.n_moved else [_round_off_note(times)]
     if roles.subject is not None:
         n_rows = roles.n_rows if is_kept is None else is_kept.sum()
-        rows = _link_subjects(rows, roles, is_kept, allow_recurrence)
+        rows = _link_subjects(rows, roles, is_kept, allow_recurrence, join_rows)
         n_subjects = len(rows.entry) if rows.spells is None else int(rows.spells.is_last.sum())
         if n_rows > n_subjects:
             notes.append(
@@ -130,10 +142,14 @@ def read_cohort(
     subjects, clusters = (
         None if codes is None else codes[index.order] for codes in (rows.subject, rows.cluster)
     )
+    first, last = (
+        index.order if source is None else source[index.order]
+        for source in (rows.first_source, rows.last_source)
+    )
     return Cohort(
         index=index,
         n_dropped=n_dropped,
-        is_kept=is_kept,
+        source_rows=first,
         stratum_labels=stratum_labels,
         coding=coding,
         covariates=matrix,
@@ -141,6 +157,7 @@ def read_cohort(
         clusters=clusters,
         weight_unit=weight_unit,
         notes=notes,
+        causes=causes and causes.take(last),
     )
 
 
@@ -172,7 +189,7 @@ def _read_rows(
 
 
 def _link_subjects(
-    rows: _Rows, roles: Roles, is_kept: Flags | None, allow_recurrence: bool
+    rows: _Rows, roles: Roles, is_kept: Flags | None, allow_recurrence: bool, join_rows: bool
 ) -> _Rows:
     assert roles.subject is not None and rows.subject is not None
     kept = np.arange(roles.n_rows) if is_kept is None else np.flatnonzero(is_kept)
@@ -187,11 +204,13 @@ def _link_subjects(
     described_by: list[np.ndarray] = [code for code, _ in rows.strata]
     described_by += [] if rows.weight is None else [rows.weight]
     described_by += [] if rows.frame is None else [c.to_numpy() for _, c in rows.frame.items()]
+    described_by += [] if join_rows else [np.arange(roles.n_rows)]
     enrolment = first_starts(rows.subject, rows.entry, rows.exit)
     first, last, spells = histories.joined(
         rows.entry, rows.exit, rows.event, enrolment, described_by
     )
-    return replace(rows.take(first), exit=rows.exit[last], event=rows.event[last], spells=spells)
+    exit, event = rows.exit[last], rows.event[last]
+    return replace(rows.take(first), exit=exit, event=event, spells=spells, last_source=last)
 
 
 def _check_total(frequencies: Floats) -> None:

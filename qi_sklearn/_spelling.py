@@ -1,0 +1,46 @@
+"""How a message names an option: as a keyword in Python, or as a flag under the command."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+#: Takes an option's Python name and its value, which is None if only the name is wanted.
+Speller = Callable[[str, Any], str]
+_speller: ContextVar[Speller | None] = ContextVar("speller", default=None)
+
+
+def option(name: str, value: Any = None) -> str:
+    """Such as ``on_invalid="drop"`` or ``strata=``; under the command, ``--drop-invalid``."""
+    return (_speller.get() or keyword)(name, value)
+
+
+def keyword(name: str, value: Any = None) -> str:
+    return f"{name}=" if value is None else f"{name}={literal(value)}"
+
+
+def literal(value: Any) -> str:
+    """Python source for a column's name or an option's value."""
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(literal, value)) + "]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return repr(value.item() if hasattr(value, "item") else value)
+
+
+def is_command() -> bool:
+    return _speller.get() is not None
+
+
+@contextmanager
+def spelled_by(speller: Speller) -> Iterator[None]:
+    token = _speller.set(speller)
+    try:
+        yield
+    finally:
+        _speller.reset(token)
