@@ -8,8 +8,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 
+from .._spelling import spelled_by
 from ..exceptions import QiSklearnError
 from .arguments import UsageError, parse_arguments, to_request
+from .flags import as_flag
 from .output import terminal
 from .output.files import check_destination, write_whole
 from .wording import with_flags
@@ -26,7 +28,8 @@ class Status(IntEnum):
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         options = parse_arguments(argv)
-        return int(_run(options))
+        with spelled_by(as_flag):
+            return int(_run(options))
     except (UsageError, QiSklearnError) as error:
         terminal.tell("error", with_flags(str(error)))
         return int(Status.BAD_INPUT)
