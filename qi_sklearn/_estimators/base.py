@@ -33,6 +33,8 @@ class CohortEstimator(BaseEstimator):
     _takes: ClassVar[str] = "one row"
     #: Whether the event column names causes, with 0 for censored.
     _has_causes: ClassVar[bool] = False
+    #: If False, data with no entry times is taken too, with everyone at risk from the start.
+    _needs_entry: ClassVar[bool] = True
     _rules: ClassVar[dict[str, Rule]] = {}
     on_invalid: str
 
@@ -101,6 +103,7 @@ class CohortEstimator(BaseEstimator):
             strata=self._default_strata() if strata is None else strata,
             weights_col=weights_col, sample_weight=sample_weight,
             id_col=id_col, cluster_col=cluster_col, sampling_weights_col=sampling_weights_col,
+            needs_entry=self._needs_entry,
         )  # fmt: skip
         covariates = Covariates(X, formula) if self._uses_covariates else None
         cohort = read_cohort(

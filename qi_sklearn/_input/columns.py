@@ -56,6 +56,9 @@ class Column:
     def labels(self) -> pd.Index | None:
         return self.values.index if isinstance(self.values, pd.Series) else None
 
+    def without_labels(self) -> "Column":
+        return Column(self.title, _unwrapped(self.values))
+
     @property
     def kind(self) -> str:
         """One of "number", "date", "duration" and "text"; a categorical goes by its values."""
@@ -136,6 +139,10 @@ def as_frame(data: Any) -> pd.DataFrame | None:
     if hasattr(frame, "to_pandas"):
         return frame.to_pandas()
     return pd.DataFrame({name: _as_array(data[name]) for name in data.columns})
+
+
+def holds_columns(values: Any) -> bool:
+    return isinstance(values, list | tuple) and len(values) > 0 and np.ndim(values[0]) > 0
 
 
 def read_numbers(column: Column) -> Floats:

@@ -107,6 +107,8 @@ def read_cohort(
     )
     rows = replace(rows, event=rows.event if rows.event.dtype == np.bool_ else rows.event == 1)
     notes = [] if not times.n_moved else [_round_off_note(times)]
+    if not roles.outcome.has_entry:
+        notes.append("No entry times were given, so everyone is at risk from the start.")
     if roles.subject is not None:
         n_rows = roles.n_rows if is_kept is None else is_kept.sum()
         rows = _link_subjects(rows, roles, is_kept, allow_recurrence, join_rows)

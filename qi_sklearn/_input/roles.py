@@ -11,7 +11,7 @@ from ..exceptions import InvalidDataError
 from .columns import Column, as_frame
 from .messages import listed
 from .strata import stratum_names, stratum_values
-from .target import Outcome, check_same_order, check_same_rows, outcome_from_target
+from .target import Outcome, check_aligned, check_same_rows, outcome_from_target
 
 _GROUPING_ROLES = ("strata", "id_col", "cluster_col")
 
@@ -67,7 +67,9 @@ def assign_roles(
     id_col: Any = None,
     cluster_col: Any = None,
     sampling_weights_col: Any = None,
+    needs_entry: bool = True,
 ) -> Roles:
+    """Unless it `needs_entry`, the outcome may lack entry times: see `Outcome.without_entry`."""
     frame = as_frame(X)
     taken: list[Hashable] = []
     arguments: dict[str, Any] = {}
@@ -98,20 +100,23 @@ def assign_roles(
             raise InvalidDataError(
                 "Give either y, or the names duration_col, event_col and entry_col, but not both."
             )
-        outcome = outcome_from_target(y)
+        outcome = outcome_from_target(y, needs_entry)
     else:
-        _check_names_are_given(frame, duration_col, entry_col)
-        outcome = Outcome(
-            take(entry_col, "entry_col"),
-            take(duration_col, "duration_col"),
-            None if event_col is None else take(event_col, "event_col"),
-        )
+        _check_exit_is_named(duration_col)
+        if entry_col is None and needs_entry:
+            raise _no_entry_column(frame)
+        entry = None if entry_col is None else take(entry_col, "entry_col")
+        exit = take(duration_col, "duration_col")
+        event = None if event_col is None else take(event_col, "event_col")
+        outcome = Outcome(entry, exit, event) if entry else Outcome.without_entry(exit, event)
 
     n_rows = len(outcome.entry.values)
     if X is not None and (n_x := _n_rows(X if frame is None else frame)) != n_rows:
         raise InvalidDataError(f"X has {n_x:,} rows but y has {n_rows:,}; they must match.")
-    if isinstance(X, pd.DataFrame | pd.Series) and isinstance(y, pd.DataFrame):
-        check_same_order("X and y", X.index, y.index)
+    check_aligned(
+        X, y=y, strata=strata, sample_weight=sample_weight, id_col=id_col,
+        cluster_col=cluster_col, sampling_weights_col=sampling_weights_col,
+    )  # fmt: skip
     if weights_col is not None and sample_weight is not None:
         raise InvalidDataError("Give either weights_col or sample_weight, but not both.")
     weights = None if weights_col is None else take(weights_col, "weights_col")
@@ -140,18 +145,18 @@ def _n_rows(X: Any) -> int:
     return int(X.shape[0]) if getattr(X, "shape", None) else len(np.asarray(X, dtype=object))
 
 
-def _check_names_are_given(
-    frame: pd.DataFrame | None, duration_col: Hashable | None, entry_col: Hashable | None
-) -> None:
+def _check_exit_is_named(duration_col: Hashable | None) -> None:
     if duration_col is None:
         raise InvalidDataError(
             "This estimator requires y to be passed, but the target y is None. Call "
             'fit(df, "exit", "event", entry_col="entry") or '
             "fit(X, make_target(entry, exit, event))."
         )
-    if entry_col is None:
-        columns = "" if frame is None else f" The columns are {listed(frame.columns, 20)}."
-        raise InvalidDataError(
-            "No entry column was given. Pass entry_col=, the time at which each subject came under "
-            f"observation; without delayed entry there is nothing to test.{columns}"
-        )
+
+
+def _no_entry_column(frame: pd.DataFrame | None) -> InvalidDataError:
+    columns = "" if frame is None else f" The columns are {listed(frame.columns, 20)}."
+    return InvalidDataError(
+        "No entry column was given. Pass entry_col=, the time at which each subject came under "
+        f"observation; without delayed entry there is nothing to test.{columns}"
+    )

@@ -8,8 +8,9 @@ import pandas as pd
 
 from .._numerics.jit import Integers
 from ..exceptions import InvalidDataError
-from .columns import Column, as_frame
+from .columns import Column, as_frame, holds_columns
 from .messages import listed, rows_phrase
+from .target import check_aligned
 
 
 def stratum_names(strata: Any, frame: pd.DataFrame | None, n_rows: int) -> list[Hashable] | None:
@@ -18,19 +19,15 @@ def stratum_names(strata: Any, frame: pd.DataFrame | None, n_rows: int) -> list[
         return []
     if isinstance(strata, str | int | np.integer):
         return [strata]
-    if not isinstance(strata, list | tuple) or _holds_columns(strata):
+    if not isinstance(strata, list | tuple) or holds_columns(strata):
         return None
     columns = [] if frame is None else frame.columns
     are_columns = len(set(strata)) == len(strata) and all(name in columns for name in strata)
     return list(strata) if are_columns or len(strata) != n_rows else None
 
 
-def _holds_columns(strata: Any) -> bool:
-    return isinstance(strata, list | tuple) and len(strata) > 0 and np.ndim(strata[0]) > 0
-
-
 def stratum_values(strata: Any) -> list[Column]:
-    if _holds_columns(strata):
+    if holds_columns(strata):
         return [Column.from_values(labels, "strata") for labels in strata]
     frame = as_frame(strata)
     if frame is None:
@@ -66,6 +63,7 @@ def match_strata(
     """Each new row's place among the strata of a fit."""
     if known is None:
         return np.zeros(n_rows, np.intp)
+    check_aligned(frame, strata=strata)
     names = stratum_names(strata, frame, n_rows)
     if names is None:
         columns = stratum_values(strata)

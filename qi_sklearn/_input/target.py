@@ -8,16 +8,35 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..exceptions import InvalidDataError
-from .columns import Column, as_frame, read_events, read_numbers, read_times
+from .columns import Column, as_frame, holds_columns, read_events, read_numbers, read_times
 from .messages import listed, rows_phrase
 
 _FIELDS = ("entry", "exit", "event")
+_COMMON_START = "the common start"
 
 
 class Outcome(NamedTuple):
     entry: Column
     exit: Column
     event: Column | None
+
+    @classmethod
+    def without_entry(cls, exit: Column, event: Column | None) -> "Outcome":
+        """Everyone enters at 0, or earlier if that would leave out an exit at or before 0."""
+        exits = read_numbers(exit)
+        exits = exits[np.isfinite(exits)]
+        start: Any = 0.0
+        if len(exits) and exits.min() <= 0:
+            start = exits.min() - (np.abs(exits).max() or 1.0)
+        if exit.kind == "duration":
+            start = pd.Timedelta(days=start).to_numpy()
+        starts = np.full(len(exit.values), start)
+        values = starts if exit.labels is None else pd.Series(starts, exit.labels)
+        return cls(Column(_COMMON_START, values), exit, event)
+
+    @property
+    def has_entry(self) -> bool:
+        return self.entry.title != _COMMON_START
 
 
 def make_target(entry: ArrayLike, exit: ArrayLike, event: ArrayLike | None = None) -> np.ndarray:
@@ -88,11 +107,23 @@ def check_same_order(name: str, labels: pd.Index | None, reference: pd.Index | N
     """Rows are matched by position, so the same labels in another order are a sign of a mistake."""
     if labels is None or reference is None or labels.equals(reference):
         return
-    if len(labels) == len(reference) and labels.isin(reference).all():
+    if len(labels) != len(reference) or labels.nlevels != reference.nlevels:
+        return
+    if labels.isin(reference).all() and reference.isin(labels).all():
         raise InvalidDataError(
             f"{name} have the same index in different orders, but rows are matched by position. "
             "Align them with .loc, or pass .to_numpy() if the positions are right."
         )
+
+
+def check_aligned(X: Any, **given: Any) -> None:
+    """Refuse any of these Series or frames that has the labels of `X` in another order."""
+    if not isinstance(X, pd.DataFrame | pd.Series):
+        return
+    for role, values in given.items():
+        for part in values if holds_columns(values) else [values]:
+            if isinstance(part, pd.DataFrame | pd.Series):
+                check_same_order(f"X and {role}", part.index, X.index)
 
 
 def refuse_outcome_columns(covariates: pd.DataFrame, outcome: Outcome) -> None:
@@ -119,12 +150,28 @@ def _is_matrix_in_arrow(y: Any, names: pd.Index) -> bool:
     return all(n == field or n not in _FIELDS for n, field in zip(names, _FIELDS, strict=True))
 
 
-def outcome_from_target(y: Any) -> Outcome:
+def _fields_without_entry(frame: pd.DataFrame) -> tuple[Any, Any] | None:
+    """The names of the exit and the event, in a `y` that holds these two alone."""
+    if frame.shape[1] != 2 or "entry" in frame.columns:
+        return None
+    for exit in ("exit", "time"):
+        if set(frame.columns) == {exit, "event"}:
+            return exit, "event"
+    # scikit-survival's: booleans and then times, under any names.
+    return (frame.columns[1], frame.columns[0]) if frame.dtypes.iloc[0].kind == "b" else None
+
+
+def outcome_from_target(y: Any, needs_entry: bool = True) -> Outcome:
     if isinstance(y, Outcome):
         return y
     if isinstance(y, np.ndarray) and set(y.dtype.names or ()) == set(_FIELDS):
         return outcome_from_values(y["entry"], y["exit"], y["event"])
     frame = as_frame(y)
+    if frame is not None and not needs_entry and (names := _fields_without_entry(frame)):
+        exit, event = (Column.from_frame(frame, name, "a field of y") for name in names)
+        if not isinstance(y, pd.DataFrame):
+            exit, event = exit.without_labels(), event.without_labels()
+        return Outcome.without_entry(exit, event)
     if frame is not None and not _is_matrix_in_arrow(y, frame.columns):
         # A third column under another name is more likely a misnamed event than no censoring.
         if not (set(_FIELDS) <= set(frame.columns) or set(frame.columns) == set(_FIELDS[:2])):
@@ -137,7 +184,7 @@ def outcome_from_target(y: Any) -> Outcome:
         return Outcome(entry, exit, Column.from_frame(frame, "event", "y") if has_events else None)
     array = np.asarray(y)
     if array.dtype.names:
-        return outcome_from_target(array)
+        return outcome_from_target(array, needs_entry)
     if array.ndim != 2 or array.shape[1] != len(_FIELDS):
         raise InvalidDataError(
             f"y must hold an entry time, an exit time and an event for each row, but its shape is "
