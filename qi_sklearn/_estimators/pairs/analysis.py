@@ -1,4 +1,7 @@
-"""One test of the paper's class on one cohort, with its checks and warnings."""
+"""One test of the paper's class on one cohort, with its checks and warnings.
+
+The paper is that of Choi, Tsai and Paik; `QuasiIndependenceTest` has the references.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,6 +17,7 @@ from ..._numerics.pairs.direct import MAX_ROWS
 from ..._numerics.pairs.statistic import PairStatistic, PairTotals, pair_totals
 from ..._numerics.pairs.sums import PartnerCounts, count_partners
 from ..._parallel import with_progress
+from ..._spelling import option
 from ..._warn import warn
 from ...exceptions import (
     InvalidDataError,
@@ -23,10 +27,8 @@ from ...exceptions import (
 )
 
 _NOTABLE_SHIFT_IN_Z = 0.5
-TIE_ADVICE = (
-    'Choose tied_censoring="include" if time is truly discrete (scheduled visits), or '
-    'tied_censoring="half" if it is continuous but was rounded; "exclude" is the published rule.'
-)
+# A whole call, since `compare_tests` has no `method`, and censoring weights allow only one.
+NO_VARIANCE_ADVICE = 'Use QuasiIndependenceTest(method="permutation"), which needs none.'
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ class PairAnalysis:
 
     @property
     def n_pairs(self) -> float:
-        return self.counts.n_strict + self.counts.n_simultaneous + self.share * self.counts.n_tied
+        counts = self.counts
+        return counts.n_strict + counts.n_simultaneous + self.share * counts.n_tied
 
     def totals(self, g: Kernel, h: Kernel) -> PairTotals:
         return pair_totals(
@@ -98,7 +101,8 @@ class PairAnalysis:
         self, totals: PairTotals, z_under: Callable[[float], float]
     ) -> float:
         """Return z under the chosen rule, and warn if another rule would move it far."""
-        if not totals.squares[1, 0]:
+        tied_product_squares = totals.squares[1, 0]
+        if tied_product_squares == 0:
             return z_under(self.share)
         z_by_rule = {rule: z_under(share) for rule, share in TIE_SHARES.items()}
         z = z_by_rule[self.tied_censoring]
@@ -106,7 +110,10 @@ class PairAnalysis:
             shown = ", ".join(f'{z:.2f} with "{rule}"' for rule, z in z_by_rule.items())
             warn(
                 "The result depends on the rule for censorings that are tied with events "
-                f'(now "{self.tied_censoring}"): z is {shown}. {TIE_ADVICE}',
+                f'(now "{self.tied_censoring}"): z is {shown}. '
+                f"Choose {option('tied_censoring', 'include')} if time is truly discrete "
+                f"(scheduled visits), or {option('tied_censoring', 'half')} if it is continuous "
+                'but was rounded; "exclude" is the published rule.',
                 TiedCensoringWarning,
             )
         return z
@@ -130,6 +137,6 @@ class PairAnalysis:
 def warn_of_no_variance(where: str = "") -> None:
     warn(
         f"The variance estimate is not positive{where}, as happens with few comparable pairs, so "
-        'the p-value is NaN. Use QuasiIndependenceTest(method="permutation"), which needs none.',
+        f"the p-value is NaN. {NO_VARIANCE_ADVICE}",
         UndefinedTestWarning,
     )

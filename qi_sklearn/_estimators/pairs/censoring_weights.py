@@ -1,4 +1,12 @@
-"""Austin and Betensky's two ways to weigh pairs by the chance of escaping censoring."""
+"""Austin and Betensky's two ways to weigh pairs by the chance of escaping censoring.
+
+References
+----------
+Austin and Betensky (2014). Eliminating bias due to censoring in Kendall's tau estimators for
+quasi-independence of truncation and failure. Computational Statistics & Data Analysis 73, 16-26.
+
+The check of their assumption is ours: it is the rank/sign test of censoring.
+"""
 
 import math
 from dataclasses import dataclass
@@ -42,16 +50,17 @@ class WeightedAnalysis(PairAnalysis):
         cohort.require_events()
         index = cohort.index
         at_entry, at_exit = censoring_hazards(index)
-        if (largest := 2 * at_exit.max()) > MAX_CENSORING_HAZARD:
+        largest = 2 * at_exit.max()
+        if largest > MAX_CENSORING_HAZARD:
             raise InvalidDataError(
                 f"The cumulative hazard of censoring reaches {largest:,.0f}, and censoring weights "
                 f"are limited to {MAX_CENSORING_HAZARD:.0f}. Leave censoring_weights at None, or "
                 "pass periods of entry as strata."
             )
         if kind == "all-pairs":
-            return cls(
-                index, "event", tied_censoring, np.exp(2 * at_exit - at_entry), np.exp(-at_entry)
-            )
+            failing = np.exp(2 * at_exit - at_entry)
+            surviving = np.exp(-at_entry)
+            return cls(index, "event", tied_censoring, failing, surviving)
         rows = np.flatnonzero(index.event)
         events = cohort.with_rows(
             rows, index.entry[rows], index.exit[rows], index.event[rows], None
@@ -61,7 +70,8 @@ class WeightedAnalysis(PairAnalysis):
                 'There are no comparable pairs of two events, which censoring_weights="event-pairs"'
                 ' needs. Use "all-pairs", or None.'
             )
-        factor = np.exp((at_exit - at_entry)[rows[events.index.order]])
+        rows = rows[events.index.order]
+        factor = np.exp(at_exit[rows] - at_entry[rows])
         return cls(events.index, "event", tied_censoring, factor, factor)
 
     def totals(self, g: Kernel, h: Kernel) -> PairTotals:
@@ -77,7 +87,8 @@ def censoring_problem(index: RiskSetIndex, kind: str, tied_censoring: str) -> st
     result = totals.statistic(1 - TIE_SHARES[tied_censoring])
     if result.null_variance <= 0:
         return None
-    p = math.exp(normal_log_p(result.total / math.sqrt(result.null_variance), "two-sided"))
+    z = result.total / math.sqrt(result.null_variance)
+    p = math.exp(normal_log_p(z, "two-sided"))
     if p > _LEVEL_OF_CHECK:
         return None
     return (

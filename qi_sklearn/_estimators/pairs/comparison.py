@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._input.columns import Column
+from ..._input.columns import Column, as_frame
 from ..._input.messages import rows_phrase
 from ..._input.reading import read_cohort
 from ..._input.roles import Roles, assign_roles
 from ..._numerics.tails import normal_log_p
-from ..._warn import silenced, warn
+from ..._spelling import option
+from ..._warn import Messages, silenced, warn
 from ...exceptions import (
     DroppedRowsWarning,
     InvalidDataError,
@@ -66,6 +67,11 @@ def compare_tests(
         ``needs_3b``: whether the test is valid only under Assumption 3B. If times were tied or
         rows joined, ``attrs["notes"]`` says so.
 
+    References
+    ----------
+    Choi, Tsai and Paik (2017). A general class of quasi-independence tests for left-truncated
+    right-censored data. arXiv:1709.03555.
+
     Examples
     --------
     >>> from qi_sklearn import compare_tests, datasets
@@ -75,14 +81,25 @@ def compare_tests(
     [0.6, 0.663, 11.682, 0.524, 8.287]
     """
     check_options(
-        {"target": target, "tied_censoring": tied_censoring}
-        | {"alternative": alternative, "on_invalid": on_invalid}
+        {
+            "target": target,
+            "tied_censoring": tied_censoring,
+            "alternative": alternative,
+            "on_invalid": on_invalid,
+        }
     )
+    frame = as_frame(df)
+    if frame is None:
+        raise InvalidDataError(
+            f"df must be a data frame with named columns, not {type(df).__name__}. For one test "
+            "on arrays, use quasi_independence_test."
+        )
     roles = assign_roles(
-        df, None, event_col, entry_col=entry_col, duration_col=duration_col,
+        frame, None, event_col, entry_col=entry_col, duration_col=duration_col,
         strata=strata, weights_col=weights_col, id_col=id_col,
     )  # fmt: skip
-    names = [] if by is None else by if isinstance(by, list) else [by]
+    by = [] if by is None else by
+    names = by if isinstance(by, list) else [by]
     labels, rows, notes = [], [], []
     for group, group_roles in _groups(roles, names, on_invalid):
         where = f"In group {', '.join(map(repr, group))}: " if group else ""
@@ -93,9 +110,7 @@ def compare_tests(
                 raise InvalidDataError(f"{where}{error}") from None
             analysis = PairAnalysis(cohort.index, target, tied_censoring)
             tests = paper_tests(analysis, alternative, is_required=not group)
-        # The five tests tend to give the same warning; one of each kind is enough.
-        for category, message in {kind: text for text, kind in reversed(messages)}.items():
-            warn(where + message, category)
+        _warn_once_of_each_kind(messages, where)
         notes += [where + note for note in cohort.notes]
         for kernels, row in tests.items():
             labels.append((*group, *kernels))
@@ -106,9 +121,20 @@ def compare_tests(
     return table
 
 
+def _warn_once_of_each_kind(messages: Messages, where: str) -> None:
+    """The five tests tend to give the same warning."""
+    given = set()
+    for message, category in messages:
+        if category not in given:
+            warn(where + message, category)
+            given.add(category)
+
+
 def index_in_order(labels: list[tuple], names: list[Hashable]) -> pd.MultiIndex:
     """Levels in order of appearance, so that pandas takes the paper's order for sorted."""
-    codes, levels = zip(*(pd.Index(v).factorize() for v in zip(*labels, strict=True)), strict=True)
+    columns = zip(*labels, strict=True)
+    factorized = [pd.Index(column).factorize() for column in columns]
+    codes, levels = zip(*factorized, strict=True)
     return pd.MultiIndex(levels, codes, names=names)
 
 
@@ -116,7 +142,8 @@ def paper_tests(
     analysis: PairAnalysis, alternative: str = "two-sided", *, is_required: bool = False
 ) -> dict[tuple[str, str], Row]:
     """Each test's figures; NaN, with a warning, where there are none and none are required."""
-    rows, is_censored = {}, not analysis.index.event.all()
+    is_censored = not analysis.index.event.all()
+    rows = {}
     for g, h in PAPER_TESTS:
         if analysis.target == "censoring" and h != "sign":
             continue
@@ -126,20 +153,27 @@ def paper_tests(
             if is_required:
                 raise
             warn(f"{error} The results are NaN.", UndefinedTestWarning)
-            figures = [math.nan] * len(_FIGURES)
-        rows[g, h] = dict(zip(_FIGURES, figures, strict=True))
-        rows[g, h]["needs_3b"] = h != "sign" and is_censored
+            figures = dict.fromkeys(_FIGURES, math.nan)
+        rows[g, h] = figures | {"needs_3b": h != "sign" and is_censored}
     return rows
 
 
-def _figures(analysis: PairAnalysis, g: str, h: str, alternative: str) -> list[float]:
+def _figures(analysis: PairAnalysis, g: str, h: str, alternative: str) -> Row:
     totals, result = analysis.run(g, h)
     z = analysis.z_score(totals, g, "asymptotic")
     if math.isnan(z):
         warn_of_no_variance(" for some tests")
     log_p = normal_log_p(z, alternative)
-    estimates = [result.estimate, result.standard_error, result.correlation, result.n_pairs]
-    return [z * z, math.exp(log_p), bits(log_p), z, *estimates]
+    return {
+        "test_statistic": z * z,
+        "p": math.exp(log_p),
+        "-log2(p)": bits(log_p),
+        "z": z,
+        "estimate": result.estimate,
+        "se": result.standard_error,
+        "correlation": result.correlation,
+        "n_pairs": result.n_pairs,
+    }
 
 
 def _groups(roles: Roles, names: list[Hashable], on_invalid: str) -> Iterator[tuple[tuple, Roles]]:
@@ -148,14 +182,21 @@ def _groups(roles: Roles, names: list[Hashable], on_invalid: str) -> Iterator[tu
         return
     columns = [Column.from_frame(roles.frame, name, "by") for name in names]
     for column in columns:
-        if (is_missing := np.asarray(pd.isna(column.values))).any():
-            fault = f"{column.title} is missing in {rows_phrase(is_missing, roles.labels)}"
-            if on_invalid == "raise" or is_missing.all():
-                raise InvalidDataError(
-                    f'The group in {fault}. Fill it in, or use on_invalid="drop".'
-                )
-            warn(f"Dropped the rows with no group: {fault}.", DroppedRowsWarning)
+        _check_group_is_known(column, on_invalid)
     places = pd.Series(np.arange(roles.n_rows))
     keys = [pd.Series(column.values).reset_index(drop=True) for column in columns]
     for group, rows in places.groupby(keys, observed=True):
         yield group, roles.subset(rows.to_numpy())
+
+
+def _check_group_is_known(column: Column, on_invalid: str) -> None:
+    is_missing = np.asarray(pd.isna(column.values))
+    if not is_missing.any():
+        return
+    fault = f"{column.title} is missing in {rows_phrase(is_missing, column.labels)}"
+    if is_missing.all():
+        raise InvalidDataError(f"The group in {fault}. Fill it in, or leave out {option('by')}.")
+    if on_invalid == "raise":
+        drop = option("on_invalid", "drop")
+        raise InvalidDataError(f"The group in {fault}. Fill it in, or use {drop}.")
+    warn(f"Dropped the rows with no group: {fault}.", DroppedRowsWarning)

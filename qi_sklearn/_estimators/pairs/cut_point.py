@@ -22,8 +22,8 @@ from .permutations import EXACTNESS, permutation_test, subjects_to_permute
 class CutPointTest(CohortTest):
     """Test quasi-independence by the largest log-rank statistic over splits of entry time.
 
-    Conditional permutations calibrate the search, as in the minimum-p tests of Chiou, Qian and
-    Betensky (2018). The window scan finds U-shaped effects that tests of a trend miss. The test
+    Conditional permutations calibrate the search, as in the minimum-p tests of Chiou and others
+    (2018). The window scan finds U-shaped effects that tests of a trend miss. The test
     is marginal: it ignores covariates.
 
     Parameters
@@ -62,6 +62,13 @@ class CutPointTest(CohortTest):
     n_samples_, n_events_, n_dropped_ : int
         Subjects, their events, and rows left out.
 
+    References
+    ----------
+    Chiou and others (2018). Permutation tests for general dependent truncation.
+    Computational Statistics & Data Analysis 128, 308-324.
+
+    The grids of cuts are ours: see "Permutation tests" in docs/methods.md.
+
     Examples
     --------
     >>> from qi_sklearn import CutPointTest, datasets
@@ -99,10 +106,10 @@ class CutPointTest(CohortTest):
     def _fit_cohort(self, cohort: Cohort) -> None:
         cohort.require_events()
         index = subjects_to_permute(cohort.index)
-        scan = Scan.of(
-            EventTimes.of(index, TIE_SHARES[self.tied_censoring]), self.scan, self.min_events
-        )
-        z, lower, upper = scan.best_splits(index.level[None, :])[0].tolist()
+        times = EventTimes.of(index, TIE_SHARES[self.tied_censoring])
+        scan = Scan.of(times, self.scan, self.min_events)
+        observed_entries = index.level[None, :]
+        z, lower, upper = scan.best_splits(observed_entries)[0].tolist()
         if upper < 0:
             raise UndefinedTestError(
                 f"No split of entry time has {self.min_events} events on each side, and both sides "
@@ -119,8 +126,10 @@ class CutPointTest(CohortTest):
         self.n_permutations_ = result.n_permutations
         self.monte_carlo_error_ = result.monte_carlo_error
         below = scan.cuts[int(lower)] if lower >= 0 else -math.inf
-        self._group = (float(index.entry[index.entry > below].min()), float(scan.cuts[int(upper)]))
-        self.cut_ = self._group if scan.is_window else self._group[1]
+        first = float(index.entry[index.entry > below].min())
+        last = float(scan.cuts[int(upper)])
+        self._group = (first, last)
+        self.cut_ = (first, last) if scan.is_window else last
         kind = "quantiles" if scan.is_on_grid else "distinct entry times"
         self._details = {"cuts": f"{len(scan.cuts):,} {kind}", "method": result.describe()}
 
@@ -131,8 +140,9 @@ class CutPointTest(CohortTest):
 
     def _describe(self, decimals: int = 3) -> Page:
         facts = self._sample_facts() | {"tied censoring": self.tied_censoring} | self._details
+        first, last = self._group
         split = (
-            f"At the best split, those who entered from {self._group[0]:g} to {self._group[1]:g} "
+            f"At the best split, those who entered from {first:g} to {last:g} "
             f"have a {'higher' if self.z_ > 0 else 'lower'} hazard than the rest. The p-value "
             "allows for the search; the place of the split is only an estimate."
         )

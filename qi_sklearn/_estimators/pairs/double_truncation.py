@@ -13,6 +13,7 @@ from ..._input.messages import counted
 from ..._input.windows import Windows, assign_window_roles, read_windows
 from ..._numerics.pairs.windows import WindowSums, window_sums
 from ..._numerics.tails import chi_square_log_p
+from ..._spelling import option
 from ..._stored import public
 from ..._warn import warn
 from ...exceptions import InvalidDataError, UndefinedTestError, UndefinedTestWarning
@@ -56,6 +57,17 @@ class DoubleTruncationTest(CohortTest):
         The conditional tau of the time with ``"entry"``, if there is one, and with ``"cutoff"``.
     n_samples_, n_events_, n_dropped_, n_pairs_ : int
         Subjects, their events (one each), rows left out and comparable pairs.
+
+    See Also
+    --------
+    DoubleTruncationCurve : The distribution of the event time, if quasi-independence holds.
+
+    References
+    ----------
+    Martin and Betensky (2005). Testing quasi-independence of failure and truncation times via
+    conditional Kendall's tau. Journal of the American Statistical Association 100, 484-492.
+
+    The fall back to one degree of freedom is ours: see "Double truncation" in docs/methods.md.
 
     Examples
     --------
@@ -131,9 +143,10 @@ class DoubleTruncationTest(CohortTest):
         for role, given in roles.items():
             if given is not None:
                 raise InvalidDataError(
-                    f"{type(self).__name__} cannot allow for {role}, and would be wrong to ignore "
-                    "it. It needs independent subjects, with one row each or with frequencies in "
-                    "weights_col. To compare subjects only within centres, pass strata=."
+                    f"{type(self).__name__} cannot allow for {option(role)}, and would be wrong to "
+                    "ignore it. It needs independent subjects, with one row each or with "
+                    f"frequencies in {option('weights_col')}. To compare subjects only within "
+                    f"centres, pass {option('strata')}."
                 )
 
     def _fit_windows(self, data: Windows) -> None:
@@ -149,7 +162,8 @@ class DoubleTruncationTest(CohortTest):
                 "There is nothing to test: every comparable pair has the same window or the same "
                 "time. Check that the bounds are measured from each subject's own origin."
             )
-        self.statistic_, self.degrees_of_freedom_ = sums.chi_square(), len(sums.contrasts())
+        self.statistic_ = sums.chi_square()
+        self.degrees_of_freedom_ = len(sums.contrasts())
         if math.isnan(self.statistic_):
             warn(_NO_VARIANCE, UndefinedTestWarning)
         self._set_p_value(chi_square_log_p(self.statistic_, self.degrees_of_freedom_))
@@ -160,7 +174,8 @@ class DoubleTruncationTest(CohortTest):
 
     def _record_windows(self, X: Any, data: Windows) -> None:
         self.n_samples_ = self.n_events_ = int(data.weight.sum())
-        self.n_dropped_, self._n_clusters = data.n_dropped, 0
+        self.n_dropped_ = data.n_dropped
+        self._n_clusters = 0
         self._n_strata = 1 if data.strata is None else int(data.strata.max()) + 1
         if X is not None:
             shape = getattr(X, "shape", None) or np.asarray(X, dtype=object).shape
@@ -195,22 +210,24 @@ class DoubleTruncationTest(CohortTest):
 
 
 def _notes_on_bounds(data: Windows, sums: WindowSums) -> list[str]:
-    notes, is_varied = [], sums.squares.diagonal() > 0
+    is_varied = sums.squares.diagonal() > 0
+    notes = []
     if data.entry is not None and len(sums.contrasts()) == 1:
-        reason = (
-            "Entry and cutoff put the subjects in the same order, or nearly, as in a window of "
-            "fixed length"
-            if is_varied.all()
-            else f"The {_BOUNDS[is_varied.argmin()]} is the same within every comparable pair"
-        )
+        if is_varied.all():
+            reason = (
+                "Entry and cutoff put the subjects in the same order, or nearly, as in a window of "
+                "fixed length"
+            )
+        else:
+            constant_bound = _BOUNDS[is_varied.argmin()]
+            reason = f"The {constant_bound} is the same within every comparable pair"
         notes.append(f"{reason}, so the test has one degree of freedom.")
     is_on_bound = np.zeros(len(data.time), np.bool_)
     for bound, is_tested in zip((data.entry, data.cutoff), is_varied, strict=True):
         if is_tested:
             is_on_bound |= data.time == bound
-    if (
-        n_on_bound := data.weight[is_on_bound].sum()
-    ) > _NOTABLE_SHARE_ON_BOUNDS * data.weight.sum():
+    n_on_bound = data.weight[is_on_bound].sum()
+    if n_on_bound > _NOTABLE_SHARE_ON_BOUNDS * data.weight.sum():
         notes.append(
             f"The time equals a bound for {counted(n_on_bound, 'subject')}. That is sound if the "
             "window covers the whole of its first and last unit of time. If rounding left those "

@@ -17,7 +17,7 @@ from ..._warn import warn
 from ...exceptions import StudyDesignWarning
 from ..base import CohortTest
 from ..options import Rule
-from .analysis import PairAnalysis, warn_of_no_variance
+from .analysis import NO_VARIANCE_ADVICE, PairAnalysis, warn_of_no_variance
 from .censoring_weights import WEIGHTS_RULE, WeightedAnalysis, censoring_problem
 from .permutations import EXACTNESS, permutation_test, subjects_to_permute
 from .wording import assumption_note, common_name, kernel_label, meaning_of_sign
@@ -30,7 +30,7 @@ class QuasiIndependenceTest(CohortTest):
     """Test whether entry time and event time are quasi-independent.
 
     The statistic sums ``g(entry_i, entry_j) * h(exit_i, exit_j)`` over the pairs whose order of
-    failure can be observed (Choi, Tsai and Paik, arXiv:1709.03555). The default is Tsai's
+    failure can be observed (Choi, Tsai and Paik 2017). The default is Tsai's
     conditional Kendall's tau. The test is marginal: it ignores covariates.
 
     Parameters
@@ -85,6 +85,21 @@ class QuasiIndependenceTest(CohortTest):
     n_permutations_, monte_carlo_error_ : int, float
         With ``method="permutation"``; the error is 0 if all permutations were used.
 
+    References
+    ----------
+    Choi, Tsai and Paik (2017). A general class of quasi-independence tests for left-truncated
+    right-censored data. arXiv:1709.03555.
+
+    Tsai (1990). Testing the assumption of independence of truncation time and failure time.
+    Biometrika 77, 169-177.
+
+    Austin and Betensky (2014). Eliminating bias due to censoring in Kendall's tau estimators for
+    quasi-independence of truncation and failure. Computational Statistics & Data Analysis 73,
+    16-26.
+
+    The variance within strata, the interval and the tie rule ``"half"`` are ours: see
+    "The U-statistics" in docs/methods.md.
+
     Examples
     --------
     >>> from qi_sklearn import QuasiIndependenceTest, datasets
@@ -135,11 +150,7 @@ class QuasiIndependenceTest(CohortTest):
             )
         analysis = self._analysis(cohort)
         totals, result = analysis.run(self.g, self.h)
-        if self.censoring_weights and (
-            problem := censoring_problem(cohort.index, self.censoring_weights, self.tied_censoring)
-        ):
-            warn(problem, StudyDesignWarning)
-            self._input_notes = [*cohort.notes, problem]
+        self._check_censoring_weights(cohort)
         if self.method == "permutation":
             self._permute(analysis, totals)
         else:
@@ -148,7 +159,8 @@ class QuasiIndependenceTest(CohortTest):
             if math.isnan(self.z_):
                 warn_of_no_variance()
         self.statistic_ = self.z_**2
-        self.estimate_, self.standard_error_ = result.estimate, result.standard_error
+        self.estimate_ = result.estimate
+        self.standard_error_ = result.standard_error
         margin = normal_quantile(self.alpha) * result.standard_error
         bound = 1.0 if (self.g, self.h) == ("sign", "sign") else math.inf
         self.confidence_interval_ = (
@@ -168,13 +180,23 @@ class QuasiIndependenceTest(CohortTest):
             )
         return WeightedAnalysis.of(cohort, self.censoring_weights, self.tied_censoring)
 
+    def _check_censoring_weights(self, cohort: Cohort) -> None:
+        if self.censoring_weights is None:
+            return
+        problem = censoring_problem(cohort.index, self.censoring_weights, self.tied_censoring)
+        if problem is not None:
+            warn(problem, StudyDesignWarning)
+            self._input_notes = [*cohort.notes, problem]
+
     def _permute(self, analysis: PairAnalysis, totals: PairTotals) -> None:
         index = subjects_to_permute(analysis.index)
+        statistic = pair_total(index, self.g, self.h, analysis.share)
         result = permutation_test(
-            index, pair_total(index, self.g, self.h, analysis.share), self.alternative,
+            index, statistic, self.alternative,
             n_resamples=self.n_resamples, random_state=self.random_state, n_jobs=self.n_jobs,
         )  # fmt: skip
-        spread = math.sqrt(result.mean_square) or math.inf
+        # If every permutation gives 0, so does z.
+        spread = math.sqrt(result.mean_square) if result.mean_square else math.inf
         self.z_ = analysis.checked_across_tie_rules(
             totals, lambda share: totals.statistic(share).total / spread
         )
@@ -197,16 +219,14 @@ class QuasiIndependenceTest(CohortTest):
     def _table(self) -> pd.DataFrame:
         """The test and the estimate, as one row."""
         level = format_level(self.alpha)
+        lower, upper = self.confidence_interval_
         return self._summary_frame(
             self.statistic_,
             kernel_label(self.g, self.h),
             z=self.z_,
             estimate=self.estimate_,
             se=self.standard_error_,
-            **{
-                f"lower {level}": self.confidence_interval_[0],
-                f"upper {level}": self.confidence_interval_[1],
-            },
+            **{f"lower {level}": lower, f"upper {level}": upper},
             correlation=self.correlation_,
         )
 
@@ -228,7 +248,7 @@ class QuasiIndependenceTest(CohortTest):
             meaning_of_sign(self.estimate_, self.g, self.h, self.target),
         ]
         if math.isnan(self.p_value_):
-            notes[0] += ' The variance estimate is not positive; use method="permutation".'
+            notes[0] += f" The variance estimate is not positive. {NO_VARIANCE_ADVICE}"
         if self.h != "sign" and self.n_events_ < self.n_samples_:
             notes.append(assumption_note(self.target))
         if self.n_events_ < _EVENTS_FOR_INTERVAL:

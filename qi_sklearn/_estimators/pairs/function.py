@@ -6,7 +6,8 @@ import pandas as pd
 from lifelines.statistics import StatisticalResult
 from numpy.typing import ArrayLike
 
-from ..._input.target import outcome_from_values
+from ..._input.columns import Column
+from ..._input.target import Outcome, check_same_rows
 from ..._numerics.kernels import Kernel
 from ..._stored import stored
 from ..base import bits
@@ -60,6 +61,11 @@ def quasi_independence_test(
         With `p_value` and `test_statistic`, and also `z`, `estimate`, `standard_error`,
         `confidence_interval`, `n_samples` and `n_dropped`.
 
+    References
+    ----------
+    Choi, Tsai and Paik (2017). A general class of quasi-independence tests for left-truncated
+    right-censored data. arXiv:1709.03555. `QuasiIndependenceTest` has the others.
+
     Examples
     --------
     >>> from qi_sklearn import datasets, quasi_independence_test
@@ -67,14 +73,17 @@ def quasi_independence_test(
     >>> round(quasi_independence_test(men["exit"], men["event"], entry=men["entry"]).p_value, 3)
     0.046
     """
-    test = QuasiIndependenceTest(g, h, **options).fit(
-        None,
-        outcome_from_values(entry, durations, event_observed),
-        strata=strata,
-        sample_weight=weights,
-        id_col=id_col,
+    # Errors name each array as this function does.
+    outcome = Outcome(
+        Column.from_values(entry, "entry"),
+        Column.from_values(durations, "durations"),
+        None if event_observed is None else Column.from_values(event_observed, "event_observed"),
     )
+    check_same_rows(outcome)
+    test = QuasiIndependenceTest(g, h, **options)
+    test.fit(None, outcome, strata=strata, sample_weight=weights, id_col=id_col)
     is_permuted = test.method == "permutation"
+    notes = {"notes": " ".join(test._input_notes)} if test._input_notes else {}
     result = Result(
         test.p_value_,
         test.statistic_,
@@ -90,7 +99,7 @@ def quasi_independence_test(
         confidence_interval=test.confidence_interval_,
         n_samples=test.n_samples_,
         n_dropped=test.n_dropped_,
-        **({"notes": " ".join(test._input_notes)} if test._input_notes else {}),
+        **notes,
     )
     result._log_p = test._log_p
     return result

@@ -1,4 +1,13 @@
-"""Run a permutation test: in tasks for joblib, each with a random stream of its own."""
+"""Run a permutation test: in tasks for joblib, each with a random stream of its own.
+
+References
+----------
+Tsai (1990). Testing the assumption of independence of truncation time and failure time.
+Biometrika 77, 169-177.
+
+Efron and Petrosian (1992). A simple test of independence for truncated data with applications to
+redshift surveys. The Astrophysical Journal 399, 345-352.
+"""
 
 import math
 from dataclasses import dataclass
@@ -72,21 +81,27 @@ def permutation_test(
     random_state: Any,
     n_jobs: int | None,
 ) -> PermutationResult:
-    sampler, observed = Sampler.of(index), float(statistic(index.level[None, :])[0])
+    observed = float(statistic(index.level[None, :])[0])
+    sampler = Sampler.of(index)
     n_valid = sampler.count_up_to(n_resamples)
-    count, size = n_valid or n_resamples, max(_COST_PER_TASK // statistic.cost, 1)
+    is_exhaustive = n_valid is not None
+    count = n_resamples if n_valid is None else n_valid
+    entropy = None if is_exhaustive else _entropy(random_state)
+
+    size = max(_COST_PER_TASK // statistic.cost, 1)
     tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
-    run = partial(_evaluate, sampler, statistic, None if n_valid else _entropy(random_state))
+    run = partial(_evaluate, sampler, statistic, entropy)
     null = np.concatenate(
         run_tasks(run, tasks, n_jobs=n_jobs, description="Permutations", prefer="threads")
     )
+
     mean_square = float(np.mean(null**2))
     orient = {"two-sided": np.abs, "greater": np.positive, "less": np.negative}[alternative]
     # Ties count against rejection, also when rounding has split them.
     tolerance = _TIE_TOLERANCE * max(abs(observed), math.sqrt(mean_square))
     n_extreme = int((orient(null) >= orient(observed) - tolerance).sum())
-    p_value = n_extreme / count if n_valid else (1 + n_extreme) / (1 + count)
-    return PermutationResult(p_value, count, n_valid is not None, mean_square)
+    p_value = n_extreme / count if is_exhaustive else (1 + n_extreme) / (1 + count)
+    return PermutationResult(p_value, count, is_exhaustive, mean_square)
 
 
 def _entropy(random_state: Any) -> int:

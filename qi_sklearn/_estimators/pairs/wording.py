@@ -27,10 +27,10 @@ def common_name(g: Kernel, h: Kernel, censoring_weights: str | None = None) -> s
 
 def meaning_of_sign(estimate: float, g: Kernel, h: Kernel, target: str) -> str:
     if estimate == 0:
-        return "The estimate is zero: this sample leans neither way."
-    sign, timing, hazard = (
-        ("positive", "later", "lower") if estimate > 0 else ("negative", "earlier", "higher")
-    )
+        return "The estimate is zero: this sample shows no trend."
+    sign = "positive" if estimate > 0 else "negative"
+    timing = "later" if estimate > 0 else "earlier"
+    hazard = "lower" if estimate > 0 else "higher"
     outcome = "events" if target == "event" else "censoring"
     proviso = "" if isinstance(g, str) and isinstance(h, str) else ", if g and h rise with time"
     return (
@@ -46,7 +46,7 @@ def assumption_note(target: str) -> str:
             "quasi-independent (Assumption 3B with the roles exchanged)."
         )
     return (
-        "As h is not the sign, this test leans on Assumption 3B: that entry and censoring times "
+        "As h is not the sign, this test relies on Assumption 3B: that entry and censoring times "
         "are quasi-independent. That fails when follow-up has a set length, and the test then "
         'raises false alarms. Check it with target="censoring", or use h="sign".'
     )

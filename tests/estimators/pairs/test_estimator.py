@@ -292,9 +292,9 @@ def test_summary_explains_the_test(men, capsys):
     assert "conditional Kendall's tau" in text
     assert "later entry goes with later events" in text
     assert "3B" not in text
-    for frame, leans_on_3b in ((men, True), (men.assign(event=1), False)):
+    for frame, needs_3b in ((men, True), (men.assign(event=1), False)):
         fit(QuasiIndependenceTest("rank", "rank"), frame).print_summary()
-        assert ("3B" in capsys.readouterr().out) == leans_on_3b
+        assert ("3B" in capsys.readouterr().out) == needs_3b
 
 
 def test_function_form(men):
