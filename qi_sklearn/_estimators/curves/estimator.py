@@ -146,7 +146,14 @@ class SurvivalCurve(CohortEstimator):
             labels, estimates = labels[order], [estimates[k] for k in order]
         self._labels, self._covariates = labels, cohort.coding.sources
         self._tables = [estimate.table for estimate in estimates]
-        self._figures = [estimate.counts | estimate.parameters for estimate in estimates]
+        self._figures = [
+            {
+                "n_subjects": estimate.stratum.n_subjects,
+                "n_events": estimate.stratum.count(estimate.stratum.cohort.index.event),
+                **estimate.parameters,
+            }
+            for estimate in estimates
+        ]
         self._is_robust = cohort.needs_robust_variance
 
     def _side_by_side(self, times: np.ndarray | None, columns: slice) -> pd.DataFrame:

@@ -12,17 +12,13 @@ from ..._input.messages import counted
 from ..._numerics.curves.curve import Curve, Span
 from ..._numerics.curves.life_table import LifeTable
 from ..._numerics.curves.product_limit import log_log_limits, log_variance, product_limit
-from ..._numerics.jit import Floats
+from ..._numerics.jit import Flags, Floats
 from ..._numerics.tails import normal_quantile
+from ..._spelling import option
 from ..._warn import silenced, warn
-from ...exceptions import (
-    InvalidDataError,
-    ModelFitWarning,
-    QiSklearnError,
-    StudyDesignWarning,
-)
+from ...exceptions import InvalidDataError, ModelFitWarning, QiSklearnError, StudyDesignWarning
 from ..base import joined_for_pairs
-from .bootstrap import Bootstrap, Refit
+from .bootstrap import Bootstrap, Refit, Spread
 from .cox_models import fit_standardised
 from .members import each_stratum, unit_codes
 from .pair_models import fit_clayton, fit_transformation
@@ -34,21 +30,46 @@ _PAIR_MODELS = {"clayton": fit_clayton, "transformation": fit_transformation}
 _CLUSTERS_FOR_PLAIN_LIMITS = 20
 _SHARE_OF_RESAMPLES_NEEDED = 0.8
 _SHARE_OF_RESAMPLES_EXPECTED = 0.95
-Limits = Floats | tuple[Floats, Floats] | None  # lower and upper
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """The rows of one curve, and the period that they can carry it over."""
+
+    cohort: Cohort
+    table: LifeTable
+    span: Span
+
+    @property
+    def _rows(self) -> slice:
+        return slice(*np.searchsorted(self.cohort.index.exit, self.span, "right"))
+
+    @property
+    def n_subjects(self) -> int:
+        counts, subjects = self.cohort.index.counts[self._rows], self.cohort.subjects
+        if subjects is not None:
+            counts = counts[np.unique(subjects[self._rows], return_index=True)[1]]
+        return int(counts.sum())
+
+    def count(self, is_counted: Flags) -> int:
+        """How many of the marked rows end within the span."""
+        return int(self.cohort.index.counts[self._rows] @ is_counted[self._rows])
 
 
 @dataclass(frozen=True)
 class Estimate:
+    stratum: Stratum
     table: pd.DataFrame  # survival, lower and upper: at the start, at each step, and at the end
-    counts: dict[str, int]
     parameters: dict[str, float]
+    area_errors: Floats | None = None  # from resamples: of the area up to each row of the table
 
 
 def check_number_of_curves(cohort: Cohort, role: str) -> None:
     if cohort.index.n_strata > MAX_CURVES:
         raise InvalidDataError(
-            f"{role}= asks for {cohort.index.n_strata:,} curves, and the limit is {MAX_CURVES}. "
-            "Use coarser groups; give families or centres as cluster_col."
+            f"{option(role)} asks for {cohort.index.n_strata:,} curves, and the limit is "
+            f"{MAX_CURVES}. Use coarser groups; give families or centres as "
+            f"{option('cluster_col')}."
         )
 
 
@@ -57,35 +78,67 @@ def estimate_curves(
 ) -> list[Estimate]:
     if method in _PAIR_MODELS:
         cohort = joined_for_pairs(cohort)
-    cohort.require_events()
-    parts = each_stratum(cohort)
-    tables = [LifeTable.of(part.index) for part in parts]
-    spans = _spans(parts, tables, start, method)
     has_limits = method == "kaplan-meier" or bootstrap.n_resamples > 0
-    if has_limits and cohort.clusters is not None:
-        _check_clusters(min(part.n_clusters for part in parts))
-
-    curves: list[Curve] = []
-    limits: list[Limits] = []
+    strata = split_into_strata(cohort, start, method, has_limits=has_limits)
+    if method == "kaplan-meier":
+        return [kaplan_meier(stratum, alpha) for stratum in strata]
     if method in COX_METHODS:
+        spans = [stratum.span for stratum in strata]
         curves, refit = fit_standardised(cohort, spans, with_entry=method == "cox-entry")
-        limits = _resampled_limits(cohort, curves, refit, alpha, bootstrap)
-    else:
-        for part, table, span in zip(parts, tables, spans, strict=True):
-            if method == "kaplan-meier":
-                lines = table.event_lines(*span)
-                curve = Curve(table.time.take(lines), product_limit(table, lines))
-                log_error = np.sqrt(log_variance(table, lines, unit_codes(part)))
-                limits.append(log_log_limits(curve.survival, log_error, normal_quantile(alpha)))
-            else:
-                with _naming(in_stratum(part, 0)):
-                    curve, refit = _PAIR_MODELS[method](part, table, span)
-                limits += _resampled_limits(part, [curve], refit, alpha, bootstrap)
-            curves.append(curve)
-    return [
-        Estimate(_with_limits(curve, pair, span), _counts(part, span), curve.parameters)
-        for part, span, curve, pair in zip(parts, spans, curves, limits, strict=True)
-    ]
+        return _resampled(cohort, strata, curves, refit, alpha, bootstrap)
+    estimates = []
+    for stratum in strata:
+        with _naming(in_stratum(stratum.cohort, 0)):
+            curve, refit = _PAIR_MODELS[method](stratum.cohort, stratum.table, stratum.span)
+        estimates += _resampled(stratum.cohort, [stratum], [curve], refit, alpha, bootstrap)
+    return estimates
+
+
+def split_into_strata(
+    cohort: Cohort, start: float | None, method: str, *, has_limits: bool
+) -> list[Stratum]:
+    """Refuses a stratum that can carry no curve, and warns of one that begins thinly."""
+    cohort.require_events()
+    strata, better_starts = [], {}
+    for part in each_stratum(cohort):
+        table, place = LifeTable.of(part.index), in_stratum(part, 0)
+        with _naming(place):
+            reach = find_reach(table, start, method)
+            if reach.problem:
+                warn(reach.problem, StudyDesignWarning)
+        if reach.better_start is not None:
+            better_starts[reach.better_start] = place
+        strata.append(Stratum(part, table, reach.span))
+    if better_starts:
+        latest = max(better_starts)
+        warn(better_starts[latest] + thin_start(latest), StudyDesignWarning)
+    if has_limits and cohort.clusters is not None:
+        _check_clusters(min(stratum.cohort.n_clusters for stratum in strata))
+    return strata
+
+
+def kaplan_meier(stratum: Stratum, alpha: float) -> Estimate:
+    table = stratum.table
+    lines = table.event_lines(*stratum.span)
+    survival = product_limit(table, lines)
+    log_error = np.sqrt(log_variance(table, lines, unit_codes(stratum.cohort)))
+    lower, upper = log_log_limits(survival, log_error, normal_quantile(alpha))
+    columns = {"survival": survival, "lower": lower, "upper": upper}
+    return Estimate(stratum, step_table(table.time.take(lines), columns, stratum.span, 1.0), {})
+
+
+def step_table(
+    steps: Floats, columns: dict[str, Floats], span: Span, at_start: float
+) -> pd.DataFrame:
+    """The columns have a value at each step; add a row for the start, and one for the end."""
+    n_steps = len(steps)
+    ends = [] if n_steps and steps[-1] >= span.end else [span.end]
+    times = np.concatenate([[span.start], steps, ends])
+    values = np.full((len(columns), len(times)), at_start)
+    for row, column in zip(values, columns.values(), strict=True):
+        row[1 : n_steps + 1] = column
+    values[:, -1] = values[:, n_steps]
+    return pd.DataFrame(values.T, pd.Index(times, name="time"), list(columns), copy=False)
 
 
 @contextmanager
@@ -100,27 +153,11 @@ def _naming(place: str) -> Iterator[None]:
         warn(place + message, category)
 
 
-def _spans(
-    parts: list[Cohort], tables: list[LifeTable], start: float | None, method: str
-) -> list[Span]:
-    reaches = []
-    for part, table in zip(parts, tables, strict=True):
-        with _naming(in_stratum(part, 0)):
-            reaches.append(find_reach(table, start, method))
-            if reaches[-1].problem:
-                warn(reaches[-1].problem, StudyDesignWarning)
-    thin = [(r.better_start, k) for k, r in enumerate(reaches) if r.better_start is not None]
-    if thin:
-        later, stratum = max(thin)
-        warn(in_stratum(parts[stratum], 0) + thin_start(later), StudyDesignWarning)
-    return [reach.span for reach in reaches]
-
-
 def _check_clusters(fewest: int) -> None:
     if fewest < 2:
         raise InvalidDataError(
-            "A curve that rests on one cluster has no limits. Leave out cluster_col, or use "
-            "groups that each hold several clusters."
+            f"A curve that rests on one cluster has no limits. Leave out {option('cluster_col')}, "
+            "or use groups that each hold several clusters."
         )
     if fewest < _CLUSTERS_FOR_PLAIN_LIMITS:
         warn(
@@ -129,43 +166,40 @@ def _check_clusters(fewest: int) -> None:
         )
 
 
-def _resampled_limits(
-    cohort: Cohort, curves: list[Curve], refit: Refit, alpha: float, bootstrap: Bootstrap
-) -> list[Limits]:
-    if not (n_asked := bootstrap.n_resamples):
-        return [None] * len(curves)
-    limits: list[Limits] = []
-    for stratum, (pair, n_done) in enumerate(bootstrap.limits(cohort, curves, refit, alpha)):
-        is_enough = n_done >= _SHARE_OF_RESAMPLES_NEEDED * n_asked
-        limits.append(pair if is_enough else None)
-        if n_done < _SHARE_OF_RESAMPLES_EXPECTED * n_asked:
+def _resampled(
+    cohort: Cohort,
+    strata: list[Stratum],
+    curves: list[Curve],
+    refit: Refit,
+    alpha: float,
+    bootstrap: Bootstrap,
+) -> list[Estimate]:
+    if not bootstrap.n_resamples:
+        return [_estimate(s, curve, None) for s, curve in zip(strata, curves, strict=True)]
+    ends = [stratum.span.end for stratum in strata]
+    spreads = bootstrap.spreads(cohort, curves, ends, refit, alpha)
+    estimates, n_asked = [], bootstrap.n_resamples
+    for stratum, curve, spread in zip(strata, curves, spreads, strict=True):
+        is_enough = spread.n_done >= _SHARE_OF_RESAMPLES_NEEDED * n_asked
+        estimates.append(_estimate(stratum, curve, spread if is_enough else None))
+        if spread.n_done < _SHARE_OF_RESAMPLES_EXPECTED * n_asked:
             outcome = "the limits may be too narrow" if is_enough else "there are no limits"
             warn(
-                f"{in_stratum(cohort, stratum)}{n_asked - n_done:,} of {n_asked:,} resamples gave "
-                f"no curve, so {outcome}. The fit is fragile; a later start= may steady it.",
+                f"{in_stratum(stratum.cohort, 0)}{n_asked - spread.n_done:,} of {n_asked:,} "
+                f"resamples gave no curve, so {outcome}. The fit is fragile; a later "
+                f"{option('start')} may steady it.",
                 ModelFitWarning,
             )
-    return limits
+    return estimates
 
 
-def _with_limits(curve: Curve, limits: Limits, span: Span) -> pd.DataFrame:
-    n_steps = len(curve.times)
-    is_censored_last = not n_steps or curve.times[-1] < span.end
-    times = np.concatenate([[span.start], curve.times, [span.end] * int(is_censored_last)])
-    values = np.full((3, len(times)), np.nan)
-    values[0, 0], values[0, 1 : n_steps + 1] = 1.0, curve.survival
-    if limits is not None:
-        values[1:, 0], values[1:, 1 : n_steps + 1] = 1.0, limits
-    values[:, -1] = values[:, n_steps]
-    columns = ["survival", "lower", "upper"]
-    return pd.DataFrame(values.T, pd.Index(times, name="time"), columns, copy=False)
-
-
-def _counts(part: Cohort, span: Span) -> dict[str, int]:
-    index = part.index
-    rows = slice(*np.searchsorted(index.exit, span, "right"))
-    counts = index.counts[rows]
-    n_events = counts[index.event[rows]].sum()
-    if part.subjects is not None:
-        counts = counts[np.unique(part.subjects[rows], return_index=True)[1]]
-    return {"n_subjects": int(counts.sum()), "n_events": int(n_events)}
+def _estimate(stratum: Stratum, curve: Curve, spread: Spread | None) -> Estimate:
+    columns = {"survival": curve.survival}
+    if spread is None:
+        table = step_table(curve.times, columns, stratum.span, 1.0)
+        return Estimate(stratum, table.assign(lower=np.nan, upper=np.nan), curve.parameters)
+    columns |= {"lower": spread.lower, "upper": spread.upper}
+    table = step_table(curve.times, columns, stratum.span, 1.0)
+    # No resample departs from 1 before the first step.
+    area_errors = np.append([0.0, 0.0], spread.area_errors)[: len(table)]
+    return Estimate(stratum, table, curve.parameters, area_errors)

@@ -1,5 +1,7 @@
 """Subjects and strata among the rows of a cohort."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -48,6 +50,14 @@ def each_stratum(cohort: Cohort) -> list[Cohort]:
         )
         for rows in np.split(np.arange(index.n_rows), index.stratum_starts[1:-1])
     ]  # fmt: skip
+
+
+def without_strata(cohort: Cohort) -> Cohort:
+    index, plain = cohort.index, replace(cohort, stratum_labels=None)
+    if index.n_strata == 1:
+        return plain
+    rows = np.arange(index.n_rows)
+    return plain.with_rows(rows, index.entry, index.exit, index.event, index.spells)
 
 
 def label_order(labels: pd.Index) -> Integers:

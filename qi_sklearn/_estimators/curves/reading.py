@@ -23,11 +23,15 @@ def read_times(times: ArrayLike) -> Floats:
     return values
 
 
-def values_at(table: pd.DataFrame, times: Floats) -> Floats:
-    """Survival and its limits. Past the end they are NaN, unless the curve has reached 0."""
+def values_at(table: pd.DataFrame, times: Floats, *, is_complete: bool | None = None) -> Floats:
+    """A row for each time. Past the end it is NaN, unless everyone has had the event by then.
+
+    By default, that is when the first column has reached 0.
+    """
     steps = table.index.to_numpy()
     values = table.to_numpy()[(np.searchsorted(steps, times, "right") - 1).clip(0)]
-    values[(times > steps[-1]) & (values[:, 0] > 0)] = np.nan
+    if not (table.iloc[-1, 0] == 0 if is_complete is None else is_complete):
+        values[times > steps[-1]] = np.nan
     return values
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..index import RiskSetIndex
-from ..jit import Floats, Integers
+from ..jit import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,13 @@ class LifeTable:
         first = self.line_after(start)
         return first + np.flatnonzero(self.n_events[first : self.line_after(end)])
 
+    def weight_of(self, is_counted: Flags) -> Floats:
+        """Per line, the weight of the marked rows that end at it."""
+        return _group_sums(self.index, self.index.weight * is_counted)
+
     def censoring_survival(self) -> Floats:
         """exp(−Nelson-Aalen) of censoring: just before each line, and then after the last."""
-        n_censored = _group_sums(self.index, self.index.weight * self.index.is_censored)
+        n_censored = self.weight_of(self.index.is_censored)
         steps = n_censored / np.where(n_censored > 0, self.n_surviving, 1.0)
         return np.exp(-np.append(0.0, np.cumsum(steps)))
 

@@ -1,8 +1,15 @@
-"""The Kaplan-Meier curve with delayed entry, its variances and its log-log limits."""
+"""The Kaplan-Meier curve with delayed entry, its variances and its log-log limits.
+
+References
+----------
+Kaplan and Meier (1958), Journal of the American Statistical Association 53, 457-481.
+Tsai, Jewell and Wang (1987), Biometrika 74, 883-886: delayed entry.
+"""
 
 import numpy as np
 
-from ..jit import Flags, Floats, Integers, compiled
+from ..jit import Floats, Integers
+from .jackknife import at_events, squared_influences
 from .life_table import LifeTable
 
 
@@ -10,23 +17,26 @@ def product_limit(table: LifeTable, lines: Integers) -> Floats:
     return np.cumprod(table.n_surviving.take(lines) / table.n_at_risk.take(lines))
 
 
-def log_variance(table: LifeTable, lines: Integers, units: Integers | None) -> Floats:
+def per_survivor(table: LifeTable, lines: Integers) -> Floats:
+    """1 / (n − d), which is what one more event takes from log S; 0 where nobody survives."""
+    n_surviving = table.n_surviving.take(lines)
+    return np.divide(1.0, n_surviving, out=np.zeros(len(lines)), where=n_surviving > 0)
+
+
+def log_variance(
+    table: LifeTable, lines: Integers, units: Integers | None, scale: Floats | float = 1.0
+) -> Floats:
     """Of log S at these lines: Greenwood's, or given each row's unit, the robust one.
 
     That is the sum over units of (Σ (dN − Y d/n) / (n − d))², the infinitesimal jackknife.
+    With a `scale` for each line, it is the variance of Σ scale × Δ log S.
     """
-    n_surviving = table.n_surviving.take(lines)
-    per_event = np.divide(1.0, n_surviving, out=np.zeros(len(lines)), where=n_surviving > 0)
-    per_member = per_event * table.n_events.take(lines) / table.n_at_risk.take(lines)
+    jumps = scale * per_survivor(table, lines)
+    drifts = jumps * table.n_events.take(lines) / table.n_at_risk.take(lines)
     if units is None:
-        return np.cumsum(per_member)
-    index, variance = table.index, np.empty(len(lines))
-    _sum_squared_influences(
-        units.astype(np.int32, copy=False), index.weight, index.event, index.by_entry,
-        index.n_entered, index.group_starts, lines, per_event, per_member,
-        np.zeros((units.max() + 1, 2)), variance,
-    )  # fmt: skip
-    return variance.clip(0)
+        return np.cumsum(scale * drifts)
+    index = table.index
+    return squared_influences(index, lines, units, at_events(index, lines, jumps), drifts)
 
 
 def log_log_limits(survival: Floats, log_error: Floats, margin: float) -> tuple[Floats, Floats]:
@@ -36,48 +46,3 @@ def log_log_limits(survival: Floats, log_error: Floats, margin: float) -> tuple[
         factor = np.where(survival < 1, np.exp(-margin * log_error / log), 1.0)
         log[survival <= 0] = np.nan
         return np.exp(log * factor), np.exp(log / factor)
-
-
-@compiled
-def _sum_squared_influences(
-    units: Integers,
-    weight: Floats,
-    event: Flags,
-    by_entry: Integers,
-    n_entered: Integers,
-    group_starts: Integers,
-    lines: Integers,
-    per_event: Floats,
-    per_member: Floats,
-    state: Floats,
-    variance: Floats,
-) -> None:
-    # A unit's influence is offset − size × drift, where its size is its weight at risk. All units
-    # drift together, so three sums suffice: of influence², influence × size, and size².
-    offset, size = 0, 1
-    drift = squares = products = size_squares = 0.0
-    entered = left = 0
-    for k in range(len(lines)):
-        line = lines[k]
-        while entered < n_entered[line] or left < group_starts[line]:
-            if entered < n_entered[line]:
-                row = by_entry[entered]
-                change = weight[row]
-                entered += 1
-            else:
-                row, change = left, -weight[left]
-                left += 1
-            unit = units[row]
-            products += change * (state[unit, offset] - state[unit, size] * drift)
-            size_squares += change * (2 * state[unit, size] + change)
-            state[unit, offset] += change * drift
-            state[unit, size] += change
-        drift += per_member[k]
-        squares += per_member[k] * (per_member[k] * size_squares - 2 * products)
-        products -= per_member[k] * size_squares
-        for row in range(group_starts[line], group_starts[line + 1]):
-            unit, jump = units[row], event[row] * weight[row] * per_event[k]
-            squares += jump * (2 * (state[unit, offset] - state[unit, size] * drift) + jump)
-            products += jump * state[unit, size]
-            state[unit, offset] += jump
-        variance[k] = squares
