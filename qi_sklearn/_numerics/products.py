@@ -32,6 +32,16 @@ def side_by_side(*blocks: Floats) -> Floats:
     return joined
 
 
+def column_ranges(matrix: Floats) -> tuple[Floats, Floats]:
+    """The smallest and the largest value of each column."""
+    lowest, highest = np.full(matrix.shape[1], np.inf), np.full(matrix.shape[1], -np.inf)
+    for rows in row_blocks(*matrix.shape):
+        block = matrix[rows].T.copy()  # NumPy is far quicker along rows than down thin columns.
+        lowest = np.minimum(lowest, block.min(axis=1))
+        highest = np.maximum(highest, block.max(axis=1))
+    return lowest, highest
+
+
 def rows_in_order(matrix: Floats, order: Integers) -> Floats:
     """`matrix[order]`, in row order."""
     result = np.empty((len(order), matrix.shape[1]))

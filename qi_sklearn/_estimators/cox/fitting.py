@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..._input.cohort import Cohort, no_comparable_pairs
-from ..._input.messages import counted, listed
+from ..._input.messages import counted, listed, rows_phrase
 from ..._numerics.cox.event_times import EventTimes
 from ..._numerics.cox.newton import CoxFit
 from ..._numerics.cox.sandwich import Units
 from ..._numerics.cox.score import corrected_for_leverage
+from ..._numerics.cox.wild_values import GAP, WildValues
 from ..._numerics.index import TIE_SHARES
 
 MIN_CLUSTERS = 10
@@ -41,11 +42,15 @@ def units_for_tests(cohort: Cohort, fit: CoxFit) -> Units | None:
 
 def robust_reason(cohort: Cohort) -> str:
     reasons = [counted(cohort.n_clusters, "cluster")] if cohort.n_clusters else []
-    return " and ".join(reasons + ["sampling weights"] * cohort.index.is_sampled)
+    if cohort.index.is_sampled:
+        reasons.append("sampling weights")
+    return " and ".join(reasons)
 
 
-def fit_problems(fit: CoxFit, names: list[str]) -> list[str]:
-    labels, problems = np.array(names, dtype=object), []
+def fit_problems(fit: CoxFit, names: list[str], cohort: Cohort | None = None) -> list[str]:
+    """`cohort`, the one that was fitted, lets a message name the caller's rows."""
+    labels = np.array(names, dtype=object)
+    problems = [_wild_problem(wild, names[wild.column], cohort) for wild in fit.wild_values]
     if fit.is_constant.any():
         problems.append(
             f"Left out {listed(labels[fit.is_constant])}: constant within every risk set, so no "
@@ -68,3 +73,16 @@ def fit_problems(fit: CoxFit, names: list[str]) -> list[str]:
             "separation in the covariates; DelayedEntryCox also takes max_iter and a penalizer."
         )
     return problems
+
+
+def _wild_problem(wild: WildValues, name: str, cohort: Cohort | None) -> str:
+    if cohort is None:
+        rows = counted(len(wild.rows), "row")
+    else:
+        rows = rows_phrase(np.bincount(cohort.source_rows[wild.rows]) > 0, None)
+    return (
+        f"The covariate {name!r} is {listed(np.unique(wild.values))} in {rows}, over {GAP} times "
+        f"as far from its median of {wild.median:.4g} as in any other row. The fit takes this as "
+        "given, and one such value can decide a coefficient. If it is a slip or a code for a "
+        "missing value, correct it or leave the row out; if it is real, transform the column."
+    )

@@ -1,6 +1,6 @@
 """Maximise the partial likelihood by Newton steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..products import side_by_side
 from .event_times import EventTimes
 from .likelihood import Derivatives, Means, RiskSets, derivatives, score_residuals
 from .sandwich import Units
+from .wild_values import WildValues, drawn_in, find_wild_values
 
 # Newton's decrement is the squared length of the next step, in standard errors.
 _CONVERGED = 1e-13
@@ -21,6 +22,7 @@ _MOST_STEPS, _MAX_HALVINGS = 50, 30
 _LARGEST_HAZARD = 1e250  # Leaves room to multiply by weights and covariates without overflow.
 _REDUNDANT = 1e-9
 _CONSTANT = 1e-12
+_FIRST_WILD_LIMIT, _WILD_LIMIT_GROWTH = 5.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class CoxFit:
     n_steps: int
     risk_sets: RiskSets
     null_log_likelihood: float
+    wild_values: tuple[WildValues, ...] = ()  # `columns` may hold them drawn in; see `fit_cox`
 
     def for_all_columns(self, units: Units | None = None) -> tuple[Floats, Floats]:
         """The coefficients and their covariance, with 0 and NaN for columns left out.
@@ -82,11 +85,35 @@ def fit_cox(
     max_steps: int = _MOST_STEPS,
     start: Floats | None = None,
 ) -> CoxFit:
+    """A wild value can take exp(xβ) out of floating-point range at a finite maximum.
+
+    But once its row has all or none of the hazard in each of its risk sets, it no longer matters
+    how wild the value is. So it is drawn in, and let out by stages until the fit stops changing.
+    """
     index = times.index
     penalty: Floats = np.zeros(covariates.shape[1])
     if penalizer:
         penalty = penalizer * index.total_weight * _variances(covariates, index.weight)
-    return _maximise(times, index.centred(covariates), ties, start, penalty, max_steps, _CONVERGED)
+
+    def fitted(columns: Floats) -> CoxFit:
+        fit = _maximise(times, index.centred(columns), ties, start, penalty, max_steps, _CONVERGED)
+        return replace(fit, wild_values=tuple(wild_values))
+
+    wild_values = find_wild_values(covariates)
+    farthest = max((wild.distances.max() for wild in wild_values), default=0.0)
+    limit, previous = _FIRST_WILD_LIMIT, None
+    while limit < farthest:
+        fit = fitted(drawn_in(covariates, wild_values, limit))
+        if previous is not None and _are_alike(previous, fit):
+            return fit
+        limit, previous = _WILD_LIMIT_GROWTH * limit, fit
+    return fitted(covariates)
+
+
+def _are_alike(first: CoxFit, second: CoxFit) -> bool:
+    gain = second.risk_sets.log_likelihood - first.risk_sets.log_likelihood
+    variances = [fit.for_all_columns()[1].diagonal() for fit in (first, second)]
+    return abs(gain) < 1e-6 and np.allclose(*variances, rtol=1e-4, atol=0, equal_nan=True)
 
 
 def refit(
