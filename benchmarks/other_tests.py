@@ -1,6 +1,6 @@
 """Size, power and speed of double truncation, weighted tau and the log-rank test.
 
-python benchmarks/other_tests.py [windows] [cohorts] [speed] [--samples N] [--rows N]
+python benchmarks/other_tests.py [windows] [cohorts] [speed] [--samples N] [--large-samples N]
 """
 
 import argparse
@@ -20,7 +20,7 @@ from qi_sklearn.exceptions import QiSklearnWarning, StudyDesignWarning
 from qi_sklearn.power import rejection_rates
 
 WEIGHTS = ["all-pairs", "event-pairs"]
-LARGE = 20_000  # Designs of this size get a quarter of the samples.
+LARGE = 20_000
 
 
 def windows(
@@ -37,7 +37,8 @@ def windows(
     if times == "narrowed":
         recorded += np.array([[1], [0], [-1]])
     selecting = exact if times == "rounded" else recorded
-    rows = np.flatnonzero((np.diff(selecting, axis=0) >= 0).all(axis=0))[:n_samples]
+    is_in_window = (np.diff(selecting, axis=0) >= 0).all(axis=0)
+    rows = np.flatnonzero(is_in_window)[:n_samples]
     return pd.DataFrame(recorded[:, rows].T, columns=["entry", "exit", "cutoff"]).assign(event=1)
 
 
@@ -57,9 +58,19 @@ def print_row(*cells: object) -> None:
     print(f"| {' | '.join(shown)} |", flush=True)
 
 
-def rates(draw: Callable, tests: object, n: int, n_simulations: int, **options: object) -> list:
-    runs = max(n_simulations // (4 if n >= LARGE else 1), 1)
-    table = rejection_rates(draw, tests, n_samples=n, n_simulations=runs, random_state=0, **options)
+def n_cohorts(n: int, options: argparse.Namespace) -> int:
+    return options.large_samples if n >= LARGE else options.samples
+
+
+def rates(draw: Callable, tests: object, n: int, options: argparse.Namespace, **roles: str) -> list:
+    table = rejection_rates(
+        draw,
+        tests,
+        n_samples=n,
+        n_simulations=n_cohorts(n, options),
+        fit_params=roles,
+        random_state=0,
+    )
     return table["rejection_rate"].tolist()
 
 
@@ -75,11 +86,11 @@ def simulate_windows(options: argparse.Namespace) -> None:
         "the same, narrowed": partial(windows, times="narrowed"),
         "entry_effect=0.5": partial(make_left_truncated, "double-truncation", entry_effect=0.5),
     }
-    sizes, roles = [30, 100, 400, LARGE], {"cutoff_col": "cutoff"}
+    sizes = [30, 100, 400, LARGE]
     print_row("design", *sizes)
     for name, draw in designs.items():
-        run = partial(rates, draw, DoubleTruncationTest(), fit_params=roles)
-        print_row(name, *(run(n, options.samples)[0] for n in sizes))
+        run = partial(rates, draw, DoubleTruncationTest(), cutoff_col="cutoff")
+        print_row(name, *(run(n, options)[0] for n in sizes))
 
 
 def share_warned(draw: Callable, n: int, n_simulations: int, rule: str) -> float:
@@ -97,7 +108,8 @@ def simulate_cohorts(options: argparse.Namespace) -> None:
     def paper(name: str) -> Callable:
         return partial(make_left_truncated, name, censoring=0.4)
 
-    visits, rounded = (partial(coarse, is_discrete=flag) for flag in (True, False))
+    visits = partial(coarse, is_discrete=True)
+    rounded = partial(coarse, is_discrete=False)
     designs = [
         *[(name, paper(name), 400, "exclude") for name in ("exponential-null", "normal-null")],
         ("exponential-null", paper("exponential-null"), LARGE, "exclude"),
@@ -116,8 +128,8 @@ def simulate_cohorts(options: argparse.Namespace) -> None:
         tests = [QuasiIndependenceTest(*pair.split("/"), tied_censoring=rule) for pair in kernels]
         tests += [QuasiIndependenceTest(censoring_weights=w, tied_censoring=rule) for w in WEIGHTS]
         tests.append(CoxScoreTest("risk-set-savage", tied_censoring=rule))
-        warned = share_warned(draw, n, max(options.samples // (20 if n >= LARGE else 4), 1), rule)
-        print_row(name, n, *rates(draw, tests, n, options.samples), warned)
+        warned = share_warned(draw, n, max(n_cohorts(n, options) // 4, 1), rule)
+        print_row(name, n, *rates(draw, tests, n, options), warned)
 
 
 def time_tests(options: argparse.Namespace) -> None:
@@ -152,6 +164,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
     parser.add_argument("--samples", type=int, default=2000, help="cohorts for each rate")
+    parser.add_argument("--large-samples", type=int, default=500, help="the same, at n = 20,000")
     parser.add_argument("--rows", type=int, default=10**6, help="rows for the timings")
     parser.add_argument("--cpu-time", action="store_true", help="for a busy machine")
     arguments = parser.parse_args()

@@ -17,7 +17,8 @@ def test_reporting_delays_tells_a_real_trend_from_truncation(capsys):
 
 def test_the_benchmark_prints_its_three_tables(capsys, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    monkeypatch.setattr(sys, "argv", ["other_tests.py", "--samples", "2", "--rows", "3000"])
+    command = "other_tests.py --samples 2 --large-samples 1 --rows 3000"
+    monkeypatch.setattr(sys, "argv", command.split())
     runpy.run_path(str(ROOT / "benchmarks" / "other_tests.py"), run_name="__main__")
     tables = [table.splitlines() for table in capsys.readouterr().out.strip().split("\n\n")]
     assert list(map(len, tables)) == [10, 13, 11]
