@@ -2,7 +2,8 @@
 
     python examples/efficiency_table.py [--n-simulations 200] [--n-samples 20000] [--n-jobs 2]
 
-Every figure is a Pitman efficiency relative to the conditional Kendall's tau.
+Every figure is a Pitman efficiency relative to the conditional Kendall's tau. The simulated ones
+come from the shift in z between beta = 0.05 and -0.05, in the same subjects.
 """
 
 import argparse

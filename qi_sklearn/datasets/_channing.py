@@ -23,9 +23,10 @@ def load_channing_house(clean: bool = True) -> pd.DataFrame:
         The columns are ``sex`` ("Female" or "Male"), ``entry`` and ``exit`` (ages in months)
         and ``event`` (1 for a death, 0 for a resident who left or outlived the study).
 
-    Notes
-    -----
-    The data is that of Hyde (1980), as distributed in the R package ``boot``.
+    References
+    ----------
+    Hyde (1980). Testing survival with incomplete observations. In Biostatistics Casebook, 31-46.
+    Wiley. The data is as distributed in the R package ``boot``.
 
     Examples
     --------

@@ -81,6 +81,13 @@ def make_left_truncated(
     of L and X. Its rate is solved for by quadrature. In the normal scenarios many events
     precede time zero, so for a share above one half the censoring starts earlier instead.
 
+    References
+    ----------
+    Choi, Tsai and Paik (2017). A general class of quasi-independence tests for left-truncated
+    right-censored data. arXiv:1709.03555.
+
+    The other six designs are ours.
+
     Examples
     --------
     >>> from qi_sklearn.datasets import make_left_truncated

@@ -28,7 +28,8 @@ def enrol(population: Population, n_samples: int, rng: np.random.Generator) -> C
         draws_per_subject = (n_drawn + 1) / (n_enrolled + 1)
         size = min(int(1.2 * n_missing * draws_per_subject) + 16, _MAX_BATCH)
         batch = population(rng, size)
-        is_seen = (batch["entry"] < batch["exit"]) & (batch["exit"] <= batch.get("cutoff", np.inf))
+        cutoff = batch.get("cutoff", np.inf)
+        is_seen = (batch["entry"] < batch["exit"]) & (batch["exit"] <= cutoff)
         enrolled = np.flatnonzero(is_seen)[:n_missing]
         batches.append({name: column[enrolled] for name, column in batch.items()})
         n_drawn += size

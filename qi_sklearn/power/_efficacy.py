@@ -82,6 +82,14 @@ def efficacy(
     relative_efficiency : The ratio of two efficacies.
     rejection_rates : Power by simulation, for any test and any size of effect.
 
+    References
+    ----------
+    Choi, Tsai and Paik (2017). A general class of quasi-independence tests for left-truncated
+    right-censored data. arXiv:1709.03555.
+
+    Jones and Crowley (1992). Nonparametric tests of the Markov model for survival data.
+    Biometrika 79, 513-522.
+
     Examples
     --------
     The subjects needed for 80% power, at the 5% level, against beta = 0.2:
@@ -108,9 +116,9 @@ def efficacy(
         censoring_after_entry=_as_hazard(censoring_after_entry, "censoring_after_entry"),
     )
     distribution = EntryDistribution(entry, lower_cut, upper_cut)
-    drift, variance, drift_scale = _converged_integrals(_as_score(g), alternative, distribution)
-    is_lost_in_rounding = abs(drift) < 1e-12 * drift_scale
-    return 0.0 if is_lost_in_rounding else drift**2 / variance
+    integrals = _converged_integrals(_as_score(g), alternative, distribution)
+    is_lost_in_rounding = abs(integrals.drift) < 1e-12 * integrals.drift_scale
+    return 0.0 if is_lost_in_rounding else integrals.drift**2 / integrals.variance
 
 
 def relative_efficiency(g: Kernel, reference: Kernel = "sign", **design: Any) -> float:
@@ -126,7 +134,7 @@ def relative_efficiency(g: Kernel, reference: Kernel = "sign", **design: Any) ->
     reference : {"sign", "linear", "rank", "cdf"} or Difference, default="sign"
         The kernel to compare it with. The default is the conditional Kendall's tau.
     **design
-        The keywords of `efficacy`; `entry` and `hazard` are required.
+        The keywords of `efficacy`, which has the references. `entry` and `hazard` are required.
 
     Returns
     -------
@@ -184,10 +192,11 @@ def _converged_integrals(
 
 
 def _agree(first: Integrals, second: Integrals, tolerance: float) -> bool:
-    scales = np.array([second.drift_scale, second.variance, second.drift_scale])
-    return bool(
-        np.isfinite([first, second]).all()
-        and np.all(np.abs(np.subtract(first, second)) <= tolerance * scales)
+    return (
+        all(map(math.isfinite, [*first, *second]))
+        and abs(first.drift - second.drift) <= tolerance * second.drift_scale
+        and abs(first.variance - second.variance) <= tolerance * second.variance
+        and abs(first.drift_scale - second.drift_scale) <= tolerance * second.drift_scale
     )
 
 
@@ -220,8 +229,11 @@ def _score_of_difference(g: Callable[..., np.ndarray], times: np.ndarray) -> np.
     """Recover b, up to a constant, from g(s, t) = b(s) - b(t)."""
     anchor = np.full_like(times, times[len(times) // 2])
     score = _evaluate(lambda s: g(s, anchor), "g", times)
-    rounding = 1e-8 * (np.abs(score) + np.abs(score[::-1]) + np.median(np.abs(score)))
-    if np.any(np.abs(g(times, times[::-1]) - (score - score[::-1])) > rounding):
+    # Check the form on other pairs: each time with its opposite in the grid.
+    opposite_times, opposite_score = times[::-1], score[::-1]
+    error = g(times, opposite_times) - (score - opposite_score)
+    rounding = 1e-8 * (np.abs(score) + np.abs(opposite_score) + np.median(np.abs(score)))
+    if np.any(np.abs(error) > rounding):
         raise ValueError(
             "The efficacy is known only for g = 'sign' and for g(s, t) = b(s) - b(t). Use "
             "rejection_rates for other kernels."

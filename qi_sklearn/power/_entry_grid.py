@@ -49,13 +49,9 @@ class EntryDistribution:
         The cells shrink double-exponentially towards both ends, where densities and
         effects have their singularities.
         """
-        ends = np.arcsinh(
-            [
-                logit(_inside_cut(lower_tail, self._below)),
-                -logit(_inside_cut(upper_tail, self._above)),
-            ]
-        )
-        log_odds = np.sinh(np.linspace(ends[0], ends[1], 2 * size + 1))
+        lowest = logit(_inside_cut(lower_tail, self._below))
+        highest = -logit(_inside_cut(upper_tail, self._above))
+        log_odds = np.sinh(np.linspace(np.arcsinh(lowest), np.arcsinh(highest), 2 * size + 1))
         edges, centres = log_odds[::2], log_odds[1::2]
         times = self._quantiles(centres)
         if self._is_discrete:

@@ -8,6 +8,9 @@ over the risk set at t:
 
 Everyone at risk leaves at the same rate, so the moments change only when someone enters.
 That turns the inner integrals into running sums over the entry grid.
+
+The two integrals are those of Jones and Crowley (1992), as Choi, Tsai and Paik use them; `efficacy`
+has the references. The quadrature is ours.
 """
 
 from collections.abc import Callable
@@ -74,11 +77,14 @@ def integrate(
         return float(np.sum(moment[steps.latest_entry] * rate * exposure))
 
     effect = alternative.a(grid.times)
-    effect = effect - effect[np.searchsorted(np.cumsum(np.exp(log_enrolled)), 0.5)]
+    enrolled = np.exp(log_enrolled)
+    median_entry = np.searchsorted(np.cumsum(enrolled), 0.5)
+    effect = effect - effect[median_entry]
     if g == "sign":
-        covariance, variance = risk_sets.rank_covariance(effect), risk_sets.rank_variance()
+        covariance = risk_sets.rank_covariance(effect)
+        variance = risk_sets.rank_variance()
     else:
-        score = _score(g, grid, np.exp(log_enrolled))
+        score = _score(g, grid, enrolled)
         covariance = risk_sets.covariance(effect, score)
         variance = risk_sets.covariance(score, score)
     effect_rate = 1.0 if alternative.is_excess else hazard
@@ -164,16 +170,17 @@ class _RiskSets:
         return self._accumulate(self._newcomer_share * values, 1)
 
     def covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return self._accumulate(self._mixing * self._novelty(first) * self._novelty(second), 1)
+        terms = self._mixing * self._deviation(first) * self._deviation(second)
+        return self._accumulate(terms, 1)
 
     def rank_covariance(self, values: np.ndarray) -> np.ndarray:
         """The covariance with the mid-rank within the risk set, scaled to (0, 1)."""
-        return self._accumulate(self._mixing * self._novelty(values) / 2, 2)
+        return self._accumulate(self._mixing * self._deviation(values) / 2, 2)
 
     def rank_variance(self) -> np.ndarray:
         return self._accumulate(self._mixing / 4, 3)
 
-    def _novelty(self, values: np.ndarray) -> np.ndarray:
+    def _deviation(self, values: np.ndarray) -> np.ndarray:
         """How far each value is from the mean of those before it."""
         return np.concatenate([[0.0], values[1:] - self.mean(values)[:-1]])
 

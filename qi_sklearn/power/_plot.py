@@ -59,7 +59,8 @@ def plot_power_curve(
     varying = [name for name in others if rates[name].astype(str).nunique() > 1]
     labels = rates["test"].astype(str)
     for name in varying:
-        labels = labels + (", " if name == "scenario" else f", {name}=") + rates[name].astype(str)
+        prefix = ", " if name == "scenario" else f", {name}="
+        labels = labels + prefix + rates[name].astype(str)
     for number, (label, rows) in enumerate(rates.groupby(labels.to_numpy(), sort=False)):
         curve = rows.sort_values(x)
         marker = _MARKERS[number % len(_MARKERS)]

@@ -58,7 +58,7 @@ def rejection_rates(
         `random_state`. Tests that use covariates take them from any other columns.
     tests : estimator, list or dict of estimators, optional
         Any of this package's tests, or the diagnostic; a dict names them. They are copied,
-        and all see the same cohorts. The default is the paper's five.
+        and all see the same cohorts. The default is the five of Choi, Tsai and Paik.
     n_samples : int or list of int, default=400
         The number of subjects in each cohort.
     n_simulations : int, default=1000
@@ -68,10 +68,12 @@ def rejection_rates(
     fit_params : dict, optional
         More keywords for each test's ``fit``, such as ``{"strata": "z"}``.
     random_state : int or numpy Generator, optional
-        Seeds the cohorts and any resampling within the tests. An integer gives the same rows
-        whatever `n_jobs`, the joblib back end, or the other rows that are asked for.
+        Seeds the cohorts and any resampling within the tests, in the place of their own seeds.
+        An integer gives the same rows whatever `n_jobs`, the joblib back end, or the other rows
+        that are asked for.
     n_jobs : int, optional
-        The number of joblib workers; -1 for all.
+        The number of joblib workers; -1 for all. Runs longer than a second show a progress bar on
+        a terminal.
     **settings
         Keywords for the scenario, such as ``censoring=0.4``. Every combination of listed
         values is simulated. To pass a list whole, bind it with `functools.partial`.
@@ -114,8 +116,7 @@ def rejection_rates(
     designs = _designs(scenario, settings, n_samples)
 
     entropy = int(as_generator(random_state).integers(2**63))
-    size = min(math.ceil(n_simulations / _BATCHES_PER_DESIGN), _MAX_BATCH_SIZE)
-    parts = [range(n_simulations)[start : start + size] for start in range(0, n_simulations, size)]
+    parts = _in_batches(range(n_simulations))
     batches = [
         Batch(generate, labels["n_samples"], runner, entropy, numbers)
         for labels, generate in designs
@@ -125,8 +126,7 @@ def rejection_rates(
 
     rows = []
     for labels, _ in designs:
-        fields = zip(*itertools.islice(counts, len(parts)), strict=True)
-        total = Counts._make(map(sum, fields))
+        total = Counts.total([next(counts) for _ in parts])
         rows += [labels | row for row in _summarise(total, runner, int(n_simulations))]
     return pd.DataFrame(rows)
 
@@ -142,14 +142,20 @@ def is_listed(value: object) -> bool:
     )
 
 
+def _in_batches(numbers: range) -> list[range]:
+    size = min(math.ceil(len(numbers) / _BATCHES_PER_DESIGN), _MAX_BATCH_SIZE)
+    return [numbers[start : start + size] for start in range(0, len(numbers), size)]
+
+
 def _designs(
     scenario: object, settings: dict[str, Any], n_samples: object
 ) -> list[tuple[dict[str, Any], CohortGenerator]]:
     """Pair the labels of each combination with the function that draws its cohorts."""
     if "test" in settings:
         raise TypeError("The keyword is tests=, even for one test.")
-    for name in settings.keys() & set(RESULT_COLUMNS):
-        raise ValueError(f"The setting {name!r} has the name of a result column. Rename it.")
+    for name in settings:
+        if name in RESULT_COLUMNS:
+            raise ValueError(f"The setting {name!r} has the name of a result column. Rename it.")
     axes = {"scenario": scenario, **settings, "n_samples": n_samples}
     choices = {name: _choices(name, value) for name, value in axes.items()}
     for size in choices["n_samples"]:
@@ -158,7 +164,8 @@ def _designs(
     for values in itertools.product(*choices.values()):
         labels = dict(zip(choices, values, strict=True))
         generate = _generator(labels["scenario"], {name: labels[name] for name in settings})
-        designs.append((labels | {"scenario": _scenario_name(labels["scenario"])}, generate))
+        labels["scenario"] = _scenario_name(labels["scenario"])
+        designs.append((labels, generate))
     return designs
 
 
@@ -198,16 +205,18 @@ def _summarise(
         tests.names, tests.alphas, total.n_rejected, total.n_undefined, strict=True
     ):
         rate = n_rejected / n_simulations
-        values = (
-            name,
-            alpha,
-            rate,
-            math.sqrt(rate * (1 - rate) / n_simulations),
-            *binomtest(n_rejected, n_simulations).proportion_ci(method="wilson"),
-            n_rejected,
-            n_undefined,
-            n_simulations,
-            total.n_censored / max(total.n_rows, 1),
-        )
-        rows.append(dict(zip(RESULT_COLUMNS, values, strict=True)))
+        interval = binomtest(n_rejected, n_simulations).proportion_ci(method="wilson")
+        row = {
+            "test": name,
+            "alpha": alpha,
+            "rejection_rate": rate,
+            "standard_error": math.sqrt(rate * (1 - rate) / n_simulations),
+            "ci_lower": interval.low,
+            "ci_upper": interval.high,
+            "n_rejected": n_rejected,
+            "n_undefined": n_undefined,
+            "n_simulations": n_simulations,
+            "censored_share": total.n_censored / max(total.n_rows, 1),
+        }
+        rows.append(row)
     return rows

@@ -51,7 +51,7 @@ def required_sample_size(
 
     Short pilot runs double the cohort, from 10 subjects, until the target is passed. Three
     sizes around that point then get full runs, and the answer is read from a line through
-    their normal quantiles of power against the square root of the size.
+    their normal quantiles of power against the square root of the size. The search is ours.
 
     Parameters
     ----------
@@ -98,6 +98,8 @@ def required_sample_size(
         raise ValueError(f"power must be between 0 and 1, such as 0.8, not {power!r}.")
     check_count(max_samples, "max_samples", 2 * _MIN_SAMPLES)
     check_count(n_simulations, "n_simulations", _MIN_SIMULATIONS)
+    if "tests" in settings:
+        raise TypeError("The keyword is test=, since a sample size is for one test.")
     if "n_samples" in settings:
         raise TypeError("n_samples is the result. To bound the search, pass max_samples.")
     if isinstance(test, Mapping) or any(map(is_listed, [scenario, test, *settings.values()])):
@@ -156,7 +158,9 @@ def _refine(
         lower, estimate, upper = _crossing(runs, power)
         if estimate > sizes[-1] and sizes[-1] == max_samples:
             raise _out_of_reach(runs.tail(1), power)
-        if sizes[0] <= estimate <= sizes[-1] or estimate < sizes[0] == _MIN_SAMPLES:
+        is_inside = sizes[0] <= estimate <= sizes[-1]
+        is_below_minimum = sizes[0] == _MIN_SAMPLES and estimate < _MIN_SAMPLES
+        if is_inside or is_below_minimum:
             return _whole(lower), _whole(estimate), _whole(upper)
         guess = np.clip(estimate, centre / 2, centre * 2)
     raise ValueError(

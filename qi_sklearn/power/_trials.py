@@ -14,7 +14,7 @@ from .._estimators.pairs.wording import PAPER_TESTS
 from .._input.reading import read_cohort
 from .._input.roles import assign_roles
 from .._warn import silenced
-from ..exceptions import UndefinedTestError
+from ..exceptions import InvalidDataError, UndefinedTestError
 
 CohortGenerator = Callable[..., pd.DataFrame]
 Tests: TypeAlias = BaseEstimator | Sequence[BaseEstimator] | Mapping[str, BaseEstimator] | None
@@ -30,7 +30,8 @@ class PaperTests:
 
     def __init__(self, alpha: float | None, fit_params: Mapping[str, Any]) -> None:
         self.names = [f"{g}/{h}" for g, h in PAPER_TESTS]
-        self.alphas = [_DEFAULT_ALPHA if alpha is None else alpha] * len(self.names)
+        self._alpha = _DEFAULT_ALPHA if alpha is None else alpha
+        self.alphas = [self._alpha for _ in self.names]
         self._fit_params = fit_params
         if fit_params.keys() - {"strata", "weights_col"}:
             raise ValueError(
@@ -46,7 +47,7 @@ class PaperTests:
         roles = assign_roles(cohort, "exit", "event", entry_col="entry", **self._fit_params)
         index = read_cohort(roles, "raise").index
         results = paper_tests(PairAnalysis(index, "event", "exclude"))
-        return list(map(_outcome, (row["p"] for row in results.values()), self.alphas))
+        return [_outcome(row["p"], self._alpha) for row in results.values()]
 
 
 class Estimators:
@@ -54,7 +55,9 @@ class Estimators:
 
     def __init__(self, tests: Tests, alpha: float | None, fit_params: Mapping[str, Any]) -> None:
         named = _named(tests)
-        overrides = {"on_violation": "ignore"} | ({} if alpha is None else {"alpha": alpha})
+        overrides: dict[str, Any] = {"on_violation": "ignore"}
+        if alpha is not None:
+            overrides["alpha"] = alpha
         self._estimators = [clone(test).set_params(**overrides) for test in named.values()]
         self._fit_params = fit_params
         self.names = list(named)
@@ -94,6 +97,15 @@ class Counts(NamedTuple):
     n_rows: int
     n_censored: int
 
+    @classmethod
+    def total(cls, parts: Sequence["Counts"]) -> "Counts":
+        return cls(
+            n_rejected=np.sum([part.n_rejected for part in parts], axis=0),
+            n_undefined=np.sum([part.n_undefined for part in parts], axis=0),
+            n_rows=sum(part.n_rows for part in parts),
+            n_censored=sum(part.n_censored for part in parts),
+        )
+
 
 def run_batch(batch: Batch) -> Counts:
     run_tests = batch.tests.start()
@@ -104,12 +116,19 @@ def run_batch(batch: Batch) -> Counts:
             rng = np.random.default_rng([number, batch.entropy])
             resampling_seed = int(rng.integers(2**32))
             cohort = _checked(batch.generate(batch.n_samples, random_state=rng))
-            outcomes.append(run_tests(cohort, resampling_seed))
+            try:
+                outcomes.append(run_tests(cohort, resampling_seed))
+            except InvalidDataError as error:
+                raise InvalidDataError(
+                    f"A simulated cohort was refused. {error} In a simulation, pass estimators "
+                    "that have the options you need, and give the keywords of fit in fit_params."
+                ) from None
             n_rows += len(cohort)
             n_censored += int(np.count_nonzero(cohort["event"].to_numpy() == 0))
     table = np.array(outcomes)
-    rejected, undefined = (table == _REJECTED).sum(axis=0), (table == _UNDEFINED).sum(axis=0)
-    return Counts(rejected, undefined, n_rows, n_censored)
+    n_rejected = (table == _REJECTED).sum(axis=0)
+    n_undefined = (table == _UNDEFINED).sum(axis=0)
+    return Counts(n_rejected, n_undefined, n_rows, n_censored)
 
 
 def _outcome(p_value: float, alpha: float) -> int:

@@ -8,10 +8,12 @@ from scipy import stats
 from qi_sklearn import (
     CoxScoreTest,
     CutPointTest,
+    DoubleTruncationTest,
     QuasiIndependenceDiagnostic,
     QuasiIndependenceTest,
 )
 from qi_sklearn.datasets import make_left_truncated
+from qi_sklearn.exceptions import InvalidDataError
 from qi_sklearn.power import efficacy, rejection_rates
 
 PAPER_TESTS = ["sign/sign", "linear/sign", "linear/linear", "rank/sign", "rank/rank"]
@@ -203,3 +205,10 @@ def test_a_bound_function_is_named_by_its_arguments():
 def test_bad_arguments_are_explained(changes, error, message):
     with pytest.raises(error, match=message):
         rejection_rates(**{"scenario": "normal-null", "n_simulations": 2} | changes)
+
+
+def test_a_refused_cohort_says_where_the_keywords_of_fit_go():
+    run = partial(rejection_rates, "double-truncation", DoubleTruncationTest(), n_simulations=2)
+    with pytest.raises(InvalidDataError, match=r"simulated cohort.*cutoff_col.*fit_params"):
+        run()
+    assert run(fit_params={"cutoff_col": "cutoff"})["n_undefined"].item() == 0

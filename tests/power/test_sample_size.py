@@ -63,6 +63,7 @@ def test_power_out_of_reach_is_an_error(shifted_normal, mean_test, shift):
         ({"power": 0.04}, ValueError, "exceed the test's alpha"),
         ({"n_simulations": 10}, ValueError, "at least 100"),
         ({"max_samples": 5}, ValueError, "at least 20"),
+        ({"tests": QuasiIndependenceTest()}, TypeError, "keyword is test="),
         ({"n_samples": 100}, TypeError, "pass max_samples"),
         ({"censoring": [0, 0.4]}, ValueError, "once for each"),
         ({"test": [QuasiIndependenceTest()]}, ValueError, "once for each"),
