@@ -1,9 +1,11 @@
 """How a message names an option: as a keyword in Python, or as a flag under the command."""
 
 import json
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from fractions import Fraction
 from typing import Any
 
 #: Takes an option's Python name and its value, which is None if only the name is wanted.
@@ -28,8 +30,10 @@ def literal(value: Any) -> str:
         return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(literal, value)) + "]"
-    if isinstance(value, float):
-        return f"{value:.12g}"
+    if isinstance(value, float) and math.isfinite(value):
+        short, ratio = f"{value:.12g}", Fraction(value).limit_denominator(400)
+        is_ratio = len(short) > 8 and math.isclose(ratio, value, rel_tol=1e-11)
+        return str(ratio) if is_ratio and not is_command() else short
     return repr(value.item() if hasattr(value, "item") else value)
 
 

@@ -1,10 +1,15 @@
-"""Step 2: the Cox model of the covariates, and the terms that it needs before entry is tested.
+"""The Cox model of the covariates, and the terms that it needs before entry is tested.
 
 A covariate that is related to entry, and is not linear or not proportional, would pass its misfit
 on to entry.
+
+References
+----------
+Grambsch and Therneau (1994), Biometrika 81, 515-526, for the test of proportional hazards. Adding
+the flagged terms is ours: docs/methods.md, The covariates.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -25,7 +30,7 @@ from .._numerics.kernels import dense_ranks
 from .._parallel import together
 from .._warn import warn
 from ..exceptions import ModelFitWarning
-from .model_advice import LINEARITY, PROPORTIONALITY, mends
+from .model_advice import LINEARITY, PROPORTIONALITY, remedies
 from .risk_profile import sparse_start_note
 
 MIN_EVENTS = 10
@@ -36,6 +41,7 @@ _EVENTS_PER_PERIOD, _MOST_PERIODS = 40, 8
 _AS_GOOD = 9.0  # twice the log likelihood that three more terms seldom gain by chance
 _SAME_AS_ENTRY = 0.995
 _SAMPLE_ROWS = 2000
+_SCRAMBLER, _ODD = np.pi, np.uint64(0x9E3779B97F4A7C15)  # for a multiplicative hash
 _CHECK_COLUMNS = {"test_statistic": float, "df": int, "p": float, "flagged": bool, "mend": object}
 
 
@@ -47,14 +53,23 @@ def empty_checks() -> pd.DataFrame:
 @dataclass(frozen=True)
 class CovariateModel:
     given: CoxFit
-    mended: CoxFit  # with a curve for each covariate that needs one
+    extended: CoxFit  # with a curve for each covariate that needs one
     names: list[str]  # of the columns that the given model uses
     units: Units | None  # if the variance must be robust
+    problems: list[str]  # of the fit
     notes: list[str]
+    entry_columns: list[int]  # of `names`, those that are entry time in some form
     obstacle: str = ""  # why nothing can be tested
     changing: ChangingEffects | None = None
     checks: pd.DataFrame = field(default_factory=empty_checks)
-    formula: str = ""  # the user's own, mended
+    formula: str = ""  # the user's own, with the terms that it needs
+
+    @property
+    def has_added_terms(self) -> bool:
+        return self.extended is not self.given or self.changing is not None
+
+    def as_given(self) -> "CovariateModel":
+        return replace(self, extended=self.given, changing=None)
 
 
 def fit_covariates(cohort: Cohort, tied_censoring: str, check_model: bool) -> CovariateModel:
@@ -64,17 +79,26 @@ def fit_covariates(cohort: Cohort, tied_censoring: str, check_model: bool) -> Co
     names = [
         name for name, is_used in zip(cohort.covariate_names, fit.is_used, strict=True) if is_used
     ]
-    notes = fit_problems(fit, cohort.covariate_names)
-    if fit.is_diverging.any():
+    problems = fit_problems(fit, cohort.covariate_names, cohort)
+    if fit.is_diverging.any() or fit.wild_values:
         # A covariate that gives the outcome away can hide dependence, so a note is not enough.
-        warn(notes[-1], ModelFitWarning)
-    if sparse_start := sparse_start_note(times.counted, cohort.stratum_labels):
-        notes.append(sparse_start)
-    units = units_for_tests(cohort, fit)
-    obstacle = too_few_clusters(cohort) or _obstacle(fit)
-    if obstacle or not (check_model and names):
-        return CovariateModel(fit, fit, names, units, notes, obstacle)
-    return _checked(cohort, fit, names, units, notes)
+        warn(problems[0] if fit.wild_values else problems[-1], ModelFitWarning)
+    sparse_start = sparse_start_note(times.counted, cohort.stratum_labels)
+    model = CovariateModel(
+        given=fit,
+        extended=fit,
+        names=names,
+        units=units_for_tests(cohort, fit),
+        problems=problems,
+        notes=[sparse_start] if sparse_start else [],
+        entry_columns=[
+            k
+            for k, place in enumerate(np.flatnonzero(fit.is_used).tolist())
+            if _is_entry(cohort, place)
+        ],
+        obstacle=too_few_clusters(cohort) or _obstacle(fit),
+    )
+    return _checked(cohort, model) if check_model and names and not model.obstacle else model
 
 
 def _obstacle(model: CoxFit) -> str:
@@ -102,9 +126,8 @@ def _obstacle(model: CoxFit) -> str:
     return ""
 
 
-def _checked(
-    cohort: Cohort, fit: CoxFit, names: list[str], units: Units | None, notes: list[str]
-) -> CovariateModel:
+def _checked(cohort: Cohort, model: CovariateModel) -> CovariateModel:
+    fit, names, units, notes = model.given, model.names, model.units, model.notes
     places, index = np.flatnonzero(fit.is_used), cohort.index
     finite = np.flatnonzero(~fit.is_diverging).tolist()
     # A dummy, or a column of a spline, is named with a bracket, and has no form to get wrong.
@@ -122,24 +145,22 @@ def _checked(
         if k in found
     }
     if not tests:
-        return CovariateModel(fit, fit, names, units, notes)
+        return model
     level = min(_FLAG_LEVEL, _LEVEL_OF_ALL_FLAGS / len(tests))
     # If a covariate is entry time itself, its misfit is the very dependence that is to be tested.
     flags = [
-        key
-        for key, test in tests.items()
-        if test.p < level and not _is_entry(cohort, places[key[0]])
+        key for key, test in tests.items() if test.p < level and key[0] not in model.entry_columns
     ]
     bent, drifting = ([k for k, c in flags if c == check] for check in (LINEARITY, PROPORTIONALITY))
-    mended = refit(fit, added=curves.columns(bent)) if bent else fit
+    extended = refit(fit, added=curves.columns(bent)) if bent else fit
     if (
-        not (mended.has_converged or fit.is_diverging.any())
-        or not mended.is_used[: len(names)].all()
+        not (extended.has_converged or fit.is_diverging.any())
+        or not extended.is_used[: len(names)].all()
     ):
-        mended = fit
+        extended = fit
         notes = [*notes, "A curve could not be fitted, so the test keeps each covariate straight."]
     logged = [
-        k for k in bent if mended is not fit and _log_will_do(cohort, mended, curves, bent, k)
+        k for k in bent if extended is not fit and _log_will_do(cohort, extended, curves, bent, k)
     ]
     changing = None
     if drifting:
@@ -147,32 +168,43 @@ def _checked(
         changing = ChangingEffects(
             np.array(drifting), event_periods(fit.risk_sets.times, n_periods)
         )
-    advice, formula = mends(cohort, names, flags, logged)
+    advice, formula = remedies(cohort, names, flags, logged)
     checks = pd.DataFrame(
         [(*test, key in flags, advice.get(key, "")) for key, test in tests.items()],
         pd.MultiIndex.from_tuples([(names[k], c) for k, c in tests], names=["covariate", "check"]),
         list(_CHECK_COLUMNS),
     )
-    return CovariateModel(fit, mended, names, units, notes, "", changing, checks, formula)
+    return replace(
+        model, extended=extended, notes=notes, changing=changing, checks=checks, formula=formula
+    )
 
 
 def _is_entry(cohort: Cohort, place: int) -> bool:
-    rows = slice(None, None, -(-cohort.index.n_rows // _SAMPLE_ROWS))
-    sample = pd.DataFrame(
-        {"x": cohort.covariates[rows, place], "entry": cohort.index.enrolment[rows]}
-    )
-    return abs(sample.corr("spearman").iloc[0, 1]) > _SAME_AS_ENTRY
+    return abs(entry_correlation(cohort, place)) > _SAME_AS_ENTRY
+
+
+def entry_correlation(cohort: Cohort, place: int) -> float:
+    """Spearman's; in a large cohort, from a sample."""
+    values, entry = cohort.covariates[:, place], cohort.index.enrolment
+    if len(values) > _SAMPLE_ROWS:
+        # Chosen by their values, so that the order of rows cannot matter.
+        scrambled = (values * _SCRAMBLER + entry) * _SCRAMBLER + cohort.index.exit
+        is_sampled = scrambled.view(np.uint64) * _ODD < 2**64 * _SAMPLE_ROWS // len(values)
+        values, entry = values[is_sampled], entry[is_sampled]
+    return float(np.nan_to_num(pd.DataFrame({0: values, 1: entry}).corr("spearman").iloc[0, 1]))
 
 
 def _log_will_do(
-    cohort: Cohort, mended: CoxFit, curves: RankCurves, bent: list[int], k: int
+    cohort: Cohort, extended: CoxFit, curves: RankCurves, bent: list[int], k: int
 ) -> bool:
     """Whether a skewed covariate's logarithm fits about as well as its curve."""
     values = cohort.covariates[:, curves.places[k]]
     if values.min() <= 0 or values.max() < 4 * values.min():
         return False
-    n_given = len(mended.is_used) - curves.WIDTH * len(bent)
-    columns = np.hstack([mended.columns[:, :n_given], curves.columns([j for j in bent if j != k])])
+    n_given = len(extended.is_used) - curves.WIDTH * len(bent)
+    columns = np.hstack(
+        [extended.columns[:, :n_given], curves.columns([j for j in bent if j != k])]
+    )
     columns[:, k] = np.log(values)
-    logged = fit_cox(mended.risk_sets.times, columns, "efron")
-    return 2 * (mended.risk_sets.log_likelihood - logged.risk_sets.log_likelihood) < _AS_GOOD
+    logged = fit_cox(extended.risk_sets.times, columns, "efron")
+    return 2 * (extended.risk_sets.log_likelihood - logged.risk_sets.log_likelihood) < _AS_GOOD

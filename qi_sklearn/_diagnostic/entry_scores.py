@@ -1,9 +1,11 @@
 """The scores of entry time and of the time since entry, given the covariate model."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
+from .._input.cohort import Cohort
 from .._numerics.cox.follow_up import RECENT_SHARE, FollowUpSteps, event_follow_up
 from .._numerics.cox.newton import CoxFit, refit
 from .._numerics.cox.score import EfficientScore, efficient_score
@@ -15,36 +17,60 @@ from .._numerics.jit import Floats, Integers
 from .._numerics.products import side_by_side
 from .._parallel import together
 from .covariate_model import CovariateModel
+from .levels import Factor, find_factors, level_terms
 
-# The terms are the columns of `entry_shapes`, raw entry time, and then steps of follow-up.
+# The terms are the columns of `entry_shapes`, raw entry time, entry within levels of the
+# categorical covariates, and then steps of follow-up.
 SHAPES = np.arange(POLYNOMIAL_DEGREE)
 RAW_ENTRY = POLYNOMIAL_DEGREE
-FIRST_STEP = RAW_ENTRY + 1
 _BAND_SHARES = np.array([1 / 16, 1 / 8, RECENT_SHARE, 1 / 2, 3 / 4])
 _EVENTS_PER_BAND = 15
+_FIRST_SHARE, _LARGEST_FIRST_SHARE = 1 / 40, 1 / 10
+# In the first window. A robust variance rests on those events alone, so it needs more.
+_FEWEST_FIRST_EVENTS, _FEWEST_IF_ROBUST = 5, 30
 
 
 @dataclass(frozen=True)
 class EntryTerms:
     fixed: Floats  # centred
     centres: Floats  # per block of the index
+    factors: list[Factor]
     recent_window: float
+    first_window: float | None  # a much shorter one, if there are enough events
     windows: Floats  # those that describe the hazard by time since entry
 
     @classmethod
-    def of(cls, index: RiskSetIndex, n_events: int) -> "EntryTerms":
-        fixed, windows = together(
-            lambda: side_by_side(entry_shapes(index), index.enrolment),
-            lambda: event_follow_up(index, [*_BAND_SHARES, 1.0]),
+    def of(cls, cohort: Cohort, model: CovariateModel) -> "EntryTerms":
+        index, n_events, factors = cohort.index, cohort.n_events, find_factors(cohort)
+
+        def fixed_terms() -> Floats:
+            shapes = entry_shapes(index)
+            by_level = level_terms(factors, shapes[:, 0], model.extended)
+            return side_by_side(shapes, index.enrolment, *by_level)
+
+        fewest = _FEWEST_FIRST_EVENTS if model.units is None else _FEWEST_IF_ROBUST
+        first_share = min(max(_FIRST_SHARE, (fewest - 0.5) / n_events), 1.0)
+        fixed, (first, *cuts, last) = together(
+            fixed_terms, lambda: event_follow_up(index, [first_share, *_BAND_SHARES, 1.0])
         )
+        recent = float(np.array(cuts)[_BAND_SHARES == RECENT_SHARE][0])
+        has_first = first_share <= _LARGEST_FIRST_SHARE and first < recent * (1 - 1e-6)
         is_shown = (_BAND_SHARES * n_events >= _EVENTS_PER_BAND) | (_BAND_SHARES == RECENT_SHARE)
-        is_shown &= windows[:-1] < windows[-1] * (1 - 1e-6)
-        shown = windows[:-1][is_shown]
-        shown = shown[np.diff(shown, prepend=0.0) > 1e-6 * shown]
-        recent = float(windows[:-1][_BAND_SHARES == RECENT_SHARE][0])
+        shown = np.sort(np.array([first, *cuts])[[has_first, *is_shown]])
+        shown = shown[(shown < last * (1 - 1e-6)) & (np.diff(shown, prepend=0.0) > 1e-6 * shown)]
         centres = index.centres(fixed)
         fixed -= centres
-        return cls(fixed, centres[index.block_starts[:-1]], recent, shown)
+        block_centres = centres[index.block_starts[:-1]]
+        return cls(fixed, block_centres, factors, recent, first if has_first else None, shown)
+
+    @property
+    def tested_windows(self) -> list[float]:
+        return [window for window in (self.first_window, self.recent_window) if window is not None]
+
+    @property
+    def factor_places(self) -> list[list[int]]:
+        bounds = np.cumsum([RAW_ENTRY + 1, *(factor.n_terms for factor in self.factors)])
+        return [list(range(start, stop)) for start, stop in pairwise(bounds)]
 
     def at(self, index: RiskSetIndex, rows: Integers) -> Floats:
         """The fixed terms of these rows, not centred."""
@@ -67,9 +93,19 @@ class EntryScores:
     def model(self) -> CoxFit:
         return self.efficient.scores.sums.model
 
+    @property
+    def first_step(self) -> int:
+        return self.efficient.scores.sums.fixed.shape[1]
+
     def places(self, windows: Floats | float) -> Integers:
         """The terms of these windows."""
-        return FIRST_STEP + np.searchsorted(self.steps.bounds, np.atleast_1d(windows))
+        return self.first_step + np.searchsorted(self.steps.bounds, np.atleast_1d(windows))
+
+    def one_step(self, term: int) -> Floats:
+        """The term's coefficient and variance, which are close where the coefficient is small."""
+        with np.errstate(all="ignore"):  # With separation, next to no information is left.
+            slope = self.slope[term, term]
+            return np.array([self.score[term] / slope, self.covariance[term, term] / slope**2])
 
 
 def with_shares(fit: CoxFit, shares: float | Floats) -> CoxFit:
@@ -80,7 +116,7 @@ def with_shares(fit: CoxFit, shares: float | Floats) -> CoxFit:
 def entry_scores(
     fit: CoxFit, model: CovariateModel, terms: EntryTerms, windows: Floats
 ) -> EntryScores:
-    steps = FollowUpSteps.of(fit.risk_sets.times.index, [terms.recent_window, *windows])
+    steps = FollowUpSteps.of(fit.risk_sets.times.index, [*terms.tested_windows, *windows])
     efficient = efficient_score(TermSums.of(fit, terms.fixed, steps), changing=model.changing)
     scores = efficient.scores
     covariance: Floats

@@ -1,4 +1,4 @@
-"""Step 4, by time since entry: the hazard ratio, and whether a lag is the remedy."""
+"""The hazard ratio by time since entry, and whether an effect is confined to just after it."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,12 +12,13 @@ from .._numerics.jit import Floats, Integers
 from .._numerics.products import weighted_products
 from .._numerics.tails import chi_square_log_p
 from .entry_effect import EntryEffect
-from .entry_scores import FIRST_STEP, RAW_ENTRY, SHAPES, EntryScores
-from .impact import RATIO_COLUMNS, Contrast, ratios
+from .entry_scores import RAW_ENTRY, SHAPES, EntryScores
+from .impact import RATIO_COLUMNS, ratios
 
 _LOG_LEVEL = math.log(0.05)
 _HELD_SHARE = 1e-3
 _MOST_STEPS = 30
+_AS_GOOD = 2.0  # in chi-square units
 
 
 def empty_bands() -> pd.DataFrame:
@@ -26,30 +27,43 @@ def empty_bands() -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
+class EarlyEffect:
+    window: float
+    ratio: list[float]  # of the hazard within it against later, with limits
+    z: float = 0.0
+    is_brief: bool = False  # whether a lag could leave it out at a bearable cost
+
+
+@dataclass(frozen=True)
 class FollowUp:
     table: pd.DataFrame = field(default_factory=empty_bands)
     cause: str = "entry"  # of any dependence: "entry", "follow-up", or "either"
-    is_higher_at_first: bool = False
-    contrast: Contrast | None = None  # of the time up to the lag, against the rest
-    lag: float = math.nan  # by which most of an early effect is over
+    early: EarlyEffect | None = None  # the one that fits best
+    recent: EarlyEffect | None = None  # in the test's own window
 
 
-def examine_follow_up(effect: EntryEffect, lag: float, step: float, margin: float) -> FollowUp:
-    """`lag` is the one in force, and `step` that of the times' grid, if any."""
+def examine_follow_up(effect: EntryEffect, lag: float, brief: float, margin: float) -> FollowUp:
+    """`lag` is the one in force. An effect that is over by `brief` is one "just after entry"."""
     scores, terms = effect.scores, effect.terms
-    if scores is None or terms is None or not len(terms.windows):
+    if scores is None or terms is None:
         return FollowUp()
-    windows, places = terms.windows, scores.places(terms.windows)
-    if not scores.efficient.each_is_free(_HELD_SHARE)[places].any():
+    is_free = scores.efficient.each_is_free(_HELD_SHARE)
+    windows = terms.windows[is_free[scores.places(terms.windows)]]
+    if not len(windows):
         return FollowUp()
-    window, z = _early_effect(scores, places, windows)
-    early = _bands(scores, scores.places(window), np.array([window]), lag, margin)
+    places = scores.places(windows)
+
+    def within(window: float, z: float = 0.0) -> EarlyEffect | None:
+        bands = _bands(scores, scores.places(window), np.array([window]), lag, margin)
+        if bands.empty:
+            return None
+        return EarlyEffect(window, bands[RATIO_COLUMNS].iloc[0].tolist(), z, window <= brief)
+
     return FollowUp(
         table=_bands(scores, places, windows, lag, margin),
         cause=_cause(scores, places),
-        is_higher_at_first=bool(z > 0),
-        contrast=None if early.empty else (early.index[0], *early.iloc[0]),
-        lag=lag + (window if step else float(f"{window:.2g}")),
+        early=within(*_early_effect(scores, places, windows, brief)),
+        recent=within(terms.recent_window),
     )
 
 
@@ -72,21 +86,23 @@ def _cause(scores: EntryScores, steps: Integers) -> str:
     return clearest if log_p[clearest] < _LOG_LEVEL else "either"
 
 
-def _early_effect(scores: EntryScores, places: Integers, windows: Floats) -> tuple[float, float]:
-    """Of effects that stop at once or wear off evenly, the end of the best fitting, and its z."""
+def _early_effect(
+    scores: EntryScores, places: Integers, windows: Floats, brief: float
+) -> tuple[float, float]:
+    """Of effects that stop at once or wear off evenly, the end of the best fitting, and its z.
+
+    One that is over by `brief` is preferred to a longer one that fits hardly better.
+    """
     middles = (np.append(0.0, windows[:-1]) + windows) / 2
-    found = []
+    covariance, found = scores.covariance[np.ix_(places, places)], []
     for end in windows[: max(len(windows) - 1, 1)]:  # The last would leave too few events.
         for heights in (1.0 * (middles < end), (1 - middles / end).clip(0)):
             mix = heights - np.append(heights[1:], 0.0)
-            variance = mix @ scores.covariance[np.ix_(places, places)] @ mix
-            found.append(
-                (
-                    float(end),
-                    mix @ scores.score[places] / math.sqrt(variance) if variance > 0 else 0.0,
-                )
-            )
-    return max(found, key=lambda pair: abs(pair[1]))
+            variance = mix @ covariance @ mix
+            z = mix @ scores.score[places] / math.sqrt(variance) if variance > 0 else 0.0
+            found.append((z**2 + (_AS_GOOD if end <= brief else 0.0), float(end), z))
+    _, end, z = max(found)
+    return end, z
 
 
 def _bands(
@@ -105,7 +121,7 @@ def _bands(
     if not independent_directions(slope, floor)[0].all():
         return empty_bands()
     step_means = efficient.scores.sums.means[-1].values
-    shares = step_means @ (np.eye(step_means.shape[1])[:, places - FIRST_STEP] @ to_bands)
+    shares = step_means @ (np.eye(step_means.shape[1])[:, places - scores.first_step] @ to_bands)
     shares[:, 0] += 1
     raw_score, inverse = efficient.raw_score[places] @ to_bands, np.linalg.inv(slope)
     if (fitted := _fit_bands(shares, scores.model.risk_sets.times.n_events, raw_score)) is None:

@@ -1,4 +1,4 @@
-"""Step 4, by entry time: how much it matters, from the Cox model with a smooth effect of it."""
+"""How much entry time matters, from the Cox model with a smooth effect of it."""
 
 from dataclasses import dataclass, field
 
@@ -17,12 +17,11 @@ from .entry_effect import EntryEffect
 from .entry_scores import SHAPES, EntryScores, with_shares
 
 _EVENTS_PER_TERM = 20
-_LARGEST_LOG_RATIO = np.log(20)
 _SHORT_STEP = 0.3  # in the log hazards
 _CURVE_QUANTILES = np.linspace(0.025, 0.975, 39)
 _SHARE_OF_RANGE_FOR_A_TREND = 0.6
+_STILL_AT_RISK = 0.25  # of the earlier entrants, for a comparison with later ones
 RATIO_COLUMNS = ["hazard_ratio", "lower", "upper"]
-Contrast = tuple[float, float, float, float, float]  # two times, a hazard ratio and its limits
 
 
 def empty_impact() -> pd.DataFrame:
@@ -35,13 +34,44 @@ def empty_curve() -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
+class Bend:
+    """The clearest difference on the curve, between entrants who are at risk together."""
+
+    reference: float
+    other: float
+    ratio: list[float]  # with its limits
+    rise: float  # of the whole curve, if it mostly goes one way; else 0
+    lacks_the_line: bool  # whether several covariates together hold entry's straight line
+
+
+@dataclass(frozen=True)
 class Impact:
     table: pd.DataFrame = field(default_factory=empty_impact)
     curve: pd.DataFrame = field(default_factory=empty_curve)
-    shape: tuple[str, bool] = ("trend", False)  # and whether the hazard rises with it
-    contrast: Contrast | None = None  # between two entry times that show that shape
+    bend: Bend | None = None
     model: CoxFit | None = None  # the one that describes the cohort best
     notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class AddedTerms:
+    """Fits of the tested model with further columns."""
+
+    model: CovariateModel
+    tested: CoxFit  # with the terms that the covariates need, at the likely tie shares
+    margin: float  # the half-width of an interval, in standard errors
+
+    def fit(self, columns: Floats) -> tuple[Floats, Floats] | None:
+        """The columns' coefficients and covariance; None if one has no finite estimate."""
+        extended = _with_entry(self.tested, self.tested.risk_sets.times.index.centred(columns))
+        if extended is None or not extended.is_used[-columns.shape[1] :].all():
+            return None
+        return self.coefficients(extended, np.arange(len(extended.is_used))[-columns.shape[1] :])
+
+    def coefficients(self, fit: CoxFit, places: Integers) -> tuple[Floats, Floats]:
+        own = np.eye(len(fit.is_used))[np.ix_(fit.is_used, places)]
+        fitted, units = coefficients_of(fit, self.model.changing).mixed(own), self.model.units
+        return fitted.score, fitted.covariance if units is None else fitted.robust_covariance(units)
 
 
 @dataclass(frozen=True)
@@ -50,70 +80,99 @@ class SmoothEntry:
 
     shapes: Floats
     entries: Floats  # at which the curve is given
+    rows: Integers  # one that has each
     basis: Floats  # the shapes there
     middle: int  # the place of the median entry
-    leading_shape: tuple[str, bool]
     guess: Floats | None  # of the coefficients, when the shapes join the given model
-    tested: CoxFit  # the mended model, at the likely shares of tied censorings
-    spread: Floats | float  # what doubt about those adds to the shapes' covariance
+    added: AddedTerms
+    spread: Floats  # what doubt about the tie shares adds to the shapes' covariance
+    model_holds_entry: bool
 
     @classmethod
-    def of(cls, cohort: Cohort, model: CovariateModel, effect: EntryEffect) -> "SmoothEntry | None":
+    def of(
+        cls, cohort: Cohort, model: CovariateModel, effect: EntryEffect, margin: float
+    ) -> "SmoothEntry | None":
         if effect.deciding is None or effect.scores is None or effect.terms is None:
             return None
         n_shapes = max(cohort.n_events // _EVENTS_PER_TERM, 1)
         places = SHAPES[effect.deciding.is_shape_kept][:n_shapes]
         entries, rows, middle = _curve_points(cohort.index)
         is_run = (places == np.arange(len(places))).all()  # Then they need no copy.
+        tested, spread = _allowing_for_ties(model, effect.scores, places)
         return cls(
-            effect.terms.fixed[:, slice(len(places)) if is_run else places],
-            entries,
-            effect.terms.at(cohort.index, rows)[:, places],
-            middle,
-            effect.deciding.leading_shape,
-            _one_step(model, effect.scores, places),
-            *_allowing_for_ties(model, effect.scores, places),
+            shapes=effect.terms.fixed[:, slice(len(places)) if is_run else places],
+            entries=entries,
+            rows=rows,
+            basis=effect.terms.at(cohort.index, rows)[:, places],
+            middle=middle,
+            guess=_one_step(model, effect.scores, places),
+            added=AddedTerms(model, tested, margin),
+            spread=spread,
+            model_holds_entry=effect.deciding.model_holds_entry,
         )
 
 
-def measure_impact(
-    cohort: Cohort, model: CovariateModel, entry: SmoothEntry | None, lag: float, margin: float
-) -> Impact:
-    """`margin` is the half-width of an interval, in standard errors."""
+def measure_impact(cohort: Cohort, entry: SmoothEntry | None, lags: Floats | float) -> Impact:
+    """`lags` gives each row's, so that the curve can be indexed by the recorded entry."""
     if entry is None:
         return Impact()
-    shapes, shape, n_shapes = entry.shapes, entry.leading_shape, entry.shapes.shape[1]
-    extended = _with_entry(model.given, shapes, entry.guess)
-    best = extended if entry.tested is model.given else _with_entry(entry.tested, shapes)
+    added, n_shapes = entry.added, entry.shapes.shape[1]
+    model, margin = added.model, added.margin
+    extended = _with_entry(model.given, entry.shapes, entry.guess)
+    best = extended if added.tested is model.given else _with_entry(added.tested, entry.shapes)
     if extended is None or best is None:
         note = "The effect of entry time is too extreme to fit, so its size is not estimated."
-        return Impact(shape=shape, notes=(note,))
+        return Impact(notes=(note,))
     table = _impact_table(cohort, model, extended, margin)
     if not n_shapes:
-        return Impact(table, shape=shape, model=best)
+        return Impact(table, model=best)
 
-    own = np.eye(len(best.is_used))[best.is_used, len(best.is_used) - n_shapes :]
-    fitted = coefficients_of(best, model.changing).mixed(own)
-    covariance = fitted.covariance if model.units is None else fitted.robust_covariance(model.units)
-    entries, basis = entry.entries, entry.basis
+    # A covariate that is entry time holds the straight part of the curve.
+    line, basis = model.entry_columns, entry.basis
+    basis = np.hstack([cohort.covariates[entry.rows][:, model.given.is_used][:, line], basis])
+    places = np.append(line, np.arange(len(best.is_used))[-n_shapes:]).astype(np.intp)
+    coefficients, covariance = added.coefficients(best, places)
+    covariance = covariance + np.pad(entry.spread, (len(line), 0))
+    differences = basis[None] - basis[:, None]  # of each point against each reference
+    log_ratios = differences @ coefficients
+    variances = ((differences @ covariance) * differences).sum(axis=2).clip(0)
 
-    def against(reference: int) -> pd.DataFrame:
-        contrasts = basis - basis[reference]
-        variances = ((contrasts @ (covariance + entry.spread)) * contrasts).sum(axis=1)
-        columns = ratios(contrasts @ fitted.score, variances.clip(0), margin)
-        return pd.DataFrame(columns, pd.Index(entries - lag, name="entry"))
+    entries = entry.entries - np.broadcast_to(lags, cohort.index.n_rows)[entry.rows]
+    columns = ratios(log_ratios[entry.middle], variances[entry.middle], margin)
+    curve = pd.DataFrame(columns, pd.Index(entries, name="entry"))
+    if len(entries) < 2:
+        return Impact(table, curve, model=best)
+    pair = _clearest_pair(cohort.index, entry.entries, log_ratios, variances)
+    rise = log_ratios[0, -1]
+    bend = Bend(
+        reference=entries[pair[0]],
+        other=entries[pair[1]],
+        ratio=[float(v) for v in ratios(log_ratios[pair], variances[pair], margin).values()],
+        rise=rise if abs(rise) >= _SHARE_OF_RANGE_FOR_A_TREND * log_ratios.max() else 0.0,
+        lacks_the_line=entry.model_holds_entry and not line,
+    )
+    return Impact(table, curve, bend, best)
 
-    curve = against(entry.middle)
-    log_ratio = basis @ fitted.score
-    shape, first, second = _shape_of(log_ratio, shape)
-    # A huge ratio is a product of many small ones, between people never at risk together.
-    while (
-        abs(log_ratio[second] - log_ratio[first]) > _LARGEST_LOG_RATIO and abs(second - first) > 2
-    ):
-        first, second = first + np.sign(second - first), second - np.sign(second - first)
-    ratio, lower, upper = against(first).iloc[second]
-    contrast = curve.index[first], curve.index[second], ratio, lower, upper
-    return Impact(table, curve, shape, contrast, best)
+
+def _clearest_pair(
+    index: RiskSetIndex, entries: Floats, log_ratios: Floats, variances: Floats
+) -> tuple[int, int]:
+    """Of the pairs whose z is nearly the largest, the one with the largest ratio."""
+    band = np.searchsorted((entries[1:] + entries[:-1]) / 2, index.enrolment)
+    n_passed = np.searchsorted(entries, index.exit)  # of the entries, before the row ends
+    n_begun = np.searchsorted(entries, index.entry, "right")
+    size = len(entries) + 1
+    leaving, joining = (
+        np.bincount(band * size + places, index.counts, len(entries) * size).reshape(-1, size)
+        for places in (n_passed, np.where(index.entry > index.enrolment, n_begun, 0))
+    )
+    at_risk = np.cumsum(joining - leaving, axis=1)[:, :-1]  # per band, at each entry time
+    is_together = at_risk >= _STILL_AT_RISK * at_risk[:, :1]
+    is_compared = np.triu(is_together, 1) | np.eye(len(entries), k=1, dtype=np.bool_)
+    z = is_compared * np.abs(log_ratios) / np.sqrt(variances.clip(1e-300))
+    sizes = np.where(is_compared & (z >= 0.9 * z.max()), np.abs(log_ratios), -1)
+    first, second = np.unravel_index(sizes.argmax(), sizes.shape)
+    return int(first), int(second)
 
 
 def _one_step(model: CovariateModel, scores: EntryScores, places: Integers) -> Floats | None:
@@ -139,13 +198,13 @@ def _with_entry(fit: CoxFit, shapes: Floats, guess: Floats | None = None) -> Cox
 
 def _allowing_for_ties(
     model: CovariateModel, scores: EntryScores, places: Integers
-) -> tuple[CoxFit, Floats | float]:
+) -> tuple[CoxFit, Floats]:
     if scores.shares is None:
-        return model.mended, 0.0
+        return model.extended, np.zeros((len(places), len(places)))
     information, own = scores.efficient.scores.covariance, np.ix_(places, places)
     shares = scores.shares.likely_shares(information[:, places])[scores.shares.prior.row_band]
     spread = pseudo_inverse(scores.slope[own]) - pseudo_inverse(information[own])
-    return with_shares(model.mended, shares), scores.shares.inflation * spread
+    return with_shares(model.extended, shares), scores.shares.inflation * spread
 
 
 def _impact_table(
@@ -193,50 +252,8 @@ def _curve_points(index: RiskSetIndex) -> tuple[Floats, Integers, int]:
     return distinct, examples[first], int(np.searchsorted(distinct, median))
 
 
-def _shape_of(log_ratio: Floats, shape: tuple[str, bool]) -> tuple[tuple[str, bool], int, int]:
-    """The shape to report, and two points of the curve that show its size."""
-    rise = log_ratio[-1] - log_ratio[0]
-    if shape[0] != "trend":
-        if abs(rise) < _SHARE_OF_RANGE_FOR_A_TREND * np.ptp(log_ratio):
-            return shape, int(log_ratio.argmin()), int(log_ratio.argmax())
-        # These scores measure a bend away from the trend, which a steady rise can have too.
-        shape = "bent trend", bool(rise > 0)
-    inset = len(log_ratio) // 12
-    return shape, inset, len(log_ratio) - 1 - inset
-
-
 def ratios(log_ratio: Floats, variance: Floats, margin: float) -> dict[str, Floats]:
     half_width = margin * np.sqrt(variance)
     with np.errstate(over="ignore"):
         values = np.exp([log_ratio, log_ratio - half_width, log_ratio + half_width])
     return dict(zip(RATIO_COLUMNS, values, strict=True))
-
-
-def still_allowed(
-    cohort: Cohort, effect: EntryEffect, lag: float, margin: float
-) -> tuple[Contrast | None, Contrast | None]:
-    """From the scores, which is close where little was found: the hazard ratio of a late entrant
-    against an early one, and that just after entry against later."""
-    if effect.deciding is None or effect.scores is None or effect.terms is None:
-        return None, None
-    scores, parts = effect.scores, effect.deciding.components.index
-
-    def contrast(term: int, times: tuple[float, float], distance: float) -> Contrast:
-        with np.errstate(all="ignore"):  # With separation, next to no information is left.
-            scale = distance / scores.slope[term, term]
-            variance = scale**2 * scores.covariance[term, term]
-            found = ratios(scale * scores.score[term], variance, margin)
-        return (*times, *map(float, found.values()))  # type: ignore[return-value]
-
-    trend = recent = None
-    if "trend" in parts:
-        early, late = cohort.index.entry_quantiles([0.1, 0.9])
-        if early == late:
-            early, late = cohort.index.enrolment.min(), cohort.index.enrolment.max()
-        rows = np.array([np.argmax(cohort.index.enrolment == time) for time in (early, late)])
-        distance = float(np.ptp(effect.terms.at(cohort.index, rows)[:, 0]))
-        trend = contrast(0, (early - lag, late - lag), distance)
-    if "just after entry" in parts:
-        window = effect.terms.recent_window
-        recent = contrast(int(scores.places(window)[0]), (lag, lag + window), 1.0)
-    return trend, recent

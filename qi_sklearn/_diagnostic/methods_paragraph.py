@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from .model_advice import LINEARITY, plain_name
-from .wording import Wording, p_phrase
+from .model_advice import added_terms
+from .readings import WITHOUT_ADDED_TERMS
+from .wording import Wording, joined, p_phrase
 
 _CENSORED = "Subjects censored at an event time were"
 _TIE_RULES = {
@@ -23,38 +24,40 @@ _OUTCOMES = {
 }
 
 
-def methods_paragraph(
-    wording: Wording, sample: str, components: pd.DataFrame, checks: pd.DataFrame
-) -> str:
-    findings = wording.findings
+def methods_paragraph(words: Wording, sample: str, components: pd.DataFrame) -> str:
+    findings = words.findings
+    whose = "" if words.cause is None else f", for the hazard of cause {words.cause},"
     opening = (
-        "Quasi-independence of entry and event times was examined with qi-sklearn "
+        f"Quasi-independence of entry and event times{whose} was examined with qi-sklearn "
         f"{findings.version} ({sample})."
     )
     if components.empty:
         return f"{opening} No test was made. {findings.obstacle}"
-    sentences = [
+    others = words.readings.iloc[1:]
+    return joined(
         opening,
         findings.recording,
         "In a Cox model with delayed entry and Efron's rule for ties, score tests of entry time "
         f"({', '.join(components.index)}) were combined, with weights fixed in advance, by their "
         "smallest weighted p-value, calibrated on their joint normal distribution.",
         "Their variance was robust." if findings.robust_to else "",
-        _model_checks(checks),
+        _model_checks(words.model_checks),
         _TIE_RULES[findings.tie_rule],
-        f"At the {wording.alpha:g} level, quasi-independence {_OUTCOMES[findings.verdict]} "
-        f"({p_phrase(wording.p_value)}). The marginal tests are those of Choi, Tsai and Paik "
-        "(arXiv:1709.03555).",
-    ]
-    return " ".join(filter(None, sentences))
+        f"At the {words.alpha:g} level, quasi-independence {_OUTCOMES[findings.verdict]} "
+        f"({p_phrase(words.p_value)}).",
+        *(_other_reading(str(name), p) for name, p in others["p"].dropna().items()),
+        "The marginal tests are those of Choi, Tsai and Paik (arXiv:1709.03555).",
+    )
+
+
+def _other_reading(name: str, p: float) -> str:
+    how = name.capitalize() if name == WITHOUT_ADDED_TERMS else f"With the times {name}"
+    return f"{how}, {p_phrase(p)}."
 
 
 def _model_checks(checks: pd.DataFrame) -> str:
     if checks.empty:
         return ""
-    added = [
-        f"{'a curve' if check == LINEARITY else 'a time-varying effect'} for {plain_name(name)}"
-        for name, check in checks.index[checks["flagged"]]
-    ]
-    outcome = f"the test allowed {', '.join(added)}" if added else "no term was added"
+    added = added_terms(checks)
+    outcome = f"the test allowed {added}" if added else "no term was added"
     return f"Covariates were checked for linearity and proportional hazards, and {outcome}."

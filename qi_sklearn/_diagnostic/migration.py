@@ -1,15 +1,58 @@
 """Open the diagnostics that earlier releases stored."""
 
 import math
+from dataclasses import fields
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
 
+from .causes import by_cause_table, empty_incidence
+from .contrasts import Scale, contrast_table
+from .entry_effect import RECENT
 from .outcome import Findings
 
 
-def additions_since_first_release(state: dict[str, Any]) -> dict[str, Any]:
-    """Its results stay as they were stored. What 0.1.0 did not estimate is empty."""
+def upgraded_results(state: dict[str, Any]) -> dict[str, Any]:
+    """The results stay as they were stored. What a release did not estimate is empty."""
+    if "lag_" not in state:
+        state = state | _added_in_second_release(state)
+    if "readings_" not in state:
+        state = state | _added_in_third_release(state)
+    return state
+
+
+def _added_in_third_release(state: dict[str, Any]) -> dict[str, Any]:
+    old, unit = vars(state["_findings"]), state["_settings"].get("time_unit")
+    scale, contrasts = Scale(unit, state["lag_"], None, 1.0, 1.0, 1.0), {}
+    is_early, is_dependent = old["shape"][0] == RECENT, old["verdict"] == "dependent"
+    if old.get("entry_contrast") and not (is_dependent and is_early):
+        reference, other, *ratio = old["entry_contrast"]
+        contrasts[scale.between(reference, other)] = ratio
+    if old.get("recent_contrast") and (is_early or not is_dependent):
+        start, end, *ratio = old["recent_contrast"]
+        contrasts[scale.after_entry(end - start)] = ratio
+    kept = {field.name: old[field.name] for field in fields(Findings) if field.name in old}
+    reading = {
+        "p": state["p_value_"],
+        "n_events": state["n_events_"],
+        "decides": True,
+        "verdict": state["verdict_"],
+        "resolution": "auto",
+        "lag": state["lag_"],
+    }
+    return {
+        "_findings": Findings(**kept),
+        "_formula": old.get("formula", ""),
+        "resolution_": "auto",
+        "readings_": pd.DataFrame([reading], pd.Index(["as stored"], name="reading")),
+        "contrasts_": contrast_table(contrasts),
+        "by_cause_": by_cause_table(pd.Index([], object, name="cause"), [], []),
+        "incidence_": empty_incidence(),
+    }
+
+
+def _added_in_second_release(state: dict[str, Any]) -> dict[str, Any]:
     old = state["_findings"]
     test = max(old.tests.values(), key=lambda test: test.log_p, default=None)
     shape = ("trend", False) if test is None else test.leading
@@ -22,7 +65,7 @@ def additions_since_first_release(state: dict[str, Any]) -> dict[str, Any]:
             shape = "bent trend", bool(rise > 0)
     rules = list(old.tests) if old.has_tied_censoring else []
     is_early = shape[0] == "just after entry" and state["verdict_"] == "dependent"
-    findings = Findings(
+    findings = SimpleNamespace(
         verdict=state["verdict_"],
         covariates=old.covariates,
         obstacle=state["notes_"][0] if state["verdict_"] == "inconclusive" else "",

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from .._stored import stored
 from .._version import __version__
-from .impact import Contrast
 
 
 @stored
@@ -17,15 +16,26 @@ class Findings:
     covariates: list[str]
     obstacle: str = ""  # why the verdict is inconclusive
     version: str = __version__
-    formula: str = ""  # of the covariates, mended if they need it
-    lag: float = 0.0
-    recording: str = ""  # what was done to the times, for a paper
-    needs_mending: bool = False  # whether the user's own times or terms do
     robust_to: str = ""
     tie_rule: str = ""  # a named one, "estimated" or "largest"; "" if no censoring is tied
+    cautions: tuple[str, ...] = ()  # the notes that the summary must show
+
+    # The times
+    lag: float = 0.0
+    recording: str = ""  # what was done to them
+    evidence: str = ""  # what was seen in them, if the resolution was inferred
+    question: str = ""  # that would settle the resolution
+    is_age_scale: bool = False
+    origin: float | None = None  # if many enter there, and so need no lag
+
+    # The covariates
+    formula: str = ""  # the user's own, with the terms that it needs
     model_holds_entry: bool = False
-    cause: str = "entry"  # of the dependence: "entry", "follow-up", or "either"
+    tied_to_entry: str = ""  # the covariate with an added term that is most related to entry
+
+    # The dependence
+    cause: str = "entry"  # "entry", "follow-up", or "either"
     shape: tuple[str, bool] = ("trend", False)  # and whether the hazard is higher with it
-    entry_contrast: Contrast | None = None
-    recent_contrast: Contrast | None = None
+    widest_ratio: float = math.nan  # that the limits allow, either way
     suggested_lag: float = math.nan
+    events_lost_to_lag: tuple[int, int] | None = None  # and of how many

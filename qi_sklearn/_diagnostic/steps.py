@@ -3,92 +3,167 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._display.times import duration
 from .._estimators.cox.fitting import event_times, robust_reason
-from .._estimators.curves.at_one_time import survival_at_one_time
+from .._estimators.curves.at_one_time import SurvivalAtOneTime, survival_at_one_time
 from .._input.cohort import Cohort
+from .._numerics.cox.newton import CoxFit
 from .._numerics.tails import interval_margin
 from .._parallel import progress_bar, together
-from ..exceptions import UndefinedTestError
-from .covariate_model import CovariateModel, fit_covariates
-from .entry_effect import EntryEffect, examine_entry
+from .._recording.preparation import prepare_as
+from .._recording.signs import (
+    top_coding_note,
+    units_in_a_year,
+    year_on_an_age_scale,
+)
+from .._spelling import option
+from .._warn import silenced, warn
+from ..exceptions import StudyDesignWarning, UndefinedTestError
+from .causes import by_cause_table, causes_of, empty_incidence, for_cause, risks_at_one_time
+from .contrasts import Scale, Shape, ShapeFinder, still_allowed
+from .covariate_model import CovariateModel, entry_correlation, fit_covariates
+from .entry_effect import RECENT, TREND, EntryEffect, examine_entry
 from .follow_up import FollowUp, examine_follow_up
-from .impact import Contrast, Impact, SmoothEntry, measure_impact, still_allowed
+from .impact import SmoothEntry, measure_impact
 from .marginal import marginal_tests
-from .model_advice import formula_of, model_notes
+from .model_advice import model_notes, plain_name
+from .options import Options
 from .outcome import Findings
-from .recording import Recording, read_recording
+from .readings import WITHOUT_ADDED_TERMS, Reading, Readings
 
 _N_STEPS = 6
 _SLOW_ROWS = 1_000_000
-
-
-@dataclass(frozen=True)
-class Options:
-    alpha: float
-    tied_censoring: str
-    lag: float | str
-    check_model: bool
-    time_unit: str | None
+_AS_GOOD = 4.0  # in chi-square units
 
 
 @dataclass(frozen=True)
 class Examination:
     findings: Findings
     log_p: float
-    lag: float
+    resolution: float | dict[str, float]
     tables: dict[str, pd.DataFrame]
     notes: list[str]
 
 
 def examine(cohort: Cohort, options: Options) -> Examination:
-    _require_delayed_entry(cohort)
+    if options.event_of_interest is not None:
+        causes_of(cohort, options.event_of_interest)
+    _require_delayed_entry(for_cause(cohort, options.event_of_interest))
     is_slow = cohort.index.n_rows >= _SLOW_ROWS
     with progress_bar(_N_STEPS, "Diagnostic", is_slow=is_slow) as bar:
-        recording = read_recording(cohort, options.lag, options.time_unit)
+        readings = Readings.of(cohort, options)
+        reading = readings.deciding()
+        others = [
+            _reading_row(other, _p_value(other, options.event_of_interest, options), options)
+            for other in readings.others(reading)
+        ]
         bar.update()
+        tested = for_cause(reading.prepared.cohort, options.event_of_interest)
         found, tests = together(
-            lambda: _given_the_covariates(recording, options, bar.update),
-            lambda: marginal_tests(recording.cohort, options.tied_censoring, options.alpha),
+            lambda: _given_the_covariates(tested, readings, reading, bar.update),
+            lambda: marginal_tests(tested, options.tied_censoring, options.alpha),
         )
-    return replace(found, tables=found.tables | {"tests": tests})
+        first, *rest = found.tables["readings"].reset_index().to_dict("records")
+        table = pd.DataFrame([first, *others, *rest]).set_index("reading")
+        found = replace(found, tables=found.tables | {"tests": tests, "readings": table})
+        return _with_causes(found, reading, options)
+
+
+def verdict_of(p_value: float, alpha: float) -> str:
+    if math.isnan(p_value):
+        return "inconclusive"
+    return "dependent" if p_value <= alpha else "consistent"
+
+
+def _p_value(reading: Reading, cause: Any, options: Options) -> float:
+    """The test alone."""
+    if reading.obstacle:
+        return math.nan
+    cohort = for_cause(reading.prepared.cohort, cause)
+    try:
+        with silenced():
+            model = fit_covariates(cohort, options.tied_censoring, options.check_model)
+    except UndefinedTestError:
+        return math.nan
+    return math.exp(examine_entry(cohort, model, options.tied_censoring).log_p)
+
+
+def _reading_row(
+    reading: Reading, p_value: float, options: Options, *, decides: bool = False
+) -> dict[str, Any]:
+    prepared = reading.prepared
+    n_events = for_cause(prepared.cohort, options.event_of_interest).n_events
+    return {
+        "reading": reading.name,
+        "p": p_value,
+        "n_events": 0 if reading.obstacle else n_events,
+        "decides": decides,
+        "verdict": verdict_of(p_value, options.alpha),
+        "resolution": prepared.resolution,
+        "lag": prepared.lag,
+    }
 
 
 def _given_the_covariates(
-    recording: Recording, options: Options, step_done: Callable[[], object]
+    cohort: Cohort, readings: Readings, reading: Reading, step_done: Callable[[], object]
 ) -> Examination:
     """Results that hold rows are let go as soon as can be, which keeps the peak of memory down."""
-    cohort, lag = recording.cohort, recording.lag
+    options, prepared = readings.options, reading.prepared
     margin = interval_margin(options.alpha, cohort.n_clusters)
     model = fit_covariates(cohort, options.tied_censoring, options.check_model)
+    model = replace(model, obstacle=reading.obstacle or model.obstacle)
     step_done()
 
-    effect = examine_entry(recording, model, options.tied_censoring)
+    rows = []
+    if model.has_added_terms and not model.obstacle:
+        p_value = math.exp(examine_entry(cohort, model.as_given(), options.tied_censoring).log_p)
+        rows.append(_reading_row(reading, p_value, options) | {"reading": WITHOUT_ADDED_TERMS})
+    effect = examine_entry(cohort, model, options.tied_censoring)
+    rows.insert(0, _reading_row(reading, math.exp(effect.log_p), options, decides=True))
+    findings = _facts(cohort, readings, reading, model, effect)
     step_done()
 
-    follow_up = examine_follow_up(effect, lag, recording.step, margin)
-    allowed = still_allowed(cohort, effect, lag, margin)
-    smooth_entry = SmoothEntry.of(cohort, model, effect)
+    scale = _scale(cohort, readings, reading)
+    follow_up = examine_follow_up(effect, prepared.lag, scale.brief, margin)
+    smooth_entry = SmoothEntry.of(cohort, model, effect, margin)
+    test, factors = effect.deciding, effect.terms.factors if effect.terms else []
+    has_trend = effect.scores is not None and test is not None and TREND in test.components.index
+    slope = effect.scores.one_step(0) if effect.scores and has_trend else None
     effect = replace(effect, scores=None, terms=None)
-    impact = measure_impact(cohort, model, smooth_entry, lag, margin)
-    findings = _conclude(recording, model, effect, impact, follow_up, allowed, options.alpha)
-    tables = _tables(model, effect, impact, follow_up)
-    notes = _notes(recording, model, findings) + list(impact.notes)
-    del model, smooth_entry
+    impact = measure_impact(cohort, smooth_entry, prepared.row_lags)
+    shape = Shape()
+    if findings.verdict == "consistent":
+        shape = still_allowed(slope, follow_up, scale, margin)
+    elif test is not None and smooth_entry is not None:
+        finder = ShapeFinder(cohort, test, factors, smooth_entry.added, impact, follow_up, scale)
+        shape = finder.best()
+        findings = _with_dependence(findings, shape, follow_up, reading, scale)
+        del finder
+    findings = replace(findings, widest_ratio=shape.widest_ratio, origin=scale.origin)
+    tables = {
+        "components": pd.DataFrame() if test is None else test.components,
+        "tie_rules": _tie_rules(effect),
+        "model_checks": model.checks,
+        "impact": impact.table,
+        "hazard_by_entry": impact.curve,
+        "hazard_by_follow_up": follow_up.table,
+        "contrasts": shape.contrasts,
+        "readings": pd.DataFrame(rows).set_index("reading"),
+    }
+    notes = [*_notes(readings, reading, model, findings), *impact.notes]
+    fits = {"cox-entry": impact.model, "cox": None if model.obstacle else model.extended}
+    del model, smooth_entry, impact
     step_done()
 
-    survival = survival_at_one_time(cohort, impact.model, options.alpha)
+    found = Examination(findings, effect.log_p, prepared.resolution, tables, notes)
+    found = _with_survival(found, cohort, readings, fits)
     step_done()
-    return Examination(
-        findings=findings,
-        log_p=math.nan if effect.deciding is None else effect.deciding.log_p,
-        lag=lag,
-        tables=tables | {"survival": survival.table, "curves": survival.curves},
-        notes=notes + survival.notes * (not findings.obstacle),
-    )
+    return found
 
 
 def _require_delayed_entry(cohort: Cohort) -> None:
@@ -104,75 +179,154 @@ def _require_delayed_entry(cohort: Cohort) -> None:
         "There is nothing to test: the entry time is constant (within strata, if there are "
         "any), so entry is not delayed. "
         + (
-            "Check that entry_col is the right column."
+            f"Check that {option('entry_col')} names the right column."
             if cohort.subjects is None
             else "A subject enters at the start of their first row."
         )
     )
 
 
-def _conclude(
-    recording: Recording,
-    model: CovariateModel,
-    effect: EntryEffect,
-    impact: Impact,
-    follow_up: FollowUp,
-    allowed: tuple[Contrast | None, Contrast | None],
-    alpha: float,
+def _scale(cohort: Cohort, readings: Readings, reading: Reading) -> Scale:
+    unit, resolution = readings.options.time_unit, readings.inference.resolution
+    year = units_in_a_year(unit) or year_on_an_age_scale(readings.times, unit)
+    # Where entry is rounded, those recorded at the origin include some who came later.
+    is_origin_exact = not resolution.lag or resolution.entry < resolution.other
+    origin = readings.times.crowded_origin if is_origin_exact else None
+    return Scale.of(cohort, unit, year, reading.prepared.lag, origin)
+
+
+def _facts(
+    cohort: Cohort, readings: Readings, reading: Reading, model: CovariateModel, effect: EntryEffect
 ) -> Findings:
-    facts = Findings(
-        verdict="inconclusive",
+    options, inference = readings.options, readings.inference
+    if top_coding := top_coding_note(readings.times):
+        warn(top_coding, StudyDesignWarning)
+    flagged = model.checks.index[model.checks["flagged"]].unique("covariate")
+    correlations = {
+        plain_name(name): entry_correlation(cohort, cohort.covariate_names.index(name))
+        for name in flagged
+    }
+    closest = max(correlations, key=lambda name: abs(correlations[name]), default=None)
+    return Findings(
+        verdict=verdict_of(math.exp(effect.log_p), options.alpha),
         covariates=model.names,
         obstacle=effect.obstacle,
-        formula=model.formula or formula_of(model.names),
-        lag=recording.lag,
-        recording=recording.methods,
-        needs_mending=recording.needs_mending or bool(model.checks["flagged"].any()),
-        robust_to=robust_reason(recording.cohort),
+        robust_to=robust_reason(cohort),
         tie_rule=effect.tie_rule,
+        cautions=tuple(filter(None, [top_coding, *model.problems])),
+        lag=reading.prepared.lag,
+        recording=" ".join(reading.prepared.notes),
+        evidence=inference.evidence,
+        question=inference.question,
+        is_age_scale=year_on_an_age_scale(readings.times, options.time_unit) is not None,
+        formula=model.formula or cohort.coding.formula or "",
+        model_holds_entry=effect.deciding is not None and effect.deciding.model_holds_entry,
+        tied_to_entry=""
+        if closest is None
+        else f"{closest} has a rank correlation of {correlations[closest]:.2f} with entry",
     )
-    if (test := effect.deciding) is None:
-        return facts
-    facts = replace(facts, model_holds_entry=test.model_holds_entry)
-    if math.exp(test.log_p) > alpha:
-        trend, recent = allowed
-        return replace(facts, verdict="consistent", entry_contrast=trend, recent_contrast=recent)
-    cause = follow_up.cause
-    is_early = cause == "follow-up" or (cause == "either" and test.is_led_by_recent_entry)
+
+
+def _with_dependence(
+    findings: Findings, shape: Shape, follow_up: FollowUp, reading: Reading, scale: Scale
+) -> Findings:
+    """A lag is suggested if a brief effect after entry explains about as much as anything."""
+    findings = replace(findings, cause=follow_up.cause, shape=(shape.name, bool(shape.is_higher)))
+    early, step = follow_up.early, reading.prepared.step
+    if early is None or not early.is_brief or follow_up.cause == "entry":
+        return findings
+    if shape.name != RECENT and early.z**2 < shape.support - _AS_GOOD:
+        return findings
+    window = round(early.window / step) * step if step else _rounded_up(early.window)
+    cautions = findings.cautions
+    first = follow_up.table.iloc[:1]
+    if step and ((first["until"] - first.index < 1.5 * step) & (first["upper"] < 1)).any():
+        cautions += (
+            f"The hazard is low in the first step of {duration(step, scale.unit)}. So it would be, "
+            "with no dependence, if entry was rounded down and exit rounded up; then "
+            f"{option('lag', scale.lag + step)} is right.",
+        )
+    return replace(findings, cautions=cautions, suggested_lag=float(f"{scale.lag + window:.15g}"))
+
+
+def _rounded_up(length: float) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(length)) - 1)
+    return float(f"{math.ceil(length / unit - 1e-9) * unit:.2g}")
+
+
+def _with_survival(
+    found: Examination, cohort: Cohort, readings: Readings, fits: dict[str, CoxFit | None]
+) -> Examination:
+    findings, options, lagged = found.findings, readings.options, None
+    if not math.isnan(findings.suggested_lag):
+        only_after = options.lag_only_after
+        only_after = findings.origin if only_after is None else only_after
+        try:
+            lagged = prepare_as(
+                readings.cohort, readings.times, readings.inference.resolution,
+                findings.suggested_lag, only_after, None,
+            ).cohort  # fmt: skip
+            lagged = for_cause(lagged, options.event_of_interest)
+            lost = cohort.n_events - lagged.n_events, cohort.n_events
+            findings = replace(findings, events_lost_to_lag=lost)
+        except UndefinedTestError:
+            findings = replace(findings, suggested_lag=math.nan)
+    has_causes = options.event_of_interest is not None
+    survival = SurvivalAtOneTime.empty()
+    if not has_causes:
+        survival = survival_at_one_time(cohort, fits, options.alpha, lagged)
     return replace(
-        facts,
-        verdict="dependent",
-        cause=cause,
-        shape=("just after entry", follow_up.is_higher_at_first) if is_early else impact.shape,
-        entry_contrast=impact.contrast,
-        recent_contrast=follow_up.contrast,
-        suggested_lag=math.nan if cause == "entry" else follow_up.lag,
+        found,
+        findings=findings,
+        tables=found.tables | {"survival": survival.table, "curves": survival.curves},
+        notes=found.notes if findings.obstacle else found.notes + survival.notes,
     )
 
 
-def _tables(
-    model: CovariateModel, effect: EntryEffect, impact: Impact, follow_up: FollowUp
-) -> dict[str, pd.DataFrame]:
-    by_rule = effect.log_p_by_rule
-    return {
-        "components": pd.DataFrame() if effect.deciding is None else effect.deciding.components,
-        "tie_rules": pd.DataFrame(
-            {"p": np.exp(list(by_rule.values()))}, pd.Index(list(by_rule), name="tied_censoring")
-        ),
-        "model_checks": model.checks,
-        "impact": impact.table,
-        "hazard_by_entry": impact.curve,
-        "hazard_by_follow_up": follow_up.table,
+def _with_causes(found: Examination, reading: Reading, options: Options) -> Examination:
+    cohort, of_interest = reading.prepared.cohort, options.event_of_interest
+    if of_interest is None:
+        by_cause = by_cause_table(pd.Index([], object, name="cause"), [], [])
+        tables = {"by_cause": by_cause, "incidence": empty_incidence()}
+        return replace(found, tables=found.tables | tables)
+    labels = causes_of(cohort, of_interest)
+    p_values = [
+        math.exp(found.log_p) if cause == of_interest else _p_value(reading, cause, options)
+        for cause in labels
+    ]
+    n_events = [for_cause(cohort, cause).n_events for cause in labels]
+    incidence, curves, notes = risks_at_one_time(cohort, of_interest, options.alpha)
+    tables = {
+        "by_cause": by_cause_table(labels, p_values, n_events),
+        "incidence": incidence,
+        "curves": curves,
     }
+    return replace(found, tables=found.tables | tables, notes=found.notes + notes)
 
 
-def _notes(recording: Recording, model: CovariateModel, findings: Findings) -> list[str]:
+def _tie_rules(effect: EntryEffect) -> pd.DataFrame:
+    rules = pd.Index(list(effect.log_p_by_rule), name="tied_censoring")
+    return pd.DataFrame({"p": np.exp(list(effect.log_p_by_rule.values()))}, rules)
+
+
+def _notes(
+    readings: Readings, reading: Reading, model: CovariateModel, findings: Findings
+) -> list[str]:
     notes = [findings.obstacle] if findings.obstacle else []
-    notes += [*recording.cohort.notes, *recording.notes, *model_notes(model.checks, model.formula)]
+    notes += [*readings.cohort.notes, *reading.prepared.notes, *findings.cautions]
+    entries = readings.times.entry.values
+    if len(entries) == 2 and readings.options.resolution == "auto":
+        rounded = {"entry": float(entries[1] - entries[0]), "exit": 0}
+        notes.append(
+            "The two entry times are taken as exact. If they were rounded, pass "
+            f"{option('resolution', rounded)}."
+        )
+    notes += model_notes(model.checks, model.formula)
     if findings.tie_rule == "estimated":
         notes.append(
             "Many are censored at the very time of an event. The test allows for not knowing "
-            "which came first; naming tied_censoring, if you know it, gives more power."
+            f"which came first; if you know, {option('tied_censoring')} gives more power."
         )
     notes += model.notes
     if findings.model_holds_entry:

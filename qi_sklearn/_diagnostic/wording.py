@@ -1,32 +1,28 @@
-"""Step 5: the findings in words for someone who has never read the paper."""
+"""The findings in words, for someone who has never read the paper."""
 
-import json
+import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .._display.page import Block, Notes, Page
 from .._display.tables import format_level, format_p
-from .._display.times import duration, format_ratios, format_time, with_limits
+from .._display.times import format_ratios, with_limits
 from .._input.messages import counted
-from .impact import RATIO_COLUMNS
-from .model_advice import is_basis_column, plain_name
+from .contrasts import BENT_TREND, LATE_ENTRANTS, SINCE_ENTRY
+from .entry_effect import BY_LEVEL, CURVE, RECENT, TREND, WAVES
+from .model_advice import added_terms, is_basis_column, plain_name
 from .outcome import Findings
+from .readings import WITHOUT_ADDED_TERMS
 
 MAX_COVARIATES_SHOWN = 5
 _NOTABLE_PERCENT = 5
-_LONGEST_FORMULA = 70
+_NEGLIGIBLE_RATIO, _LARGE_RATIO = 1.15, 2.0
 _HEADLINES = {
     "consistent": "CONSISTENT with quasi-independence",
     "dependent": "DEPENDENT on entry time",
     "inconclusive": "INCONCLUSIVE",
 }
-_LIMITS = (
-    "Only the observable region (entry before exit) can be tested. A missing or misspecified "
-    "covariate can look like dependence, and a huge cohort can make a trivial effect significant."
-)
 
 
 def p_phrase(p: float, decimals: int = 3) -> str:
@@ -34,11 +30,20 @@ def p_phrase(p: float, decimals: int = 3) -> str:
     return f"p < {shown[1:]}" if shown.startswith("<") else f"p = {shown}"
 
 
+def outcome_phrase(reading: pd.Series) -> str:
+    if reading["verdict"] == "inconclusive":
+        return "inconclusive"
+    return f"{reading['verdict']}, {p_phrase(reading['p'])}"
+
+
+def joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
 def sample_phrase(
     findings: Findings, n_samples: int, n_events: int, n_dropped: int, n_strata: int
 ) -> str:
     dropped = f", {counted(n_dropped, 'row')} dropped" if n_dropped else ""
-    dropped += ", before the lag" if findings.lag else ""
     names = list(dict.fromkeys(plain_name(name, with_level=False) for name in findings.covariates))
     shown = ", ".join(names[:MAX_COVARIATES_SHOWN])
     if len(names) > MAX_COVARIATES_SHOWN:
@@ -56,31 +61,28 @@ class Wording:
     alpha: float
     unit: str | None
     is_stratified: bool
-    names: dict[str, Any]  # the columns that the user named, by role
+    cause: Any  # the event of interest, if there are competing ones
+    contrasts: pd.DataFrame
+    impact: pd.DataFrame
+    readings: pd.DataFrame
+    model_checks: pd.DataFrame
+
+    @property
+    def is_adjusted(self) -> bool:
+        return bool(self.findings.covariates) or self.is_stratified
+
+    @property
+    def is_negligible(self) -> bool:
+        """Whether a dependence, though real, is too small to change a conclusion."""
+        is_small = self.findings.widest_ratio < _NEGLIGIBLE_RATIO and self._changes.max() < 5
+        return self.findings.verdict == "dependent" and is_small
 
     def title(self, decimals: int = 3) -> str:
-        title = f"Verdict: {_HEADLINES[self.findings.verdict]}"
+        whose = "" if self.cause is None else f" for cause {self.cause}"
+        title = f"Verdict{whose}: {_HEADLINES[self.findings.verdict]}"
         if self.findings.verdict == "inconclusive":
             return title
         return f"{title} ({p_phrase(self.p_value, decimals)}, level {self.alpha:g})"
-
-    def page(
-        self,
-        sample: str,
-        survival: pd.DataFrame,
-        impact: pd.DataFrame,
-        notes: list[str],
-        decimals: int,
-    ) -> Page:
-        blocks: list[Block] = [_joined(self.finding(), self._size())]
-        if self.findings.verdict != "inconclusive":
-            blocks += [
-                _joined(self._survival(survival), _movement(impact)),
-                hazard_ratio_table(impact, self.alpha, MAX_COVARIATES_SHOWN),
-            ]
-        notes = [note for note in notes if note != self.findings.obstacle]
-        blocks += [self._next_step(), f"{sample}.", Notes([*notes, _LIMITS])]
-        return Page(self.title(decimals), blocks, decimals)
 
     def finding(self) -> str:
         findings = self.findings
@@ -92,156 +94,132 @@ class Wording:
         shape, is_higher = findings.shape
         more, less = ("higher", "lower") if is_higher else ("lower", "higher")
         words = {
-            "trend": f"it is {more} for those who enter later",
-            "bent trend": f"it is {more} for those who enter later, though not in a straight line",
-            "curve": f"it is {less} for middle entry times than for the ends",
-            "waves": "it rises and falls with entry time",
-            "just after entry": f"it is {more} just after entry",
+            TREND: f"it is {more} for those who enter later",
+            BENT_TREND: f"it is {more} for those who enter later, though not in a straight line",
+            CURVE: f"it is {less} for middle entry times than for the ends",
+            WAVES: "it rises and falls with entry time",
+            RECENT: f"it is {more} just after entry",
+            SINCE_ENTRY: f"it {'falls' if is_higher else 'rises'} slowly after entry",
+            LATE_ENTRANTS: f"it is {more} for those who enter late, whenever they do",
         }
-        return f"The hazard depends on entry time{given}: {words[shape]}."
+        by_level = f"the trend over entry time differs by {shape.removeprefix(BY_LEVEL)}"
+        return f"The hazard depends on entry time{given}: {words.get(shape, by_level)}."
 
-    def _size(self) -> str:
-        findings, level = self.findings, format_level(self.alpha)
-        entry, recent = findings.entry_contrast, findings.recent_contrast
-        if findings.verdict == "consistent":
-            allowed = [
-                f"{' to '.join(format_ratios(found[3:]))} {where(*found[:2])}"
-                for found, where in ((entry, self._between_entries), (recent, self._after_entry))
-                if found is not None
-            ]
-            if not allowed:
-                return "That is not proof: a modest effect may have been missed."
-            return (
-                f"That is not proof: the data still allows ({level} CI) a hazard ratio of "
-                f"{', and of '.join(allowed)}."
-            )
-        is_early = findings.shape[0] == "just after entry"
-        if findings.verdict == "inconclusive" or (found := recent if is_early else entry) is None:
+    def size(self) -> str:
+        level, rows = format_level(self.alpha), list(self.contrasts.iterrows())
+        if self.findings.verdict == "consistent":
+            return self._still_allowed()
+        if self.findings.verdict == "inconclusive" or not rows:
             return ""
-        where = self._after_entry if is_early else self._between_entries
-        ratio = with_limits(format_ratios(found[2:]), level)
-        return f"The hazard ratio is {ratio} {where(*found[:2])}."
+        ratios = [
+            f"{with_limits(format_ratios(row), '' if place else level)} {where}"
+            for place, (where, row) in enumerate(rows)
+        ]
+        small = "That is too small to matter." if self.is_negligible else ""
+        return joined(f"The hazard ratio is {', and '.join(ratios)}.", small)
 
-    def _between_entries(self, reference: float, other: float) -> str:
-        return f"for entry at {format_time(other)} against {duration(reference, self.unit)}"
-
-    def _after_entry(self, start: float, end: float) -> str:
-        span = f"from {format_time(start)} to" if start else "within"
-        return (
-            f"{span} {duration(end, self.unit)} {'after' if start else 'of'} entry, against later"
+    def _still_allowed(self) -> str:
+        if self.contrasts.empty:
+            return "That is not proof: a modest effect may have been missed."
+        limits = self.contrasts[["lower", "upper"]]
+        allowed = [f"{' to '.join(format_ratios(row))} {where}" for where, row in limits.iterrows()]
+        is_thin = self.findings.widest_ratio > _LARGE_RATIO
+        lead = (
+            "But the data is too thin to reassure: it" if is_thin else "That is not proof: the data"
         )
-
-    def _survival(self, table: pd.DataFrame) -> str:
-        if table.empty:
-            return ""
-        worst = (table["upper"] - table["lower"]).min()
-        digits = 0 if worst > 0.04 else 1 if worst > 0.004 else 2
-        plain, *allowing = (
-            with_limits([f"{value:.{digits}%}" for value in row], level)
-            for row, level in zip(
-                table[["survival", "lower", "upper"]].to_numpy(),
-                (format_level(self.alpha), ""),
-                strict=False,
-            )
-        )
-        start, time = table.iloc[0][["start", "time"]]
-        words = (
-            f"Of those alive at {format_time(start)}, survival to {duration(time, self.unit)} is "
-            f"{plain} by Kaplan-Meier"
-        )
-        if not allowing:
-            return f"{words}."
-        words += f", and {allowing[0]} allowing for entry time"
-        words += " and the covariates." if self._is_adjusted else "."
-        is_early = self.findings.cause == "follow-up"
-        return words + " Neither allows for the effect just after entry." * is_early
+        hint = ""
+        if ((limits["lower"] > 1) | (limits["upper"] < 1)).any():
+            hint = "An interval that misses 1 is a hint, though chance explains it among so many."
+        level = format_level(self.alpha)
+        ratios = ", and of ".join(allowed)
+        return joined(f"{lead} still allows ({level} CI) a hazard ratio of {ratios}.", hint)
 
     @property
-    def _is_adjusted(self) -> bool:
-        return bool(self.findings.covariates) or self.is_stratified
+    def _changes(self) -> pd.Series:
+        """By how many percent each hazard ratio moves; 0 if there is none."""
+        changes = self.impact["percent_change"].abs().dropna()
+        changes = changes[[not is_basis_column(name) for name in changes.index]]
+        return changes if len(changes) else pd.Series([0.0], [""])
 
-    def _call_for_curves(self) -> str:
-        if "entry_col" not in self.names:
-            return "compare_curves(df, ...)"
-        findings = self.findings
-        given = {"by" if role == "strata" else role: name for role, name in self.names.items()}
-        given |= {"formula": findings.formula} if findings.formula else {}
-        shown = {
-            key: json.dumps(value, ensure_ascii=False, default=str) for key, value in given.items()
-        }
-        shown |= {"formula": "..."} if len(findings.formula) > _LONGEST_FORMULA else {}
-        shown |= {"lag": f"{findings.lag:.6g}"} if findings.lag else {}
-        outcome = [shown.pop(role) for role in ("duration_col", "event_col") if role in shown]
-        return f"compare_curves({', '.join(['df', *outcome, *map('='.join, shown.items())])})"
-
-    def _next_step(self) -> str:
-        findings, curves = self.findings, self._call_for_curves()
-        if findings.verdict == "inconclusive":
+    def movement(self) -> str:
+        name = self._changes.idxmax()
+        if not name or self.findings.shape[0].startswith(BY_LEVEL):
             return ""
-        if findings.verdict == "consistent":
-            mend = "change your own fit as the notes say, then " if findings.needs_mending else ""
-            step = f"Next: {mend}go on with the delayed-entry fit, and report this check with it."
-            if not self._is_adjusted:
-                return step
-            given = "given the covariates" if findings.covariates else "within the strata"
-            given = "because entry time is in the model" if findings.model_holds_entry else given
-            return (
-                f"{step} The verdict holds only {given}, so a plain Kaplan-Meier curve can still "
-                f"be biased: see {curves}."
-            )
-        model = (
-            "give entry time a more flexible form in the Cox model, such as a spline"
-            if findings.model_holds_entry
-            else "add entry time to the Cox model"
-        )
-        by_entry = f"look for a missing covariate, or {model}; for survival, see {curves}."
-        if findings.cause == "entry":
-            return f"Next: {by_entry}"
-        lag = f"lag={findings.suggested_lag:.6g}"
-        by_lag = (
-            f"start follow-up {duration(findings.suggested_lag, self.unit)} after entry: check "
-            f"again with {lag}, and use SurvivalCurve({lag}), whose curve starts that much later "
-            "and so describes longer survivors"
-        )
-        if findings.lag:
-            by_lag += " (if each lag leads to a longer one, measure time from entry instead)"
-        if findings.cause == "follow-up":
-            return f"Next: {by_lag}. Adding entry time to the model would hide this, not mend it."
+        if self._changes.max() < _NOTABLE_PERCENT:
+            return f"Allowing for entry time moves no covariate's ratio by {_NOTABLE_PERCENT}%."
+        before, after = self.impact.loc[name].iloc[:3], self.impact.loc[name].iloc[3:6]
         return (
-            "The data cannot tell an effect of entry time from one of the time since entry. Next: "
-            f"if people had to be well, or were acutely ill, to enrol, {by_lag}. Otherwise "
-            + by_entry
+            f"Allowing for entry time moves the ratio of {plain_name(name)} most, from "
+            f"{with_limits(format_ratios(before))} to {with_limits(format_ratios(after))}."
         )
 
+    @property
+    def readings_of_times(self) -> pd.DataFrame:
+        return self.readings.drop(WITHOUT_ADDED_TERMS, errors="ignore")
 
-def hazard_ratio_table(impact: pd.DataFrame, alpha: float, most: int | None = None) -> pd.DataFrame:
-    impact = impact[np.array([not is_basis_column(name) for name in impact.index], np.bool_)]
-    label = "covariate"
-    if most is not None and len(impact) > most:
-        largest = np.argsort(-impact["percent_change"].abs().to_numpy(), kind="stable")
-        impact, label = impact.iloc[largest[:most]], "most changed"
-    headings = {
-        f"hazard ratio ({format_level(alpha)} CI)": "",
-        "allowing for entry time": "_with_entry",
+    @property
+    def is_reading_in_doubt(self) -> bool:
+        return self.readings_of_times["verdict"].nunique() > 1
+
+    def question(self) -> str:
+        """If the verdict rests on an inferred resolution."""
+        if not (self.is_reading_in_doubt and self.findings.question):
+            return ""
+        opening = "The verdict rests on how the times were recorded."
+        return joined(opening, self.findings.evidence, self.findings.question)
+
+    def times(self) -> str:
+        """What was done to them; and the result without that, if no question gives it."""
+        findings, others = self.findings, self.readings_of_times.iloc[1:]
+        if self.question():
+            return findings.recording.replace(f"{findings.evidence} So ", "Here ")
+        differing = others[others["verdict"] != findings.verdict]
+        results = [
+            f"With the times {name}: {outcome_phrase(r)}." for name, r in differing.iterrows()
+        ]
+        return joined(findings.recording, *results)
+
+    def added_terms(self) -> str:
+        if not (terms := added_terms(self.model_checks)):
+            return ""
+        words = f"The test adds {terms}."
+        if (without := self._without_added_terms) is None:
+            return words
+        return (
+            f"{words} Without that it is {outcome_phrase(without)}. The data cannot tell such a "
+            f"term from an effect of entry, since {self.findings.tied_to_entry}: judge which is "
+            "the more plausible."
+        )
+
+    @property
+    def do_added_terms_decide(self) -> bool:
+        return self._without_added_terms is not None
+
+    @property
+    def _without_added_terms(self) -> pd.Series | None:
+        """That reading, if its verdict is another."""
+        if WITHOUT_ADDED_TERMS not in self.readings.index:
+            return None
+        reading = self.readings.loc[WITHOUT_ADDED_TERMS]
+        return None if reading["verdict"] == self.findings.verdict else reading
+
+    def why_marginal_tests_differ(self, tests: pd.DataFrame) -> str:
+        n_rejecting = int((tests["p"] <= self.alpha).sum())
+        if math.isnan(self.p_value) or not (n_rejecting and self.findings.verdict == "consistent"):
+            return "They play no part in the verdict."
+        if self.is_adjusted:
+            return "They ignore the covariates, so may reject where the verdict does not."
+        return "They react to censoring and ties too, and do not allow for their number."
+
+
+def hazard_ratio_table(impact: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    impact = impact.loc[[name for name in impact.index if not is_basis_column(name)]]
+    columns = {
+        f"hazard ratio ({format_level(alpha)} CI)": impact.iloc[:, :3],
+        "allowing for entry time": impact.iloc[:, 3:6],
     }
     cells = {
-        heading: [
-            with_limits(format_ratios(row))
-            for row in impact[[name + suffix for name in RATIO_COLUMNS]].to_numpy()
-        ]
-        for heading, suffix in headings.items()
+        heading: [with_limits(format_ratios(row)) for row in ratios.to_numpy()]
+        for heading, ratios in columns.items()
     }
-    return pd.DataFrame(cells, pd.Index(map(plain_name, impact.index), name=label))
-
-
-def _movement(impact: pd.DataFrame) -> str:
-    is_shown = np.array([not is_basis_column(name) for name in impact.index], np.bool_)
-    if (change := impact["percent_change"][is_shown].abs().dropna()).empty:
-        return ""
-    if change.max() < _NOTABLE_PERCENT:
-        return f"The hazard ratios hardly move (by under {_NOTABLE_PERCENT}%):"
-    return f"The hazard ratios move, that of {plain_name(change.idxmax())} most:"
-
-
-def _joined(*sentences: str) -> str:
-    return " ".join(filter(None, sentences))
+    return pd.DataFrame(cells, pd.Index(map(plain_name, impact.index), name="covariate"))

@@ -18,6 +18,15 @@ _WIDTH = 92
 @dataclass(frozen=True)
 class Notes:
     items: list[str]
+    lead: str = ""  # a paragraph directly above them
+
+
+@dataclass(frozen=True)
+class Code:
+    """To be pasted, so its lines are never broken."""
+
+    text: str
+    lead: str = ""
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,7 @@ class Facts:
     items: dict[str, str]
 
 
-Block: TypeAlias = str | Notes | Facts | pd.DataFrame
+Block: TypeAlias = str | Notes | Code | Facts | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -36,14 +45,16 @@ class Page:
 
     @property
     def _filled_blocks(self) -> list[Block]:
-        return [b for b in self.blocks if len(b.items if isinstance(b, Notes | Facts) else b)]
+        return [block for block in map(_plainest, self.blocks) if _is_filled(block)]
 
     def with_notes(self, items: list[str]) -> "Page":
         """Add to the closing notes whatever they do not say yet."""
         *blocks, last = self.blocks
         if not isinstance(last, Notes):
             blocks, last = [*blocks, last], Notes([])
-        return replace(self, blocks=[*blocks, Notes(list(dict.fromkeys(last.items + items)))])
+        return replace(
+            self, blocks=[*blocks, replace(last, items=list(dict.fromkeys(last.items + items)))]
+        )
 
     def to_text(self) -> str:
         return "\n\n".join(self._text(block) for block in [self.title, *self._filled_blocks])
@@ -79,7 +90,10 @@ class Page:
         if isinstance(block, str):
             return _wrapped(block)
         if isinstance(block, Notes):
-            return "\n".join(_wrapped(item, "- ") for item in block.items)
+            return _below(_wrapped(block.lead), *(_wrapped(item, "- ") for item in block.items))
+        if isinstance(block, Code):
+            lines = (f"    {printable(line)}" for line in block.text.split("\n"))
+            return _below(_wrapped(block.lead), *lines)
         if isinstance(block, Facts):
             width = max(map(len, block.items))
             return "\n".join(_wrapped(v, f"{k:>{width}} = ") for k, v in block.items.items())
@@ -89,7 +103,10 @@ class Page:
         if isinstance(block, str):
             return f"<p>{escape(block)}</p>"
         if isinstance(block, Notes):
-            return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in block.items) + "</ul>"
+            items = "".join(f"<li>{escape(item)}</li>" for item in block.items)
+            return _below(block.lead and self._html(block.lead), f"<ul>{items}</ul>")
+        if isinstance(block, Code):
+            return _below(block.lead and self._html(block.lead), f"<pre>{escape(block.text)}</pre>")
         if isinstance(block, Facts):
             rows = (
                 f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in block.items.items()
@@ -102,11 +119,32 @@ class Page:
             return rf"\noindent {escape_latex(block)}"
         if isinstance(block, Notes):
             items = (rf"\item {escape_latex(item)}" for item in block.items)
-            return "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])
+            lead = block.lead and self._latex(block.lead)
+            return _below(lead, r"\begin{itemize}", *items, r"\end{itemize}")
+        if isinstance(block, Code):
+            lines = (rf"\texttt{{{escape_latex(line)}}}\par" for line in block.text.split("\n"))
+            lead = block.lead and self._latex(block.lead)
+            return _below(lead, r"\begin{flushleft}", *lines, r"\end{flushleft}")
         if isinstance(block, Facts):
             rows = (rf"{escape_latex(k)} & {escape_latex(v)} \\" for k, v in block.items.items())
             return "\n".join([r"\noindent\begin{tabular}{rl}", *rows, r"\end{tabular}"])
         return "\\noindent" + table_to_latex(block, self.decimals)
+
+
+def _plainest(block: Block) -> Block:
+    if isinstance(block, Notes) and not block.items:
+        return block.lead
+    return block.lead if isinstance(block, Code) and not block.text else block
+
+
+def _is_filled(block: Block) -> bool:
+    return isinstance(block, Notes | Code) or bool(
+        len(block.items if isinstance(block, Facts) else block)
+    )
+
+
+def _below(lead: str, *lines: str) -> str:
+    return "\n".join([lead, *lines] if lead else lines)
 
 
 def _wrapped(text: str, lead: str = "") -> str:

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#777777"
+_COLOURS = [_BLUE, _ORANGE, "#009E73", _GREY, "#CC79A7", "#E69F00"]
 
 
 @stored
@@ -45,19 +46,26 @@ def panel(
     return figure
 
 
-def survival_curves(
-    curves: pd.DataFrame, at_one_time: pd.DataFrame, unit: str | None, ax: "Axes | None"
+def curves_with_limits(
+    curves: pd.DataFrame,
+    at_one_time: pd.DataFrame,
+    labels: dict[Any, str],
+    titles: tuple[str, str],
+    unit: str | None,
+    ax: "Axes | None",
 ) -> "Axes":
-    ax = _prepared(ax, "Survival", _in_unit("Time", unit), "Share alive")
+    """A curve for each of `labels`, the first in bold. Each is NaN outside its own period."""
+    ax = _prepared(ax, titles[0], _in_unit("Time", unit), titles[1])
     if curves.empty:
         return _left_blank(ax)
-    styles = {"kaplan-meier": ("Kaplan-Meier", _GREY), "cox-entry": ("Allowing for entry", _BLUE)}
-    for method, row in at_one_time.iterrows():
-        label, colour = styles[str(method)]
-        ax.step(curves.index, curves[method], where="post", color=colour, label=label)
-        spans = [[row["survival"] - row["lower"]], [row["upper"] - row["survival"]]]
-        ax.errorbar(row["time"], row["survival"], spans, fmt="o", ms=4, capsize=4, color=colour)
-    ax.set_ylim(top=1 + np.ptp(ax.get_ylim()) / 50)
+    for place, (key, label) in enumerate(labels.items()):
+        colour, curve = _COLOURS[place % len(_COLOURS)], curves[key].dropna()
+        width = 2.2 if place == 0 else 1.1
+        ax.step(curve.index, curve, where="post", color=colour, lw=width, label=_as_text(label))
+        time, estimate, lower, upper = at_one_time.loc[key].iloc[1:5]
+        spans = [[estimate - lower], [upper - estimate]]
+        ax.errorbar(time, estimate, spans, fmt="o", ms=4, capsize=4, color=colour)
+    ax.set_ylim(top=min(ax.get_ylim()[1], 1 + np.ptp(ax.get_ylim()) / 50))
     ax.legend(frameon=False)
     return ax
 
@@ -121,19 +129,25 @@ def _hazard_ratios(ax: "Axes", curve: pd.DataFrame, alpha: float) -> "Axes":
     ax.axhline(1, color=_GREY, lw=1, ls="--", label="Quasi-independence")
     ax.set_yscale("log")
     low, high = ax.get_ylim()
-    steps = (1, 2, 5) if high / low < 1e3 else (1,)
-    is_narrow = high / low < 8
-    ax.yaxis.set_major_locator(
-        ticker.MaxNLocator(6) if is_narrow else ticker.LogLocator(subs=steps)
-    )
+    if high / low < 8:
+        step = np.diff(ticker.MaxNLocator(6, steps=[1, 2, 5]).tick_values(low, high)[:2])[0]
+        ticks = 1 + step * np.arange(np.ceil((low - 1) / step), (high - 1) / step)
+        ax.yaxis.set_major_locator(ticker.FixedLocator(ticks.round(12).tolist()))
+    else:
+        decades = np.arange(-6, 7, 1 if high / low < 1e7 else 2)
+        ticks = np.outer(10.0**decades, (1, 2, 5) if high / low < 1e3 else (1,))
+        ax.yaxis.set_major_locator(ticker.FixedLocator(ticks.ravel().tolist()))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_locator(ticker.NullLocator())
     ax.legend(frameon=False)
     return ax
 
 
-def forest_of_tests(tests: pd.DataFrame, critical_z: float, ax: "Axes | None") -> "Axes":
-    ax = _prepared(ax, "Marginal tests (no covariates)", "Correlation over comparable pairs", "")
+def forest_of_tests(
+    tests: pd.DataFrame, critical_z: float, remark: str, ax: "Axes | None"
+) -> "Axes":
+    across = f"Correlation over comparable pairs\n{textwrap.fill(remark, 52)}"
+    ax = _prepared(ax, "Marginal tests (no covariates)", across, "")
     labels = []
     for place, ((target, g, h), test) in enumerate(tests.iterrows()):
         labels.append(f"{target}: {g}/{h}")
@@ -166,7 +180,11 @@ def _left_blank(ax: "Axes") -> "Axes":
 
 
 def _in_unit(label: str, unit: str | None) -> str:
-    return label if unit is None else f"{label} ({printable(unit)})".replace("$", r"\$")
+    return label if unit is None else _as_text(f"{label} ({unit})")
+
+
+def _as_text(label: str) -> str:
+    return printable(label).replace("$", r"\$")
 
 
 def _prepared(ax: "Axes | None", title: str, xlabel: str, ylabel: str) -> "Axes":

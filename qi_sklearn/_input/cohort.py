@@ -33,6 +33,7 @@ class Cohort:
     weight_unit: float  # what sampling weights were divided by, to give them a mean of 1
     notes: list[str]  # what was decided for the user
     causes: Causes | None = None  # if they were asked for; an event is then one of any cause
+    row_labels: pd.Index | None = None  # of the caller's data
 
     @property
     def n_samples(self) -> int:
@@ -104,9 +105,9 @@ class Cohort:
         spells = self.index.spells and replace(self.index.spells, enrolment=enrolment).take(rows)
         return self.with_rows(rows, entry[rows], exit[rows], self.index.event[rows], spells)
 
-    def lagged(self, lag: float) -> "Cohort":
-        """With each subject's entry put off by `lag`."""
-        if not lag:
+    def lagged(self, lag: float | Floats) -> "Cohort":
+        """With each subject's entry put off by `lag`, which may have a value for each row."""
+        if not np.any(lag):
             return self
         enrolment = self.index.enrolment + lag
         return self.with_times(enrolment, np.maximum(self.index.entry, enrolment), self.index.exit)

@@ -1,17 +1,35 @@
-"""Find the evenly spaced values, such as whole years, on which times were recorded."""
+"""Find the evenly spaced values, such as whole years, at which times pile up.
 
+The *strength* of a step s is the size of the mean of exp(2πi t / s). It is 1 on a grid, stays
+large under jitter or when only some of the times are on the grid, and is near 0 otherwise.
+
+References
+----------
+The strength is Rayleigh's statistic for circular data. The search is ours: docs/methods.md,
+Recorded times.
+"""
+
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from .jit import Flags, Floats
+from .jit import Floats
 
-# In steps. Months counted in days stray by two or three days, and years by one.
-_NEAR, _ON, _ROUND_OFF = 0.1, 0.005, 1e-9
-_NEARLY_ALL = 0.9
-_FEWEST_CELLS, _FEWEST_CELLS_IF_NEAR = 3, 5
-_HEAPED_SHARE, _HEAP_RATIO = 0.2, 5
-_JUMP = 4
+_MOST_VALUES = 20_000
+_MOST_BINS = 2**19
+_FEWEST_POINTS = 3
+_WEAKEST_PEAK = 0.3  # Seasons give deaths a strength of about 0.1.
+_SMALLEST_HEAP = 0.05
+_LEAST_EVIDENCE = 9.0  # as minus a log p-value
+_ROUND_OFF, _NEAR, _JITTER_SLACK = 1e-9, 0.1, 0.4  # in steps
+_YEAR, _MONTH = 365.25, 365.25 / 12
+_CALENDAR_STEPS = [
+    count * unit
+    for count in (1, 2, 3, 6, 1 / 2, 4, 12, 5)
+    for unit in (_YEAR, _MONTH, 7, 1 / 12, 1 / _YEAR, 7 / _YEAR, 1 / _MONTH, 1 / 365, 1 / 52)
+]
 
 
 @dataclass(frozen=True)
@@ -22,91 +40,183 @@ class Tally:
     counts: Floats
 
     @classmethod
-    def of(cls, times: Floats, counts: Floats, round_off: float = 0.0) -> "Tally":
-        values, places = np.unique(times, return_inverse=True)
-        is_new = np.diff(values, prepend=-np.inf) > round_off
-        return cls(values[is_new], 1.0 * np.bincount((np.cumsum(is_new) - 1)[places], counts))
+    def of(cls, times: Floats, counts: Floats | None = None, round_off: float = 0.0) -> "Tally":
+        if counts is None:
+            values, totals = np.unique(times, return_counts=True)
+        else:
+            values, places = np.unique(times, return_inverse=True)
+            totals = np.bincount(places, counts, len(values))
+        starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > round_off)
+        if len(starts) < len(values):
+            values, totals = values[starts], np.add.reduceat(totals, starts)
+        return cls(values, totals.astype(float))
 
-    @property
-    def others(self) -> "Tally":
-        """Without the commonest time: a heap at zero says nothing of how the rest were recorded."""
-        top = self.counts.argmax()
-        return Tally(np.delete(self.values, top), np.delete(self.counts, top))
+    def thinned(self) -> "Tally":
+        """A seeded sample, if there are very many times. It cannot depend on the order of rows."""
+        if len(self.values) <= _MOST_VALUES:
+            return self
+        reached = np.cumsum(self.counts)
+        draws = np.sort(np.random.default_rng(0).uniform(0, reached[-1], _MOST_VALUES))
+        return Tally.of(self.values[np.searchsorted(reached, draws)])
+
+    def levelled(self) -> "Tally":
+        """With no count above the third largest: a heap or two, as at zero, is no grid."""
+        if len(self.counts) < _FEWEST_POINTS:
+            return self
+        cap = np.partition(self.counts, -_FEWEST_POINTS)[-_FEWEST_POINTS]
+        return Tally(self.values, self.counts.clip(max=cap))
+
+    def pairs(self) -> "Tally":
+        """Counted by tied pairs, so that heaps stand out from exact times."""
+        is_tied = self.counts > 1
+        return Tally(self.values[is_tied], (self.counts * (self.counts - 1))[is_tied])
+
+    def central(self) -> "Tally":
+        """Without the outer half percent at each end."""
+        shares = np.cumsum(self.counts) / self.counts.sum()
+        first, last = np.searchsorted(shares, [0.005, 0.995])
+        return Tally(self.values[first : last + 1], self.counts[first : last + 1])
+
+    def wave(self, step: float) -> complex:
+        """Its size is the strength of the step, and its angle the phase."""
+        turns = self.values / step % 1
+        return complex(self.counts @ np.exp(2j * np.pi * turns) / (self.counts.sum() or 1))
+
+    def quantile(self, share: float) -> float:
+        reached = np.cumsum(self.counts)
+        return float(self.values[np.searchsorted(reached, share * reached[-1])])
+
+    def share(self, is_counted: np.ndarray) -> float:
+        return float(self.counts[is_counted].sum() / (self.counts.sum() or 1))
 
 
 @dataclass(frozen=True)
 class Grid:
     step: float
-    origin: float
+    origin: float = 0.0
+    slack: float = _ROUND_OFF  # how far below a point, in steps, a time still counts as on it
 
     def offsets(self, times: Floats) -> Floats:
-        """The distance of each time from the nearest point, in steps."""
+        """From the nearest point, in steps."""
         places = (times - self.origin) / self.step
-        return np.abs(places - np.round(places))
+        return places - np.round(places)
 
-    def holds(self, tally: Tally, tolerance: float = _NEAR) -> bool:
-        others = tally.others
-        is_on = self.offsets(others.values) <= tolerance
-        return bool(others.counts[is_on].sum() >= _NEARLY_ALL * others.counts.sum())
+    def cells(self, times: Floats) -> Floats:
+        """The number of the point to which each time is rounded down."""
+        return np.floor((times - self.origin) / self.step + self.slack)
 
-    def holds_exactly(self, tally: Tally) -> bool:
-        return self.holds(tally, _ROUND_OFF)
+    def points(self, cells: Floats) -> Floats:
+        return self.origin + self.step * cells
 
-    def holds_closely(self, tally: Tally) -> bool:
-        return self.holds(tally, _ON / 10)
-
-    def snapped(self, times: Floats) -> Floats:
-        """With the times that are near a point moved onto it."""
-        points = self.origin + self.step * np.round((times - self.origin) / self.step)
-        return np.where(self.offsets(times) <= 2 * _NEAR, points, times)
-
-    def has_heaps(self, tally: Tally) -> bool:
-        """Whether a good share of the times was rounded, though the rest were not."""
-        others = tally.others
-        is_on: Flags = self.offsets(others.values) <= _ON
-        on, off = others.counts[is_on], others.counts[~is_on]
-        is_enough = len(off) and on.sum() >= _HEAPED_SHARE * others.counts.sum()
-        return bool(is_enough and on.mean() >= _HEAP_RATIO * off.mean())
+    def allowing_for_jitter(self, times: Tally) -> "Grid":
+        """If the heaps are blurred, rounding down would cut each in two."""
+        offsets = self.offsets(times.values)
+        just_below = times.share((offsets > -_NEAR) & (offsets < -_ROUND_OFF))
+        elsewhere = times.share(np.abs(offsets) > _NEAR) / 8  # over as wide a stretch
+        on_point = times.share(np.abs(offsets) <= _ROUND_OFF)
+        strength = times.counts @ np.cos(2 * np.pi * offsets) / (times.counts.sum() or 1)
+        is_blurred = just_below > 4 * elsewhere or strength > max(_WEAKEST_PEAK, 2 * on_point)
+        return Grid(self.step, self.origin, _JITTER_SLACK if is_blurred else _ROUND_OFF)
 
 
-def find_grid(tally: Tally, *, allow_heaps: bool = False) -> Grid | None:
-    """The coarsest grid that holds nearly all the times. Times without ties have none."""
-    if len(tally.values) < _FEWEST_CELLS:
+def grid_through(times: Tally, step: float) -> Grid | None:
+    """The grid of this step on which the times pile up, if they do. Its origin is in the range
+    from three quarters of a step below 0 to a quarter above."""
+    wave = times.wave(step)
+    if abs(wave) < _SMALLEST_HEAP or times.counts.sum() * abs(wave) ** 2 < _LEAST_EVIDENCE:
         return None
-    others = tally.others
-    if len(others.values) > _NEARLY_ALL * others.counts.sum() and not (
-        allow_heaps and (others.counts >= _HEAP_RATIO).any()
-    ):
+    phase = float(np.angle(wave)) / (2 * np.pi)
+    offsets = Grid(step, step * phase).offsets(times.values)
+    near = Tally.of(offsets, times.counts * (np.abs(offsets) < 0.25), _ROUND_OFF)
+    middle = np.searchsorted(np.cumsum(near.counts), near.counts.sum() / 2)
+    phase += near.values[middle]
+    is_sharp = near.counts[middle] > times.counts.sum() * abs(wave) / 2
+    if abs(wave) < _WEAKEST_PEAK and not is_sharp:
         return None
-    is_common = tally.counts >= max(3, others.counts.max() / 4)
-    found = []
-    for part in (tally, Tally(tally.values[is_common], tally.counts[is_common])):
-        for gap in _likely_gaps(part.values):
-            grid, n_cells = _fitted(part, gap)
-            if grid is None:
-                continue
-            tolerance = _NEAR if n_cells >= _FEWEST_CELLS_IF_NEAR else _ON
-            if grid.holds(tally, tolerance) or (allow_heaps and grid.has_heaps(tally)):
-                found.append(grid)
-    return max(found, key=lambda grid: grid.step * (1 + 0.01 * (grid is found[0])), default=None)
+    if abs(phase - round(2 * phase) / 2) < (_ROUND_OFF if is_sharp else _NEAR / 2):
+        phase = round(2 * phase) / 2
+    return Grid(step, step * (phase - math.ceil(phase - 0.25)))
 
 
-def _likely_gaps(values: Floats) -> Floats:
-    """The smallest gap, and any that is far wider than the next below it."""
-    gaps = np.sort(np.diff(values))
-    return gaps[np.diff(gaps, prepend=0.0) >= (1 - 1 / _JUMP) * gaps]
+@dataclass(frozen=True)
+class Peak:
+    step: float = 0.0  # 0 if there is none
+    strength: float = 0.0
+    is_sharp: bool = False  # whether the heaps are of equal or nearly equal times
 
 
-def _fitted(tally: Tally, gap: float) -> tuple[Grid | None, int]:
-    """The line through the centres of the runs of times that are closer than about `gap`."""
-    first = tally.values[0]
-    cell = np.append(0, np.cumsum(np.diff(tally.values) > gap / 2))
-    sizes = np.bincount(cell, tally.counts)
-    centres = np.bincount(cell, tally.counts * (tally.values - first)) / sizes
-    gaps = np.diff(centres)
-    single = gaps[gaps < 1.5 * gaps.min(initial=np.inf)]
-    if len(centres) < _FEWEST_CELLS or 2 * len(single) < len(gaps):
-        return None, 0
-    number = np.append(0, np.cumsum(np.round(gaps / single.mean())))
-    step, origin = np.polyfit(number, centres, 1, w=np.sqrt(sizes))
-    return Grid(float(f"{step:.13g}"), first + origin), len(centres)
+def find_step(times: Tally, finest: float) -> Peak:
+    """The coarsest step, down to `finest`, at which the times pile up."""
+    times = times.thinned().levelled()
+    pairs, peaks = times.pairs(), [Peak()]
+    for weighted in (times, pairs):
+        for step in _true_steps(weighted, finest):
+            strength = abs(times.wave(step))
+            if strength >= _SMALLEST_HEAP:
+                peaks.append(Peak(step, strength, max(strength, abs(pairs.wave(step))) > 0.9))
+                break
+    coarsest = max(peak.step for peak in peaks)
+    alike = [peak for peak in peaks if peak.step >= 0.95 * coarsest]
+    return alike[-1] if alike[-1].is_sharp else alike[0]  # Tied pairs give the exact step.
+
+
+def _true_steps(times: Tally, finest: float) -> Iterator[float]:
+    if len(times.values) < _FEWEST_POINTS or len((times := times.central()).values) < 3:
+        return
+    span = times.values[-1] - times.values[0]
+    n_points = times.counts.sum() ** 2 / (times.counts @ times.counts)  # Ties are no new evidence.
+    for rough, floor in _peak_steps(times, finest):
+        step = _refined(times, rough)
+        square = min(((abs(times.wave(step)) - floor) / (1 - floor)) ** 2, 1 - 1e-15)
+        # This is n × square for a weak peak, and grows without bound as the grid becomes exact.
+        evidence = (n_points * square - (n_points - 2) * math.log1p(-square)) / 2
+        needed = _LEAST_EVIDENCE + 1.5 * math.log(max(span / step, 1))
+        if evidence > needed and _has_three_heaps(times, step):
+            yield step
+
+
+def _peak_steps(times: Tally, finest: float) -> Iterator[tuple[float, float]]:
+    """Coarsest first, the frequencies that are the strongest from half to 1.5 times themselves.
+    That leaves out side lobes, and the fall from frequency 0. Each comes with the strength at
+    half its frequency, which a single lump of times would give it too."""
+    span = times.values[-1] - times.values[0]
+    n_bins = 2 ** math.ceil(math.log2(np.clip(4 * span / finest, 256, _MOST_BINS)))
+    bins = np.rint((times.values - times.values[0]) / span * n_bins).astype(np.intp)
+    strength = np.abs(np.fft.rfft(np.bincount(bins, times.counts), 4 * n_bins)) / times.counts.sum()
+    start, stop = 6, min(n_bins, int(4 * span / finest))
+    while start < stop:
+        end = math.ceil(1.2 * start)
+        top = start + int(strength[start:end].argmax())
+        around = strength[top // 2 : 3 * top // 2]
+        floor = float(around[: 1 + top // 10].mean())
+        if strength[top] >= max(floor + _WEAKEST_PEAK * (1 - floor), floor + 0.1, around.max()):
+            yield 4 * span / top, floor
+        start = end
+
+
+def _refined(times: Tally, step: float) -> float:
+    """The roundest step within sampling error of the peak, which Newton's method finds."""
+    weights = times.counts / times.counts.sum()
+    centred = times.values - weights @ times.values
+    frequency = 2 * np.pi / step
+    for _ in range(5):
+        angles = frequency * centred
+        angles -= np.angle(weights @ np.exp(1j * angles))
+        curvature = weights @ (centred**2 * np.cos(angles))
+        if curvature <= 0:
+            return step
+        slopes = weights * centred * np.sin(angles)
+        frequency -= slopes.sum() / curvature
+    if not 0.7 < frequency * step / (2 * np.pi) < 1.4:
+        return step
+    step, error = 2 * np.pi / frequency, np.sqrt(slopes @ slopes) / curvature / frequency
+    first, *longer = (float(f"{step:.{digits}g}") for digits in range(1, 13))
+    choices = (first, *_CALENDAR_STEPS, *longer)
+    return next(choice for choice in choices if abs(choice / step - 1) <= 3.5 * error + 1e-11)
+
+
+def _has_three_heaps(times: Tally, step: float) -> bool:
+    """Any two lumps lie on a grid."""
+    cells = np.round(times.values / step - np.angle(times.wave(step)) / (2 * np.pi))
+    sizes = np.sort(Tally.of(cells, times.counts).counts)
+    return bool(sizes[:-2].sum() > 0.05 * sizes.sum())

@@ -96,7 +96,7 @@ def test_too_few_events_give_no_p_value(synthetic, capsys):
     assert math.isnan(diagnostic.p_value_)
     assert "25 are needed" in diagnostic.notes_[0]
     assert "permutation" in printed(diagnostic, capsys)
-    assert "No test was made" in diagnostic._methods_paragraph()
+    assert "No test was made" in diagnostic.methods_paragraph()
     with pytest.warns(InconclusiveWarning, match="Too few events"):
         fit(QuasiIndependenceDiagnostic(on_violation="raise"), synthetic[:40])
 

@@ -92,7 +92,7 @@ def test_stored_estimators_are_whole(release, fresh, capsys):
             assert f"{estimator.n_samples_:,}" in capsys.readouterr().out
         if isinstance(estimator, qi.QuasiIndependenceDiagnostic):
             assert len(estimator.plot(Figure()).axes) >= 4
-            assert release in estimator._methods_paragraph()
+            assert release in estimator.methods_paragraph()
             assert estimator.verdict_.upper() in estimator._repr_html_()
 
 

@@ -1,4 +1,4 @@
-"""Survival at one representative time, with and without allowing for entry: for the diagnostic."""
+"""Survival at one representative time, under each assumption about entry: for the diagnostic."""
 
 import math
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from ..._numerics.curves.weights import is_dominated
 from ..._numerics.index import RiskSetIndex, build_index
 from ..._numerics.jit import Flags, Floats, Integers
 from ..._numerics.tails import interval_margin
+from ...exceptions import UndefinedTestError
 from .members import changes_within_subjects, subject_weights, unit_codes
 
 _FEWEST_AT_RISK = 5
@@ -28,9 +29,10 @@ _SHARE_OF_PEAK_AT_END = 0.1
 _LARGEST_BIAS = 0.3  # in standard errors; a 95% interval then covers 94%
 _LARGEST_LOG_LOG_ERROR = 0.5  # Survival of 50% then has limits of 16% and 77%.
 _CURVE_POINTS = 300
+_COLUMNS = ["start", "time", "survival", "lower", "upper"]
 
 
-class _Untrusted(Exception):
+class _Untrusted(UndefinedTestError):
     """Holds the reason why an estimate is left out."""
 
 
@@ -50,33 +52,60 @@ class SurvivalAtOneTime(NamedTuple):
     curves: pd.DataFrame  # a column for each row of the table, at a few hundred times
     notes: list[str]
 
+    @classmethod
+    def empty(cls) -> "SurvivalAtOneTime":
+        table = pd.DataFrame([], pd.Index([], object, name="method"), _COLUMNS, float)
+        return cls(table, pd.DataFrame(index=pd.Index([], float, name="time")), [])
 
-def survival_at_one_time(cohort: Cohort, model: CoxFit | None, alpha: float) -> SurvivalAtOneTime:
-    """A row for "kaplan-meier" and one for "cox-entry", or else a sentence on why there is none.
 
-    The first ignores the strata, as a plain curve does. The second is standardised over them and
-    over the columns of `model`, which is a fit on the cohort's index.
+def survival_at_one_time(
+    cohort: Cohort, fits: dict[str, CoxFit | None], alpha: float, lagged: Cohort | None = None
+) -> SurvivalAtOneTime:
+    """Rows for "kaplan-meier", each of `fits` and "lagged"; or else a sentence on why not.
+
+    Kaplan-Meier ignores the strata, as a plain curve does. The others are standardised over them
+    and over the columns of the fit, which is on the cohort's index.
     """
-    rows, curves, notes, subject = {}, {}, [], "Survival"
-    try:
-        with np.errstate(all="ignore"):
-            period = _kaplan_meier(cohort)
-            rows["kaplan-meier"] = period.survival, period.log_error
-            curves["kaplan-meier"] = period.curve
-            subject = "Survival allowing for entry"
-            rows["cox-entry"], curves["cox-entry"] = _cox_entry(cohort, model, period)
-    except _Untrusted as reason:
-        notes.append(f"{subject} is not estimated: {reason}.")
-    survival, log_error = np.reshape(list(rows.values()), (-1, 2)).T
-    lower, upper = log_log_limits(survival, log_error, interval_margin(alpha, cohort.n_clusters))
-    start, time = (period.start, period.time) if rows else (math.nan, math.nan)
-    columns = {"start": start, "time": time, "survival": survival, "lower": lower, "upper": upper}
-    table = pd.DataFrame(columns, pd.Index(list(rows), name="method", dtype=object))
-    knots = pd.Index(period.knots if rows else [], float, name="time")
-    return SurvivalAtOneTime(table, pd.DataFrame(curves, knots), notes)
+    rows, curves = {}, {}
+    reasons: dict[str, list[str]] = {}
+    margin = interval_margin(alpha, cohort.n_clusters)
+
+    def add(method: str, period: _Period, survival: float, log_error: float, curve: Floats) -> None:
+        limits = log_log_limits(np.array([survival]), np.array([log_error]), margin)
+        rows[method] = [period.start, period.time, survival, *np.ravel(limits)]
+        curves[method] = pd.Series(curve, period.knots)
+
+    period = None
+    for method in ["kaplan-meier", *fits, *([] if lagged is None else ["lagged"])]:
+        try:
+            with np.errstate(all="ignore"):
+                if method not in fits:
+                    period = _kaplan_meier(
+                        lagged if lagged and method == "lagged" else cohort, period
+                    )
+                    add(method, period, period.survival, period.log_error, period.curve)
+                elif period is not None:
+                    add(method, period, *_standardised(cohort, fits[method], period))
+        except _Untrusted as reason:
+            reasons.setdefault(str(reason), []).append(f'"{method}"')
+    notes = [
+        f"Left out the {' and '.join(names)} estimate: {why}." for why, names in reasons.items()
+    ]
+    if not rows:
+        return SurvivalAtOneTime.empty()._replace(notes=notes)
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), object, name="method"), _COLUMNS)
+    return SurvivalAtOneTime(table, pd.DataFrame(curves).rename_axis("time"), notes)
 
 
-def _kaplan_meier(cohort: Cohort) -> _Period:
+def representative_period(cohort: Cohort) -> tuple[float, float]:
+    """A start at which enough are at risk, and a round time near the median."""
+    with np.errstate(all="ignore"):
+        period = _kaplan_meier(cohort, None)
+    return period.start, period.time
+
+
+def _kaplan_meier(cohort: Cohort, like: _Period | None) -> _Period:
+    """At the time of `like`, if that is well inside this cohort's own curve."""
     if 0 < cohort.n_clusters < _FEWEST_CLUSTERS:
         raise _Untrusted("there are too few clusters for an interval")
     index, units = cohort.index, unit_codes(cohort)
@@ -95,6 +124,8 @@ def _kaplan_meier(cohort: Cohort) -> _Period:
     survival = product_limit(table, lines)
     if len(lines):
         time = _representative_time(table.time.take(lines), survival)
+        if like is not None and _has_room_for(table, lines, like.time):
+            time = like.time
         shown = np.linspace(0, len(lines) - 1, min(len(lines), _CURVE_POINTS)).astype(np.intp)
         knots, curve = np.append(start, table.time[lines[shown]]), np.append(1.0, survival[shown])
         lines = lines[: np.searchsorted(lines, table.line_after(time))]
@@ -111,6 +142,11 @@ def _kaplan_meier(cohort: Cohort) -> _Period:
         min(variance, plain_variance) if index.is_sampled else plain_variance,
         knots, curve,
     )  # fmt: skip
+
+
+def _has_room_for(table: LifeTable, lines: Integers, time: float) -> bool:
+    n_before = table.n_events[lines[table.time[lines] <= time]].sum()
+    return bool(n_before >= 2 * _FEWEST_EVENTS and time <= table.time[lines[-1]])
 
 
 def _pooled(index: RiskSetIndex) -> RiskSetIndex:
@@ -132,12 +168,12 @@ def _representative_time(times: Floats, survival: Floats) -> float:
     return roundest(float(low), float(high))
 
 
-def _cox_entry(
+def _standardised(
     cohort: Cohort, model: CoxFit | None, period: _Period
-) -> tuple[tuple[float, float], Floats]:
+) -> tuple[float, float, Floats]:
     """Survival at the one time with its log error, and at the knots."""
     if model is None:
-        raise _Untrusted("the Cox model with entry time could not be fitted")
+        raise _Untrusted("its Cox model could not be fitted")
     if cohort.n_events < _EVENTS_PER_COEFFICIENT * len(model.coefficients):
         raise _Untrusted("there are too few events for the terms of the Cox model")
     index, sets = cohort.index, model.risk_sets
@@ -158,7 +194,7 @@ def _cox_entry(
     variance = cohort.units().products(result.influence[:, None])[0, 0]
     log_error = np.sqrt(variance) / result.survival
     if not 0 < log_error < -_LARGEST_LOG_LOG_ERROR * np.log(result.survival):
-        raise _Untrusted("the Cox model with entry time is too unstable")
+        raise _Untrusted("its Cox model is too unstable")
 
     # A stratum shows no hazard while it is empty, and exp(−H) is too high by half H's variance.
     spans = index.entry[index.by_entry[first]], index.exit[stop - 1]
@@ -176,7 +212,7 @@ def _cox_entry(
             if index.n_strata > 1
             else "at some time nobody is left under observation"
         )
-    return (result.survival, log_error), curve_over_strata(sets, result.shares, period.knots)
+    return result.survival, log_error, curve_over_strata(sets, result.shares, period.knots)
 
 
 def _main_blocks(index: RiskSetIndex) -> tuple[Flags, Integers, Integers]:

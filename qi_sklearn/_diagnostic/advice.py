@@ -1,0 +1,176 @@
+"""The next step: the likely cause of what was found, and a remedy that is safe to follow."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from .._display.page import Block, Code
+from .._display.times import duration, format_time
+from .._input.messages import counted
+from .._spelling import is_command, option
+from .calls import Calls
+from .contrasts import LATE_ENTRANTS
+from .entry_effect import BY_LEVEL, RECENT
+from .readings import AS_RECORDED
+from .wording import Wording, joined, outcome_phrase, p_phrase
+
+_BIRTH = re.compile("birth|born|dob|yob", re.I)
+
+
+@dataclass(frozen=True)
+class Advice:
+    words: Wording
+    calls: Calls
+    lag_only_after: float | None
+    birth_year_p: float | None  # of the test given the year of birth, if the command could try it
+
+    def answers(self) -> list[Block]:
+        """The verdict and the call for each answer to the question about the times."""
+        readings = self.words.readings_of_times
+        by_change = readings.sort_values(["lag", "n_events"], ascending=[False, True])
+        by_change = by_change.iloc[:2].sort_index(key=lambda names: names == AS_RECORDED)
+        blocks: list[Block] = []
+        for answer, (_, reading) in zip(("yes", "no"), by_change.iterrows(), strict=True):
+            chosen = " (the likelier, and shown here)" if reading["decides"] else ""
+            call = self.calls.check_again(resolution=reading["resolution"], lag=self._given_lag)
+            blocks.append(Code(call.text, f"If {answer}{chosen}: {outcome_phrase(reading)}."))
+        return blocks
+
+    @property
+    def _given_lag(self) -> float | None:
+        lag = self.calls.settings.get("lag")
+        return lag if lag and lag != "auto" else None
+
+    @property
+    def _only_after(self) -> float | None:
+        return self.words.findings.origin if self.lag_only_after is None else self.lag_only_after
+
+    @property
+    def _time_options(self) -> dict[str, Any]:
+        """Those that give the times that were tested, but for sparing the origin a lag."""
+        deciding = self.words.readings.iloc[0]
+        return {
+            "resolution": deciding["resolution"],
+            "lag": self._given_lag,
+            "lag_only_after": self._only_after if self.words.findings.lag else None,
+        }
+
+    def next_step(self) -> Block:
+        findings = self.words.findings
+        if findings.verdict == "inconclusive":
+            return ""
+        if findings.verdict == "consistent" or self.words.is_negligible:
+            return self._go_on()
+        if findings.shape[0] == RECENT and not math.isnan(findings.suggested_lag):
+            return self._start_later()
+        options = self._time_options if findings.recording else {}
+        curves = self.calls.compare_curves(**options) if self.words.cause is None else Code("")
+        lead = joined(f"Next: {self._change_the_model()}", self._or_start_later())
+        return Code(curves.text, joined(lead, "For whole curves:" if curves.text else ""))
+
+    def _go_on(self) -> Block:
+        findings = self.words.findings
+        if self.words.question():
+            opening = "Next: answer the question above. If this reading is right, go on"
+        elif self.words.do_added_terms_decide:
+            opening = "Next: if the added term is plausible, go on"
+        else:
+            opening = "Next: go on"
+        step = f"{opening} with the delayed-entry fit, and report this check with it."
+        if self.words.model_checks["flagged"].any():
+            step += " Give it the added terms too: the notes say how."
+        if not findings.recording:
+            return step
+        return self._with_own_fit(f"{step} It needs the same times", self._time_options)
+
+    def _start_later(self) -> Block:
+        findings = self.words.findings
+        cause = (
+            "people enrolled when acutely ill"
+            if findings.shape[1]
+            else "people had to be well to enrol"
+        )
+        step = (
+            f"Next: the likely cause is that {cause}. {self._lag_phrase().capitalize()}, and check "
+            "again. Adding entry time to the model would only hide this."
+        )
+        if findings.lag:
+            step += " If each lag leads to a longer one, measure time from entry instead."
+        if findings.cause == "either" and self._may_be_birth_year:
+            step += " A trend over the year of birth can look the same."
+        options = {"lag": findings.suggested_lag, "lag_only_after": self._only_after}
+        return self._with_own_fit(f"{step} For your fit", self._time_options | options)
+
+    def _with_own_fit(self, lead: str, options: dict[str, Any]) -> Code:
+        call = self.calls.prepare_times(**options)
+        if is_command() or not self.calls.roles:
+            return Code(call.text, f"{lead}, from these options:")
+        return Code(call.text, f"{lead}:")
+
+    def _lag_phrase(self) -> str:
+        findings = self.words.findings
+        phrase = f"start follow-up {duration(findings.suggested_lag, self.words.unit)} after entry"
+        if self._only_after is not None:
+            phrase += f" for those who enter after {format_time(self._only_after)}"
+        if findings.events_lost_to_lag is not None:
+            lost, total = findings.events_lost_to_lag
+            phrase += f", at a cost of {lost:,} of {counted(total, 'event')}"
+        return phrase
+
+    def _or_start_later(self) -> str:
+        findings = self.words.findings
+        if math.isnan(findings.suggested_lag):
+            return ""
+        lag = option("lag", findings.suggested_lag)
+        if self._only_after is not None:
+            lag += f" with {option('lag_only_after', self._only_after)}"
+        return (
+            "The data cannot tell this from an effect just after entry: if people had to be well, "
+            f"or were acutely ill, to enrol, {self._lag_phrase()} ({lag})."
+        )
+
+    @property
+    def _may_be_birth_year(self) -> bool:
+        findings = self.words.findings
+        is_adjusted_for = any(map(_BIRTH.search, findings.covariates))
+        is_ruled_out = self.birth_year_p is not None and self.birth_year_p <= self.words.alpha
+        return findings.is_age_scale and not is_adjusted_for and not is_ruled_out
+
+    def _change_the_model(self) -> str:
+        findings, shape = self.words.findings, self.words.findings.shape[0]
+        if shape.startswith(BY_LEVEL):
+            name = shape.removeprefix(BY_LEVEL)
+            return (
+                f"selection differs by {name}, so one hazard ratio for it misleads. Add its "
+                "interaction with entry time to the model, and give its ratio by entry time."
+            )
+        if shape == LATE_ENTRANTS:
+            return (
+                "late entrants are a selected group, as prevalent cases often are. Give them a "
+                "covariate or a stratum, or analyse only those who enter at the start."
+            )
+        in_the_model = (
+            "give entry time a more flexible form in the Cox model, such as a spline"
+            if findings.model_holds_entry
+            else "add entry time to the Cox model"
+        )
+        if self._may_be_birth_year and self.birth_year_p is not None:
+            return (
+                "adjust for the year of birth. Given that, no dependence is left "
+                f"({p_phrase(self.birth_year_p)}), so the likely cause is a calendar trend."
+            )
+        if self._may_be_birth_year:
+            return (
+                "on a scale of age, the likely cause is a trend over calendar time. Adjust for the "
+                "year of birth (not the year of entry), and check again. Failing that, "
+                f"{in_the_model}."
+            )
+        tried = ""
+        if self.birth_year_p is not None:
+            tried = f"The year of birth does not explain it ({p_phrase(self.birth_year_p)})."
+        return joined(
+            "look for a missing covariate that is related to entry, such as a calendar period or "
+            f"a centre. Failing that, {in_the_model}.",
+            tried,
+        )

@@ -1,0 +1,163 @@
+"""Survival and risks in words: each with its assumption, and first the one that fits."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from .._display.page import Block, Notes
+from .._display.tables import format_level
+from .._display.times import duration, format_time, with_limits
+from .entry_effect import CURVE, RECENT, WAVES
+from .wording import Wording, joined, p_phrase
+
+ASSUMPTIONS = {
+    "kaplan-meier": "entry is unrelated to risk",
+    "cox": "only the covariates link entry to risk",
+    "cox-entry": "entry's effect held before entry too",
+    "lagged": "entry's effect ends within the lag",
+}
+_NAMES = {"kaplan-meier": "Kaplan-Meier"}
+_ALIKE = 0.015
+
+
+@dataclass(frozen=True)
+class Estimates:
+    words: Wording
+    survival: pd.DataFrame
+    incidence: pd.DataFrame
+    by_cause: pd.DataFrame
+    are_other_outcomes_censored: bool
+
+    @property
+    def leader(self) -> str | None:
+        """The method whose assumption fits what was found; None if no estimate can be trusted."""
+        findings, words = self.words.findings, self.words
+        if findings.verdict == "consistent" or words.is_negligible:
+            method = "cox" if words.is_adjusted else "kaplan-meier"
+            method = "cox-entry" if findings.model_holds_entry else method
+        elif findings.shape[0] == RECENT:
+            method = "lagged"
+        else:
+            return None
+        return method if method in self.survival.index else None
+
+    @property
+    def quantity(self) -> str:
+        if self.are_other_outcomes_censored:
+            return "The share free of the event, were the other outcomes impossible,"
+        return "Survival"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.survival if self.words.cause is None else self.incidence
+
+    @property
+    def titles(self) -> tuple[str, str]:
+        """Of a plot, and of its vertical axis."""
+        if self.words.cause is not None:
+            return "Cumulative incidence", "Risk"
+        title = "With other outcomes censored" if self.are_other_outcomes_censored else "Survival"
+        return title, "Share event-free"
+
+    def labels(self) -> dict[Any, str]:
+        """Of the curves to draw, the chief one first."""
+        if self.words.cause is None:
+            return {method: _NAMES.get(method, method) for method in self._shown().index}
+        causes = sorted(self.incidence.index, key=lambda cause: cause != self.words.cause)
+        return {cause: f"Cause {cause}" for cause in causes}
+
+    def blocks(self) -> list[Block]:
+        if self.words.findings.verdict == "inconclusive":
+            return []
+        if self.words.cause is not None:
+            return [joined(self._risks(), self._other_causes())]
+        if self.survival.empty:
+            return []
+        table, leader = self._shown(), self.leader
+        first, level = table.iloc[0], format_level(self.words.alpha)
+        heading = f"{self.quantity} from {self._start(first)} to {self._time(first)}"
+        if len(table) == 1 and leader:
+            assumption = self._assumption(table.index[0])
+            return [f"{heading} is {self._figures(first, level)}, if {assumption}."]
+        lines = []
+        for method, row in table.iterrows():
+            period = "" if row["start"] == first["start"] else f" from {self._start(row)}"
+            period += "" if row["time"] == first["time"] else f" to {format_time(row['time'])}"
+            lines.append(f"{self._figures(row)}{period}, if {self._assumption(str(method))}")
+        return [Notes(lines, f"{heading} ({level} CI). {self._trust(table)}")]
+
+    def _shown(self) -> pd.DataFrame:
+        """The leader, and then those whose model is closest to what was found."""
+        findings, table = self.words.findings, self.survival
+        methods = ["cox", "cox-entry", "kaplan-meier", "lagged"]
+        if findings.shape[0] in (CURVE, WAVES):
+            methods = ["cox-entry", *methods]
+        if findings.verdict == "consistent":
+            methods = ["kaplan-meier"]
+        methods = [
+            method
+            for method in dict.fromkeys([self.leader or "", *methods])
+            if method in table.index
+        ]
+        if not self.words.is_adjusted and "cox" in methods:
+            methods.remove("cox")  # It is then Kaplan-Meier in all but name.
+        if findings.verdict == "consistent" and self._agree(table.loc[methods]):
+            return table.loc[methods[-1:]]
+        return table.loc[methods]
+
+    @staticmethod
+    def _agree(table: pd.DataFrame) -> bool:
+        return len(table) > 1 and table["survival"].max() - table["survival"].min() < _ALIKE
+
+    def _trust(self, table: pd.DataFrame) -> str:
+        findings, leader = self.words.findings, self.leader
+        if leader == "lagged" and findings.origin is None:
+            whom = f"those still event-free at {self._start(table.iloc[0])}"
+            return f"The first fits, but only for {whom}:"
+        if leader:
+            return "The first fits the finding:"
+        if findings.verdict == "consistent":
+            return "The verdict, which is given the covariates, does not vouch for it:"
+        if self._agree(table):
+            return "The assumption hardly matters:"
+        return "None can be trusted, as no data shows the hazard before entry:"
+
+    def _assumption(self, method: str) -> str:
+        return f"{ASSUMPTIONS[method]} ({_NAMES.get(method, method)})"
+
+    def _figures(self, row: pd.Series, level: str = "") -> str:
+        narrowest = (self.table["upper"] - self.table["lower"]).min()
+        digits = 0 if narrowest > 0.04 else 1 if narrowest > 0.004 else 2
+        return with_limits([f"{value:.{digits}%}" for value in row.iloc[2:5]], level)
+
+    def _start(self, row: pd.Series) -> str:
+        return format_time(row["start"])
+
+    def _time(self, row: pd.Series) -> str:
+        return duration(row["time"], self.words.unit)
+
+    def _risks(self) -> str:
+        if self.incidence.empty:
+            return ""
+        cause, level = self.words.cause, format_level(self.words.alpha)
+        own, others = self.incidence.loc[cause], self.incidence.drop(cause)
+        rest = ", ".join(f"{label} {risk:.1%}" for label, risk in others["risk"][:5].items())
+        return joined(
+            f"Of those event-free at {self._start(own)}, the risk of cause {cause} by "
+            f"{self._time(own)} is {self._figures(own, level)}, if entry is unrelated to "
+            "every cause.",
+            f"Other risks: {rest}." if rest else "",
+            f"That leaves {1 - self.incidence['risk'].sum():.1%} free of all.",
+        )
+
+    def _other_causes(self) -> str:
+        table = self.by_cause
+        rejected = table["p_holm"][table["p_holm"] <= self.words.alpha]
+        untested = ", ".join(map(str, table.index[table["p"].isna()]))
+        doubt = f"Cause {untested} has too few events to test." if untested else ""
+        if rejected.empty:
+            smallest = p_phrase(table["p_holm"].min())
+            return joined(f"Over all causes, no dependence was found (Holm's {smallest}).", doubt)
+        which = ", ".join(f"cause {cause} (Holm's {p_phrase(p)})" for cause, p in rejected.items())
+        return joined(f"But entry is related to {which}, so none of these can be trusted.", doubt)

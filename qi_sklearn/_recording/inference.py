@@ -1,0 +1,247 @@
+"""Infer a resolution from the times, and name the others that they leave open.
+
+References
+----------
+The choice of a reading is ours: docs/methods.md, Recorded times.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._display.times import duration
+from .._numerics.grid import Grid, Peak, Tally, find_step, grid_through
+from .._numerics.index import RiskSetIndex
+from .._numerics.jit import Flags, Floats
+from .._numerics.round_off import round_off_of_differences
+from .resolution import Resolution
+
+# A step below this share of the events' median follow-up, over the root of their number, moves
+# no z by more than about 0.2.
+_NEGLIGIBLE = 0.05
+_NEARLY_ALL = 0.9
+_MUCH_STRONGER = 1.5
+_SHARE_AT_ORIGIN = 0.05
+# Log likelihood ratios against an exact follow-up, above which entry counts as rounded.
+_ROUNDED_DOWN, _ROUNDED_TO_NEAREST, _PARTLY_ROUNDED = -1.0, 0.6, 3.0
+
+
+@dataclass(frozen=True)
+class RecordedTimes:
+    """Entry, and the times of the events alone: when follow-up stops is a matter of design."""
+
+    index: RiskSetIndex
+
+    @property
+    def _last_rows(self) -> Flags | slice:
+        return slice(None) if self.index.spells is None else self.index.spells.is_last
+
+    def _tally(self, times: Floats, rows: Flags | slice, round_off: float = 0.0) -> Tally:
+        index = self.index
+        counts = index.weight[rows] if index.is_weighted and not index.is_sampled else None
+        return Tally.of(times[rows], counts, round_off)
+
+    def _lengths(self, rows: Flags | slice) -> Tally:
+        index = self.index
+        round_off = round_off_of_differences(index.entry, index.exit)
+        return self._tally(index.exit - index.enrolment, rows, round_off)
+
+    @cached_property
+    def entry(self) -> Tally:
+        return self._tally(self.index.enrolment, self._last_rows)
+
+    @cached_property
+    def crowded_origin(self) -> float | None:
+        """The first entry time, if it is 0 or next to it, and many enter then but not all."""
+        entry = self.entry
+        first, count, others = float(entry.values[0]), entry.counts[0], entry.counts[1:]
+        if not len(others) or count < max(_SHARE_AT_ORIGIN * entry.counts.sum(), 2 * others.max()):
+            return None
+        return first if abs(first) <= 0.01 * abs(np.median(self.index.exit)) else None
+
+    @cached_property
+    def _late_events(self) -> Flags:
+        """Rounding cannot misplace the entry of those who are there from the origin."""
+        index, origin = self.index, self.crowded_origin
+        is_late = index.event if origin is None else index.event & (index.enrolment > origin)
+        return is_late if is_late.any() else index.event
+
+    @cached_property
+    def event(self) -> Tally:
+        return self._tally(self.index.exit, self._late_events)
+
+    @cached_property
+    def event_follow_up(self) -> Tally:
+        return self._lengths(self._late_events)
+
+    @cached_property
+    def censored_follow_up(self) -> Tally:
+        return self._lengths(self.index.is_censored)
+
+    def outlasts_most(self, step: float) -> bool:
+        """Whether the follow-up of most subjects is well short of this step."""
+        index, rows = self.index, self._last_rows
+        is_short = (index.exit - index.enrolment)[rows] < 0.9 * step
+        return bool(np.average(is_short, weights=index.counts[rows]) > 0.5)
+
+
+@dataclass(frozen=True)
+class Inference:
+    resolution: Resolution
+    rival: Resolution | None = None  # another that would explain the times
+    evidence: str = ""  # what was seen, as a sentence
+    question: str = ""  # whose answer is yes if the times need more preparing
+
+
+def infer_resolution(times: RecordedTimes, known: Resolution, unit: str | None) -> Inference:
+    """Fill in what `known` leaves open."""
+    if known.is_declared:
+        return Inference(known)
+    lengths = times.event_follow_up
+    if not len(lengths.values):
+        return Inference(_overruled(Resolution(0.0, 0.0, known.other_name or "exit"), known))
+    finest = _NEGLIGIBLE * lengths.quantile(0.5) / math.sqrt(lengths.counts.sum())
+    entry, event, follow_up = (find_step(t, finest) for t in (times.entry, times.event, lengths))
+    # Blurred lumps of entry times are waves of recruitment, unless the events share them.
+    if not (entry.is_sharp or _is_same_step(entry, event)):
+        entry = Peak()
+    event, follow_up = (Peak() if times.outlasts_most(p.step) else p for p in (event, follow_up))
+
+    if known.other_name == "follow_up":
+        found = _by_follow_up(times, entry, follow_up, unit)
+    elif known.other_name == "exit":
+        found = _by_exit(entry, event, unit)
+    else:
+        found = _most_likely(times, entry, event, follow_up, unit)
+    return replace(found, resolution=_overruled(found.resolution, known))
+
+
+def _overruled(found: Resolution, known: Resolution) -> Resolution:
+    return Resolution(
+        found.entry if math.isnan(known.entry) else known.entry,
+        found.other if math.isnan(known.other) else known.other,
+        found.other_name,
+    )
+
+
+def _is_same_step(first: Peak, second: Peak) -> bool:
+    return first.step > 0 and math.isclose(first.step, second.step, rel_tol=0.03)
+
+
+def _most_likely(
+    times: RecordedTimes, entry: Peak, event: Peak, follow_up: Peak, unit: str | None
+) -> Inference:
+    """The coarsest of the three steps decides, and which of the times have it."""
+    coarsest = max(entry, event, follow_up, key=lambda peak: peak.step)
+    if not coarsest.step:
+        return Inference(Resolution())
+    on_entry, on_event, on_follow_up = (
+        _strength_at(coarsest, peak, tally)
+        for peak, tally in (
+            (entry, times.entry),
+            (event, times.event),
+            (follow_up, times.event_follow_up),
+        )
+    )
+    if on_follow_up > _MUCH_STRONGER * on_entry and on_follow_up >= on_event:
+        return _by_follow_up(times, entry, follow_up, unit)
+    if on_entry and (on_event or on_follow_up):
+        # The strongest peak has the most exact step.
+        peaks = [peak for peak in (entry, event, follow_up) if _is_same_step(coarsest, peak)]
+        return _on_one_grid(max(peaks, key=lambda peak: peak.strength), on_event or on_entry, unit)
+    by_exit = _by_exit(entry, event, unit)
+    if on_event:
+        return by_exit
+    by_follow_up = _by_follow_up(times, entry, follow_up, unit)
+    if times.outlasts_most(entry.step):
+        return by_follow_up
+    if _looks_rounded(times, entry, follow_up.step):
+        return replace(by_exit, rival=by_follow_up.resolution)
+    return replace(by_exit, resolution=by_follow_up.resolution, rival=by_exit.resolution)
+
+
+def _strength_at(coarsest: Peak, own: Peak, tally: Tally) -> float:
+    """Times that are too few to show a step by themselves may still plainly have it."""
+    if _is_same_step(coarsest, own):
+        return own.strength
+    strength = abs(tally.thinned().levelled().wave(coarsest.step))
+    return strength if strength > _NEARLY_ALL else 0.0
+
+
+def _on_one_grid(peak: Peak, strength: float, unit: str | None) -> Inference:
+    peak = replace(peak, strength=min(peak.strength, strength))
+    return Inference(
+        Resolution(peak.step, peak.step),
+        evidence=f"{_seen('entry and event times', peak, unit)}.",
+        question=f"Were the times, or some of them, rounded to {duration(peak.step, unit)}?",
+    )
+
+
+def _by_follow_up(
+    times: RecordedTimes, entry: Peak, follow_up: Peak, unit: str | None
+) -> Inference:
+    # Heaps, as when some dates of birth are guessed, do not make the other entry times coarse.
+    entry_step = entry.step if entry.strength > _NEARLY_ALL else 0.0
+    found = Resolution(entry_step, follow_up.step, "follow_up")
+    if not follow_up.step:
+        return Inference(found)
+    return Inference(
+        found,
+        evidence=f"{_seen('times from entry to an event', follow_up, unit)}.",
+        question=f"Was follow-up rounded, or seen only at visits, {duration(follow_up.step, unit)} "
+        "apart?",
+    )
+
+
+def _by_exit(entry: Peak, event: Peak, unit: str | None) -> Inference:
+    if _is_same_step(entry, event):
+        return _on_one_grid(entry, event.strength, unit)
+    found = Resolution(entry.step, event.step)
+    if not found.lag:
+        return Inference(found)
+    if event.step > entry.step:
+        return Inference(
+            found,
+            evidence=f"{_seen('event times', event, unit)}, but entry times are finer.",
+            question="Were the event times rounded?",
+        )
+    return Inference(
+        found,
+        evidence=f"{_seen('entry times', entry, unit)}, but event times are finer.",
+        question="Was entry alone rounded? (Not so if exit is entry plus a length of follow-up.)",
+    )
+
+
+def _seen(what: str, peak: Peak, unit: str | None) -> str:
+    length = duration(peak.step, unit)
+    if peak.strength > 0.995:
+        return f"The {what} are in steps of {length}"
+    if peak.is_sharp and peak.strength < _NEARLY_ALL:
+        return f"About {peak.strength:.0%} of the {what} fall on points {length} apart"
+    return f"The {what} cluster at points {length} apart"
+
+
+def _looks_rounded(times: RecordedTimes, entry: Peak, finer_step: float) -> bool:
+    """By when the events of the first step fall. If entry was rounded and exit was not, subjects
+    come under observation through that step, so events grow denser. Else they are spread evenly.
+
+    Their number is not used: a low or high hazard just after entry is what is to be tested.
+    """
+    index, tally = times.index, times.entry
+    start, counts = index.enrolment[index.event], index.counts[index.event]
+    since = (index.exit[index.event] - start) / entry.step
+    grid = grid_through(tally.thinned().levelled(), entry.step) or Grid(entry.step)
+    is_used = (since <= 1 + 1e-9) & (np.abs(grid.offsets(start)) < 0.05)
+    if times.crowded_origin is not None:
+        is_used &= start > times.crowded_origin
+    since, counts = since[is_used], counts[is_used]
+
+    n_places = int(np.clip(round(entry.step / finer_step), 2, 1000)) if finer_step else 1000
+    places = np.arange(1, n_places + 1) / n_places
+    down = counts @ np.log(since / places.mean())
+    nearest = counts @ np.log((0.5 + since).clip(max=1) / (0.5 + places).clip(max=1).mean())
+    if entry.strength < _NEARLY_ALL:
+        return bool(max(down, nearest) > _PARTLY_ROUNDED)
+    return bool(down > _ROUNDED_DOWN or nearest > _ROUNDED_TO_NEAREST)

@@ -1,0 +1,42 @@
+"""Signs in the entry times of things that no preparation can put right."""
+
+import math
+
+from .._display.times import format_time
+from .._input.messages import counted
+from .inference import RecordedTimes
+
+_NEIGHBOURS = 5
+_FEWEST_IN_A_HEAP = 10
+_UNITS_IN_A_YEAR = {"year": 1, "month": 12, "week": 365.25 / 7, "day": 365.25}
+
+
+def top_coding_note(times: RecordedTimes) -> str:
+    """Public files often give all the oldest ages as one, to protect identities."""
+    entry = times.entry
+    if len(entry.values) < 2 * _NEIGHBOURS:
+        return ""
+    top, usual = entry.counts[-1], entry.counts[-1 - _NEIGHBOURS : -1].max()
+    if top < _FEWEST_IN_A_HEAP or top < 1.5 * usual + 4 * math.sqrt(usual):
+        return ""
+    last = format_time(entry.values[-1])
+    return (
+        f"Entry looks top-coded: {counted(top, 'subject')} enter at {last} and none later. If "
+        "later entries were given as that, those subjects are misplaced in "
+        "time, which mimics dependence and biases every fit. Leave them out, or give them a "
+        "stratum of their own."
+    )
+
+
+def year_on_an_age_scale(times: RecordedTimes, unit: str | None) -> float | None:
+    """How many units make a year, if the times look like human ages."""
+    named = units_in_a_year(unit)
+    young, oldest = times.entry.quantile(0.1), times.index.exit.max()
+    for year in [named] if named else [1, 12, 365.25] * (unit is None):
+        if young >= 10 * year and 45 * year <= oldest <= 125 * year:
+            return year
+    return None
+
+
+def units_in_a_year(unit: str | None) -> float | None:
+    return _UNITS_IN_A_YEAR.get((unit or "").lower().removesuffix("s"))
