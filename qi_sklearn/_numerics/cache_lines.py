@@ -2,6 +2,10 @@
 
 A pass in exit order meets the entries in a known but scattered order. On a large cohort it
 would spend most of its time waiting for them.
+
+Numba has no prefetch, so `prefetch` names LLVM's in a few lines of its IR. It is only a hint, and
+changes no result. With an empty function in its place, the Cox fit and `compare_tests` each took
+1.5 times as long on a million exact times (AMD EPYC; `benchmarks/speed.py cox pairs`).
 """
 
 from typing import Any

@@ -1,7 +1,10 @@
-"""Survive damage to Numba's cache of compiled code, as from a crash or a full disk."""
+"""Survive damage to Numba's cache of compiled code, as from a crash or a full disk.
+
+Numba does not check what it loads. An empty or shortened file fails every later run with an
+unpickling error, and one with a hole in its machine code can crash the process.
+"""
 
 import zlib
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,53 +12,46 @@ from typing import Any
 from ..exceptions import QiSklearnError
 
 
-def mend_on_compiling(loop: Any) -> None:
-    """Make a cached Numba function compile afresh when its files are damaged."""
-    load_or_compile: Callable[[Any], Any] = loop.compile
-    code = loop.py_func.__code__
-    prefix = f"{Path(code.co_filename).stem}.{loop.py_func.__qualname__}-{code.co_firstlineno}."
+class CheckedLoop:
+    """Calls a cached Numba function, once its files have been held to their checksum."""
 
-    def files(suffix: str) -> list[Path]:
-        return list(Path(loop.stats.cache_path).glob(f"{prefix}*{suffix}"))
+    def __init__(self, loop: Any) -> None:
+        self._loop, self.stats = loop, loop.stats
+        self._folder = Path(loop.stats.cache_path)
+        self._name = f"{Path(loop.py_func.__code__.co_filename).stem}.{loop.py_func.__qualname__}"
+        self._checksum_file = self._folder / f"{self._name}.crc"
+        self._is_checked, self._n_compiled = False, 0
 
-    def compile(signature: Any) -> Any:
-        # Damaged machine code can load without an error and then crash the process.
-        _delete([path for path in files(".nbc") if _has_changed(path)])
-        n_misses, n_ready = loop.stats.cache_misses.total(), len(loop.signatures)
+    def __call__(self, *arguments: Any) -> Any:
+        if not self._is_checked:
+            self._delete_damaged_files()
+            self._is_checked = True
         try:
-            entry_point = load_or_compile(signature)
-        except Exception:  # Unpickling a damaged file can raise nearly anything.
-            if len(loop.signatures) == n_ready:  # Otherwise it was only the saving that failed.
-                if loop.stats.cache_misses.total() > n_misses:
-                    raise  # The cache was read; the fault is in the function.
-                _delete(files(".nbi") + files(".nbc"))
-            entry_point = load_or_compile(signature)
-        if loop.stats.cache_misses.total() > n_misses:
-            for path in files(".nbc"):
-                with suppress(OSError):
-                    path.with_suffix(".crc").write_bytes(_checksum(path))
-        return entry_point
+            result = self._loop(*arguments)
+        except OSError:  # It was compiled, but could not be saved, and has not yet run.
+            result = self._loop(*arguments)
+        n_compiled = len(self.stats.cache_misses)
+        if n_compiled > self._n_compiled:
+            self._n_compiled = n_compiled
+            with suppress(OSError):
+                self._checksum_file.write_bytes(self._checksum())
+        return result
 
-    loop.compile = compile
+    def _files(self) -> list[Path]:
+        return sorted(self._folder.glob(f"{self._name}-*.nb[ic]"))
 
+    def _checksum(self) -> bytes:
+        return b"%08x" % zlib.crc32(b"".join(path.read_bytes() for path in self._files()))
 
-def _checksum(path: Path) -> bytes:
-    return b"%08x" % zlib.crc32(path.read_bytes())
-
-
-def _has_changed(path: Path) -> bool:
-    try:
-        return path.with_suffix(".crc").read_bytes() != _checksum(path)
-    except OSError:
-        return False
-
-
-def _delete(paths: list[Path]) -> None:
-    for path in paths:
+    def _delete_damaged_files(self) -> None:
+        with suppress(OSError):
+            if self._checksum_file.read_bytes() == self._checksum():
+                return
         try:
-            path.unlink(missing_ok=True)
+            for path in self._files():
+                path.unlink(missing_ok=True)
         except OSError as error:
             raise QiSklearnError(
                 f"The cache of compiled code is damaged and cannot be replaced ({error.strerror}). "
-                f"Delete the folder {path.parent}, or set NUMBA_CACHE_DIR to another."
+                f"Delete the folder {self._folder}, or set NUMBA_CACHE_DIR to another."
             ) from error

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .cache_lines import ahead, prefetch
-from .jit import Flags, Floats, Integers, compiled
+from .jit import FEWEST_ROWS_TO_COMPILE_FOR, Flags, Floats, Integers, compiled
 from .sorting import sort_by_time, weighted_quantiles
 
 #: How much a row censored at an event's own time counts in that event's risk set.
@@ -103,6 +103,22 @@ class RiskSetIndex:
         return self.weight.take(self.by_entry) if self.is_weighted else self.weight
 
     @cached_property
+    def event_rows(self) -> Integers:
+        return np.flatnonzero(self.event).astype(np.int32)
+
+    def group_sums(self, values: Floats) -> Floats:
+        """From a value for each row, a total for each group; `values` itself if none are tied."""
+        if self.n_groups == self.n_rows:
+            return values
+        return np.add.reduceat(values, self.group_starts[:-1])
+
+    def for_each_row(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each group, one for each row; `values` itself if none are tied."""
+        if self.n_groups == self.n_rows:
+            return values
+        return np.repeat(values, np.diff(self.group_starts))
+
+    @cached_property
     def has_tied_censoring(self) -> bool:
         """Whether some row is censored at the very time of an event in its stratum."""
         if self.n_groups == self.n_rows:
@@ -132,6 +148,29 @@ class RiskSetIndex:
         return build_index(
             self.entry[rows], self.exit[rows], self.event[rows], None, self.stratum[rows]
         )
+
+    def with_rows_tallied(self) -> "RiskSetIndex":
+        """Rows of the same stratum, times and outcome become one, with their total frequency.
+
+        That is done only if it at least halves a large cohort, as whole months do. The new
+        `order` then gives, for each row, one row of this index that it stands for.
+        """
+        if self.n_rows < FEWEST_ROWS_TO_COMPILE_FOR or self.spells is not None or self.is_sampled:
+            return self
+        most = self.n_rows // 2
+        if max(self.n_levels, self.n_groups) > most:
+            return self
+        rows, weight = np.empty(most, np.int32), np.zeros(most)
+        latest = np.full((self.n_levels, 2), -1, np.int32)
+        n_kinds = _tally_rows(
+            self.level, self.event, self.weight, self.group_starts, latest, rows, weight
+        )
+        if n_kinds > most:
+            return self
+        rows, weight = rows[:n_kinds], weight[:n_kinds]
+        strata = None if self.n_strata == 1 else self.stratum[rows]
+        tallied = build_index(self.entry[rows], self.exit[rows], self.event[rows], weight, strata)
+        return replace(tallied, order=rows[tallied.order])
 
     @property
     def level_rows(self) -> Integers:
@@ -241,3 +280,31 @@ def _merge_entries_with_exits(
             n_groups += 1
     level_starts[n_levels] = group_starts[n_groups] = len(exit)
     return n_levels, n_groups
+
+
+@compiled
+def _tally_rows(
+    level: Integers,
+    event: Flags,
+    weight: Floats,
+    group_starts: Integers,
+    latest: Integers,
+    rows: Integers,
+    totals: Floats,
+) -> int:
+    """Give a row and the total weight of each kind of row; stop if there is no room for them.
+
+    `latest` holds, for each level and outcome, the last kind that had them.
+    """
+    n_kinds = 0
+    for group in range(len(group_starts) - 1):
+        first_kind = n_kinds
+        for row in range(np.uint64(group_starts[group]), np.uint64(group_starts[group + 1])):
+            place = np.uint64(level[row]), np.uint64(event[row])
+            if latest[place] < first_kind:
+                if n_kinds == len(rows):
+                    return n_kinds + 1
+                latest[place], rows[n_kinds] = n_kinds, row
+                n_kinds += 1
+            totals[np.uint64(latest[place])] += weight[row]
+    return n_kinds

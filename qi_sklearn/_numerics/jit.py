@@ -7,27 +7,36 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .disk_cache import mend_on_compiling
+from .disk_cache import CheckedLoop
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
 
-# No `parallel=True`: Numba's thread pools do not survive a fork. No `fastmath`: it would
-# optimise compensated sums away.
+# Where NumPy has a way too, a smaller cohort takes it, and so is spared the wait for the compiler.
+FEWEST_ROWS_TO_COMPILE_FOR = 4096
+
+# No `parallel=True`: Numba's thread pools do not survive a fork. No `fastmath` by default:
+# it would optimise compensated sums away.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, release the GIL, and cache on disk if any folder is writable."""
+def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """Compile on first use, release the GIL, and cache on disk if any folder is writable.
+
+    The result is for Python to call; other compiled loops call a `helper`.
+    """
     try:
-        loop = numba.njit(cache=True, **_OPTIONS)(function)
+        loop = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return numba.njit(**_OPTIONS)(function)
-    if loop is not function:  # NUMBA_DISABLE_JIT hands it back as it is.
-        mend_on_compiling(loop)
-    return loop
+        return numba.njit(**_OPTIONS, **options)(function)
+    return loop if loop is function else CheckedLoop(loop)  # NUMBA_DISABLE_JIT leaves it as it is.
+
+
+def compiled_in_any_order(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `compiled`, for plain sums that may be regrouped to use vector instructions."""
+    return compiled(function, fastmath={"reassoc", "contract"})
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

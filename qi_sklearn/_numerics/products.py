@@ -3,23 +3,26 @@
 import numpy as np
 
 from .cache_lines import ahead, prefetch
-from .jit import Floats, Integers, compiled
+from .jit import FEWEST_ROWS_TO_COMPILE_FOR, Floats, Integers, compiled, compiled_in_any_order
 
 # BLAS is slow on long, thin matrices, and needs a weighted copy, so it is given blocks of rows.
 _BLOCK_CELLS = 2**15
-_FEWEST_ROWS_TO_COMPILE_FOR = 4096
-_MAX_PRODUCTS_WITHOUT_BLAS = 64
+_MAX_PRODUCTS_WITHOUT_BLAS = 100
+_ROWS_PER_TURN = 256
 
 
 def weighted_products(left: Floats, weight: Floats, right: Floats | None = None) -> Floats:
     """leftᵀ · diag(weight) · right; by default `right` is `left`."""
     right = left if right is None else right
     total = np.zeros((left.shape[1], right.shape[1]))
-    if len(left) > _FEWEST_ROWS_TO_COMPILE_FOR and total.size <= _MAX_PRODUCTS_WITHOUT_BLAS:
-        _add_products(np.ascontiguousarray(left), weight, np.ascontiguousarray(right), total)
-        return total
-    for rows in row_blocks(len(left), left.shape[1] + right.shape[1]):
-        total += (left[rows].T * weight[rows]) @ right[rows]
+    if len(left) < FEWEST_ROWS_TO_COMPILE_FOR or total.size > _MAX_PRODUCTS_WITHOUT_BLAS:
+        for rows in row_blocks(len(left), left.shape[1] + right.shape[1]):
+            total += (left[rows].T * weight[rows]) @ right[rows]
+    elif total.size:
+        _add_products(
+            np.ascontiguousarray(left), weight, np.ascontiguousarray(right), right is left,
+            np.empty((2, max(total.shape), _ROWS_PER_TURN)), total,
+        )  # fmt: skip
     return total
 
 
@@ -45,20 +48,25 @@ def column_ranges(matrix: Floats) -> tuple[Floats, Floats]:
 def rows_in_order(matrix: Floats, order: Integers) -> Floats:
     """`matrix[order]`, in row order."""
     result = np.empty((len(order), matrix.shape[1]))
-    if len(order) <= _FEWEST_ROWS_TO_COMPILE_FOR or not result.size:
+    if len(order) < FEWEST_ROWS_TO_COMPILE_FOR or len(order) != len(matrix) or not result.size:
         return np.take(matrix, order, axis=0, out=result)
-    _gather_rows(matrix if matrix.flags.c_contiguous else side_by_side(matrix), order, result)
+    # A frame's columns lie apart, so it is quicker to read them in order and scatter whole rows.
+    places = np.full(len(order), -1, np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    if places.min() < 0:  # Some rows repeat.
+        return np.take(matrix, order, axis=0, out=result)
+    _scatter_rows(matrix, places, result)
     return result
 
 
 @compiled
-def _gather_rows(matrix: Floats, order: Integers, result: Floats) -> None:
-    for place in range(len(order)):
-        soon = ahead(order, place, len(order))
-        prefetch(matrix, soon)
-        prefetch(matrix, soon + 1)
+def _scatter_rows(matrix: Floats, places: Integers, result: Floats) -> None:
+    for row in range(len(places)):
+        soon = ahead(places, row, len(places))
+        prefetch(result, soon)
+        prefetch(result, soon + 1)  # A row may end in the next cache line.
         for k in range(matrix.shape[1]):
-            result[place, k] = matrix[order[place], k]
+            result[np.uint64(places[row]), k] = matrix[row, k]
 
 
 def row_blocks(n_rows: int, n_columns: int) -> list[slice]:
@@ -67,19 +75,25 @@ def row_blocks(n_rows: int, n_columns: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, n_rows, size)]
 
 
-@compiled
-def _add_products(left: Floats, weight: Floats, right: Floats, total: Floats) -> None:
-    # Four rows at a time, to keep the sums out of memory for longer.
-    n_rows = len(left)
-    for row in range(0, n_rows - 3, 4):
+@compiled_in_any_order
+def _add_products(
+    left: Floats, weight: Floats, right: Floats, is_symmetric: bool, turned: Floats, total: Floats
+) -> None:
+    """A few rows at a time are turned into columns, whose products take vector instructions."""
+    for start in range(0, len(left), _ROWS_PER_TURN):
+        size = min(_ROWS_PER_TURN, len(left) - start)
+        for k in range(right.shape[1]):
+            for place in range(size):
+                turned[1, k, place] = right[np.uint64(start + place), k]
         for j in range(left.shape[1]):
-            a, b = weight[row] * left[row, j], weight[row + 1] * left[row + 1, j]
-            c, d = weight[row + 2] * left[row + 2, j], weight[row + 3] * left[row + 3, j]
-            for k in range(right.shape[1]):
-                total[j, k] += (a * right[row, k] + b * right[row + 1, k]) + (
-                    c * right[row + 2, k] + d * right[row + 3, k]
-                )
-    for row in range(n_rows - n_rows % 4, n_rows):
-        for j in range(left.shape[1]):
-            for k in range(right.shape[1]):
-                total[j, k] += weight[row] * left[row, j] * right[row, k]
+            for place in range(size):
+                row = np.uint64(start + place)
+                value = turned[1, j, place] if is_symmetric else left[row, j]
+                turned[0, j, place] = weight[row] * value
+            for k in range(j + 1 if is_symmetric else right.shape[1]):
+                product = 0.0
+                for place in range(size):
+                    product += turned[0, j, place] * turned[1, k, place]
+                total[j, k] += product
+                if is_symmetric:
+                    total[k, j] = total[j, k]

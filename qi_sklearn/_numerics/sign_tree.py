@@ -4,6 +4,10 @@ It does a Fenwick tree's job without branches. A node has eight lanes, one for e
 digit of a level. Storing a value adds it to the lanes above its digit and takes it from those
 below, at every depth; two levels differ first at exactly one depth, so a query reads one lane
 per depth. One vector instruction updates a node's lanes.
+
+Numba does not make that instruction from a loop over the lanes, so `_add_signed` is written in
+LLVM's IR. With the plain loop, the pass over the tree took 1.7 times as long on a million exact
+times (AMD EPYC).
 """
 
 from typing import Any

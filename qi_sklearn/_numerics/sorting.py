@@ -1,96 +1,57 @@
-"""Order rows by stratum and time. Two shortcuts are tried before the general sort."""
+"""Order and tally times. Two shortcuts, each in linear time, are tried before the general sort."""
+
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from .cache_lines import ahead, prefetch
-from .jit import Floats, Integers, compiled
+from .jit import FEWEST_ROWS_TO_COMPILE_FOR, Floats, Integers, compiled
 
 Sorted = tuple[Integers, Floats]
 
-_MIN_ROWS_FOR_SHORTCUTS = 2048
-_LARGEST_BUCKET = 2**16 - 1
+_MOST_SLOTS = 2**17
 _REPAIR_MOVES_PER_ROW = 8
-_N_DIGITS = 4  # An even number of passes leaves the keys in their own array.
+_N_DIGITS = 3  # An odd number of passes leaves the keys in the other array.
+_SPARE_BITS = 13  # Keys are this much finer than evenly spread rows would need.
 _MAGNITUDE_BITS = (1 << 63) - 1
+
+
+class _Slots(NamedTuple):
+    """Coarse times, such as days or visits, in slots of equal width that hold one time each."""
+
+    slot: Integers  # per row
+    values: Floats  # per slot, if it is used
+    counts: Integers
 
 
 def sort_by_time(times: Floats, strata: Integers | None) -> Sorted:
     """Return the stable order by (stratum, time), and the times in that order."""
-    if len(times) >= _MIN_ROWS_FOR_SHORTCUTS and (
-        found := _sort_coarse_times(times, strata) or _sort_packed(times, strata)
-    ):
-        return found
+    if len(times) >= FEWEST_ROWS_TO_COMPILE_FOR:
+        found = _sort_by_counting(times, strata) or _sort_packed(times, strata)
+        if found is not None:
+            return found
     order = np.argsort(times, kind="stable") if strata is None else np.lexsort((times, strata))
     return order.astype(np.int32), times[order]
 
 
-def _sort_coarse_times(times: Floats, strata: Integers | None) -> Sorted | None:
-    """Days, months or visits fit in 16 bits, which NumPy orders by radix in linear time."""
-    gaps = np.diff(np.unique(times[:: len(times) // _MIN_ROWS_FOR_SHORTCUTS] / 2))
-    lowest = times.min() / 2
-    step = (times.max() / 2 - lowest) / _LARGEST_BUCKET
-    if not 0 < step <= gaps.min(initial=np.inf) or (
-        strata is not None and strata.max() > _LARGEST_BUCKET
-    ):
-        return None
-    order = np.argsort(((times / 2 - lowest) / step).astype(np.uint16), kind="stable")
-    sorted_times = times.take(order)
-    if (sorted_times[1:] < sorted_times[:-1]).any():  # The sample missed some close times.
-        return None
-    if strata is not None:
-        places = np.argsort(strata.astype(np.uint16).take(order), kind="stable")
-        order, sorted_times = order.take(places), sorted_times.take(places)
-    return order.astype(np.int32), sorted_times
-
-
-def _sort_packed(times: Floats, strata: Integers | None) -> Sorted | None:
-    """Each row becomes one integer (stratum, leading bits of the time, row number) to be sorted by
-    radix, and the few rows that the leading bits cannot separate are put right afterwards.
-
-    NumPy's own sort of integers is as fast on most processors, but not on AMD's with AVX-512.
-    """
-    row_bits = (len(times) - 1).bit_length()
-    time_bits = 63 - row_bits - (0 if strata is None else int(strata.max()).bit_length())
-    times = np.require(times, requirements=["C", "W"])  # One layout, so one compiled version.
-    lowest, highest = _half_key(times.min()), _half_key(times.max())
-    shift = max((highest - lowest).bit_length() - time_bits, 0)
-    keys = np.empty(len(times), np.int64)
-    _pack(times.view(np.int64), strata, lowest, shift, time_bits, row_bits, keys)
-    order, sorted_times = np.empty(len(times), np.int32), np.empty_like(times)
-    digit_bits = -(-(63 - row_bits) // _N_DIGITS)
-    places = np.zeros((_N_DIGITS, 1 << digit_bits), np.int32)
-    _sort_by_digits(keys, sorted_times.view(np.int64), row_bits, digit_bits, places)
-    is_sorted = _unpack_and_repair(keys, times, row_bits, order, sorted_times)
-    return (order, sorted_times) if is_sorted else None
-
-
-def distinct_times(times: Floats) -> Floats:
-    """As `np.unique`, for finite times."""
-    if _are_mostly_tied(times):
-        return np.sort(pd.unique(times))
-    ordered = sort_by_time(times, None)[1]
-    is_new = ordered[1:] != ordered[:-1]
-    return ordered if is_new.all() else ordered[np.append(True, is_new)]
-
-
 def tally_times(times: Floats) -> tuple[Floats, Integers]:
     """The distinct times, and how often each occurs."""
-    if _are_mostly_tied(times):
-        counts = pd.Series(times, copy=False).value_counts(sort=False).sort_index()
-        return counts.index.to_numpy(), counts.to_numpy()
+    tally = tally_if_coarse(times)
+    if tally is not None:
+        return tally
     ordered = sort_by_time(times, None)[1]
     starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf))
     return ordered[starts], np.diff(starts, append=len(times))
 
 
-def _are_mostly_tied(times: Floats) -> bool:
-    """Then a hash table of them stays in the cache, and is quicker than a sort."""
-    if len(times) < 8 * _MIN_ROWS_FOR_SHORTCUTS:
-        return False
-    sample = times[:: len(times) // _MIN_ROWS_FOR_SHORTCUTS]
-    return len(pd.unique(sample)) < 0.97 * len(sample)
+def tally_if_coarse(times: Floats) -> tuple[Floats, Integers] | None:
+    """As `tally_times`, but None if it would take a sort."""
+    slots = _slots_of(times)
+    if slots is None:
+        return None
+    is_used = slots.counts > 0
+    return slots.values[is_used], slots.counts[is_used].astype(np.int64)
 
 
 def weighted_quantiles(values: Floats, weight: Floats | None, shares: ArrayLike) -> Floats:
@@ -100,6 +61,80 @@ def weighted_quantiles(values: Floats, weight: Floats | None, shares: ArrayLike)
     order, ordered = sort_by_time(values, None)
     reached = np.cumsum(weight[order])
     return ordered[np.searchsorted(reached, np.multiply(shares, reached[-1]))]
+
+
+def _slots_of(times: Floats) -> _Slots | None:
+    if len(times) < FEWEST_ROWS_TO_COMPILE_FOR:
+        return None
+    lowest = float(times.min())
+    span = float(times.max()) - lowest
+    if not np.isfinite(span):
+        return None
+    n_slots = min(_MOST_SLOTS, len(times))
+    slots = _Slots(np.empty(len(times), np.int32), np.empty(n_slots), np.zeros(n_slots, np.int32))
+    times = np.require(times, np.float64, ["C", "W"])  # One layout, so one compiled version.
+    return slots if _fill_slots(times, lowest, span or 1.0, *slots) else None
+
+
+@compiled
+def _fill_slots(
+    times: Floats, lowest: float, span: float, slot: Integers, values: Floats, counts: Integers
+) -> bool:
+    """Give up as soon as two different times share a slot, as exact times soon do."""
+    for row in range(len(times)):
+        own = np.uint64(np.int64((times[row] - lowest) / span * (len(counts) - 1)))
+        if counts[own] and values[own] != times[row]:
+            return False
+        slot[row], values[own] = own, times[row]
+        counts[own] += 1
+    return True
+
+
+def _sort_by_counting(times: Floats, strata: Integers | None) -> Sorted | None:
+    slots = _slots_of(times)
+    if slots is None:
+        return None
+    order = _order_of_codes(slots.slot, slots.counts)
+    if strata is None:
+        return order, np.repeat(slots.values, slots.counts)
+    order = order.take(_order_of_codes(strata.take(order), np.bincount(strata)))
+    return order, times.take(order)
+
+
+def _order_of_codes(codes: Integers, counts: Integers) -> Integers:
+    order, starts = np.empty(len(codes), np.int32), np.cumsum(counts) - counts
+    _deal(codes.astype(np.int32, copy=False), starts.astype(np.int32), order)
+    return order
+
+
+@compiled
+def _deal(codes: Integers, places: Integers, order: Integers) -> None:
+    for row in range(len(codes)):
+        code = np.uint64(codes[row])
+        order[np.uint64(places[code])] = row
+        places[code] += 1
+
+
+def _sort_packed(times: Floats, strata: Integers | None) -> Sorted | None:
+    """Each row becomes one integer (stratum, leading bits of the time, row number) to be sorted by
+    radix, and the few rows that the leading bits cannot separate are put right afterwards.
+
+    NumPy's own sort of integers is as fast on most processors, but not on AMD's with AVX-512.
+    """
+    row_bits = (len(times) - 1).bit_length()
+    digit_bits = -(-(row_bits + _SPARE_BITS) // _N_DIGITS)
+    key_bits = min(_N_DIGITS * digit_bits, 63 - row_bits)
+    time_bits = key_bits - (0 if strata is None else int(strata.max()).bit_length())
+    times = np.require(times, requirements=["C", "W"])
+    lowest, highest = _half_key(times.min()), _half_key(times.max())
+    shift = max((highest - lowest).bit_length() - time_bits, 0)
+    order, sorted_times = np.empty(len(times), np.int32), np.empty_like(times)
+    unsorted, keys = sorted_times.view(np.int64), np.empty(len(times), np.int64)
+    _pack(times.view(np.int64), strata, lowest, shift, time_bits, row_bits, unsorted)
+    places = np.zeros((_N_DIGITS, 1 << digit_bits), np.int32)
+    _sort_by_digits(unsorted, keys, row_bits, digit_bits, places)
+    is_sorted = _unpack_and_repair(keys, times, row_bits, order, sorted_times)
+    return (order, sorted_times) if is_sorted else None
 
 
 def _half_key(time: np.floating) -> int:

@@ -1,3 +1,4 @@
+import errno
 import importlib.util
 import sys
 from pathlib import Path
@@ -72,3 +73,12 @@ def test_a_fault_in_the_call_leaves_the_cache_alone(load):
         load()(None)
     double = load()
     assert (double(21), len(double.stats.cache_hits)) == (42, 1)
+
+
+def test_a_full_disk_does_not_stop_the_call(load, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    double = load()
+    monkeypatch.setattr("os.replace", fail)  # Numba's last step in saving a file.
+    assert double(1.5) == 3.0

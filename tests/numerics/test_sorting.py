@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qi_sklearn._numerics.sorting import distinct_times, sort_by_time, tally_times
+from qi_sklearn._numerics.sorting import sort_by_time, tally_times
 
 N = 5000
 TIMES = {
@@ -14,6 +14,7 @@ TIMES = {
     "too close to repair": lambda rng: np.append(1e9 + rng.random(N - 1) * 1e-4, -1.0),
     "whole months": lambda rng: rng.integers(-50, 900, N) / 12,
     "coarse but for one row": lambda rng: np.insert(rng.integers(0, 9, N - 1) * 1.0, 1, 4 + 1e-9),
+    "whole days": lambda rng: rng.integers(-2000, 2000, N) * 1.0,
     "constant": lambda rng: np.ones(N),
 }
 
@@ -36,4 +37,3 @@ def test_tallies_match_unique(kind, copies):
     rng = np.random.default_rng(0)
     times = np.concatenate([TIMES[kind](rng) for _ in range(copies)])
     np.testing.assert_array_equal(tally_times(times), np.unique(times, return_counts=True))
-    np.testing.assert_array_equal(distinct_times(times), np.unique(times))

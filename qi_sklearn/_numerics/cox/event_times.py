@@ -1,21 +1,19 @@
 """The distinct event times, and the two sums that link them with the rows.
 
-A row is at risk for a run of consecutive event times. So a sum over a risk set is a running
-total of the rows that have entered less those that have left, and a sum over a row's time at
-risk is a difference of two prefix sums. Both subtract, and exp(xβ) can span hundreds of orders
-of magnitude. Values are therefore summed in bands of like magnitude, with compensation.
+A row is at risk for a run of consecutive event times. `halves` makes the sums when the times are
+few, and `sweeps` when they are many. Both stay accurate though exp(xβ) may span hundreds of
+orders of magnitude.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers
-from . import sweeps
+from . import halves, sweeps
 
 
 @dataclass(frozen=True)
@@ -32,8 +30,8 @@ class EventTimes:
     @classmethod
     def of(cls, index: RiskSetIndex, share: float) -> "EventTimes":
         """`share` is how much a row censored at an event time counts in that risk set."""
-        events = np.add.reduceat(index.weight * index.event, index.group_starts[:-1])
-        has_events, sizes = events > 0, np.diff(index.group_starts)
+        events = index.group_sums(index.weight * index.event)
+        has_events = events > 0
         times_before = np.cumsum(has_events, dtype=np.int32) - has_events
         groups = np.flatnonzero(has_events).astype(np.int32)
         first = times_before.take(index.first_group)
@@ -44,8 +42,8 @@ class EventTimes:
             first=first,
             by_entry=index.by_entry,
             first_by_entry=first.take(index.by_entry),
-            own=np.repeat(times_before, sizes),
-            own_share=np.where(index.is_censored, share, 1.0) * np.repeat(has_events, sizes),
+            own=index.for_each_row(times_before),
+            own_share=(1 - (1.0 - share) * index.is_censored) * index.for_each_row(has_events),
         )
 
     def __len__(self) -> int:
@@ -66,11 +64,14 @@ class EventTimes:
     def n_at_risk(self) -> Floats:
         return self.risk_sums(self.index.weight)
 
-    @cached_property
+    @property
     def counted(self) -> "EventTimes":
         """The same times, with each sampled subject counted once."""
-        if not self.index.is_sampled:
-            return self
+        # To cache `self` would make a cycle, which holds the rows until the next collection.
+        return self._counted_once if self.index.is_sampled else self
+
+    @cached_property
+    def _counted_once(self) -> "EventTimes":
         index = replace(self.index, weight=self.index.counts, is_sampled=False)
         n_events = np.bincount(self.own[index.event], minlength=len(self)).astype(float)
         return replace(self, index=index, n_events=n_events)
@@ -90,7 +91,7 @@ class EventTimes:
         index = self.index
         has_events = np.zeros(index.n_groups, np.bool_)
         has_events[self.groups] = True
-        return index.is_censored & np.repeat(has_events, np.diff(index.group_starts))
+        return index.is_censored & index.for_each_row(has_events)
 
     def at_own_time(self, values: Any) -> Any:
         """Per row, the value at its own time; meaningful only where `own_share` is not 0."""
@@ -105,53 +106,44 @@ class EventTimes:
         self, risk: Floats, columns: Floats | None = None, scale: Floats | None = None
     ) -> Floats:
         """Per time, the sum of the risk over its risk set; or of risk × columns, times `scale`."""
-        order = self.by_entry, self.first_by_entry, self.own, self.own_share
-
-        def of_band(band: Floats) -> Floats:
-            if columns is None:
-                sweeps.sum_risks(band, *order, sums := np.empty(len(self)))
-                return sums
-            sums, running = np.empty((len(self), columns.shape[1])), np.zeros((3, columns.shape[1]))
-            if sums.size:
-                factor = np.ones(len(self)) if scale is None else scale
-                sweeps.sum_columns(
-                    band, np.ascontiguousarray(columns), factor, *order, running, sums
-                )
-            return sums
-
-        return reduce(np.add, map(of_band, _bands(risk)))
+        return self.risk_and_failing_sums(np.empty(0, np.intp), risk, columns, scale)[0]
 
     def failing_sums(self, chosen: Integers, risk: Floats, columns: Floats | None = None) -> Floats:
-        """For the chosen times, the sums of risk × columns over the rows that fail."""
+        """For the chosen times, which rise, the sums of risk × columns over the rows that fail."""
+        if not len(chosen):
+            return np.empty((0, 1 if columns is None else columns.shape[1]))
         index = self.index
-        columns = np.ones((index.n_rows * bool(len(chosen)), 1)) if columns is None else columns
-        sums = np.zeros((len(chosen), columns.shape[1]))
-        if sums.size:
-            rows = (
-                index.group_starts[self.groups[chosen]],
-                index.group_starts[self.groups[chosen] + 1],
+        is_chosen = np.zeros(index.n_groups, np.bool_)
+        is_chosen[self.groups[chosen]] = True
+        rows = np.flatnonzero(index.event & index.for_each_row(is_chosen))
+        values = risk.take(rows)[:, None]
+        if columns is not None:
+            values = values * columns.take(rows, axis=0)
+        starts = np.searchsorted(rows, index.group_starts[self.groups[chosen]])
+        return np.add.reduceat(values, starts)
+
+    def risk_and_failing_sums(
+        self,
+        chosen: Integers,
+        risk: Floats,
+        columns: Floats | None = None,
+        scale: Floats | None = None,
+    ) -> tuple[Floats, Floats]:
+        """`risk_sums` and `failing_sums`, in one pass if the times are few."""
+        if columns is not None:
+            columns = np.ascontiguousarray(columns)
+            if not columns.shape[1]:
+                return np.empty((len(self), 0)), np.empty((len(chosen), 0))
+        if not halves.are_few(len(self), len(risk)):
+            return sweeps.risk_sums(self, risk, columns, scale), self.failing_sums(
+                chosen, risk, columns
             )
-            sweeps.sum_failing(risk, np.ascontiguousarray(columns), index.event, *rows, sums)
-        return sums
+        at_risk, failing = halves.risk_sums(self, risk, columns)
+        if columns is None:
+            return at_risk[:, 0], failing[chosen]
+        return at_risk if scale is None else scale[:, None] * at_risk, failing[chosen]
 
     def exposure(self, if_surviving: Floats, if_failing: Floats) -> Floats:
         """Per row, the sum over the times at which it is at risk."""
-        total = np.empty(len(self.own))
-        sweeps.write_own_steps(
-            if_surviving, if_failing, self.index.event, self.first, self.own, self.own_share, total
-        )
-        for band in _bands(if_surviving):
-            sweeps.add_interval_sums(
-                band, self.first, self.own, np.empty((len(self) + 1, 2)), total
-            )
-        return total
-
-
-def _bands(values: Floats) -> Iterator[Floats]:
-    """Split values into arrays that add up to them, each of one band of magnitude or zero."""
-    if sweeps.is_one_band(values):
-        yield values
-        return
-    band = np.frexp(values)[1] // sweeps.BAND_BITS
-    for number in np.unique(band):
-        yield np.where(band == number, values, 0.0)
+        method = halves if halves.are_few(len(self), len(self.own)) else sweeps
+        return method.exposure(self, if_surviving, if_failing)

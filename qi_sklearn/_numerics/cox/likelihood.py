@@ -2,6 +2,12 @@
 
 At a time with d events, Efron's rule takes d steps, with 1, (d−1)/d, ..., 1/d of each failing
 row still at risk; Breslow's keeps them whole. Either way a few numbers per time are enough.
+
+References
+----------
+Cox, D. R. (1972). Regression models and life-tables. JRSS B 34, 187-220.
+Breslow, N. (1974). Covariance analysis of censored survival data. Biometrics 30, 89-99.
+Efron, B. (1977). The efficiency of Cox's likelihood function for censored data. JASA 72, 557-565.
 """
 
 from dataclasses import dataclass
@@ -38,13 +44,12 @@ class RiskSets:
         risk = np.exp(log_hazard)
         if index.is_weighted:
             risk *= index.weight
-        totals = times.risk_sums(risk)
-        hazard = n_events / totals
-        own_hazard, log_totals = hazard, n_events * np.log(totals)
         n_steps = times.counted.n_events
         tied = np.flatnonzero(n_steps > 1) if ties == "efron" else np.empty(0, np.intp)
-        failed = times.failing_sums(tied, risk)[:, 0]
-        tied_totals = np.column_stack([(totals[tied] - failed).clip(0), failed])
+        totals, failed = times.risk_and_failing_sums(tied, risk)
+        hazard = n_events / totals
+        own_hazard, log_totals = hazard, n_events * np.log(totals)
+        tied_totals = np.column_stack([(totals[tied] - failed[:, 0]).clip(0), failed])
         steps = np.zeros((len(tied), 6))
         if len(tied):
             if n_steps.sum() > MAX_EFRON_EVENTS:
@@ -57,7 +62,10 @@ class RiskSets:
             steps *= (n_events[tied] / n_steps[tied])[:, None]
             own_hazard = hazard.copy()
             log_totals[tied], hazard[tied], own_hazard[tied] = steps[:, :3].T
-        log_likelihood = (times.failing * log_hazard).sum() - log_totals.sum()
+        observed = log_hazard.take(index.event_rows)
+        if index.is_weighted:
+            observed *= index.weight.take(index.event_rows)
+        log_likelihood = observed.sum() - log_totals.sum()
         return cls(times, risk, log_likelihood, hazard, own_hazard, tied, tied_totals, steps[:, 3:])
 
     def exposure(self, weight: TimeWeight = 1.0, times: EventTimes | None = None) -> Floats:
@@ -87,8 +95,10 @@ class RiskSets:
         return Means(self, scaled_sums, failed / totals[:, 1:] - others / totals[:, :1])
 
     def column_means(self, columns: Floats) -> "Means":
-        failed = self.times.failing_sums(self.tied, self.risk, columns)
-        return self.means(self.times.risk_sums(self.risk, columns, self.scale), failed)
+        scaled_sums, failed = self.times.risk_and_failing_sums(
+            self.tied, self.risk, columns, self.scale
+        )
+        return self.means(scaled_sums, failed)
 
 
 @dataclass(frozen=True)
@@ -146,10 +156,8 @@ def residuals_of(
     """From each row's terms at its exit, and their sums times the hazard over its time at risk."""
     sets = means.risk_sets
     times = sets.times
-    observed, relative_risk = (
-        times.index.event * times.at_own_time(weight),
-        sets.risk / times.index.weight,
-    )
+    observed = times.index.event * times.at_own_time(weight)
+    relative_risk = sets.risk / times.index.weight
     residuals = at_exit * observed[:, None] - integrals * relative_risk[:, None]
     for k, (mean, gap) in enumerate(zip(means.values.T, means.gaps.T, strict=True)):
         if_surviving, if_failing = sets.hazard * mean, sets.own_hazard * mean
@@ -164,18 +172,24 @@ def residuals_of(
 def _take_efron_steps(n_events: Floats, totals: Floats, steps: Floats) -> None:
     for time in range(len(n_events)):
         d, others, failed = n_events[time], totals[time, 0], totals[time, 1]
-        log_total = hazard = own_hazard = 0.0
-        for step in range(1, int(d) + 1):
-            total = others + step / d * failed
-            log_total += np.log(total)
-            hazard += 1 / total
-            own_hazard += step / d / total
+        whole, one_step = others + failed, 1 / d
+        log_total, product = d * np.log(whole), 1.0
+        hazard = own_hazard = 0.0
+        for step in range(1, np.int64(d) + 1):
+            total = others + step * one_step * failed
+            inverse = 1 / total
+            hazard += inverse
+            own_hazard += step * one_step * inverse
+            product *= total / whole
+            if product < 1e-200:  # Logarithms are slow, so one serves many steps.
+                log_total, product = log_total + np.log(product), 1.0
+        log_total += np.log(product)
         squares = by_hazard = by_own_hazard = 0.0
-        for step in range(1, int(d) + 1):
-            inverse = 1 / (others + step / d * failed)
-            excess = failed * (step / d * inverse - own_hazard / d)
+        for step in range(1, np.int64(d) + 1):
+            inverse = 1 / (others + step * one_step * failed)
+            excess = failed * (step * one_step * inverse - own_hazard * one_step)
             squares += excess * excess
             by_hazard += excess * inverse
-            by_own_hazard += excess * inverse * step / d
+            by_own_hazard += excess * inverse * step * one_step
         steps[time, 0], steps[time, 1], steps[time, 2] = log_total, hazard, own_hazard
         steps[time, 3], steps[time, 4], steps[time, 5] = squares, by_hazard, by_own_hazard

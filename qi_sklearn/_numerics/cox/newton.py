@@ -1,4 +1,9 @@
-"""Maximise the partial likelihood by Newton steps."""
+"""Maximise the partial likelihood by Newton steps, with step halving.
+
+References
+----------
+Therneau, T. M. and Grambsch, P. M. (2000). Modeling Survival Data, chapter 3. Springer.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -112,8 +117,8 @@ def fit_cox(
 
 def _are_alike(first: CoxFit, second: CoxFit) -> bool:
     gain = second.risk_sets.log_likelihood - first.risk_sets.log_likelihood
-    variances = [fit.for_all_columns()[1].diagonal() for fit in (first, second)]
-    return abs(gain) < 1e-6 and np.allclose(*variances, rtol=1e-4, atol=0, equal_nan=True)
+    before, after = (fit.for_all_columns()[1].diagonal() for fit in (first, second))
+    return abs(gain) < 1e-6 and np.allclose(before, after, rtol=1e-4, atol=0, equal_nan=True)
 
 
 def refit(
@@ -133,8 +138,10 @@ def refit(
     columns = fit.columns if added is None else side_by_side(fit.columns, added)
     if guess is None:
         guess = np.pad(fit.coefficients, (0, columns.shape[1] - len(fit.coefficients)))
-    start, penalty = guess if fit.has_converged else None, np.zeros(len(guess))
-    enough = np.clip(is_descriptive * 1e-15 * times.n_events.sum() ** 2, _CONVERGED, _NEGLIGIBLE)
+    start = guess if fit.has_converged else None
+    penalty, enough = np.zeros(len(guess)), _CONVERGED
+    if is_descriptive:
+        enough = np.clip(1e-15 * times.n_events.sum() ** 2, _CONVERGED, _NEGLIGIBLE)
     return _maximise(times, columns, "efron", start, penalty, _MOST_STEPS, enough)
 
 
@@ -163,74 +170,92 @@ def _maximise(
         sets = RiskSets.at(times, columns @ coefficients, ties)
         slope = derivatives(sets, columns)
 
-    step, covariance, decrement = _newton_step(slope, coefficients, penalty)
-    first_variance = covariance.diagonal()
+    point = _Point.at(coefficients, sets, slope, penalty)
+    del sets, slope
+    first_variance = point.covariance.diagonal()
     spread = np.sqrt(variance[is_used] / times.n_events.sum())
-    n_steps, is_diverging = 0, np.zeros(len(step), np.bool_)
-    while decrement > enough and n_steps < max_steps:
-        del slope  # Its means are as large as the data.
-        if (moved := _climb(sets, columns, coefficients, step, penalty, ties)) is None:
-            slope = derivatives(sets, columns)
+    n_steps, is_diverging = 0, np.zeros(len(coefficients), np.bool_)
+    while point.decrement > enough and n_steps < max_steps:
+        point = replace(point, means=None)  # They are as large as the data.
+        higher = _climb(point, columns, penalty, ties)
+        if higher is None:
             break
-        coefficients, sets, slope, (step, covariance, decrement) = moved
-        del moved
-        n_steps += 1
-        is_diverging = covariance.diagonal() > _DIVERGING_VARIANCE_RATIO * first_variance
-        is_diverging &= np.abs(step) * spread > _DIVERGING_STEP
-        if decrement < _FLAT and is_diverging.any():
+        point, n_steps = higher, n_steps + 1
+        del higher
+        is_diverging = point.covariance.diagonal() > _DIVERGING_VARIANCE_RATIO * first_variance
+        is_diverging &= np.abs(point.step) * spread > _DIVERGING_STEP
+        if point.decrement < _FLAT and is_diverging.any():
             break
-    is_flat = decrement < max(_FLAT, enough)
+    coefficients, is_flat = point.coefficients, point.decrement < max(_FLAT, enough)
     if not is_flat and n_steps < max_steps:
         # No step could be taken: exp(xβ) has run out of floating-point range.
         size = np.abs(coefficients) * spread
         is_diverging |= size >= size.max() / 10
+    if _CONVERGED < point.decrement <= enough:
+        coefficients = coefficients + point.step
     return CoxFit(
         columns=columns,
         is_constant=is_constant,
         is_used=is_used,
-        coefficients=coefficients + step if _CONVERGED < decrement <= enough else coefficients,
-        covariance=covariance,
-        score=slope.score,
-        means=slope.means,
+        coefficients=coefficients,
+        covariance=point.covariance,
+        score=point.score,
+        means=point.means or point.sets.column_means(columns),
         is_diverging=is_diverging,
         has_converged=bool(is_flat and not is_diverging.any()),
         n_steps=n_steps,
-        risk_sets=sets,
+        risk_sets=point.sets,
         null_log_likelihood=null_log_likelihood,
     )
 
 
-NewtonStep = tuple[Floats, Floats, float]  # the step, the covariance, the decrement
+@dataclass(frozen=True)
+class _Point:
+    """One set of coefficients, and the Newton step from it."""
+
+    coefficients: Floats
+    sets: RiskSets
+    score: Floats
+    means: Means | None
+    covariance: Floats
+    step: Floats
+    decrement: float
+
+    @classmethod
+    def at(
+        cls, coefficients: Floats, sets: RiskSets, slope: Derivatives, penalty: Floats
+    ) -> "_Point":
+        root = np.linalg.inv(np.linalg.cholesky(slope.information + np.diag(penalty)))
+        whitened = root @ (slope.score - penalty * coefficients)
+        return cls(
+            coefficients=coefficients,
+            sets=sets,
+            score=slope.score,
+            means=slope.means,
+            covariance=root.T @ root,
+            step=root.T @ whitened,
+            decrement=float(whitened @ whitened),
+        )
 
 
-def _newton_step(slope: Derivatives, coefficients: Floats, penalty: Floats) -> NewtonStep:
-    information = slope.information + np.diag(penalty)
-    root = np.linalg.inv(np.linalg.cholesky(information))
-    whitened = root @ (slope.score - penalty * coefficients)
-    return root.T @ whitened, root.T @ root, float(whitened @ whitened)
-
-
-def _climb(
-    sets: RiskSets, columns: Floats, coefficients: Floats, step: Floats, penalty: Floats, ties: str
-) -> tuple[Floats, RiskSets, Derivatives, NewtonStep] | None:
+def _climb(point: _Point, columns: Floats, penalty: Floats, ties: str) -> _Point | None:
     """Take the step, halved until the penalised likelihood does not fall."""
-    height = sets.log_likelihood - penalty @ coefficients**2 / 2
+    height = point.sets.log_likelihood - penalty @ point.coefficients**2 / 2
     height -= 1e-12 * (abs(height) + 1)
     for halvings in range(_MAX_HALVINGS):
-        moved = coefficients + step / 2**halvings
+        moved = point.coefficients + point.step / 2**halvings
         with np.errstate(all="ignore"):
-            moved_sets = RiskSets.at(sets.times, columns @ moved, ties)
-            if not height <= moved_sets.log_likelihood - penalty @ moved**2 / 2 < np.inf:
+            sets = RiskSets.at(point.sets.times, columns @ moved, ties)
+            if not height <= sets.log_likelihood - penalty @ moved**2 / 2 < np.inf:
                 continue
-            if max(moved_sets.hazard.max(), moved_sets.risk.max()) > _LARGEST_HAZARD:
+            if max(sets.hazard.max(), sets.risk.max()) > _LARGEST_HAZARD:
                 continue
             try:
-                slope = derivatives(moved_sets, columns)
-                next_step = _newton_step(slope, moved, penalty)
+                higher = _Point.at(moved, sets, derivatives(sets, columns), penalty)
             except np.linalg.LinAlgError:
                 continue
-        if np.isfinite(next_step[2]):
-            return moved, moved_sets, slope, next_step
+        if np.isfinite(higher.decrement):
+            return higher
     return None
 
 

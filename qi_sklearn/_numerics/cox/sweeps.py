@@ -1,39 +1,90 @@
-"""The compiled loops behind `EventTimes`: the sums for Z̄(t) and I(w) of docs/methods.md.
+"""The sums of `EventTimes` when there are many event times, as with exact times.
+
+A sum over a risk set is a running total of the rows that have entered less those that have left,
+and a sum over a row's time at risk is a difference of two prefix sums. Both subtract, so values
+are summed in bands of like magnitude, with compensation.
 
 Unsigned places spare the check for negative ones.
 """
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..cache_lines import ahead, prefetch
 from ..jit import Flags, Floats, Integers, add_exactly, compiled
 
-BAND_BITS = 40
+if TYPE_CHECKING:
+    from .event_times import EventTimes
+
+_BAND_BITS = 40
+
+
+def risk_sums(
+    times: "EventTimes", risk: Floats, columns: Floats | None, scale: Floats | None
+) -> Floats:
+    order = times.by_entry, times.first_by_entry, times.own, times.own_share
+    n_leaving = int(np.searchsorted(times.own, np.int32(len(times))))  # by the last time
+
+    def of_band(band: Floats) -> Floats:
+        if columns is None:
+            sums = np.empty(len(times))
+            _sum_risks(band, *order, n_leaving, sums)
+            return sums
+        sums, running = np.empty((len(times), columns.shape[1])), np.zeros((3, columns.shape[1]))
+        factor = np.ones(len(times)) if scale is None else scale
+        _sum_columns(band, columns, factor, *order, n_leaving, running, sums)
+        return sums
+
+    return reduce(np.add, map(of_band, _bands(risk)))
+
+
+def exposure(times: "EventTimes", if_surviving: Floats, if_failing: Floats) -> Floats:
+    total, prefix = np.empty(len(times.own)), np.empty((len(times) + 1, 2))
+    _write_own_steps(
+        if_surviving, if_failing, times.index.event, times.first, times.own, times.own_share, total
+    )
+    for band in _bands(if_surviving):
+        _add_interval_sums(band, times.first, times.own, prefix, total)
+    return total
+
+
+def _bands(values: Floats) -> Iterator[Floats]:
+    """Split values into arrays that add up to them, each of one band of magnitude or zero."""
+    if _is_one_band(values):
+        yield values
+        return
+    band = np.frexp(values)[1] // _BAND_BITS
+    for number in np.unique(band):
+        yield np.where(band == number, values, 0.0)
 
 
 @compiled
-def is_one_band(values: Floats) -> bool:
+def _is_one_band(values: Floats) -> bool:
     smallest, largest = np.inf, 0.0
     for value in values:
         smallest = min(smallest, abs(value) if value else np.inf)
         largest = max(largest, abs(value))
-    return not largest * 2.0**-BAND_BITS > smallest
+    return not largest * 2.0**-_BAND_BITS > smallest
 
 
 @compiled
-def sum_risks(
+def _sum_risks(
     risk: Floats,
     by_entry: Integers,
     first_by_entry: Integers,
     own: Integers,
     own_share: Floats,
+    n_leaving: int,
     sums: Floats,
 ) -> None:
     """Whether a row enters or leaves next is a toss of a coin, so it is found without a branch."""
     high = low = leaving = 0.0
     entered = left = n_members = last_time = 0
-    n_rows, stop = len(own), np.searchsorted(own, len(sums))
-    while left < stop:
+    n_rows = len(own)
+    while left < n_leaving:
         place, time = min(entered, n_rows - 1), own[np.uint64(left)]
         prefetch(risk, ahead(by_entry, place, n_rows))
         is_entry = (first_by_entry[np.uint64(place)] <= time) & (entered < n_rows)
@@ -49,7 +100,7 @@ def sum_risks(
 
 
 @compiled
-def sum_columns(
+def _sum_columns(
     risk: Floats,
     columns: Floats,
     scale: Floats,
@@ -57,12 +108,13 @@ def sum_columns(
     first_by_entry: Integers,
     own: Integers,
     own_share: Floats,
+    n_leaving: int,
     running: Floats,
     sums: Floats,
 ) -> None:
     n_rows, n_columns = columns.shape
     entered = n_members = last_time = 0
-    for left in range(np.searchsorted(own, len(sums))):
+    for left in range(n_leaving):
         time = own[left]
         while entered < n_rows and first_by_entry[np.uint64(entered)] <= time:
             row, soon = np.uint64(by_entry[np.uint64(entered)]), ahead(by_entry, entered, n_rows)
@@ -87,17 +139,7 @@ def sum_columns(
 
 
 @compiled
-def sum_failing(
-    risk: Floats, columns: Floats, event: Flags, starts: Integers, stops: Integers, sums: Floats
-) -> None:
-    for time in range(len(sums)):
-        for row in range(starts[time], stops[time]):
-            for k in range(columns.shape[1]):
-                sums[time, k] += event[row] * risk[row] * columns[row, k]
-
-
-@compiled
-def write_own_steps(
+def _write_own_steps(
     if_surviving: Floats,
     if_failing: Floats,
     event: Flags,
@@ -114,7 +156,7 @@ def write_own_steps(
 
 
 @compiled
-def add_interval_sums(
+def _add_interval_sums(
     values: Floats, first: Integers, stop: Integers, prefix: Floats, total: Floats
 ) -> None:
     prefix[0, 0] = prefix[0, 1] = high = low = 0.0

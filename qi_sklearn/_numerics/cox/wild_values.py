@@ -13,7 +13,7 @@ from ..products import column_ranges
 
 GAP = 20  # Wild values are this many times as far from the median as any ordinary one.
 _LARGEST_SHARE = 0.1  # of the rows that differ from the median
-_SAMPLE_ROWS = 2000
+_SAMPLE_ROWS, _FEWEST_SAMPLE_DISTANCES = 2000, 50
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,11 @@ def find_wild_values(covariates: Floats) -> list[WildValues]:
     sample = covariates[:: max(len(covariates) // _SAMPLE_ROWS, 1)]
     found = []
     for column in range(covariates.shape[1]):
-        # Most columns are cleared without a sort: their range leaves no room for a gap.
-        distances = _distances(sample[:, column], np.median(sample[:, column]))
-        typical = distances[len(distances) // 2] if len(distances) else 0.0
-        if highest[column] - lowest[column] <= GAP * typical:
+        # Most columns are cleared without a sort: their range leaves no room for a gap. A sample
+        # too sparse to show an ordinary distance clears nothing.
+        distances = _distances(sample[:, column], float(np.median(sample[:, column])))
+        is_telling = len(distances) >= _FEWEST_SAMPLE_DISTANCES
+        if is_telling and highest[column] - lowest[column] <= GAP * np.median(distances):
             continue
         wild = _beyond_the_gap(covariates, column)
         if wild is not None:

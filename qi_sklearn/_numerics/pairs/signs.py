@@ -6,12 +6,12 @@ a_ij = sign(L_i − L_j) h(T_i, T_j).
 
 import numpy as np
 
-from ..cache_lines import ahead, prefetch
+from ..cache_lines import ahead
 from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers, compiled
 from ..sign_tree import LANES, new_tree, prefetch_level, signed_sum, store
 from .differences import difference_sums
-from .sums import KernelSums, PairSums, PartnerCounts
+from .sums import KernelSums, PairSums, PartnerCounts, running_totals
 
 
 def sign_sums(index: RiskSetIndex, counts: PartnerCounts, exit_scores: Floats | None) -> KernelSums:
@@ -47,12 +47,7 @@ def _signed_sums(index: RiskSetIndex, values: Floats, later_sign: float) -> tupl
     Partners that exit after the row count `later_sign` times. A row's partners are those that
     have entered (`_count_entries`) less those that have left (`_count_exits`).
     """
-    by_entry = index.weight_by_entry if values is index.weight else values.take(index.by_entry)
-    rows, tied_rows = np.empty(index.n_rows), np.zeros(index.n_rows)
-    _count_entries(
-        index.event, values, by_entry, index.by_entry, index.level_starts, index.group_starts,
-        index.n_entered, later_sign, rows,
-    )  # fmt: skip
+    rows, tied_rows = _count_entries(index, values, later_sign), np.zeros(index.n_rows)
     # Counts below 2²⁴ are exact in single precision, and then both trees share each cache line.
     are_small_counts = values is index.weight and index.total_weight < 2**24
     nodes, depth_starts = new_tree(
@@ -65,35 +60,18 @@ def _signed_sums(index: RiskSetIndex, values: Floats, later_sign: float) -> tupl
     return rows, tied_rows
 
 
-@compiled
-def _count_entries(
-    event: Flags,
-    values: Floats,
-    values_by_entry: Floats,
-    by_entry: Integers,
-    level_starts: Integers,
-    group_starts: Integers,
-    n_entered: Integers,
-    later_sign: float,
-    rows: Floats,
-) -> None:
-    entered = failed = 0.0
-    level = 0
-    for group in range(len(n_entered)):
-        while level_starts[level] < n_entered[group]:
-            lower = entered
-            for place in range(level_starts[level], level_starts[level + 1]):
-                entered += values_by_entry[place]
-            # Events before a row's entry are no partners of it, yet the tree will count them.
-            for place in range(level_starts[level], level_starts[level + 1]):
-                row, soon = by_entry[place], ahead(by_entry, place, len(event))
-                prefetch(event, soon)
-                prefetch(rows, soon)
-                rows[row] = later_sign * event[row] * (lower + entered) - failed
-            level += 1
-        for row in range(group_starts[group], group_starts[group + 1]):
-            rows[row] -= later_sign * event[row] * entered
-            failed += values[row] * event[row]
+def _count_entries(index: RiskSetIndex, values: Floats, later_sign: float) -> Floats:
+    below: np.ndarray = index.level_starts  # the total of the values of all lower levels
+    entered: np.ndarray = index.n_entered
+    if values is not index.weight or index.is_weighted:
+        reached = running_totals(values.take(index.by_entry))
+        below, entered = reached.take(below), reached.take(entered)
+    # Those of lower levels, less those of higher levels who have entered.
+    balance = (below[:-1] + below[1:]).take(index.level) - index.for_each_row(entered)
+    rows = later_sign * (index.event * balance)
+    # Events before a row's entry are no partners of it, yet the tree will count them.
+    rows -= running_totals(index.group_sums(values * index.event)).take(index.first_group)
+    return rows
 
 
 @compiled

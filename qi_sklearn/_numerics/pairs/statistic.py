@@ -1,6 +1,11 @@
 """From pair sums to the U-statistic, its variances and its estimate.
 
 These are A / M, V and the standard error of "The U-statistics" in docs/methods.md.
+
+References
+----------
+Choi, Tsai and Paik (2017). A general class of quasi-independence tests for left-truncated
+right-censored data. arXiv:1709.03555.
 """
 
 import math
@@ -10,7 +15,7 @@ import numpy as np
 
 from ..index import RiskSetIndex
 from ..jit import Floats
-from ..kernels import Kernel, is_fast, kernel_scores
+from ..kernels import Axis, Difference, Kernel, apply_to_times, is_fast, kernel_scores
 from .differences import difference_sums
 from .direct import Progress, direct_sums
 from .signs import sign_sums
@@ -90,10 +95,11 @@ class PairTotals:
 def pair_totals(
     index: RiskSetIndex, counts: PartnerCounts, g: Kernel, h: Kernel, progress: Progress = iter
 ) -> PairTotals:
+    """`counts` is `count_partners(index)`."""
     with np.errstate(over="ignore", invalid="ignore"):  # Callers check that the totals are finite.
         sums = _kernel_sums(index, counts, g, h, progress)
         columns = [sums.untied.rows, sums.tied.rows, counts.untied_rows, counts.tied_rows]
-        gram, totals = row_gram(index, columns, bool(counts.n_tied))
+        gram, totals = row_gram(counts.index, columns, bool(counts.n_tied))
     n_pairs = (counts.n_strict + counts.n_simultaneous, counts.n_tied)
     return PairTotals(
         n_samples=index.total_weight,
@@ -126,8 +132,16 @@ def _kernel_sums(
     index: RiskSetIndex, counts: PartnerCounts, g: Kernel, h: Kernel, progress: Progress
 ) -> KernelSums:
     if not (is_fast(g) and is_fast(h)):
-        return direct_sums(index, g, h, progress)
-    entry_scores, exit_scores = kernel_scores(g, index, "entry"), kernel_scores(h, index, "exit")
+        return direct_sums(counts.index, g, h, progress)
+
+    def scores(kernel: Kernel, axis: Axis) -> Floats | None:
+        if isinstance(kernel, Difference) and counts.index is not index:
+            # The user's function sees every row, since it may rank or standardise them.
+            times = index.entry if axis == "entry" else index.exit
+            return apply_to_times(kernel.a, times, axis)[counts.index.order]
+        return kernel_scores(kernel, counts.index, axis)
+
+    entry_scores, exit_scores = scores(g, "entry"), scores(h, "exit")
     if entry_scores is None:
-        return sign_sums(index, counts, exit_scores)
-    return difference_sums(index, counts, entry_scores, exit_scores)
+        return sign_sums(counts.index, counts, exit_scores)
+    return difference_sums(counts.index, counts, entry_scores, exit_scores)

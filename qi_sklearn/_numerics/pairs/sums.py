@@ -10,9 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..cache_lines import ahead, prefetch
 from ..index import RiskSetIndex
-from ..jit import Flags, Floats, Integers, compiled
+from ..jit import Floats
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class KernelSums:
 
 @dataclass(frozen=True)
 class PartnerCounts:
+    index: RiskSetIndex  # of the rows below: those given, or fewer if many are alike
     untied_rows: Floats  # per row: its strict and simultaneous partners
     tied_rows: Floats
     n_strict: float
@@ -42,49 +42,37 @@ class PartnerCounts:
 
 def count_partners(index: RiskSetIndex) -> PartnerCounts:
     """M of "The U-statistics" in docs/methods.md, by kind of pair and by row."""
-    untied_rows, tied_rows = np.empty(index.n_rows), np.zeros(index.n_rows)
-    totals = _count_partners(
-        index.event, index.weight, index.weight_by_entry, index.first_group,
-        index.group_starts, index.n_entered, np.empty(index.n_groups), untied_rows, tied_rows,
-    )  # fmt: skip
-    return PartnerCounts(untied_rows, tied_rows, *totals)
+    index = index.with_rows_tallied()
+    events = index.group_sums(index.weight * index.event)
+    leaving = index.group_sums(index.weight)
+    entered: np.ndarray = index.n_entered
+    if index.is_weighted:
+        entered = running_totals(index.weight_by_entry).take(entered)
+    staying = entered - (np.cumsum(leaving) if index.is_weighted else index.group_starts[1:])
+    events_before = running_totals(events)
+
+    # A row's partners: the events that it outlives, and if it fails, all others then at risk.
+    untied_rows = index.event * index.for_each_row(staying + events - 1)
+    untied_rows += index.for_each_row(events_before[:-1])
+    untied_rows -= events_before.take(index.first_group)
+    tied_rows, n_tied = np.zeros(index.n_rows), 0.0
+    if index.n_groups < index.n_rows:
+        censored = leaving - events
+        n_tied = float(events @ censored)
+        tied_rows += index.event * index.for_each_row(censored)
+        tied_rows += ~index.event * index.for_each_row(events)
+    return PartnerCounts(
+        index=index,
+        untied_rows=untied_rows,
+        tied_rows=tied_rows,
+        n_strict=float((events * staying).sum()),
+        n_simultaneous=float((events * (events - 1)).sum()) / 2,
+        n_tied=n_tied,
+    )
 
 
-@compiled
-def _count_partners(
-    event: Flags,
-    weight: Floats,
-    weight_by_entry: Floats,
-    first_group: Integers,
-    group_starts: Integers,
-    n_entered: Integers,
-    events_before: Floats,
-    untied_rows: Floats,
-    tied_rows: Floats,
-) -> tuple[float, float, float]:
-    at_risk = past_events = n_strict = n_simultaneous = n_tied = 0.0
-    entered = 0
-    for group in range(len(n_entered)):
-        start, stop = group_starts[group], group_starts[group + 1]
-        while entered < n_entered[group]:
-            at_risk += weight_by_entry[entered]
-            entered += 1
-        events = censored = 0.0
-        for row in range(start, stop):
-            events += weight[row] * event[row]
-            censored += weight[row] * (1 - event[row])
-        at_risk -= events + censored
-        events_before[group] = past_events
-        for row in range(start, stop):
-            untied_rows[row] = past_events + event[row] * (at_risk + events - 1)
-        if events * censored > 0:
-            for row in range(start, stop):
-                tied_rows[row] = censored if event[row] else events
-        past_events += events
-        n_strict += events * at_risk
-        n_simultaneous += events * (events - 1) / 2
-        n_tied += events * censored
-    for row in range(len(event)):
-        prefetch(events_before, ahead(first_group, row, len(event)))
-        untied_rows[row] -= events_before[first_group[row]]
-    return n_strict, n_simultaneous, n_tied
+def running_totals(values: Floats) -> Floats:
+    """The sum of the values before each place, and then of all."""
+    totals = np.zeros(len(values) + 1)
+    np.cumsum(values, out=totals[1:])
+    return totals

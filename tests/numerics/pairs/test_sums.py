@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy.stats import rankdata
 
+from qi_sklearn._numerics.index import RiskSetIndex
 from qi_sklearn._numerics.kernels import Difference
 from qi_sklearn._numerics.pairs.direct import direct_sums
 from qi_sklearn._numerics.pairs.statistic import pair_totals
@@ -92,3 +94,14 @@ def test_huge_weights_stay_exact():
     single = totals_of(frame, "sign", "sign").totals
     found = totals_of(frame.assign(count=weight), "sign", "sign").totals
     assert found == pytest.approx(np.multiply(single, weight**2), rel=1e-13)
+
+
+@pytest.mark.parametrize(("g", "h"), [*KERNEL_PAIRS, (Difference(rankdata), Difference(rankdata))])
+@pytest.mark.parametrize(("n_strata", "max_weight"), [(1, 1), (3, 4)])
+def test_tallied_rows_give_the_figures_of_all_the_rows(monkeypatch, g, h, n_strata, max_weight):
+    frame = random_cohort(0, 6000, grid=3, n_strata=n_strata, max_weight=max_weight)
+    n_kinds = len(frame.drop_duplicates(["entry", "exit", "event", "site"]))
+    assert count_partners(index_of(frame)).index.n_rows == n_kinds
+    tallied = totals_of(frame, g, h).statistic(0.5)
+    monkeypatch.setattr(RiskSetIndex, "with_rows_tallied", lambda index: index)
+    assert vars(tallied) == pytest.approx(vars(totals_of(frame, g, h).statistic(0.5)), rel=1e-10)

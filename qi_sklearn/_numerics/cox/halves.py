@@ -1,0 +1,130 @@
+"""The sums of `EventTimes` when there are few event times, as with whole days or months.
+
+Halve the event times, halve each half, and so on. A row's run of times at risk crosses exactly
+one coarsest cut, so it is the end of one half and the start of the next. The row is therefore
+added to two cells of a table that has a layer for each depth, and the risk sets are running sums
+of the cells towards the cuts. The rows are read in order, and nothing is ever subtracted. This
+structure is known as a disjoint sparse table.
+
+Unsigned places spare the check for negative ones.
+"""
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..jit import Flags, Floats, Integers, compiled
+
+if TYPE_CHECKING:
+    from .event_times import EventTimes
+
+_ALWAYS_FEW = 512
+
+
+def are_few(n_times: int, n_rows: int) -> bool:
+    """Whether the table is small: no larger than the data, unless both are tiny."""
+    return n_times < _ALWAYS_FEW or n_times * n_times.bit_length() <= n_rows
+
+
+def risk_sums(times: "EventTimes", risk: Floats, columns: Floats | None) -> tuple[Floats, Floats]:
+    """Per time, the sums of risk × columns over its risk set, and over the rows that fail."""
+    given = np.empty((len(risk), 0)) if columns is None else columns
+    depth, shape = len(times).bit_length(), (len(times) + 1, given.shape[1] + 1)
+    at_own_time, earlier = np.zeros((2, *shape)), np.zeros(shape)
+    _sum_rows(
+        risk, given, times.index.event, times.first, times.own, times.own_share,
+        _layers(depth), np.zeros((depth + 1, *shape)), at_own_time, earlier,
+    )  # fmt: skip
+    censored, failing = at_own_time
+    wanted = np.s_[:-1] if columns is None else np.s_[:-1, :-1]
+    return earlier[wanted] + censored[wanted] + failing[wanted], failing[wanted]
+
+
+def exposure(times: "EventTimes", if_surviving: Floats, if_failing: Floats) -> Floats:
+    depth, total = len(times).bit_length(), np.empty(len(times.own))
+    _sum_times(
+        if_surviving, if_failing, times.index.event, times.first, times.own, times.own_share,
+        _layers(depth), np.zeros((depth + 1, len(times) + 1)), total,
+    )  # fmt: skip
+    return total
+
+
+@cache
+def _layers(depth: int) -> Integers:
+    """The run from `first` to `own` is in layer `layers[first ^ own]`; 0 is for empty runs."""
+    return np.frexp(np.arange(2**depth))[1].astype(np.int8)
+
+
+@compiled
+def _sum_rows(
+    risk: Floats,
+    columns: Floats,
+    event: Flags,
+    first: Integers,
+    own: Integers,
+    own_share: Floats,
+    layer_of: Integers,
+    table: Floats,
+    at_own_time: Floats,
+    earlier: Floats,
+) -> None:
+    """Per time, sum risk × columns, with the risk itself as a last column.
+
+    `at_own_time` gets those who exit then, censored and failing apart; `earlier` gets the rest.
+    """
+    n_columns = columns.shape[1]
+    for row in range(len(risk)):
+        start, stop = np.uint64(min(first[row], own[row])), np.uint64(own[row])
+        layer, outcome = np.uint64(layer_of[start ^ stop]), np.uint64(event[row])
+        share = own_share[row] * (first[row] <= own[row])
+        for k in range(n_columns + 1):
+            value = risk[row] * columns[row, k] if k < n_columns else risk[row]
+            table[layer, start, k] += value
+            table[layer, stop, k] += value
+            at_own_time[outcome, stop, k] += share * value
+    last = len(earlier) - 1
+    for layer_number in range(1, len(table)):
+        half = 1 << (layer_number - 1)
+        for cut in range(half, last + 1, 2 * half):
+            for k in range(n_columns + 1):
+                entered = staying = 0.0
+                for time in range(cut - half, cut):
+                    entered += table[layer_number, time, k]
+                    earlier[time, k] += entered
+                for time in range(min(cut + half - 1, last), cut, -1):
+                    staying += table[layer_number, time, k]
+                    earlier[time - 1, k] += staying
+
+
+@compiled
+def _sum_times(
+    if_surviving: Floats,
+    if_failing: Floats,
+    event: Flags,
+    first: Integers,
+    own: Integers,
+    own_share: Floats,
+    layer_of: Integers,
+    table: Floats,
+    total: Floats,
+) -> None:
+    """Per row, sum over its times at risk. A cell holds the sum between its time and the cut."""
+    last = len(if_surviving)
+    for layer_number in range(1, len(table)):
+        half = 1 << (layer_number - 1)
+        for cut in range(half, last + 1, 2 * half):
+            before = after = 0.0
+            for time in range(cut - 1, cut - half - 1, -1):
+                before += if_surviving[time]
+                table[layer_number, time] = before
+            for time in range(cut, min(cut + half - 1, last)):
+                after += if_surviving[time]
+                table[layer_number, time + 1] = after
+    for row in range(len(total)):
+        start, stop = np.uint64(min(first[row], own[row])), np.uint64(own[row])
+        layer, own_time = np.uint64(layer_of[start ^ stop]), np.uint64(min(own[row], last - 1))
+        surviving, failing = if_surviving[own_time], if_failing[own_time]
+        share = own_share[row] * (first[row] <= own[row])
+        own_step = share * (failing if event[row] else surviving)
+        total[row] = table[layer, start] + table[layer, stop] + own_step
