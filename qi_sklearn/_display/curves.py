@@ -1,5 +1,6 @@
-"""Survival curves on one pair of axes. Matplotlib is imported only when they are drawn."""
+"""Step curves on one pair of axes. Matplotlib is imported only when they are drawn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,34 +16,49 @@ if TYPE_CHECKING:
 _COLOURS = ("#222222", "#E69F00", "#0072B2", "#009E73", "#CC79A7", "#D55E00", "#56B4E9")
 _NEXT_COLOURS = (2, 5, 3, 4, 1, 6, 0)
 _MOST_STEPS = 2000
-_CURVE = "survival-curve"
+_CURVE, _COUNTS = "survival-curve", "numbers-at-risk"
+_FIRST_ROW, _ROW_HEIGHT = 50, 13  # in points below the axis
 
 
 @dataclass(frozen=True)
 class Line:
-    table: pd.DataFrame  # survival, lower and upper, indexed by time
+    table: pd.DataFrame  # the curve, then lower and upper, indexed by time
     label: str
     has_band: bool
     colour: int | None = None  # by default, the next on these axes
     group: str | None = None  # each has its own dashes
 
 
-def draw_curves(lines: list[Line], title: str, ylabel: str, ax: "Axes | None") -> "Axes":
+@dataclass(frozen=True)
+class Counts:
+    """A row of numbers under the axes."""
+
+    label: str
+    at: Callable[[float], float]
+    line: int | None = None  # the place of the line whose colour it takes
+
+    def text_at(self, time: float, _place: object) -> str:
+        return f"{self.at(time):,.0f}"
+
+
+def draw_curves(
+    lines: list[Line], title: str, ylabel: str, ax: "Axes | None", unit: str | None = None
+) -> "Axes":
     """Curves that are already on the axes stay, and keep their place in the legend."""
     from matplotlib import pyplot, ticker
 
     if ax is None:
         ax = pyplot.subplots(layout="constrained")[1]
-    n_drawn = sum(line.get_gid() == _CURVE for line in ax.lines)
+    n_drawn = len(_curves_on(ax))
     groups = list(dict.fromkeys(line.group for line in lines))
     named = set()
     for number, line in enumerate(lines, n_drawn):
         table = _thinned(line.table)
-        turn, place = divmod(number, len(_COLOURS))
-        colour = _COLOURS[_NEXT_COLOURS[place] if line.colour is None else line.colour]
-        dashes = _dashes(turn if line.colour is None else groups.index(line.group))
+        turn, place = divmod(number if line.colour is None else line.colour, len(_COLOURS))
+        colour = _COLOURS[_NEXT_COLOURS[place] if line.colour is None else place]
+        dashes = _dashes(groups.index(line.group) if line.group else turn)
         ax.step(
-            table.index, table["survival"], where="post", color=colour, lw=1.5, ls=dashes,
+            table.index, table.iloc[:, 0], where="post", color=colour, lw=1.5, ls=dashes,
             gid=_CURVE, label=None if line.group or line.label in named else _plain(line.label),
         )  # fmt: skip
         if line.group and line.label not in named:
@@ -57,27 +73,74 @@ def draw_curves(lines: list[Line], title: str, ylabel: str, ax: "Axes | None") -
         if group:
             ax.plot([], [], color="#777777", lw=1.5, ls=_dashes(number), label=_plain(group))
     if n_drawn:  # One title cannot name several fits.
-        title = "Survival" if ax.get_title() != title else title
-        ylabel = "Survival, if alive at the start" if ax.get_ylabel() != ylabel else ylabel
-    ax.set(title=title, xlabel="Time", ylabel=ylabel, ylim=(0, 1.02))
+        measure, has_condition, _ = ylabel.partition(" at ")
+        title = title if ax.get_title() == title else measure.partition(",")[0]
+        if has_condition and ax.get_ylabel() != ylabel:
+            ylabel = f"{measure} at the start"
+    xlabel = _plain(f"Time ({unit})") if unit else ax.get_xlabel() or "Time"
+    ax.set(title=title, xlabel=xlabel, ylabel=ylabel, ylim=(0, _top(ax, lines)))
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize="small")
     return ax
 
 
+def draw_counts(ax: "Axes", rows: list[Counts], heading: str, n_lines: int) -> None:
+    """Under the ticks, wherever they move. The rows belong to the last `n_lines` curves."""
+    from matplotlib import ticker
+
+    class SameTicks(ticker.Locator):
+        def __call__(self) -> Any:
+            return ax.get_xticks()
+
+    def write(text: str, depth: float, x: float, **style: Any) -> None:
+        ax.annotate(
+            text, (0, 0), (x, -depth), "axes fraction", "offset points", va="top",
+            fontsize="small", annotation_clip=False, **style,
+        )  # fmt: skip
+
+    n_drawn = sum(child.get_gid() == _COUNTS for child in ax.child_axes)  # type: ignore[attr-defined]
+    if not n_drawn:
+        write(heading, _FIRST_ROW - _ROW_HEIGHT, 0, weight="bold")
+    curves = _curves_on(ax)[-n_lines:]
+    for number, row in enumerate(rows, n_drawn):
+        depth = _FIRST_ROW + number * _ROW_HEIGHT
+        colour = _COLOURS[0] if row.line is None else curves[row.line].get_color()
+        strip = ax.secondary_xaxis("bottom", gid=_COUNTS)
+        strip.spines["bottom"].set_visible(False)
+        strip.tick_params(length=0, pad=depth, labelsize="small", labelcolor=colour)
+        strip.xaxis.set_major_locator(SameTicks())
+        strip.xaxis.set_major_formatter(row.text_at)
+        write(_plain(row.label), depth, -16, ha="right", color=colour)
+
+
+def _curves_on(ax: "Axes") -> list[Any]:
+    return [line for line in ax.lines if line.get_gid() == _CURVE]
+
+
+def _top(ax: "Axes", lines: list[Line]) -> float:
+    """Survival begins at 100%, but a rare cause would be lost on that scale."""
+    heights = [np.max(curve.get_ydata()) for curve in _curves_on(ax)]
+    heights += [line.table["upper"].fillna(0).max() for line in lines if line.has_band]
+    return min(1.02, 1.15 * max(heights)) or 1.02
+
+
 def _thinned(table: pd.DataFrame) -> pd.DataFrame:
     """Keep the first step, the last, and each that shows at the scale of a page."""
     if len(table) <= _MOST_STEPS:
         return table
-    heights = np.floor(table.fillna(0).to_numpy() * _MOST_STEPS)
+    values = table.fillna(0).to_numpy()
+    heights = np.floor(values / values.max() * _MOST_STEPS)
     is_kept = np.append(True, (heights[1:] != heights[:-1]).any(axis=1))
     is_kept[-1] = True
     return table[is_kept]
 
 
 def _dashes(number: int) -> Any:
-    return (["-", "--", ":"][number]) if number < 3 else (0, (5, 1.5, *(1, 1.5) * (number - 2)))
+    if number < 3:
+        return ["-", "--", ":"][number]
+    dots = [1, 1.5] * (number - 2)
+    return 0, (5, 1.5, *dots)
 
 
 def _plain(label: str) -> str:

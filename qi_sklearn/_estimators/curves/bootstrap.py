@@ -2,6 +2,10 @@
 
 They are normal limits of arcsin √S. Its spread is defined at 0 and 1, and needs only running
 sums, where percentiles would need every resampled curve.
+
+References
+----------
+Efron and Tibshirani (1993), An Introduction to the Bootstrap, chapter 6.
 """
 
 import math
@@ -46,27 +50,37 @@ class Spread:
     n_done: int  # the resamples that gave the curve
 
 
-@dataclass
-class _Moments:
-    """Of the resamples' departures from a curve: a row for the angle, and one for the area."""
+@dataclass(frozen=True)
+class Moments:
+    """Running sums of the resamples' departures from an estimate."""
 
     count: int = 0
     total: Any = 0.0
     squares: Any = 0.0
 
-    def add(self, other: "_Moments") -> None:
-        self.count += other.count
-        self.total = self.total + other.total
-        self.squares = self.squares + other.squares
+    @classmethod
+    def of(cls, departures: Floats) -> "Moments":
+        return cls(1, departures, departures**2)
 
-    def spread(self, curve: Curve, alpha: float) -> Spread:
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(
+            self.count + other.count, self.total + other.total, self.squares + other.squares
+        )
+
+    def errors(self) -> Floats:
         variance = (self.squares - self.total**2 / max(self.count, 1)) / max(self.count - 1, 1)
-        errors = np.sqrt(np.maximum(variance, np.zeros((2, len(curve.times)))))
-        margin = normal_quantile(alpha) * errors[0]
-        angles = _angle(curve.survival) + np.outer([-1, 1], margin)
-        limits = np.sin(angles.clip(0, np.pi / 2)) ** 2
-        lower, upper = np.where(margin > _ROUND_OFF, limits, curve.survival)
-        return Spread(lower, upper, errors[1], self.count)
+        return np.sqrt(np.maximum(variance, 0))
+
+
+def angle(shares: Floats) -> Floats:
+    return np.arcsin(np.sqrt(shares))
+
+
+def arcsine_limits(shares: Floats, errors_of_angle: Floats, alpha: float) -> Floats:
+    """A row of lower limits, and one of upper."""
+    margin = normal_quantile(alpha) * errors_of_angle
+    angles = angle(shares) + np.outer([-1, 1], margin)
+    return np.where(margin > _ROUND_OFF, np.sin(angles.clip(0, np.pi / 2)) ** 2, shares)
 
 
 @dataclass(frozen=True)
@@ -88,19 +102,17 @@ class Bootstrap:
         self, cohort: Cohort, curves: list[Curve], ends: list[float], refit: Refit, alpha: float
     ) -> list[Spread]:
         work = partial(_moments, cohort.index, cohort.units(), curves, ends, refit)
-        totals = [_Moments() for _ in curves]
-        for task in self.run(work, cohort.index.n_rows):
-            for total, moments in zip(totals, task, strict=True):
-                total.add(moments)
-        return [total.spread(curve, alpha) for total, curve in zip(totals, curves, strict=True)]
+        spreads = []
+        for curve, *by_task in zip(curves, *self.run(work, cohort.index.n_rows), strict=True):
+            moments = sum(by_task, Moments())
+            of_angle, of_area = np.broadcast_to(moments.errors(), (2, len(curve.times)))
+            lower, upper = arcsine_limits(curve.survival, of_angle, alpha)
+            spreads.append(Spread(lower, upper, of_area, moments.count))
+        return spreads
 
 
 def _run_task(work: Callable[[Iterator[np.random.Generator]], T], entropy: int, task: range) -> T:
     return work(np.random.default_rng([entropy, number]) for number in task)
-
-
-def _angle(survival: Floats) -> Floats:
-    return np.arcsin(np.sqrt(survival))
 
 
 def _moments(
@@ -110,8 +122,9 @@ def _moments(
     ends: list[float],
     refit: Refit,
     streams: Iterator[np.random.Generator],
-) -> list[_Moments]:
-    moments = [_Moments() for _ in curves]
+) -> list[Moments]:
+    """Per curve, with a row for the angle and one for the area."""
+    moments = [Moments() for _ in curves]
     for rng in streams:
         try:
             with np.errstate(all="ignore"):  # What fails shows as NaN, and is counted.
@@ -122,7 +135,7 @@ def _moments(
             curve = curves[place]
             survival = redrawn.at(curve.times)
             area = np.cumsum((survival - curve.survival) * np.diff(curve.times, append=ends[place]))
-            departures = np.array([_angle(survival) - _angle(curve.survival), area])
+            departures = np.array([angle(survival) - angle(curve.survival), area])
             if not np.isnan(departures).any():
-                moments[place].add(_Moments(1, departures, departures**2))
+                moments[place] += Moments.of(departures)
     return moments

@@ -1,8 +1,7 @@
 """The five survival curves side by side."""
 
-import math
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,16 +13,26 @@ from ..._input.cohort import Cohort
 from ..._input.columns import Column, as_frame
 from ..._input.reading import Covariates, read_cohort
 from ..._input.roles import assign_roles
+from ..._numerics.curves.life_table import LifeTable
+from ..._numerics.jit import Integers
+from ..._recording.resolution import Given
 from ..._warn import Messages, silenced, warn
-from ...exceptions import InvalidDataError, QiSklearnError, UndefinedTestWarning
+from ...exceptions import (
+    InvalidDataError,
+    QiSklearnError,
+    StudyDesignWarning,
+    UndefinedTestError,
+    UndefinedTestWarning,
+)
 from ..options import check_options
 from ..pairs.comparison import index_in_order
 from . import wording
 from .bootstrap import Bootstrap
-from .estimator import RULES
-from .fitting import check_number_of_curves, estimate_curves
-from .members import changes_within_subjects, each_stratum, label_order
+from .fitting import Estimate, check_number_of_curves, estimate_curves
+from .members import changes_within_subjects, each_stratum, label_order, split_rows
+from .preparing import RULES, prepare_for_curves
 from .reading import medians, read_times, round_times, values_at
+from .spans import later_starts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +47,7 @@ def compare_curves(
     *,
     entry_col: Hashable,
     by: Hashable | list[Hashable] | None = None,
+    strata: Hashable | list[Hashable] | None = None,
     times: ArrayLike | None = None,
     methods: str | Sequence[str] | None = None,
     formula: str | None = None,
@@ -46,7 +56,10 @@ def compare_curves(
     cluster_col: Any = None,
     sampling_weights_col: Any = None,
     start: float | None = None,
+    resolution: Given = 0,
     lag: float = 0,
+    lag_only_after: float | None = None,
+    time_unit: str | None = None,
     alpha: float = 0.05,
     n_resamples: int = 200,
     on_invalid: str = "raise",
@@ -68,11 +81,16 @@ def compare_curves(
         Likewise.
     by : str or list of str, optional
         Fit each group on its own.
+    strata : str or list of str, optional
+        A curve for each, as in `SurvivalCurve`: the Cox methods share their coefficients.
     times : array-like, optional
         When to report survival. By default, about three round times.
     methods : list of str, optional
         By default, all five.
-    start, lag, alpha, n_resamples, on_invalid, random_state, n_jobs
+    start : float, optional
+        Describe those who are alive at this time. By default, the earliest entry; a method that
+        gives no curve from there begins when enough are under observation, with a warning.
+    resolution, lag, lag_only_after, time_unit, alpha, n_resamples, on_invalid, random_state, n_jobs
         As in `SurvivalCurve`.
     ax : matplotlib.axes.Axes, optional
         Draw the curves together on these axes.
@@ -80,9 +98,13 @@ def compare_curves(
     Returns
     -------
     pandas.DataFrame
-        Indexed by ([by,] method), with ``start``, ``median``, and ``S(t)`` for each time. Unless
-        `n_resamples` is 0, each figure is followed by its limits, such as ``median lower``.
-        ``attrs["notes"]`` says whom the curves describe, and holds the warnings.
+        Indexed by ([by,] [strata,] method), with ``start``, ``median``, and ``S(t)`` for each
+        time. Unless `n_resamples` is 0, each figure is followed by its limits, such as
+        ``median lower``. ``attrs["notes"]`` says whom the curves describe, and holds the warnings.
+
+    References
+    ----------
+    `SurvivalCurve` gives the source of each method.
 
     Examples
     --------
@@ -96,43 +118,58 @@ def compare_curves(
     {'kaplan-meier': 0.72, 'cox-entry': 0.75}
     """
     methods = _read_methods(methods)
-    options = {"start": start, "lag": lag, "alpha": alpha, "n_resamples": n_resamples}
-    options |= {"on_invalid": on_invalid, "random_state": random_state, "n_jobs": n_jobs}  # type: ignore[dict-item]
+    options = {
+        "start": start, "resolution": resolution, "lag": lag, "lag_only_after": lag_only_after,
+        "time_unit": time_unit, "alpha": alpha, "n_resamples": n_resamples,
+        "on_invalid": on_invalid, "random_state": random_state, "n_jobs": n_jobs,
+    }  # fmt: skip
     check_options(options, RULES)
     uses_covariates = any(method in wording.COX_METHODS for method in methods)
     if not uses_covariates and formula not in (None, "1"):
         raise ValueError('Only the methods "cox" and "cox-entry" take a formula.')
     chosen = None if times is None else pd.unique(read_times(times))
-    names = [] if by is None else by if isinstance(by, list) else [by]
-    frame = as_frame(df)
-    for name in names if frame is not None else []:
-        Column.from_frame(frame, name, "by")
+    by_names = _column_names(df, by, "by")
+    names = list(dict.fromkeys(by_names + _column_names(df, strata, "strata")))
     roles = assign_roles(
         df, None, event_col, entry_col=entry_col, duration_col=duration_col, strata=names or None,
         weights_col=weights_col, id_col=id_col, cluster_col=cluster_col,
         sampling_weights_col=sampling_weights_col,
     )  # fmt: skip
     cohort = read_cohort(roles, on_invalid, Covariates(df, formula) if uses_covariates else None)
-    check_number_of_curves(cohort, "by")
-    if changes_within_subjects(cohort, cohort.index.stratum):
+    check_number_of_curves(cohort, "by" if strata is None else "strata")
+    if changes_within_subjects(cohort, _group_codes(cohort, len(by_names))):
         raise InvalidDataError("by= changes within a subject. Group by what is known at entry.")
-    lagged, bootstrap = cohort.lagged(lag), Bootstrap(n_resamples, random_state, n_jobs)
-    curves, problems = _fit_all(lagged, methods, start, alpha, bootstrap)
+    prepared, time_notes = prepare_for_curves(cohort, resolution, lag, lag_only_after, time_unit)
+    fitter = _Fitter(start, alpha, Bootstrap(n_resamples, random_state, n_jobs))
+    curves, problems = fitter.fit_all(prepared, len(by_names), methods)
     for message, category in problems:
         warn(message, category)
 
     drawn = [curve for curve in curves.values() if curve is not None]
     chosen = round_times(drawn) if chosen is None else chosen
     table = _tabulate(curves, names, chosen, has_limits=n_resamples > 0)
-    notes = [wording.SENSITIVITY, wording.whom([curve.index[0] for curve in drawn])]
-    notes += [wording.lag_note(lag, cohort, lagged)] if lag else []
+    whom = wording.whom([curve.index[0] for curve in drawn], time_unit)
+    notes = [wording.SENSITIVITY, whom, *time_notes]
     if any(np.isnan(values_at(curve, chosen)[:, 0]).any() for curve in drawn):
         notes.append("Survival is NaN at times when nobody is left under observation.")
         warn(notes[-1], UndefinedTestWarning)
     table.attrs["notes"] = notes + cohort.notes + [message for message, _ in problems]
     if ax is not None:
-        draw_curves(_lines(curves), "Sensitivity analysis", wording.axis_label(drawn), ax)
+        ylabel = wording.axis_label(drawn)
+        draw_curves(_lines(curves), "Sensitivity analysis", ylabel, ax, time_unit)
     return table
+
+
+def _column_names(df: Any, given: Any, role: str) -> list[Hashable]:
+    if given is None:
+        return []
+    names, frame = given if isinstance(given, list) else [given], as_frame(df)
+    if not all(isinstance(name, Hashable) for name in names):
+        raise InvalidDataError(f"{role}= takes names of columns. Add the values to the frame.")
+    if frame is not None:
+        for name in names:
+            Column.from_frame(frame, name, role)
+    return names
 
 
 def _read_methods(methods: str | Sequence[str] | None) -> list[str]:
@@ -144,38 +181,79 @@ def _read_methods(methods: str | Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _fit_all(
-    cohort: Cohort, methods: list[str], start: float | None, alpha: float, bootstrap: Bootstrap
-) -> tuple[Curves, Messages]:
-    """Raises the first error if there is no curve at all."""
-    parts, labels = each_stratum(cohort), cohort.stratum_labels
-    curves: Curves = {}
-    problems: Messages = []
-    errors = []
-    for place in [0] if labels is None else label_order(labels):
-        label = () if labels is None else labels[place]
-        group = label if isinstance(label, tuple) else (label,)
-        part = replace(parts[place], stratum_labels=None)
-        methods_by_message: dict[tuple, list[str]] = {}
+def _cells(cohort: Cohort) -> list[tuple]:
+    """Per stratum of the cohort, its labels: those of `by`, then those of `strata`."""
+    if cohort.stratum_labels is None:
+        return [()]
+    return [label if isinstance(label, tuple) else (label,) for label in cohort.stratum_labels]
+
+
+def _group_codes(cohort: Cohort, n_by: int) -> Integers:
+    """Per row, its group of `by`."""
+    codes: dict[tuple, int] = {}
+    by_stratum = [codes.setdefault(cell[:n_by], len(codes)) for cell in _cells(cohort)]
+    return np.array(by_stratum)[cohort.index.stratum]
+
+
+@dataclass(frozen=True)
+class _Fitter:
+    start: float | None
+    alpha: float
+    bootstrap: Bootstrap
+
+    def fit_all(self, cohort: Cohort, n_by: int, methods: list[str]) -> tuple[Curves, Messages]:
+        """Raises the first error if there is no curve at all."""
+        cells, labels = _cells(cohort), cohort.stratum_labels
+        order = [0] if labels is None else label_order(labels)
+        curves: Curves = {(*cells[place], method): None for place in order for method in methods}
+        methods_by_problem: dict[tuple, list[str]] = {}
+        errors = []
+        strata, groups = each_stratum(cohort), split_rows(cohort, _group_codes(cohort, n_by))
         for method in methods:
-            curves[*group, method] = None
-            with silenced() as messages:
-                try:
-                    [estimate] = estimate_curves(part, method, start, alpha, bootstrap)
-                    curves[*group, method] = estimate.table
-                except QiSklearnError as error:
-                    errors.append(error)
-                    warn(f"{error} The results are NaN.", UndefinedTestWarning)
-            for message in messages:
-                methods_by_message.setdefault(message, []).append(method)
-        where = f" in group {wording.format_label(group)}" if group else ""
-        problems += [
-            (f"For {', '.join(names)}{where}: {text}", category)
-            for (text, category), names in methods_by_message.items()
-        ]
-    if len(errors) == len(curves):
-        raise errors[0]
-    return curves, problems
+            # The strata of a group share the coefficients of a Cox model, and nothing else.
+            for part in groups if method in wording.COX_METHODS else strata:
+                own_cells, group = _cells(part), _cells(part)[0][:n_by]
+                if len(own_cells) == 1:
+                    part, group = replace(part, stratum_labels=None), own_cells[0]
+                with silenced() as messages:
+                    try:
+                        for cell, estimate in zip(own_cells, self._fit(part, method), strict=True):
+                            curves[*cell, method] = estimate.table
+                    except QiSklearnError as error:
+                        errors.append(error)
+                        warn(f"{error} The results are NaN.", UndefinedTestWarning)
+                for text, category in messages:
+                    methods_by_problem.setdefault((group, text, category), []).append(method)
+        if all(curve is None for curve in curves.values()):
+            raise errors[0]
+        problems: Messages = []
+        for (group, text, category), names in methods_by_problem.items():
+            where = f" in group {wording.format_label(group)}" if group else ""
+            problems.append((f"For {', '.join(names)}{where}: {text}", category))
+        return curves, problems
+
+    def _fit(self, cohort: Cohort, method: str) -> list[Estimate]:
+        """With no start given, a method that fails from the first entry may begin later."""
+        first_error = None
+        for start in self._starts(cohort):
+            try:
+                with silenced() as messages:
+                    estimates = estimate_curves(cohort, method, start, self.alpha, self.bootstrap)
+            except UndefinedTestError as error:
+                first_error = first_error or error
+                continue
+            if start != self.start:
+                warn(wording.moved_start(start), StudyDesignWarning)
+            for message, category in messages:
+                warn(message, category)
+            return estimates
+        assert first_error is not None
+        raise first_error
+
+    def _starts(self, cohort: Cohort) -> Iterator[Any]:
+        yield self.start
+        if self.start is None:
+            yield from later_starts([LifeTable.of(part.index) for part in each_stratum(cohort)])
 
 
 def _tabulate(
@@ -183,12 +261,10 @@ def _tabulate(
 ) -> pd.DataFrame:
     figures = ["median", *(f"S({wording.format_time(time, 17)})" for time in times)]
     columns = ["start", *(name + end for name in figures for end in ("", " lower", " upper"))]
-    rows = [
-        [math.nan] * len(columns)
-        if curve is None
-        else [curve.index[0], *medians(curve), *values_at(curve, times).ravel()]
-        for curve in curves.values()
-    ]
+    rows = np.full((len(curves), len(columns)), np.nan)
+    for row, curve in zip(rows, curves.values(), strict=True):
+        if curve is not None:
+            row[:] = [curve.index[0], *medians(curve), *values_at(curve, times).ravel()]
     index = index_in_order(list(curves), [*by, "method"])
     table = pd.DataFrame(rows, index if by else index.get_level_values(0), columns)
     table = table if has_limits else table[["start", *figures]]

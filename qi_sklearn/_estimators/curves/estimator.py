@@ -2,44 +2,45 @@
 
 import functools
 import math
-from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from ..._display.curves import Line, draw_curves
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level, format_number
 from ..._input.cohort import Cohort
-from ..._input.messages import listed
+from ..._numerics.curves.curve import Span
+from ..._numerics.curves.restricted_mean import area_variance, areas_after
+from ..._numerics.tails import normal_quantile
+from ..._recording.resolution import Given
 from ..._stored import public
 from ..._warn import silenced, warn
-from ...exceptions import ModelFitWarning
+from ...exceptions import InvalidDataError
 from ..base import CohortEstimator
-from ..options import Rule, one_of, whole_number
+from ..options import Rule
 from . import wording
 from .bootstrap import Bootstrap
 from .fitting import check_number_of_curves, estimate_curves
-from .members import label_order
-from .reading import medians, read_times, round_times, values_at
+from .follow_up import FollowUp, FollowUps
+from .members import in_label_order
+from .preparing import RULES, prepare_for_curves
+from .reading import (
+    all_times,
+    by_stratum,
+    medians,
+    read_times,
+    round_times,
+    values_at,
+    warn_if_late,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def _is_time(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-RULES: dict[str, Rule] = {
-    "method": one_of(*wording.TITLES),
-    "start": (lambda v: v is None or _is_time(v), "None or a time, as a number"),
-    "lag": (lambda v: _is_time(v) and v >= 0, "a length of time, 0 or more"),
-    "n_resamples": (lambda v: whole_number(0)[0](v) and v != 1, "0, or a whole number above 1"),
-}
 
 
 @public
@@ -56,8 +57,14 @@ class SurvivalCurve(CohortEstimator):
         Only the two Cox methods use covariates. Their strata share the coefficients.
     start : float, optional
         Describe those who are alive at this time. By default, the earliest entry.
+    resolution : float, dict or "auto", default=0
+        The steps in which the times were recorded, as in `QuasiIndependenceDiagnostic`; 0 is exact.
     lag : float, default=0
         Begin each subject's follow-up this long after their entry.
+    lag_only_after : float, optional
+        Lag only those who enter after this time. Those who enter at the origin need no lag.
+    time_unit : str, optional
+        Such as ``"years"``, for the summary and the plot.
     alpha : float, default=0.05
         One less the level of the pointwise limits.
     n_resamples : int, default=200
@@ -82,6 +89,21 @@ class SurvivalCurve(CohortEstimator):
     n_samples_, n_events_, n_dropped_ : int
         Subjects, their events, and rows left out. `summary` counts those that a curve uses.
 
+    References
+    ----------
+    Tsai, Jewell and Wang (1987). A note on the product-limit estimator under right censoring and
+    left truncation. Biometrika 74, 883-886.
+
+    Mackenzie (2012). Survival curve estimation with dependent left truncated data using Cox's
+    model. International Journal of Biostatistics 8(1).
+
+    Chaieb, Rivest and Abdous (2006). Estimating survival under a dependent truncation. Biometrika
+    93, 655-669.
+
+    Chiou, Austin, Qian and Betensky (2019). Transformation model estimation of survival under
+    dependent truncation and independent censoring. Statistical Methods in Medical Research 28,
+    3785-3798.
+
     Examples
     --------
     >>> from qi_sklearn import SurvivalCurve, datasets
@@ -100,7 +122,10 @@ class SurvivalCurve(CohortEstimator):
         method: str = "kaplan-meier",
         *,
         start: float | None = None,
+        resolution: Given = 0,
         lag: float = 0,
+        lag_only_after: float | None = None,
+        time_unit: str | None = None,
         alpha: float = 0.05,
         n_resamples: int = 200,
         on_invalid: str = "raise",
@@ -109,7 +134,10 @@ class SurvivalCurve(CohortEstimator):
     ) -> None:
         self.method = method
         self.start = start
+        self.resolution = resolution
         self.lag = lag
+        self.lag_only_after = lag_only_after
+        self.time_unit = time_unit
         self.alpha = alpha
         self.n_resamples = n_resamples
         self.on_invalid = on_invalid
@@ -132,43 +160,48 @@ class SurvivalCurve(CohortEstimator):
 
     def _fit_cohort(self, cohort: Cohort) -> None:
         check_number_of_curves(cohort, "strata")
-        lagged = cohort.lagged(self.lag)
+        prepared, notes = prepare_for_curves(
+            cohort, self.resolution, self.lag, self.lag_only_after, self.time_unit
+        )
         bootstrap = Bootstrap(self.n_resamples, self.random_state, self.n_jobs)
         with silenced() as messages:
-            estimates = estimate_curves(lagged, self.method, self.start, self.alpha, bootstrap)
+            estimates = estimate_curves(prepared, self.method, self.start, self.alpha, bootstrap)
         for message, category in messages:
             warn(message, category)
-        self._notes = [message for message, _ in messages]
-        if self.lag:
-            self._notes.append(wording.lag_note(self.lag, cohort, lagged))
-        if (labels := lagged.stratum_labels) is not None:
-            order = label_order(labels)
-            labels, estimates = labels[order], [estimates[k] for k in order]
-        self._labels, self._covariates = labels, cohort.coding.sources
+        self._notes = [message for message, _ in messages] + notes
+        self._labels, estimates = in_label_order(prepared.stratum_labels, estimates)
+        self._covariates = cohort.coding.sources
         self._tables = [estimate.table for estimate in estimates]
-        self._figures = [
-            {
-                "n_subjects": estimate.stratum.n_subjects,
-                "n_events": estimate.stratum.count(estimate.stratum.cohort.index.event),
-                **estimate.parameters,
-            }
-            for estimate in estimates
-        ]
+        self._figures = [estimate.figures for estimate in estimates]
+        self._area_errors = [estimate.area_errors for estimate in estimates]
+        self._rows = [vars(FollowUp.of(estimate.stratum)) for estimate in estimates]
         self._is_robust = cohort.needs_robust_variance
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        added: dict[str, list] = {"_rows": [], "_area_errors": []} if "_tables" in state else {}
+        super().__setstate__(added | state)
+
+    def _follow_ups(self) -> FollowUps:
+        check_is_fitted(self)
+        if not self._rows:
+            raise NotFittedError(
+                "This curve was fitted by an earlier release, which kept no numbers at risk. Fit "
+                "it again."
+            )
+        return FollowUps(self._rows, self._labels)
 
     def _side_by_side(self, times: np.ndarray | None, columns: slice) -> pd.DataFrame:
         check_is_fitted(self)
         tables, labels = self._tables, self._labels
         if times is None and labels is None:
             return tables[0].iloc[:, columns].copy()
-        if times is None:
-            times = np.unique(np.concatenate([table.index for table in tables]))
+        times = all_times(tables) if times is None else times
         index, names = pd.Index(times, name="time"), tables[0].columns[columns]
         frames = [pd.DataFrame(values_at(t, times)[:, columns], index, names) for t in tables]
-        if labels is None:
-            return frames[0]
-        joined = pd.concat(frames, axis="columns", keys=list(labels), names=[*labels.names, None])
-        return joined.set_axis(labels, axis="columns") if len(names) == 1 else joined
+        joined = by_stratum(frames, labels)
+        if labels is not None and len(names) == 1:
+            return joined.set_axis(labels, axis="columns")
+        return joined
 
     @property
     def survival_function_(self) -> pd.DataFrame:
@@ -190,27 +223,91 @@ class SurvivalCurve(CohortEstimator):
         """
         check_is_fitted(self)
         found = self._side_by_side(read_times(times), slice(1))
-        if (is_late := found.isna().any(axis="columns")).any():
-            warn(
-                f"Nobody is under observation at time {listed(found.index[is_late])}, so survival "
-                "there is unknown (NaN).",
-                ModelFitWarning,
-            )
+        warn_if_late(found, "survival")
         result = found["survival"] if self._labels is None else found
         return result if np.ndim(times) else result.iloc[0]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the curves with their pointwise limits, and return the axes."""
+    @property
+    def event_table(self) -> pd.DataFrame:
+        """A row for the start and for each later entry or exit time, under each stratum.
+
+        The columns are lifelines': ``removed``, ``observed``, ``censored``, ``entrance`` and
+        ``at_risk``. As in R, those who enter at a time are not yet at risk then. The first
+        ``entrance`` counts all who are under observation from the start.
+        """
+        return self._follow_ups().event_table()
+
+    def at_risk(self, times: ArrayLike) -> float | pd.Series | pd.DataFrame:
+        """The number with entry < time ≤ exit, with a column for each stratum if there are any.
+
+        At the earliest entry time it is the number who enter then. With sampling weights it is
+        their sum.
+        """
+        return self._follow_ups().at_risk(times)
+
+    def restricted_mean(self, until: float) -> pd.Series | pd.DataFrame:
+        """The mean of min(T, `until`) among those alive at the start, as in R.
+
+        Like the median it is counted from the origin; less the start, it is the time lived from
+        then. Kaplan-Meier's error is Greenwood's, or the robust one; the others' are from the
+        resamples.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            ``restricted_mean``, ``se``, ``lower`` and ``upper``; a row for each stratum, if any.
+        """
+        fitted, follow_ups = self._as_fitted(), self._follow_ups().each
+        until = self._checked_horizon(until)
+        rows = []
+        for table, own, errors in zip(self._tables, follow_ups, self._area_errors, strict=True):
+            times = table.index.to_numpy()
+            mean = own.start + areas_after(times, table["survival"].to_numpy(), until)[0]
+            if fitted.method == "kaplan-meier":
+                span = Span(own.start, min(until, own.end))
+                error = math.sqrt(area_variance(own.life_table(), span, own.units))
+            else:
+                error = math.nan if errors is None else np.interp(until, times, errors)
+            margin = normal_quantile(fitted.alpha) * error
+            rows.append([mean, error, max(mean - margin, own.start), min(mean + margin, until)])
+        found = pd.DataFrame(rows, self._labels, ["restricted_mean", "se", "lower", "upper"])
+        return found.iloc[0].rename(until) if self._labels is None else found
+
+    def _checked_horizon(self, until: float) -> float:
+        if np.ndim(until):
+            raise InvalidDataError("until must be one time.")
+        [horizon] = read_times(until)
+        start = max(table.index[0] for table in self._tables)
+        ends = [table.index[-1] for table in self._tables if table["survival"].iloc[-1] > 0]
+        end = min(ends, default=math.inf)
+        if not start < horizon <= end or math.isinf(horizon):
+            longest = f" and at most {float(end)!r}, where follow-up ends" if ends else ""
+            raise InvalidDataError(
+                f"until must be a time after the start, {wording.format_time(start)}{longest}; "
+                f"got {wording.format_time(horizon)}."
+            )
+        return float(horizon)
+
+    def plot(self, ax: "Axes | None" = None, *, at_risk_counts: bool = False) -> "Axes":
+        """Draw the curves with their pointwise limits, and return the axes.
+
+        `at_risk_counts` writes the numbers at risk under the ticks. On a figure of your own,
+        ``layout="constrained"`` makes room for them.
+        """
         fitted = self._as_fitted()
-        names = [None] if self._labels is None else list(self._labels)
+        follow_ups = self._follow_ups() if at_risk_counts else None
         title = wording.TITLES[fitted.method]
+        names = [title] if self._labels is None else wording.legend_labels(self._labels)
         lines = [
-            Line(table, title if name is None else wording.format_label(name), has_band=True)
+            Line(table, name, has_band=True)
             for name, table in zip(names, self._tables, strict=True)
         ]
-        has_limits = any(table["lower"].notna().any() for table in self._tables)
-        limits = f", with {format_level(fitted.alpha)} limits" * has_limits
-        return draw_curves(lines, title + limits, wording.axis_label(self._tables), ax)
+        if any(table["lower"].notna().any() for table in self._tables):
+            title += f", with {format_level(fitted.alpha)} limits"
+        ax = draw_curves(lines, title, wording.axis_label(self._tables), ax, fitted.time_unit)
+        if follow_ups is not None:
+            follow_ups.draw(ax, has_own_colours=True)
+        return ax
 
     def _table(self) -> pd.DataFrame:
         level = format_level(self.alpha)
@@ -228,11 +325,10 @@ class SurvivalCurve(CohortEstimator):
         facts = self._sample_facts()
         if self._uses_covariates:
             facts["covariates"] = ", ".join(map(str, self._covariates)) or "none"
-        level = format_level(self.alpha)
         if self.method == "kaplan-meier":
-            facts["limits"] = f"{level}, in brackets" + ", robust" * self._is_robust
+            facts["limits"] = wording.limits(self.alpha, "robust" if self._is_robust else "")
         elif self.n_resamples:
-            facts["limits"] = f"{level}, in brackets, from {self.n_resamples:,} resamples"
+            facts["limits"] = wording.limits(self.alpha, f"from {self.n_resamples:,} resamples")
         times, columns = round_times(self._tables), []
         for table, figures in zip(self._tables, self._figures, strict=True):
             column = {
@@ -241,8 +337,8 @@ class SurvivalCurve(CohortEstimator):
                 "events": f"{figures['n_events']:,}",
                 "median survival time": wording.format_median(*medians(table)),
             }
-            for time, (survival, lower, upper) in zip(times, values_at(table, times), strict=True):
-                text = wording.format_survival(survival, lower, upper, decimals)
+            for time, row in zip(times, values_at(table, times), strict=True):
+                text = wording.format_share(row, decimals)
                 column[f"survival at {wording.format_time(time)}"] = text
             for name, meaning in wording.PARAMETERS.items():
                 if name in figures:
@@ -250,7 +346,7 @@ class SurvivalCurve(CohortEstimator):
             columns.append(pd.Series(column))
         names = ["estimate"] if self._labels is None else map(wording.format_label, self._labels)
         results = pd.concat(columns, axis="columns", keys=list(names)).fillna("n/a")
-        whom = wording.whom([table.index[0] for table in self._tables])
+        whom = wording.whom([table.index[0] for table in self._tables], self.time_unit)
         blocks = [Facts(facts), results, whom, wording.ASSUMPTIONS[self.method]]
         title = f"Survival with delayed entry: {wording.TITLES[self.method]}"
         return Page(title, [*blocks, Notes(self._notes)], decimals)

@@ -63,6 +63,11 @@ class Estimate:
     parameters: dict[str, float]
     area_errors: Floats | None = None  # from resamples: of the area up to each row of the table
 
+    @property
+    def figures(self) -> dict[str, float]:
+        n_events = self.stratum.count(self.stratum.cohort.index.event)
+        return {"n_subjects": self.stratum.n_subjects, "n_events": n_events, **self.parameters}
+
 
 def check_number_of_curves(cohort: Cohort, role: str) -> None:
     if cohort.index.n_strata > MAX_CURVES:

@@ -1,12 +1,15 @@
 """Subjects and strata among the rows of a cohort."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..._input.cohort import Cohort
 from ..._numerics.jit import Flags, Floats, Integers
+
+T = TypeVar("T")
 
 
 def subject_weights(cohort: Cohort) -> Floats:
@@ -43,21 +46,33 @@ def each_stratum(cohort: Cohort) -> list[Cohort]:
     index = cohort.index
     if index.n_strata == 1:
         return [cohort]
-    return [
-        cohort.with_rows(
-            rows, index.entry[rows], index.exit[rows], index.event[rows],
-            index.spells and index.spells.take(rows),
-        )
-        for rows in np.split(np.arange(index.n_rows), index.stratum_starts[1:-1])
-    ]  # fmt: skip
+    parts = np.split(np.arange(index.n_rows), index.stratum_starts[1:-1])
+    return [_subset(cohort, rows) for rows in parts]
+
+
+def split_rows(cohort: Cohort, codes: Integers) -> list[Cohort]:
+    """A cohort for each of the rows' codes, which count from 0. Each keeps its strata."""
+    if not codes.any():
+        return [cohort]
+    return [_subset(cohort, np.flatnonzero(codes == code)) for code in range(codes.max() + 1)]
+
+
+def _subset(cohort: Cohort, rows: Integers) -> Cohort:
+    index = cohort.index
+    spells = index.spells and index.spells.take(rows)
+    return cohort.with_rows(rows, index.entry[rows], index.exit[rows], index.event[rows], spells)
 
 
 def without_strata(cohort: Cohort) -> Cohort:
     index, plain = cohort.index, replace(cohort, stratum_labels=None)
-    if index.n_strata == 1:
-        return plain
-    rows = np.arange(index.n_rows)
-    return plain.with_rows(rows, index.entry, index.exit, index.event, index.spells)
+    return plain if index.n_strata == 1 else _subset(plain, np.arange(index.n_rows))
+
+
+def in_label_order(labels: pd.Index | None, items: list[T]) -> tuple[pd.Index | None, list[T]]:
+    if labels is None:
+        return None, items
+    order = label_order(labels)
+    return labels[order], [items[place] for place in order]
 
 
 def label_order(labels: pd.Index) -> Integers:

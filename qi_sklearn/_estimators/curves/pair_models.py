@@ -18,10 +18,7 @@ from ..._numerics.jit import Integers
 from ..._numerics.sorting import weighted_quantiles
 from ..._numerics.tails import normal_quantile
 from ..._warn import warn
-from ...exceptions import (
-    StudyDesignWarning,
-    UndefinedTestError,
-)
+from ...exceptions import StudyDesignWarning, UndefinedTestError
 from .bootstrap import Refit
 from .spans import better_start
 from .wording import format_time, thin_start
@@ -70,7 +67,8 @@ def fit_transformation(cohort: Cohort, table: LifeTable, span: Span) -> tuple[Cu
             "events stand for much of the population. Use another method."
         )
     curve = fit.curve(span)
-    if (later := better_start(fit.events, span)) is not None:
+    later = better_start(fit.events, span)
+    if later is not None:
         warn(thin_start(later), StudyDesignWarning)
     _warn_if_coarse(table, span)
     if outliving > _SURVIVORS_TO_WARN:
@@ -83,14 +81,15 @@ def fit_transformation(cohort: Cohort, table: LifeTable, span: Span) -> tuple[Cu
         warn(
             "Censoring depends on entry time, as it does when follow-up is counted from entry or "
             "ends on one date. The transformation model is then biased, even where there is "
-            'nothing to correct. Prefer method="cox-entry".',
+            "nothing to correct. Use another method.",
             StudyDesignWarning,
         )
     return curve, _TransformationRefit(span)
 
 
 def _warn_if_coarse(table: LifeTable, span: Span) -> None:
-    if not len(lines := table.event_lines(*span)):
+    lines = table.event_lines(*span)
+    if not len(lines):
         return
     n_events = table.n_observed_events[lines]
     [share] = weighted_quantiles((n_events - 1) / table.n_observed[lines], n_events, [0.5])
@@ -98,7 +97,7 @@ def _warn_if_coarse(table: LifeTable, span: Span) -> None:
         warn(
             f"The times are coarse: a typical event is tied with those of {share:.0%} of the "
             "subjects at risk. This model is made for exact times, and can be off by several "
-            'points. Give finer times, or prefer method="cox-entry".',
+            "points. Give finer times, or use another method.",
             StudyDesignWarning,
         )
 

@@ -8,10 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._input.columns import Column, read_numbers
+from ..._input.messages import listed
 from ..._numerics.curves.curve import median_time
 from ..._numerics.curves.life_table import roundest
 from ..._numerics.jit import Floats
-from ...exceptions import InvalidDataError
+from ..._warn import warn
+from ...exceptions import InvalidDataError, ModelFitWarning
 
 
 def read_times(times: ArrayLike) -> Floats:
@@ -33,6 +35,32 @@ def values_at(table: pd.DataFrame, times: Floats, *, is_complete: bool | None = 
     if not (table.iloc[-1, 0] == 0 if is_complete is None else is_complete):
         values[times > steps[-1]] = np.nan
     return values
+
+
+def warn_if_late(found: pd.DataFrame, measure: str) -> None:
+    is_late = found.isna().any(axis="columns")
+    if is_late.any():
+        warn(
+            f"Nobody is under observation at time {listed(found.index[is_late])}, so {measure} "
+            "there is unknown (NaN).",
+            ModelFitWarning,
+        )
+
+
+def all_times(tables: list[pd.DataFrame]) -> Floats:
+    if len(tables) == 1:
+        return tables[0].index.to_numpy()
+    return np.unique(np.concatenate([table.index for table in tables]))
+
+
+def by_stratum(
+    frames: list[pd.DataFrame], labels: pd.Index | None, axis: str = "columns"
+) -> pd.DataFrame:
+    """The frames joined, each under its label."""
+    if labels is None:
+        return frames[0]
+    names = [*labels.names, *getattr(frames[0], axis).names]
+    return pd.concat(frames, axis=axis, keys=list(labels), names=names)
 
 
 def medians(table: pd.DataFrame) -> list[float]:

@@ -6,11 +6,13 @@ import numpy as np
 
 from ..._numerics.curves.curve import Span
 from ..._numerics.curves.life_table import LifeTable
+from ..._spelling import option
 from ...exceptions import UndefinedTestError
 from .wording import format_time
 
 _FEWEST_AT_RISK = 10
 _LONG_SHARE = 0.2
+_SHARES_OF_PEAK = (0.05, 0.1, 0.25, 0.5)
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ def find_reach(table: LifeTable, start: float | None, method: str) -> Reach:
     start, end = max(table.first_entry, -np.inf if start is None else start), float(table.time[-1])
     if start >= end:
         raise UndefinedTestError(
-            f"Nobody is under observation after start={format_time(start)}: the last exit is at "
+            f"Nobody is under observation after {option('start', start)}: the last exit is at "
             f"{format_time(end)}. Give an earlier start."
         )
     left, back = table.gaps()
@@ -45,8 +47,8 @@ def find_reach(table: LifeTable, start: float | None, method: str) -> Reach:
     span, resumed = Span(start, float(left[0])), float(back[~is_late][-1])
     gap, stop = _gap(span.end), table.line_after(span.end)
     advice = (
-        f"Give start={format_time(max(resumed, _advised_start(table)))} or later, for "
-        "survival among those alive then."
+        f"Give {option('start', max(resumed, _advised_start(table)))} or later, for a curve of "
+        "those who have had no event by then."
     )
     if method == "kaplan-meier" and table.n_surviving[stop - 1] == 0:
         problem = f"{gap}, as the last few died. The curve falls to 0 there, and is of no use."
@@ -65,6 +67,16 @@ def better_start(table: LifeTable, span: Span) -> float | None:
         return None
     is_long = filled - span.start > _LONG_SHARE * (span.end - span.start)
     return _advised_start(table) if is_long or len(table.event_lines(span.start, filled)) else None
+
+
+def later_starts(tables: list[LifeTable]) -> list[float]:
+    """Round times by which every stratum has enough at risk, then more and more."""
+    starts = [max(map(_advised_start, tables))]
+    for share in _SHARES_OF_PEAK:
+        later = max(table.sound_start(share * table.n_observed.max()) for table in tables)
+        if later > starts[-1]:
+            starts.append(later)
+    return starts
 
 
 def _advised_start(table: LifeTable) -> float:

@@ -1,12 +1,17 @@
 """What each method assumes, and whom a curve describes, in a clinician's words."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
 
+from ..._display.tables import format_level
+from ..._display.times import duration
 from ..._input.cohort import Cohort
-from ..._input.messages import counted, listed
+from ..._input.messages import listed
+from ..._numerics.jit import Floats
+from ..._spelling import option
 
 COX_METHODS = ("cox", "cox-entry")
 TITLES = {
@@ -53,6 +58,23 @@ SENSITIVITY = (
     "died before they could enter, and the data cannot say which is right. Report the spread; "
     "methods that agree can still all be wrong."
 )
+COMPETING = (
+    "The method assumes that people who entered late have the same risk of every cause, at a given "
+    "time, as people who entered early. QuasiIndependenceDiagnostic tests that."
+)
+WINDOWS = (
+    "The method assumes that the event time is unrelated to the window in which it could be seen. "
+    "DoubleTruncationTest tests that."
+)
+LAGGED = (
+    "A lag removes an effect of entry that wears off within it. It also puts off the earliest "
+    "start by as much, so the curve is one of people who have already survived that long."
+)
+ROUNDED = (
+    "The curve is on the rounded times, so read it only to the nearest step. An event in the step "
+    "of entry is not counted, so the curve describes those who outlive its first step."
+)
+MEANS_CENSORED = re.compile(r"cens|alive|living|lost|none|no event|ongoing|event.free", re.I)
 
 
 def format_time(time: float, digits: int = 10) -> str:
@@ -69,11 +91,12 @@ def format_median(median: float, lower: float, upper: float) -> str:
     return first if math.isnan(lower) else f"{first} ({' to '.join(limits)})"
 
 
-def format_survival(survival: float, lower: float, upper: float, decimals: int) -> str:
-    if math.isnan(survival):
+def format_share(values: Floats, decimals: int) -> str:
+    """From a row of a curve's table: the share, and then its limits."""
+    estimate, lower, upper = (f"{share:.{max(decimals - 2, 0)}%}" for share in values[:3])
+    if math.isnan(values[0]):
         return "n/a"
-    first, *limits = (f"{share:.{max(decimals - 2, 0)}%}" for share in (survival, lower, upper))
-    return first if math.isnan(lower) else f"{first} ({' to '.join(limits)})"
+    return estimate if math.isnan(values[1]) else f"{estimate} ({lower} to {upper})"
 
 
 def in_stratum(cohort: Cohort, stratum: int) -> str:
@@ -84,38 +107,53 @@ def in_stratum(cohort: Cohort, stratum: int) -> str:
 def thin_start(later: float) -> str:
     return (
         "Few subjects are under observation at the start of the curve, so one early event, or the "
-        f"lack of one, moves all the rest of it. Give start={format_time(later)}, for survival "
-        "among those alive then."
+        f"lack of one, moves all the rest of it. Give {option('start', later)}, for a curve "
+        "of those who have had no event by then."
     )
 
 
-def whom(starts: list[float]) -> str:
+def moved_start(start: float) -> str:
+    return (
+        "There is no curve from the earliest entry, when few are under observation, so this one "
+        f"starts at {format_time(start)} and describes those alive then. To compare it with "
+        f"others, give {option('start', start)}."
+    )
+
+
+def whom(
+    starts: list[float], unit: str | None = None, state: str = "alive", events: str = "deaths"
+) -> str:
     if len(set(starts)) > 1:
         return (
-            "Each curve describes people who are alive at its own start, and says nothing of "
-            "earlier deaths. The starts differ: to compare the curves, give one start= at which "
-            "all are under observation."
+            f"Each curve describes people who are {state} at its own start, and says nothing of "
+            f"earlier {events}. The starts differ: to compare the curves, give one "
+            f"{option('start')} at which all are under observation."
         )
+    when = duration(starts[0], unit) if unit else f"time {format_time(starts[0], 4)}"
     return (
-        f"The curve describes people who are alive at time {format_time(starts[0], 4)}, and says "
-        "nothing of earlier deaths."
+        f"The curve describes people who are {state} at {when}, and says nothing of earlier "
+        f"{events}."
     )
 
 
-def lag_note(lag: float, whole: Cohort, lagged: Cohort) -> str:
-    return (
-        f"Follow-up begins {format_time(lag)} time units after each entry, which leaves out "
-        f"{counted(whole.n_samples - lagged.n_samples, 'subject')} and "
-        f"{counted(whole.n_events - lagged.n_events, 'event')}. That removes an effect of entry "
-        "that wears off within the lag. It also puts off the earliest start by as much, so the "
-        "curve is one of people who have already survived that long."
-    )
+def limits(alpha: float, how: str) -> str:
+    return ", ".join(filter(None, [format_level(alpha), "in brackets", how]))
 
 
 def format_label(label: object) -> str:
     return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
-def axis_label(tables: list[pd.DataFrame]) -> str:
+def legend_labels(labels: pd.Index) -> list[str]:
+    """A bare code says nothing in a legend, so it gets the name of its column."""
+    columns = []
+    for level, name in enumerate(labels.names):
+        values = labels.get_level_values(level)
+        is_bare = name is not None and pd.api.types.is_numeric_dtype(values)
+        columns.append([f"{name} {value}" if is_bare else str(value) for value in values])
+    return [", ".join(parts) for parts in zip(*columns, strict=True)]
+
+
+def axis_label(tables: list[pd.DataFrame], measure: str = "Survival", state: str = "alive") -> str:
     first, *others = {table.index[0] for table in tables}
-    return f"Survival, if alive at {'the start' if others else format_time(first, 4)}"
+    return f"{measure}, if {state} at {'the start' if others else format_time(first, 4)}"

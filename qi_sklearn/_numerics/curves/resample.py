@@ -4,19 +4,23 @@ import numpy as np
 
 from ..cox.sandwich import Units
 from ..index import RiskSetIndex, build_index
-from ..jit import Integers
+from ..jit import Floats, Integers
+
+
+def draw_counts(copies: Floats, rng: np.random.Generator) -> Integers:
+    """How often each unit is drawn, where each stands for so many."""
+    n_units, total = len(copies), copies.sum()
+    if total == n_units:
+        return np.bincount(rng.integers(0, n_units, n_units), minlength=n_units)
+    return rng.multinomial(round(total), copies / total)
 
 
 def resample(
     index: RiskSetIndex, units: Units, rng: np.random.Generator
 ) -> tuple[RiskSetIndex, Integers]:
     """The new index, and for each of its rows the row of the old one that it repeats."""
-    if units.count == (n_units := len(units.copies)):
-        draws = np.bincount(rng.integers(0, n_units, n_units), minlength=n_units)
-    else:
-        draws = rng.multinomial(round(units.count), units.copies / units.count)
     codes = slice(None) if units.codes is None else units.codes
-    draws = draws[codes]
+    draws = draw_counts(units.copies, rng)[codes]
     if index.is_sampled:  # A row counts as one subject, whatever its weight.
         rows = np.repeat(np.arange(index.n_rows), draws)
         weight = index.weight[rows]

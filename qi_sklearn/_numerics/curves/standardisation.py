@@ -2,7 +2,11 @@
 
 With H the cumulative baseline hazard since the start (negative before it) and r the relative
 risk, a subject stands for v = exp(r H(entry)) of those alive at the start, and
-S(t) = Σ v exp(−r H(t)) / Σ v (Mackenzie, 2012).
+S(t) = Σ v exp(−r H(t)) / Σ v.
+
+References
+----------
+Mackenzie (2012), International Journal of Biostatistics 8(1).
 """
 
 import math
@@ -21,11 +25,17 @@ _LARGEST_LOG = 300.0
 
 
 def standardised_curve(
-    sets: RiskSets, log_risk: Floats, members: Floats, stratum: int, span: Span
+    sets: RiskSets,
+    log_risk: Floats,
+    members: Floats,
+    stratum: int,
+    span: Span,
+    least_chance: float = 0.0,
 ) -> tuple[Curve, Floats]:
     """The curve of one stratum, and v for each of its rows.
 
-    `log_risk` is not centred. `members` is a subject's weight on their first row, else 0.
+    `log_risk` is not centred. `members` is a subject's weight on their first row, else 0. Those
+    with less than `least_chance` of surviving from the start until entry stand for nobody.
     """
     times, index = sets.times, sets.times.index
     rows, time_rows = slice(*index.stratum_starts[stratum : stratum + 2]), times.rows
@@ -45,6 +55,8 @@ def standardised_curve(
         exponent = np.exp(log_risk) * hazard.take(times.first[rows] - first)
         weight = np.exp(exponent.clip(max=_LARGEST_LOG)) * members[rows]
         weight[index.entry[rows] >= span.end] = 0.0
+        if least_chance:
+            weight[exponent > -math.log(least_chance)] = 0.0
         survival = mixture_survival(log_risk, weight, hazard[at_start + 1 : at_end + 1])
     return Curve(values[at_start:at_end], survival), weight
 

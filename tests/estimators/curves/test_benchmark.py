@@ -8,7 +8,15 @@ BENCHMARKS = Path(__file__).parents[3] / "benchmarks"
 
 
 @pytest.mark.parametrize(
-    ("arguments", "n_lines"), [("speed --rows 3000", 3), ("accuracy --samples 1 --resamples 4", 7)]
+    ("arguments", "n_lines"),
+    [
+        ("speed --rows 3000", 3),
+        ("growth --rows 20000", 6),
+        ("accuracy --samples 1 --resamples 4", 7),
+        ("incidence --samples 1", 5),
+        ("truncation --samples 1 --resamples 4", 6),
+        ("logrank --samples 1", 7),
+    ],
 )
 def test_the_benchmark_runs_at_a_small_size(arguments, n_lines, capsys, monkeypatch):
     monkeypatch.syspath_prepend(BENCHMARKS)

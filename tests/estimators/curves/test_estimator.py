@@ -127,11 +127,11 @@ def test_the_summary_says_whom_the_curve_describes_and_what_it_assumes(channing,
     curve = fit(SurvivalCurve("cox-entry", start=840, lag=6, n_resamples=20), channing)
     curve.set_params(method="clayton").print_summary()
     text = " ".join(capsys.readouterr().out.split())
-    n_lost = (channing["exit"] <= channing["entry"] + 6).sum()
+    n_left = (channing["exit"] > channing["entry"] + 6).sum()
     for phrase in [
         "alive at time 840",
         "also held before it",
-        f"6 time units after each entry, which leaves out {n_lost} subjects",
+        f"6 time units after entry (a lag), which leaves {n_left} of",
         f"median survival time {curve.median_survival_time_:g} (",
         "covariates = sex",
     ]:

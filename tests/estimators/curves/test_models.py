@@ -120,14 +120,26 @@ def test_the_warning_on_censoring_has_its_level_and_power(step):
     assert rate(False, 10) == 1
 
 
+def test_a_subject_with_next_to_no_chance_of_entry_is_left_out_of_the_population():
+    frame = biased_cohort(3, 1000, "covariate")
+    outlier = pd.DataFrame({"entry": [6.0], "exit": 6.000001, "event": 0, "x": 3})
+    estimator = SurvivalCurve("cox", start=1, n_resamples=0)
+    expected = fit(estimator, frame).predict([2, 4])
+    with silenced() as messages:
+        found = fit(estimator, pd.concat([frame, outlier])).predict([2, 4])
+    assert found.tolist() == pytest.approx(expected.tolist(), abs=1e-6)
+    [(text, _)] = messages
+    assert "at least a 1% chance, and leaves out those like 1 subject " in text
+
+
 def test_a_model_that_cannot_be_fitted_gives_a_reason_and_no_curve():
     frame = biased_cohort(3, 1000, "covariate")
-    outlier = pd.DataFrame({"entry": [6.0], "exit": 6.01, "event": 0, "x": 3})
+    late = pd.DataFrame({"entry": 6.0, "exit": 6.01, "event": 0, "x": np.linspace(2, 4, 200)})
     short = frame.assign(
         exit=frame["exit"].clip(upper=2.0), event=frame["event"] * (frame["exit"] < 2)
     ).query("entry < exit")
     for method, data, reason in [
-        ("cox", pd.concat([frame, outlier]), "few huge weights"),
+        ("cox", pd.concat([frame, late]), "few huge weights"),
         ("clayton", frame.assign(entry=0), "entry times do not differ"),
         ("transformation", frame.assign(exit=frame["entry"] + 1, event=1), "no root"),
         ("transformation", short, "surviving beyond it"),
