@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from . import _migration
 from ._version import __version__ as __version__
 
-_migration.install()
+_migration.register_former_modules()
 
 # Names load on first use, so that `qi-sklearn --help` need not wait for the numerical stack.
 _HOMES = {
@@ -40,6 +40,13 @@ _STORED = {
     "_Scatter": "._display.plots",
 }
 _SUBMODULES = ["datasets", "exceptions", "metrics", "power"]
+
+
+def _blank(name: str) -> object:
+    """An instance for `pickle` to fill in. Pickles name this function."""
+    cls = getattr(_import_module(__name__), name)
+    return cls.__new__(cls)
+
 
 if _TYPE_CHECKING:
     from . import datasets as datasets

@@ -2,13 +2,13 @@
 
 import inspect
 import sys
+from functools import partial
 from importlib import import_module
-from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
 # Modules that are gone, and for the classes that they held, today's names in the package.
-# None stands for a record that is read once, below.
+# None stands for a record that is read once, as the estimator that holds it is upgraded.
 _FORMER_MODULES: dict[str, dict[str, str | None]] = {
     "_diagnostic.combined": {"CombinedTest": None},
     "_diagnostic.findings": {"Findings": None},
@@ -23,24 +23,20 @@ _FORMER_MODULES: dict[str, dict[str, str | None]] = {
 }
 
 
-class FormerModules:
-    """An import hook that is asked last, and answers only for the modules above."""
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        is_former = name.startswith("qi_sklearn.") and name.partition(".")[2] in _FORMER_MODULES
-        return ModuleSpec(name, self) if is_former else None  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        package = import_module("qi_sklearn")
-        for old, new in _FORMER_MODULES[module.__name__.partition(".")[2]].items():
-            setattr(module, old, SimpleNamespace if new is None else getattr(package, new))
+def register_former_modules() -> None:
+    """List a stand-in for each, since `pickle` imports a class's module by its stored name."""
+    for name, classes in _FORMER_MODULES.items():
+        module = ModuleType(f"qi_sklearn.{name}")
+        # Looked up on first use, as the package's own names are.
+        vars(module)["__getattr__"] = partial(_former_class, classes)
+        sys.modules[module.__name__] = module
 
 
-def install() -> None:
-    sys.meta_path.append(FormerModules())
+def _former_class(classes: dict[str, str | None], name: str) -> type:
+    if name not in classes:
+        raise AttributeError(name)
+    new_name = classes[name]
+    return SimpleNamespace if new_name is None else getattr(import_module("qi_sklearn"), new_name)
 
 
 def upgraded(estimator: Any, state: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Long work in small tasks: joblib runs them, and a terminal shows their progress."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -50,7 +51,9 @@ def progress_bar(
 ) -> tqdm:
     """It shows when standard error is a terminal, and the work is slow or proves to be."""
     delay = 0 if is_slow else _SECONDS_BEFORE_BAR
-    return tqdm(items, total=total, desc=description, disable=None, leave=False, delay=delay)
+    # Under pythonw.exe there is no standard error, and tqdm would write to it all the same.
+    is_hidden = not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
+    return tqdm(items, total=total, desc=description, disable=is_hidden, leave=False, delay=delay)
 
 
 def with_progress(items: Iterable[Task], total: int, description: str) -> Iterable[Task]:

@@ -1,20 +1,26 @@
-"""Names under which classes are pickled, which stay the same when private files move.
+"""Pickles name a class as the package exports it, so that its private file is free to move."""
 
-A pickle finds a class by its module and name. So each class that can be stored names the package
-as its module, and has a line in the package's table of homes.
-"""
-
-from typing import TypeVar
+from importlib import import_module
+from typing import Any, TypeVar
 
 Class = TypeVar("Class", bound=type)
 
 
-def public(cls: Class) -> Class:
-    cls.__module__ = "qi_sklearn"
+def stored(cls: Class) -> Class:
+    """For a class that the package lists in `_HOMES` or `_STORED`, and for its subclasses.
+
+    Their attributes are a stored format.
+    """
+    cls.__reduce_ex__ = _reduce_by_name  # type: ignore[method-assign, assignment]
     return cls
 
 
-def stored(cls: Class) -> Class:
-    """For a private record that an estimator keeps. Its fields are a stored format."""
-    cls.__qualname__ = f"_{cls.__name__}"
-    return public(cls)
+public = stored
+
+
+def _reduce_by_name(instance: Any, protocol: int) -> Any:
+    package, cls = import_module("qi_sklearn"), type(instance)
+    for name in (cls.__name__, f"_{cls.__name__}"):
+        if getattr(package, name, None) is cls:
+            return package._blank, (name,), instance.__getstate__()
+    return object.__reduce_ex__(instance, protocol)  # A user's subclass.

@@ -1,8 +1,11 @@
 """The package as a whole: its layers, its public names, and how it behaves as a process."""
 
 import ast
+import copy
+import inspect
 import multiprocessing
 import os
+import pickle
 import select
 import signal
 import subprocess
@@ -13,6 +16,8 @@ from pathlib import Path
 import pytest
 
 import qi_sklearn
+from qi_sklearn._migration import _FORMER_MODULES
+from qi_sklearn._parallel import progress_bar
 from qi_sklearn.datasets import make_left_truncated
 from tests.reference import fit
 
@@ -50,6 +55,43 @@ def test_every_public_name_loads_and_is_in_the_reference():
     for name in qi_sklearn.__all__:
         assert getattr(qi_sklearn, name).__doc__
         assert f"::: qi_sklearn.{name}\n" in reference
+
+
+def test_the_source_of_every_public_class_can_be_shown():
+    found = [getattr(qi_sklearn, name) for name in qi_sklearn.__all__]
+    classes = [value for value in found if inspect.isclass(value)]
+    assert qi_sklearn.DelayedEntryCox in classes
+    for cls in classes:
+        assert f"class {cls.__name__}" in inspect.getsource(cls)
+        assert b"qi_sklearn._" not in pickle.dumps(cls.__new__(cls))
+
+
+class Subclass(qi_sklearn.DelayedEntryCox): ...
+
+
+@pytest.mark.parametrize("cls", [qi_sklearn.DelayedEntryCox, Subclass])
+def test_a_copy_keeps_its_class(cls):
+    copied = copy.deepcopy(cls(penalizer=0.5))
+    assert (type(copied), copied.penalizer) == (cls, 0.5)
+
+
+def test_a_pickle_of_a_former_module_opens_in_a_new_process():
+    script = (
+        "import pickle\n"
+        "print(pickle.loads(b'cqi_sklearn._diagnostic.combined\\nCombinedTest\\n.').__name__)"
+    )
+    shown = subprocess.check_output([sys.executable, "-c", script], cwd=PACKAGE.parent)
+    assert shown.split() == [b"SimpleNamespace"]
+
+
+def test_no_file_takes_the_name_of_a_former_module():
+    paths = [PACKAGE.joinpath(*name.split(".")) for name in _FORMER_MODULES]
+    assert [path for path in paths if path.exists() or path.with_suffix(".py").exists()] == []
+
+
+def test_slow_work_needs_no_standard_error(monkeypatch):
+    monkeypatch.setattr("sys.stderr", None)
+    assert list(progress_bar(3, "Work", range(3), is_slow=True)) == [0, 1, 2]
 
 
 def p_value(seed):

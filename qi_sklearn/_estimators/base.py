@@ -1,4 +1,4 @@
-"""What all estimators share: two ways to give data, summaries, and pipeline behaviour."""
+"""What all estimators share: two ways to give data, and summaries."""
 
 import copy
 import math
@@ -7,22 +7,24 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._display.page import Page
 from .._display.tables import format_count, format_p
 from .._input.cohort import Cohort
-from .._input.covariates import covariate_frame
 from .._input.reading import Covariates, read_cohort
 from .._input.roles import Roles, assign_roles
 from .._migration import upgraded
+from .._stored import stored
 from .._warn import warn
 from ..exceptions import DependenceError, DependenceWarning, DroppedRowsWarning, InvalidDataError
 from .options import Rule, check_options, parameter_names
+from .pass_through import PassThroughMixin
 
 
+@stored
 class CohortEstimator(BaseEstimator):
     """An estimator that is fitted to a left-truncated cohort."""
 
@@ -66,7 +68,8 @@ class CohortEstimator(BaseEstimator):
         event_col : str, optional
             A column of 0/1 or booleans. With none, nothing is censored.
         entry_col : str
-            The entry times, measured from the same origin as the exit times.
+            The entry times, measured from the same origin as the exit times. Every test needs
+            them; `DelayedEntryCox` without them takes everyone as at risk from the start.
         duration_col : str, optional
             The name of the exit-time column, in the place of `y`.
         strata : str, list of str or array, optional
@@ -106,6 +109,9 @@ class CohortEstimator(BaseEstimator):
             needs_entry=self._needs_entry,
         )  # fmt: skip
         covariates = Covariates(X, formula) if self._uses_covariates else None
+        return self._fit_roles(X, roles, covariates)
+
+    def _fit_roles(self, X: Any, roles: Roles, covariates: Covariates | None) -> Self:
         cohort = read_cohort(
             roles,
             self.on_invalid,
@@ -113,6 +119,7 @@ class CohortEstimator(BaseEstimator):
             allow_recurrence=self._takes == "several events",
             has_causes=self._has_causes,
         )
+        cohort = self._prepared(cohort, roles)
         if self._takes == "one row":
             cohort = joined_for_pairs(cohort)
         self._input_notes = cohort.notes
@@ -143,6 +150,10 @@ class CohortEstimator(BaseEstimator):
 
     def _default_strata(self) -> Any:
         return None
+
+    def _prepared(self, cohort: Cohort, roles: Roles) -> Cohort:
+        """The cohort to fit and to count, given the one that was read."""
+        return cohort
 
     def _before_fit(self, roles: Roles) -> None:
         """Take note of how the data was given."""
@@ -226,51 +237,11 @@ class CohortEstimator(BaseEstimator):
         return tags
 
 
-class _TableOutput(OneToOneFeatureMixin, TransformerMixin, CohortEstimator):
-    """`set_output` makes a frame of whatever a transformer's own `transform` returns."""
-
-    def transform(self, X: Any) -> Any:
-        if len(getattr(X, "shape", ())) == 2:
-            validate_data(self, X, reset=False, skip_check_array=True)
-        elif self._uses_covariates:
-            covariate_frame(X)  # Refuses what `fit` would not take for a table.
-        if isinstance(X, pd.DataFrame) and (
-            X.columns.name or not hasattr(self, "feature_names_in_")
-        ):
-            return X.copy(deep=False)  # `set_output` relabels the columns of what we return.
-        return X
+class PassThrough(PassThroughMixin, CohortEstimator):
+    """A check that has no p-value."""
 
 
-class _OptionalOutput:
-    """This is no transformer, so `set_output` leaves it free to return None."""
-
-    def transform(self: Any, X: Any) -> Any:
-        """Return `X` untouched."""
-        check_is_fitted(self)
-        return None if X is None else _TableOutput.transform(self, X)
-
-    def fit_transform(self: Any, X: Any, y: Any = None, *columns: Any, **fit_params: Any) -> Any:
-        """Call `fit` with these arguments, and return `X` untouched."""
-        return self.fit(X, y, *columns, **fit_params).transform(X)
-
-
-class PassThrough(_OptionalOutput, _TableOutput):
-    """A check that can stand anywhere in a pipeline, since it passes its input on."""
-
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """The names of the columns of `X`; there are none if it was None."""
-        check_is_fitted(self)
-        if hasattr(self, "n_features_in_"):
-            return super().get_feature_names_out(input_features)
-        return np.asarray([] if input_features is None else input_features, dtype=object)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
-
-class CohortTest(PassThrough):
+class CohortTest(PassThroughMixin, CohortEstimator):
     """A test with a p-value, which can warn or raise when it rejects."""
 
     alpha: float
@@ -312,6 +283,7 @@ class CohortTest(PassThrough):
 
 
 def joined_for_pairs(cohort: Cohort) -> Cohort:
+    """With one row for each subject, and a warning if that leaves any follow-up out."""
     joined = cohort.with_one_row_each()
     for note in joined.notes[len(cohort.notes) :]:
         warn(note, DroppedRowsWarning)

@@ -28,8 +28,8 @@ class Column:
     def from_frame(cls, frame: pd.DataFrame, name: Hashable, role: str) -> "Column":
         if not isinstance(name, Hashable) or isinstance(name, pd.Series):
             raise InvalidDataError(
-                f"{role} must be a column's name, not its values. To pass values, use "
-                "fit(X, make_target(entry, exit, event))."
+                f"{role} must be a column's name, not its values. Add them to the data frame, "
+                "and give that column's name."
             )
         if name not in frame.columns:
             raise no_such_column(name, role, frame.columns)
@@ -44,6 +44,8 @@ class Column:
 
     @classmethod
     def from_values(cls, values: Any, role: str) -> "Column":
+        if isinstance(values, Column):
+            return values
         if not isinstance(values, pd.Series):
             values = _as_array(values)
         if values.ndim != 1:

@@ -82,7 +82,7 @@ class _Rows:
 
 def read_cohort(
     roles: Roles,
-    on_invalid: str,
+    on_invalid: str | None,
     covariates: Covariates | None = None,
     *,
     allow_recurrence: bool = False,
@@ -90,7 +90,10 @@ def read_cohort(
     has_causes: bool = False,
     join_rows: bool = True,
 ) -> Cohort:
-    """With `join_rows`, a subject's adjacent rows become one where nothing changes."""
+    """With `join_rows`, a subject's adjacent rows become one where nothing changes.
+
+    An `on_invalid` of None is "raise", for a caller that has no such option to advise.
+    """
     if not 0 < roles.n_rows <= MAX_ROWS:
         raise InvalidDataError(f"The data has {roles.n_rows:,} rows; give 1 to {MAX_ROWS:,}.")
     frame = None if covariates is None else covariates.frame(roles)
@@ -160,6 +163,7 @@ def read_cohort(
         weight_unit=weight_unit,
         notes=notes,
         causes=causes and causes.take(last),
+        row_labels=roles.labels,
     )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._numerics.jit import Flags, Floats
+from .._spelling import option
 from .._warn import warn
 from ..exceptions import DroppedRowsWarning, InvalidDataError
 from .columns import Column
@@ -12,6 +13,12 @@ from .roles import Roles
 _SHARE_THAT_SUGGESTS_WRONG_ORIGIN = 0.1
 
 
+def remedy(on_invalid: str | None) -> str:
+    if on_invalid is None:
+        return "Correct these rows, or leave them out."
+    return f"Correct these rows, or pass {option('on_invalid', 'drop')} to leave them out."
+
+
 def screen_rows(
     roles: Roles,
     entry: Floats,
@@ -19,7 +26,7 @@ def screen_rows(
     event: np.ndarray,
     weight: Floats | None,
     missing: list[tuple[Column, Flags]],
-    on_invalid: str,
+    on_invalid: str | None,
 ) -> tuple[Flags | None, int]:
     """Refuse or report the rows that cannot be used; return those that stay, if any go."""
     is_kept = entry < exit
@@ -47,11 +54,8 @@ def screen_rows(
                 " With so many, the duration may have been measured from entry rather than from "
                 "the origin; if so, use entry + duration as the exit time."
             )
-    if faults and on_invalid == "raise":
-        raise InvalidDataError(
-            f"Invalid data: {'; '.join(faults)}.{advice} Correct these rows, or pass "
-            'on_invalid="drop" to leave them out.'
-        )
+    if faults and on_invalid != "drop":
+        raise InvalidDataError(f"Invalid data: {'; '.join(faults)}.{advice} {remedy(on_invalid)}")
     if (is_instant := (entry == exit) & is_complete).any():
         n_events = int(event[is_instant].sum())
         faults.append(

@@ -81,7 +81,8 @@ def quasi_independence_test(
     )
     check_same_rows(outcome)
     test = QuasiIndependenceTest(g, h, **options)
-    test.fit(None, outcome, strata=strata, sample_weight=weights, id_col=id_col)
+    frequencies = None if weights is None else Column.from_values(weights, "weights")
+    test.fit(None, outcome, strata=strata, sample_weight=frequencies, id_col=id_col)
     is_permuted = test.method == "permutation"
     notes = {"notes": " ".join(test._input_notes)} if test._input_notes else {}
     result = Result(
