@@ -33,7 +33,7 @@ from .entry_scores import (
 TREND, CURVE, WAVES = "trend", "curve", "waves"
 RECENT, FIRST, BY_LEVEL = "just after entry", "at once after entry", "trend by "
 #: Each component's share of the level. The categorical covariates divide the last between them.
-WEIGHTS = {TREND: 0.70, CURVE: 0.08, WAVES: 0.04, RECENT: 0.18, FIRST: 0.12, BY_LEVEL: 0.10}
+WEIGHTS = {TREND: 0.70, CURVE: 0.08, WAVES: 0.04, RECENT: 0.18, FIRST: 0.12, BY_LEVEL: 0.08}
 _HELD_SHARE = 0.01
 # If no z moves by this much between a share of 0 and of 1, a half is as good as the truth.
 _NOTABLE_SHIFT_IN_Z = 0.2

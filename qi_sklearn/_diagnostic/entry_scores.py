@@ -23,9 +23,9 @@ from .levels import Factor, find_factors, level_terms
 # categorical covariates, and then steps of follow-up.
 SHAPES = np.arange(POLYNOMIAL_DEGREE)
 RAW_ENTRY = POLYNOMIAL_DEGREE
-_BAND_SHARES = np.array([1 / 16, 1 / 8, RECENT_SHARE, 1 / 2, 3 / 4])
+_BAND_SHARES = np.array([1 / 8, RECENT_SHARE, 1 / 2, 3 / 4])
 _EVENTS_PER_BAND = 15
-_FIRST_SHARE, _LARGEST_FIRST_SHARE = 1 / 40, 1 / 10
+_FIRST_SHARE, _LARGEST_FIRST_SHARE = 1 / 28, 1 / 10
 # In the first window. A robust variance rests on those events alone, so it needs more.
 _FEWEST_FIRST_EVENTS, _FEWEST_IF_ROBUST = 5, 30
 
