@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._diagnostic.causes import holm
 from .._diagnostic.wording import p_phrase
 from .._display.page import Page
-from ..exceptions import InvalidDataError, QiSklearnError, UndefinedTestError
-from .group import Group, fit_group, is_only_untestable, untested_group
+from ..exceptions import QiSklearnError, UndefinedTestError
+from .group import Group, diagnose_group, is_only_untestable, untested_group
 from .reading.cohort import Cohort
 from .reading.text import list_rows
+from .windows import examine_windows
 
 _MOST_SERIOUS_FIRST = ("dependent", "inconclusive", "consistent")
 
@@ -40,10 +42,7 @@ class Analysis:
     @property
     def adjusted_p_values(self) -> np.ndarray:
         """Holm's, over the groups that have a p-value. It holds if they share clusters too."""
-        p = np.array([group.p_value for group in self.groups])
-        rising = np.argsort(p)[: np.isfinite(p).sum()]
-        p[rising] = np.maximum.accumulate(p[rising] * np.arange(len(rising), 0, -1)).clip(max=1)
-        return p
+        return holm(np.array([group.p_value for group in self.groups]))
 
     @property
     def adjusted_p_value(self) -> float:
@@ -71,33 +70,21 @@ class Analysis:
         return Page(f"Verdicts by {by}", [table, caution, self.afterword])
 
 
-def analyse(
-    cohort: Cohort,
-    alpha: float,
-    tied_censoring: str,
-    notes: list[str],
-    *,
-    lag: float | str = "auto",
-    time_unit: str | None = None,
-) -> Analysis:
+def analyse(cohort: Cohort, options: dict[str, Any], notes: list[str]) -> Analysis:
+    """`options` are those of the diagnostic that do not depend on the file."""
     request, frame = cohort.request, cohort.frame
-    if cohort.is_in_years and time_unit not in (None, "year", "years"):
-        raise InvalidDataError(
-            f"Dates are turned into years, so --time-unit cannot be {time_unit!r}. Leave it out."
-        )
-    settings = {
-        "alpha": alpha,
-        "tied_censoring": tied_censoring,
-        "lag": lag,
-        "time_unit": "years" if cohort.is_in_years else time_unit,
+    settings = options | {
+        "resolution": cohort.resolution,
+        "event_of_interest": cohort.outcomes.event_of_interest,
+        "time_unit": cohort.time_unit,
         "on_invalid": "drop" if request.drop_invalid else "raise",
     }
-    if request.event is None and request.cutoff is None:
+    fit_group = diagnose_group if request.cutoff is None else examine_windows
+    if request.event_name is None and request.cutoff is None:
         notes.append("No --event column is named, so every row counts as an event.")
     if request.by is None:
-        return Analysis(
-            cohort, settings, [fit_group(None, frame, request, settings, notes)], 0, notes
-        )
+        whole = fit_group(None, frame, cohort, settings, notes)
+        return Analysis(cohort, settings, [whole], 0, notes)
 
     ungrouped = frame.index[frame[request.by].isna()]
     if len(ungrouped):
@@ -106,11 +93,11 @@ def analyse(
     for label, rows in frame.groupby(frame[request.by], observed=True):
         own = rows if request.by in request.identifiers else rows.drop(columns=request.by)
         try:
-            groups.append(fit_group(str(label), own, request, settings, notes))
+            groups.append(fit_group(str(label), own, cohort, settings, notes))
         except QiSklearnError as error:
-            if not is_only_untestable(rows, request, error):
+            if not is_only_untestable(rows, cohort, error):
                 raise type(error)(f"{request.by} = {label}: {error}") from error
-            groups.append(untested_group(str(label), rows, request, error))
+            groups.append(untested_group(str(label), rows, cohort, error))
     if not any(group.is_tested for group in groups):
         raise UndefinedTestError(
             f"No group can be tested. {request.by} = {groups[0].label}: {groups[0].notes[0]}"

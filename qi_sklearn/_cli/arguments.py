@@ -2,18 +2,37 @@
 
 import argparse
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import fields
 from typing import NoReturn
 
 from .._version import __version__
 from . import limits
-from .request import Request
+from .formula import columns_of
+from .request import DAYS_IN, Request, known_unit
 
 PROGRAM = "qi-sklearn"
-_NOT_WITH_CUTOFF = ("covariates", "id", "cluster", "sampling_weights", "lag", "tied_censoring")
+_NOT_WITH_CUTOFF = (
+    "covariates", "formula", "id", "cluster", "sampling_weights", "event_date",
+    "resolution", "lag", "lag_only_after", "tied_censoring",
+)  # fmt: skip
+_ONE_OR_THE_OTHER = (
+    ("exit", "follow_up"),
+    ("event", "event_date"),
+    ("weights", "sampling_weights"),
+)
+_NEEDS = {
+    "event_value": "event",
+    "censored_value": "event",
+    "event_date": "exit",
+    "follow_up": "entry",
+    "follow_up_unit": "follow_up",
+}
 
 _USAGE = f"""{PROGRAM} FILE --entry COLUMN --exit COLUMN [--event COLUMN] [options]
+       {PROGRAM} FILE --entry COLUMN --follow-up COLUMN [--event COLUMN] [options]
        {PROGRAM} --example channing [options]"""
 _DESCRIPTION = """\
 Test whether entry time and event time are quasi-independent in a cohort with
@@ -22,6 +41,8 @@ _EPILOG = f"""\
 examples:
   {PROGRAM} cohort.csv --entry age_in --exit age_out --event died \\
       --covariates sex bmi --strata site
+  {PROGRAM} cohort.csv --entry age --time-unit years \\
+      --follow-up days --follow-up-unit days --event died
   {PROGRAM} cohort.xlsx --origin born --entry enrolled --exit last_seen \\
       --event status --event-value dead --report report.html
 
@@ -78,9 +99,14 @@ def _add_columns(group: argparse._ArgumentGroup) -> None:
 
     add("--entry", "time or date of entry into the study")
     add("--exit", "time or date of the event or censoring, on the same scale as entry")
+    add("--follow-up", "time from entry to the event or censoring, in place of --exit")
     add("--event", "1/0, yes/no or TRUE/FALSE; without it, no row is censored")
+    add("--event-date", "date of the event, empty for those without one; in place of --event")
     add("--origin", "date from which time is measured, such as birth; dates become years")
     add("--covariates", "adjust for these columns, and no others", several=True)
+    group.add_argument(
+        "--formula", metavar="TERMS", help="terms to adjust for, such as 'sex + bs(bmi, df=4)'"
+    )
     add("--strata", "compare only within these strata, in one pooled test", several=True)
     add("--by", "run a separate test for each group")
     add("--weights", "how many subjects each row stands for")
@@ -98,7 +124,20 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
         metavar="VALUE",
         nargs="+",
         action="extend",
-        help="the values that mean the event; all others mean censored",
+        help="the values that mean the event",
+    )
+    group.add_argument(
+        "--censored-value",
+        metavar="VALUE",
+        nargs="+",
+        action="extend",
+        help="the values that mean censored; any left over are competing causes",
+    )
+    group.add_argument(
+        "--time-unit", metavar="UNIT", help="what the entry and exit times count, such as years"
+    )
+    group.add_argument(
+        "--follow-up-unit", metavar="UNIT", type=_unit, help="what --follow-up counts, such as days"
     )
     group.add_argument(
         "--categorical",
@@ -129,18 +168,30 @@ def _add_testing(group: argparse._ArgumentGroup) -> None:
         help="the rule for a censoring at the time of an event (auto needs none)",
     )
     group.add_argument(
+        "--resolution",
+        metavar="STEPS",
+        type=_resolution,
+        default="auto",
+        help="the steps in which times were recorded, where 0 is exact: auto, one for both, or "
+        "as in entry=1,exit=0 or entry=1,follow_up=1/12",
+    )
+    group.add_argument(
         "--lag",
         metavar="TIME",
-        type=_lag,
+        type=_length,
         default="auto",
-        help="start follow-up this long after entry (auto: the step of a rounded entry, else 0)",
+        help="start follow-up this long after entry (auto: what the resolution calls for)",
+    )
+    group.add_argument(
+        "--lag-only-after",
+        metavar="TIME",
+        type=_time,
+        help="lag only those who enter after this time, such as 0",
     )
 
 
 def _add_output(group: argparse._ArgumentGroup) -> None:
-    group.add_argument(
-        "--time-unit", metavar="UNIT", help="what the times count, such as days, for the summary"
-    )
+    group.add_argument("--notes", action="store_true", help="print all notes under the summary")
     group.add_argument("--json", action="store_true", help="print JSON instead of the summary")
     group.add_argument(
         "--report", metavar="PATH", help="also write an HTML page with plots, tables and methods"
@@ -176,13 +227,50 @@ def _level(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number between 0 and 1, such as 0.05")
 
 
-def _lag(text: str) -> float | str:
+def _time(text: str) -> float:
+    """A number, or a fraction such as 1/12."""
+    numerator, slash, denominator = text.partition("/")
     try:
-        if text == "auto" or 0 <= float(text) < math.inf:
-            return text if text == "auto" else float(text)
-    except ValueError:
-        pass
+        time = float(numerator) / float(denominator if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        time = math.nan
+    if not math.isfinite(time):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+    return time
+
+
+def _length(text: str) -> float | str:
+    if text == "auto":
+        return text
+    with suppress(argparse.ArgumentTypeError):
+        if _time(text) >= 0:
+            return _time(text)
     raise argparse.ArgumentTypeError(f"{text!r} is not auto, or a number of at least 0")
+
+
+def _resolution(text: str) -> float | str | dict[str, float | str]:
+    """Braces, quotes and colons are allowed, so that a value from the JSON can be pasted."""
+    plain = re.sub(r"""[{}"']""", "", text).replace("follow-up", "follow_up").replace(":", "=")
+    parts = [[word.strip() for word in part.split("=")] for part in plain.split(",")]
+    with suppress(argparse.ArgumentTypeError):
+        if parts == [["follow_up"]]:
+            return {"entry": "auto", "follow_up": "auto"}
+        if len(parts) == len(parts[0]) == 1:
+            return _length(parts[0][0])
+        names = sorted(part[0] for part in parts)
+        if names in (["entry", "exit"], ["entry", "follow_up"]) and set(map(len, parts)) == {2}:
+            return {name: _length(step) for name, step in parts}
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is not auto, a step of 0 (exact) or more for both times, or a step for each, "
+        "as in entry=1,exit=0 or entry=1,follow_up=0"
+    )
+
+
+def _unit(word: str) -> str:
+    unit = known_unit(word)
+    if unit is None:
+        raise argparse.ArgumentTypeError(f"{word!r} is not one of {', '.join(DAYS_IN)}")
+    return unit
 
 
 def _encoding(name: str) -> str:
@@ -196,37 +284,61 @@ def _encoding(name: str) -> str:
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = build_parser()
     options = parser.parse_args(argv)
+    given = [name for name, value in vars(options).items() if value != parser.get_default(name)]
     if options.example is not None:
-        given = [field.name for field in fields(Request) if getattr(options, field.name)]
-        given += ["time_unit"] * (options.time_unit not in (None, "months"))
-        if options.file is not None or given:
-            extra = "--" + given[0].replace("_", "-") if given else "a file"
-            parser.error(f"--example brings its own data, so leave out {extra}")
-        return options
-    if options.file is None:
-        parser.error("name a data file, before the flags, or try --example channing")
-    if options.exit is None or (options.entry is None and options.cutoff is None):
-        parser.error("name the columns with the entry and exit times, with --entry and --exit")
-    if options.event_value and options.event is None:
-        parser.error("--event-value needs --event, the column that holds the value")
-    if options.weights is not None and options.sampling_weights is not None:
-        parser.error("give --weights or --sampling-weights, not both")
-    for name in _NOT_WITH_CUTOFF if options.cutoff is not None else ():
-        if getattr(options, name) != parser.get_default(name):
-            parser.error(f"the test for --cutoff cannot allow for --{name.replace('_', '-')}")
-    request = to_request(options)
-    if not all(name.strip() for name in request.columns):
-        parser.error("a column name is empty")
-    for name in request.categorical:
-        if name not in (*request.covariates, *request.groupings, *request.identifiers):
-            parser.error(
-                f"--categorical names {name!r}, but --covariates, --strata and --by do not"
-            )
+        faults = _faults_with_example(options, given)
+    else:
+        faults = _faults_with_file(to_request(options), given)
+    for fault in faults:
+        parser.error(fault)
     return options
+
+
+def _faults_with_example(options: argparse.Namespace, given: list[str]) -> Iterator[str]:
+    if options.file is not None:
+        yield "--example brings its own data, so leave out a file"
+    allowed = ["resolution", "lag"]
+    if options.time_unit == "months":
+        allowed.append("time_unit")
+    for field in fields(Request):
+        if field.name in given and field.name not in allowed:
+            yield f"--example brings its own data, so leave out {_flag(field.name)}"
+
+
+def _faults_with_file(request: Request, given: list[str]) -> Iterator[str]:
+    if "file" not in given:
+        yield "name a data file, before the flags, or try --example channing"
+    if not {"exit", "follow_up"} & {*given} or not {"entry", "cutoff"} & {*given}:
+        yield (
+            "name the columns with the entry and exit times, with --entry and --exit, or with "
+            "--entry and --follow-up"
+        )
+    for one, other in _ONE_OR_THE_OTHER:
+        if one in given and other in given:
+            yield f"give {_flag(one)} or {_flag(other)}, not both"
+    for name, needed in _NEEDS.items():
+        if name in given and needed not in given:
+            yield f"{_flag(name)} needs {_flag(needed)}"
+    for name in _NOT_WITH_CUTOFF:
+        if name in given and "cutoff" in given:
+            yield f"the test for --cutoff cannot allow for {_flag(name)}"
+    if not all(name.strip() for name in request.columns):
+        yield "a column name is empty"
+    if request.formula is not None and not request.formula.strip():
+        yield "--formula is empty"
+    if columns_of((request.formula or "").rpartition("~")[0]):
+        yield "--formula takes a right-hand side alone, such as 'sex + bmi'"
+    for name in request.categorical:
+        if name not in (*request.own_covariates, *request.groupings, *request.identifiers):
+            yield f"--categorical names {name!r}, but --covariates, --strata and --by do not"
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def to_request(options: argparse.Namespace) -> Request:
     given = {field.name: getattr(options, field.name) for field in fields(Request)}
-    for name in ("covariates", "strata", "event_value", "categorical"):
+    for name in ("covariates", "strata", "event_value", "censored_value", "categorical"):
         given[name] = tuple(given[name] or ())
     return Request(**given)

@@ -1,6 +1,7 @@
 """The Channing House analysis: the paper's two tables, then the diagnostic for each sex."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -16,9 +17,7 @@ from .request import Request
 _COLUMN_OF_SEX = {"Male": "men", "Female": "women"}
 
 
-def analyse_channing_house(
-    alpha: float, tied_censoring: str, notes: list[str], lag: float | str
-) -> Analysis:
+def analyse_channing_house(options: dict[str, Any], resolution: Any, notes: list[str]) -> Analysis:
     residents = load_channing_house()
     # The tables follow the paper's rule for ties, unlike the diagnostic.
     with silenced():
@@ -43,8 +42,8 @@ def analyse_channing_house(
         ],
     )
     request = Request(entry="entry", exit="exit", event="event", by="sex")
-    cohort = Cohort("Channing House", residents, request)
-    analysis = analyse(cohort, alpha, tied_censoring, notes, lag=lag, time_unit="months")
+    cohort = Cohort("Channing House", residents, request, time_unit="months", resolution=resolution)
+    analysis = analyse(cohort, options, notes)
     afterword = _why_the_men_differ(tables["paper_event_tests"].loc[("Male", "sign", "sign"), "p"])
     return replace(analysis, preface=preface, preface_tables=tables, afterword=afterword)
 

@@ -1,6 +1,8 @@
 """The library's options as flags, for `_spelling.spelled_by`."""
 
+import math
 import shlex
+from fractions import Fraction
 from typing import Any
 
 from .._spelling import keyword
@@ -26,26 +28,35 @@ _FLAG_OF_OPTION = {
     "lag_only_after": "--lag-only-after",
     "time_unit": "--time-unit",
 }
+_TIMES = ("resolution", "lag", "lag_only_after")
+_LARGEST_DENOMINATOR = 52
 
 
 def as_flag(name: str, value: Any = None) -> str:
     """Words to paste into a POSIX shell. An option that has no flag stays a keyword."""
     if name == "on_invalid" and value in (None, "drop"):
         return "--drop-invalid"
+    if name == "notes":
+        return "--notes"
     if name not in _FLAG_OF_OPTION:
         return keyword(name, value)
     flag = _FLAG_OF_OPTION[name]
     if value is None:
         return flag
-    words = [as_word(item) for item in (value if isinstance(value, list | tuple) else [value])]
+    spell = as_time if name in _TIMES else str
+    words = [spell(item) for item in (value if isinstance(value, list | tuple) else [value])]
     if any(word.startswith("-") for word in words):
         # After a space, such a value would be taken for another flag.
         return " ".join(f"{flag}={shlex.quote(word)}" for word in words)
     return shlex.join([flag, *words])
 
 
-def as_word(value: Any) -> str:
-    """A value as it is typed after its flag, such as entry=1,exit=0."""
+def as_time(value: Any) -> str:
+    """A time or a resolution as it is typed, such as 7/12 or entry=1,exit=0."""
     if isinstance(value, dict):
-        return ",".join(f"{part}={as_word(step)}" for part, step in value.items())
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+        return ",".join(f"{part}={as_time(step)}" for part, step in value.items())
+    if not isinstance(value, float) or not math.isfinite(value):
+        return str(value)
+    decimal, fraction = f"{value:.12g}", Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+    is_recurring = float(decimal) != fraction.numerator / fraction.denominator
+    return str(fraction) if is_recurring and math.isclose(fraction, value) else decimal

@@ -40,13 +40,13 @@ def check_covariate_columns(widths: dict[str, int]) -> None:
     if total <= MAX_COVARIATE_COLUMNS:
         return
     widest = max(widths, key=widths.__getitem__)
-    mend = (
+    remedy = (
         f"{widest!r} alone has {widths[widest] + 1:,} categories: move it to --strata."
         if widths[widest] > 1
         else "Name fewer in --covariates."
     )
     raise InvalidDataError(
-        f"The covariates take {total:,} columns, and the limit is {MAX_COVARIATE_COLUMNS}. {mend}"
+        f"The covariates take {total:,} columns, and the limit is {MAX_COVARIATE_COLUMNS}. {remedy}"
     )
 
 

@@ -14,7 +14,8 @@ from .arguments import UsageError, parse_arguments, to_request
 from .flags import as_flag
 from .output import terminal
 from .output.files import check_destination, write_whole
-from .wording import with_flags
+
+_SETTINGS = ("alpha", "tied_censoring", "lag", "lag_only_after")
 
 
 class Status(IntEnum):
@@ -31,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with spelled_by(as_flag):
             return int(_run(options))
     except (UsageError, QiSklearnError) as error:
-        terminal.tell("error", with_flags(str(error)))
+        terminal.tell("error", str(error))
         return int(Status.BAD_INPUT)
     except MemoryError:
         terminal.tell("error", "There is not enough memory. Use fewer rows or covariates.")
@@ -49,7 +50,7 @@ def _run(options: argparse.Namespace) -> Status:
     if options.report is not None:
         check_destination(options.report, options.file)
 
-    times = {"lag": options.lag, "time_unit": options.time_unit}
+    settings = {name: getattr(options, name) for name in _SETTINGS}
     # The imports are late so that --help, and a mistake in the flags or the file, need not wait.
     with _telling_notes() as notes:
         if options.example is None:
@@ -58,13 +59,11 @@ def _run(options: argparse.Namespace) -> Status:
             cohort = read_cohort(options.file, to_request(options), notes)
             from .analysis import analyse
 
-            analysis = analyse(cohort, options.alpha, options.tied_censoring, notes, **times)
+            analysis = analyse(cohort, settings, notes)
         else:
             from .example import analyse_channing_house
 
-            analysis = analyse_channing_house(
-                options.alpha, options.tied_censoring, notes, options.lag
-            )
+            analysis = analyse_channing_house(settings, options.resolution, notes)
 
     from .output.as_json import to_json
     from .output.as_text import to_text
@@ -74,7 +73,8 @@ def _run(options: argparse.Namespace) -> Status:
 
         with _telling_notes():
             write_whole(options.report, to_report(analysis))
-    terminal.write(to_json(analysis) if options.json else to_text(analysis), sys.stdout)
+    text = to_json(analysis) if options.json else to_text(analysis, options.notes)
+    terminal.write(text, sys.stdout)
     is_failure = options.fail_on_dependence and analysis.verdict == "dependent"
     return Status.DEPENDENT if is_failure else Status.RAN
 

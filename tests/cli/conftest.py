@@ -14,6 +14,7 @@ class Reading:
     columns: dict
     rows: list
     notes: str
+    resolution: object
 
 
 @dataclass
@@ -48,8 +49,11 @@ def read(tmp_path):
         if path is not content:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         notes = []
-        frame = read_cohort(str(path), replace(request, **changes), notes).frame
-        return Reading(frame.to_dict("list"), frame.index.tolist(), " ".join(notes))
+        cohort = read_cohort(str(path), replace(request, **changes), notes)
+        frame = cohort.frame
+        return Reading(
+            frame.to_dict("list"), frame.index.tolist(), " ".join(notes), cohort.resolution
+        )
 
     return read
 

@@ -73,6 +73,7 @@ def make_cohort(n_rows=240, entry_effect=0.0):
             "born": born,
             "enrolled": born + days_in,
             "last_seen": born + days_out,
+            "days": days_out - days_in,
             "status": np.where(died, "dead", "alive"),
             "sex": rng.choice(["female", "male"], n_rows),
             "bmi": rng.normal(26, 4, n_rows).round(1),

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from benchmarks import recorded_designs, study_designs
-from qi_sklearn import DoubleTruncationTest
+from qi_sklearn import DoubleTruncationCurve, DoubleTruncationTest
 from qi_sklearn.datasets import make_left_truncated
 from tests.cli.samples import AGE_FLAGS
 from tests.designs import diagnosed, drawn
@@ -43,7 +43,7 @@ def test_lag_and_time_unit(run, save):
     frame = drawn(recorded_designs.rounded_entry, 1000).drop(columns="x")
     path = save(frame)
     text = " ".join(run(path, *FLAGS, "--time-unit", "years").out.split())
-    assert all(words in text for words in ("steps of 1 year", "--lag 0", "SurvivalCurve(lag=1)"))
+    assert "follow-up starts 1 year after entry" in text
     document = run(path, *FLAGS, "--lag", "1.5", "--time-unit", "years", "--json").json
     assert document["p_value"] == pytest.approx(diagnosed(frame, {"lag": 1.5}).p_value_)
     assert (document["groups"][0]["lag"], document["time_unit"]) == (1.5, "years")
@@ -75,8 +75,22 @@ def test_cutoff_runs_the_test_of_double_truncation(run, save, tmp_path, entry):
     assert document["p_value"] == pytest.approx(test.p_value_)
     assert document["verdict"] == ("dependent" if test.p_value_ < 0.05 else "consistent")
     assert document["tables"]["double_truncation"][0]["df"] == test.degrees_of_freedom_
-    assert "Martin-Betensky" in run(*flags, "--report", tmp_path / "report.html").out
-    assert "Martin-Betensky" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    curve = DoubleTruncationCurve(0).fit(frame, "exit", cutoff_col="cutoff", entry_col=entry)
+    steps = pd.DataFrame(document["tables"]["double_truncation_curve"]).set_index("time")
+    pd.testing.assert_frame_equal(steps[["cumulative_density"]], curve.cumulative_density_)
+    text = run(*flags, "--report", tmp_path / "report.html").out
+    for shown in (text, (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert shown.index("Martin-Betensky") < shown.index("median time")
+
+
+def test_a_curve_that_does_not_exist_leaves_the_test(run, save):
+    frame = make_left_truncated("double-truncation", random_state=0)[["entry", "exit", "cutoff"]]
+    path = save(pd.concat([frame, frame + 1000]))
+    flags = [path, "--entry", "entry", "--exit", "exit", "--cutoff", "cutoff"]
+    document = run(*flags, "--json").json
+    assert document["p_value"] is not None
+    assert document["tables"]["double_truncation_curve"] == []
+    assert "is not estimated" in run(*flags).out
 
 
 def test_cutoff_by_group_and_with_censoring(run, save):

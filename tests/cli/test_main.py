@@ -8,6 +8,8 @@ import pytest
 
 import qi_sklearn
 from qi_sklearn import QuasiIndependenceDiagnostic
+from qi_sklearn._cli.flags import as_flag
+from qi_sklearn._spelling import spelled_by
 from tests.cli.samples import AGE_FLAGS, make_cohort
 from tests.reference import DATA
 
@@ -22,7 +24,8 @@ def fit(frame, *others, strata=None, weights_col=None, **settings):
 
 def test_prints_the_summary_for_the_named_covariates_alone(run, save, cohort):
     result = run(save(cohort), *AGE_FLAGS, "--covariates", "sex", "bmi", "--strata", "site")
-    expected = fit(cohort, "sex", "bmi", "site", strata=["site"])._describe().to_text()
+    with spelled_by(as_flag):
+        expected = fit(cohort, "sex", "bmi", "site", strata=["site"])._page().to_text()
     assert (result.status, result.out, result.err) == (0, expected + "\n", "")
 
 
@@ -118,7 +121,7 @@ def test_group_without_weight_is_not_tested(run, save, cohort):
 
 
 def test_advice_names_flags_rather_than_keywords(run, save, cohort):
-    assert "Check that --entry is" in run(save(cohort.assign(age_in=40)), *AGE_FLAGS).error
+    assert "Check that --entry " in run(save(cohort.assign(age_in=40)), *AGE_FLAGS).error
 
 
 def test_bad_row_in_a_group_of_its_own_is_still_refused(run, save, cohort):
@@ -154,6 +157,11 @@ def test_example_shows_the_tables_of_the_paper_and_both_sexes(run):
         ("a.csv --entry a --exit b --cov c", "unrecognized arguments: --cov"),
         ("a.csv --entry a --exit b --by c --by d", "--by takes one column"),
         ("a.csv --entry a --exit b --event-value 1", "needs --event"),
+        ("a.csv --entry a --exit b --censored-value 1", "--censored-value needs --event"),
+        ("a.csv --entry a --exit b --follow-up c", "--exit or --follow-up, not both"),
+        ("a.csv --entry a --exit b --follow-up-unit days", "needs --follow-up"),
+        ("a.csv --entry a --follow-up b --follow-up-unit moons", "not one of years"),
+        ("a.csv --entry a --exit b --event c --event-date d", "--event or --event-date, not"),
         ("a.csv --entry a --exit b --categorical c", "--categorical names 'c'"),
         ("a.csv --entry a --exit b --alpha 5", "between 0 and 1"),
         ("a.csv --entry a --exit b --alpha nan", "between 0 and 1"),
@@ -188,6 +196,13 @@ def test_names_survive_an_ascii_terminal(run, save, cohort, monkeypatch):
     monkeypatch.setattr(sys, "stdout", terminal)
     assert run(save(cohort.assign(city="Malmö")), *AGE_FLAGS, "--by", "city").status == 0
     assert rb"Malm\xf6" in terminal.buffer.getvalue()
+
+
+def test_no_standard_error_is_no_error(run, save, cohort, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    assert "Verdict" in run(save(cohort), *AGE_FLAGS[:4]).out
+    refusal = run("absent.csv", *AGE_FLAGS)
+    assert (refusal.status, refusal.out) == (2, "")
 
 
 def test_closed_pipe_is_no_error(run, save, cohort, monkeypatch):

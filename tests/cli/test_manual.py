@@ -61,7 +61,10 @@ def test_json_has_the_documented_keys(run, save, cohort, grouping):
     assert set(document) == set(top)
     assert set(document["columns"]) == names_in(top["columns"])
     assert set(document["groups"][0]) == names_in(top["groups"]) - {"--by", "null"}
-    assert {name: set(rows[0]) for name, rows in document["tables"].items()} == {
+    cohort["died"] *= 1 + cohort["id"] % 2
+    causes = run(save(cohort), *AGE_FLAGS, "--event-value", "1", "--censored-value", "0", "--json")
+    found = {name: rows or causes.json["tables"][name] for name, rows in document["tables"].items()}
+    assert {name: set(rows[0]) for name, rows in found.items()} == {
         name: names_in(keys) | {"group"} for name, keys in tables.items()
     }
 

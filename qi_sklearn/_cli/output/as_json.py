@@ -25,6 +25,9 @@ _ROLES = (
     "cluster",
     "sampling_weights",
     "cutoff",
+    "follow_up",
+    "event_date",
+    "formula",
 )
 
 
@@ -52,6 +55,8 @@ def to_json(analysis: Analysis) -> str:
         "notes": analysis.notes,
         "groups": list(map(_summarise, groups, analysis.adjusted_p_values)),
         "tables": tables,
+        "lag_only_after": analysis.settings["lag_only_after"],
+        "event_of_interest": analysis.settings["event_of_interest"],
     }
     return json.dumps(document, indent=2, allow_nan=False, default=_plain)
 
@@ -68,6 +73,9 @@ def _summarise(group: Group, adjusted_p_value: float) -> dict[str, Any]:
         "n_events": group.n_events,
         "n_dropped": group.n_dropped,
         "notes": group.notes,
+        "resolution": _plain(getattr(group.diagnostic, "resolution_", None)),
+        "question": group.question or None,
+        "birth_year_p": _plain(group.birth_year_p),
     }
 
 
@@ -81,6 +89,8 @@ def _plain(value: Any) -> Any:
     """The value as JSON can hold it, which has no NaN or infinity."""
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, dict):
+        return {key: _plain(part) for key, part in value.items()}
     if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return value if isinstance(value, bool | int | float) else str(value)

@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 
 from ..._version import __version__
 from ..analysis import Analysis
+from ..flags import as_time
 from ..group import Group
 from ..reading.text import list_values
-from ..reading.values.times import DAYS_IN_A_YEAR
-from .report_tables import finding_tables, further_tables
+from ..request import DAYS_IN
+from .report_tables import finding_tables, further_tables, numbers_at_risk
 
 _FIGURE_INCHES = (5, 3.7)
 _DOTS_PER_INCH = 160
@@ -33,28 +34,33 @@ def to_report(analysis: Analysis) -> str:
         overview=overview and overview.to_html(),
         closing=preface and preface.to_html(),
         has_cutoff=analysis.cohort.request.cutoff is not None,
-        sections=[
-            _describe_group(group, analysis.heading(group), analysis.settings["alpha"])
-            for group in analysis.groups
-        ],
+        sections=[_describe_group(group, analysis) for group in analysis.groups],
         settings=_list_settings(analysis),
         notes=analysis.notes,
     )
 
 
-def _describe_group(group: Group, heading: str | None, alpha: float) -> dict[str, Any]:
-    check = group.diagnostic
-    draws = [] if check is None else check._panel()
-    return {
-        "heading": heading,
+def _describe_group(group: Group, analysis: Analysis) -> dict[str, Any]:
+    section: dict[str, Any] = {
+        "heading": analysis.heading(group),
         "verdict": group.verdict,
-        "summary": group.page.to_html(),
-        "leading_pictures": list(filter(None, map(_draw, draws[:2]))),
-        "tables": [] if check is None else finding_tables(group.tables, alpha),
-        "further_pictures": list(filter(None, map(_draw, draws[2:]))),
-        "further_tables": [] if check is None else further_tables(group.tables),
-        "methods": None if check is None else check._methods_paragraph(),
+        "summary": group.with_notes.to_html(),
+        "methods": None,
+        **dict.fromkeys(("leading_pictures", "tables", "further_pictures", "further_tables"), ()),
     }
+    check = group.diagnostic
+    if check is not None:
+        pictures = [_draw(plot) for plot in check._panel()]
+        at_risk = numbers_at_risk(group.rows, analysis.cohort.request, analysis.cohort.time_unit)
+        section["leading_pictures"], section["further_pictures"] = pictures[:2], pictures[2:]
+        section["tables"] = [at_risk, *finding_tables(group.tables, analysis.settings["alpha"])]
+        section["further_tables"] = further_tables(group.tables)
+        section["methods"] = check.methods_paragraph()
+    if group.curve_page is not None:
+        section["tables"] = [group.curve_page.to_html()]
+    if group.curve is not None:
+        section["further_pictures"] = [_draw(group.curve.plot)]
+    return section
 
 
 def _draw(plot: Callable[..., Any]) -> dict[str, str]:
@@ -73,16 +79,21 @@ def _list_settings(analysis: Analysis) -> dict[str, str]:
     event, origin = request.event, request.origin
     if request.event_value:
         event = f"{event} is {list_values(request.event_value, most=50)}"
-    if analysis.cohort.is_in_years:
-        origin = f"{origin} (times are in years of {DAYS_IN_A_YEAR} days)"
+    if analysis.cohort.is_from_dates:
+        origin = f"{origin} (times are in years of {DAYS_IN['years']} days)"
     settings = {
         "Time origin": origin,
         "Entry": request.entry,
         "Exit": request.exit,
+        "Follow-up": request.follow_up,
+        "Unit of follow-up": request.follow_up_unit,
         "Cutoff": request.cutoff,
         "Time unit": analysis.settings["time_unit"],
         "Event": event,
-        "Covariates": ", ".join(request.covariates) or "none",
+        "Date of the event": request.event_date,
+        "Censored": list_values(request.censored_value, most=50),
+        "Covariates": ", ".join(request.adjusted_for) or "none",
+        "Formula": request.formula,
         "Strata": ", ".join(request.strata),
         "Groups": request.by,
         "Weights": request.weights,
@@ -91,9 +102,13 @@ def _list_settings(analysis: Analysis) -> dict[str, str]:
         "Clusters": request.cluster,
         "Significance level": f"{analysis.settings['alpha']:g}",
     }
+    if analysis.settings["lag_only_after"] is not None:
+        settings["Lag only for entry after"] = as_time(analysis.settings["lag_only_after"])
     if request.cutoff is None:
+        resolutions = (as_time(g.diagnostic.resolution_) for g in analysis.groups if g.is_tested)
         settings |= {
             "Tied censoring": analysis.settings["tied_censoring"],
-            "Lag": str(analysis.settings["lag"]),
+            "Resolution": "; ".join(dict.fromkeys(resolutions)),
+            "Lag": as_time(analysis.settings["lag"]),
         }
     return {name: value for name, value in settings.items() if value}

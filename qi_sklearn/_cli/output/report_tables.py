@@ -4,42 +4,69 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import MaxNLocator
 
 from ..._diagnostic.impact import RATIO_COLUMNS
-from ..._diagnostic.model_advice import is_basis_column, plain_name
-from ..._diagnostic.wording import MAX_COVARIATES_SHOWN, hazard_ratio_table
+from ..._diagnostic.model_advice import plain_name
 from ..._display.page import Notes, Page
 from ..._display.tables import format_level
 from ..._display.times import format_ratios, format_time, with_limits
-from ..wording import with_flags
+from ..flags import as_time
+from ..group import frequencies, usable_rows
+from ..request import Request
 
 _CURVE_POINTS = 5
+_MOST_TIMES = 10
+_ABOUT_RISK_SETS = (
+    "Subjects who had entered and not yet left, before any lag or rounding. With delayed entry "
+    "the number can rise."
+)
 _ABOUT_KERNELS = (
     "These tests of Choi, Tsai and Paik ignore the covariates, and do not decide the verdict. Each "
     "compares pairs of subjects: g compares their entry times, and h their times of event or, for "
     "the censoring target, of censoring. Assumption 3B is that censoring is unrelated to entry."
 )
-_HEADINGS = {"test_statistic": "chi-square", "weight": "share of the level"}
+_HEADINGS = {
+    "test_statistic": "chi-square",
+    "weight": "share of the level",
+    "n_events": "events",
+    "p_holm": "p (Holm)",
+}
+
+
+def numbers_at_risk(rows: pd.DataFrame, request: Request, unit: str | None) -> str:
+    """At round times, by the times as recorded. At the first entry, those who enter then count."""
+    rows = usable_rows(rows, request)
+    counts = frequencies(rows, request).to_numpy()
+    entry, exit = rows[request.entry].to_numpy(), rows[request.exit_name].to_numpy()
+    first, last = entry.min(), exit.max()
+    ticks = MaxNLocator(_MOST_TIMES, steps=[1, 2, 5, 10]).tick_values(first, last)
+    at_risk = {}
+    for time in ticks[(first <= ticks) & (ticks <= last)]:
+        has_entered = entry == first if time == first else entry < time
+        at_risk[f"{time:.10g}"] = int(counts[has_entered & (time <= exit)].sum())
+    table = pd.Series(at_risk, name="at risk").rename_axis(unit or "time").to_frame()
+    return Page("Numbers at risk", [table, _ABOUT_RISK_SETS]).to_html()
 
 
 def finding_tables(tables: dict[str, pd.DataFrame], alpha: float) -> list[str]:
-    curve, bands, impact = (tables[k] for k in ("hazard_by_entry", "hazard_by_follow_up", "impact"))
+    curve, bands = tables["hazard_by_entry"], tables["hazard_by_follow_up"]
     points = np.linspace(0, len(curve) - 1, min(len(curve), _CURVE_POINTS)).astype(int)
     curve = curve.iloc[np.unique(points)]
     spans = [f"{format_time(start)} to {format_time(end)}" for start, end in bands["until"].items()]
-    is_cut = sum(not is_basis_column(name) for name in impact.index) > MAX_COVARIATES_SHOWN
     checks = tables["model_checks"].rename(index=plain_name, level="covariate")
     return _pages(
         {
+            "Readings of the data": [_readings(tables["readings"])],
+            "Tests by cause": [tables["by_cause"].rename(columns=_HEADINGS)],
             "Hazard by entry time, against the median entrant": [
                 _ratios(curve, pd.Index(map(format_time, curve.index), name="entry"), alpha)
             ],
             "Hazard by time since entry, against the last period": [
                 _ratios(bands, pd.Index(spans, name="time since entry"), alpha)
             ],
-            "All hazard ratios": [hazard_ratio_table(impact if is_cut else impact[:0], alpha)],
             "Checks of the covariates": [
-                checks[["p"]].assign(mend=[with_flags(m) or "none needed" for m in checks["mend"]])
+                checks[["p"]].assign(remedy=[m or "none needed" for m in checks["mend"]])
             ],
         }
     )
@@ -64,6 +91,19 @@ def further_tables(tables: dict[str, pd.DataFrame]) -> list[str]:
             ],
         }
     )
+
+
+def _readings(readings: pd.DataFrame) -> pd.DataFrame:
+    """No rows, if there is only one reading."""
+    shown = pd.DataFrame(
+        {
+            "resolution": readings["resolution"].map(as_time),
+            "events": readings["n_events"],
+            "p": readings["p"],
+            "decides": readings["decides"],
+        }
+    )
+    return shown if len(shown) > 1 else shown[:0]
 
 
 def _ratios(table: pd.DataFrame, labels: pd.Index, alpha: float) -> pd.DataFrame:

@@ -1,7 +1,9 @@
 """Deciding what kind of value each column holds, and converting it."""
 
 import re
+import shlex
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
@@ -15,17 +17,31 @@ from .table import Labels, Table
 from .text import as_text, list_values
 from .values.column import Column
 from .values.dates import is_date, is_year, parse_dates
-from .values.events import parse_events
+from .values.events import Outcomes, parse_events
 from .values.labels import parse_identifiers, parse_labels
 from .values.numbers import is_number, parse_numbers
 
 _SAMPLE_VALUES = 1000
 _MOST_CATEGORIES_WITH_DIGITS = 20
+_FIRST_INEXACT = 2.0**53
 
 
-def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[str, Any], bool]:
-    """Each column's values, and whether the times are dates (given as day counts)."""
-    cells = _durations_in_days(table.cells, request, notes)
+@dataclass(frozen=True)
+class Values:
+    """In the column of --event-date, an empty cell is infinite, and an unreadable one is NaN."""
+
+    columns: dict[str, Any]
+    has_dates: bool  # given as day counts
+    durations: list[str]  # given in days
+    outcomes: Outcomes
+
+
+def interpret(table: Table, request: Request, notes: list[str]) -> Values:
+    durations = _find_durations(table.cells, request, notes)
+    cells = table.cells
+    if durations:
+        cells = cells.assign(**{name: _in_days(cells[name]) for name in durations})
+    _note_rounded_labels(cells, request, notes)
     values: dict[str, Any] = {
         name: _widen(cells[name])
         for name in request.quantities
@@ -44,13 +60,17 @@ def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[st
     dates = _find_dates(cells, columns, request)
     columns = {name: c for name, c in columns.items() if not dates or name not in request.times}
     for column, days in zip(dates, parse_dates(dates, request.date_order, notes), strict=True):
-        mend = "Write them as 2024-01-31"
-        column.reject(np.isnan(days), "values that are no dates", mend, request.drop_invalid, notes)
+        remedy = "Write them as 2024-01-31"
+        column.reject(
+            np.isnan(days), "values that are no dates", remedy, request.drop_invalid, notes
+        )
         values[column.name] = column.spread(days)
 
+    outcomes = Outcomes()
     if request.event is not None:
-        labels = table.value_labels.get(request.event, {})
-        values[request.event] = parse_events(columns.pop(request.event), labels, request, notes)
+        column, labels = columns.pop(request.event), table.value_labels.get(request.event, {})
+        _refuse_event_times(column, request)
+        values[request.event], outcomes = parse_events(column, labels, request, notes)
 
     for name, column in list(columns.items()):
         labels = table.value_labels.get(name, {})
@@ -62,10 +82,37 @@ def interpret(table: Table, request: Request, notes: list[str]) -> tuple[dict[st
             notes.append(f"Column {name!r} is read as numbers, including the codes {codes}.")
 
     values |= _read_numbers(list(columns.values()), table, request, notes)
-    return values, bool(dates)
+    if request.event_date is not None:
+        is_empty = Column.from_series(cells[request.event_date]).codes < 0
+        values[request.event_date] = np.where(is_empty, np.inf, values[request.event_date])
+    return Values(values, bool(dates), durations, outcomes)
 
 
-def _durations_in_days(cells: pd.DataFrame, request: Request, notes: list[str]) -> pd.DataFrame:
+def _refuse_event_times(column: Column, request: Request) -> None:
+    if request.event_value or request.censored_value:
+        return
+    has_gaps = bool((column.codes < 0).any())
+    has_times = len(column.values) > _MOST_CATEGORIES_WITH_DIGITS and _share(column, is_number) == 1
+    if _holds_dates(column) or (has_gaps and has_times):
+        raise InvalidDataError(
+            f"Column {column.name!r} holds dates or times, such as {list_values(column.values[:1])}"
+            f". If it is empty for those without the event, pass "
+            f"{shlex.join(['--event-date', column.name])} in place of --event."
+        )
+
+
+def _note_rounded_labels(cells: pd.DataFrame, request: Request, notes: list[str]) -> None:
+    """Spreadsheets, SAS, SPSS, Stata and R keep numbers as floats, unless told otherwise."""
+    for name in cells.columns.difference(request.quantities):
+        head = cells[name].iloc[:_SAMPLE_VALUES].tolist()
+        if any(isinstance(cell, float) and _FIRST_INEXACT <= abs(cell) < np.inf for cell in head):
+            notes.append(
+                f"Column {name!r} stores labels of 16 digits or more as numbers, so different "
+                "labels may have become one before the file was saved. Store them as text."
+            )
+
+
+def _find_durations(cells: pd.DataFrame, request: Request, notes: list[str]) -> list[str]:
     head = cells.iloc[:_SAMPLE_VALUES]
     durations = [n for n in cells if head[n].dtype.kind == "m" or timedelta in map(type, head[n])]
     timed = [name for name in request.times if name in durations]
@@ -74,10 +121,9 @@ def _durations_in_days(cells: pd.DataFrame, request: Request, notes: list[str]) 
             f"Column {timed[0]!r} holds durations, unlike the other time columns. "
             "Give all of them in one form."
         )
-    if not durations:
-        return cells
-    notes.append(f"The durations in {list_values(durations)} are read in days.")
-    return cells.assign(**{name: _in_days(cells[name]) for name in durations})
+    if durations:
+        notes.append(f"The durations in {list_values(durations)} are read in days.")
+    return durations
 
 
 def _in_days(cells: pd.Series) -> pd.Series:
@@ -138,7 +184,7 @@ def _find_dates(cells: pd.DataFrame, columns: dict[str, Column], request: Reques
 def _holds_categories(column: Column, labels: Labels, request: Request) -> bool:
     if column.name not in request.quantities:
         return True
-    if column.name not in request.covariates:
+    if column.name not in request.own_covariates:
         return False
     if labels:
         return all(value in labels for value in column.values)
@@ -167,13 +213,13 @@ def _read_numbers(
     values = {}
     for column, numbers in zip(columns, parsed, strict=True):
         is_bad = np.isnan(numbers)
-        mend = "Correct them"
+        remedy = "Correct them"
         if any(is_number(column.values[position]) for position in np.flatnonzero(is_bad)):
-            mend = "Use one decimal mark, the one that --decimal names if it is given"
-        elif column.name in request.covariates:
-            mend = "Correct them, name the column in --categorical if it holds categories"
+            remedy = "Use one decimal mark, the one that --decimal names if it is given"
+        elif column.name in request.own_covariates:
+            remedy = "Correct them, name the column in --categorical if it holds categories"
         elif column.name in request.times and request.origin is not None:
-            mend = "Write dates as 2024-01-31"
-        column.reject(is_bad, "values that are no numbers", mend, request.drop_invalid, notes)
+            remedy = "Write dates as 2024-01-31"
+        column.reject(is_bad, "values that are no numbers", remedy, request.drop_invalid, notes)
         values[column.name] = column.spread(numbers)
     return values

@@ -71,7 +71,7 @@ def choose_sheet(
 def find_layout(rows: Rows, request: Request, notes: list[str]) -> Layout:
     header, _ = find_header(rows, request.columns)
     columns = match_columns(request.columns, rows[header] if rows else [])
-    times = [columns[name] for name in request.times]
+    times = [columns[name] for name in request.times if name != request.event_date]
     _refuse_data_above(rows, header, times)
     body = range(header + 1, len(rows))
     if body and _holds_units(rows[body[0]], times):

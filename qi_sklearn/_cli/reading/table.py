@@ -39,4 +39,4 @@ class Table:
 
 def dates_from_seconds(seconds: NDArray[np.float64], start: str) -> NDArray[np.datetime64]:
     # A placeholder far in the future must not overflow.
-    return np.datetime64(start) + np.round(seconds.clip(-1e12, 1e12) * 1000).astype("m8[ms]")
+    return np.datetime64(start) + np.round(seconds.clip(-4e10, 2.5e11) * 1000).astype("m8[ms]")

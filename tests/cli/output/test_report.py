@@ -1,11 +1,13 @@
 import base64
 import errno
 import os
+import re
 import sys
 from html.parser import HTMLParser
 
 import pytest
 
+from qi_sklearn import SurvivalCurve
 from qi_sklearn._cli.analysis import analyse
 from qi_sklearn._cli.output import report
 from qi_sklearn._cli.reading.cohort import read_cohort
@@ -26,7 +28,7 @@ class Document(HTMLParser):
         self.links += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
-        self.text += data
+        self.text += f" {data}"
 
 
 @pytest.fixture
@@ -38,7 +40,7 @@ def awkward(cohort):
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr(report, "_draw", lambda diagnostic: None)
+    monkeypatch.setattr(report, "_draw", lambda plot: {"title": "", "png": ""})
 
 
 def test_report_is_self_contained_and_names_stay_text(run, save, awkward, tmp_path):
@@ -59,13 +61,24 @@ def test_report_is_self_contained_and_names_stay_text(run, save, awkward, tmp_pa
 
 def test_names_stay_text_in_latex(save, awkward):
     request = Request(entry=r"$\nope$ 年", exit="age_out", event="died", by="<i>")
-    analysis = analyse(read_cohort(str(save(awkward)), request, []), 0.05, "auto", [])
-    pages = [analysis.overview(), *(group.page for group in analysis.groups)]
+    analysis = analyse(read_cohort(str(save(awkward)), request, []), {}, [])
+    pages = [analysis.overview(), *(group.summary for group in analysis.groups)]
     latex = "\n".join(page.to_latex() for page in pages)
     assert r"a\_b\%" in latex
     assert r"\textless{}script\textgreater{}" in latex
     assert "a_b" not in latex
     assert r"\nope" not in latex
+
+
+def test_numbers_at_risk_are_those_of_the_curve(run, save, cohort, tmp_path, no_plots):
+    cohort.loc[:9, "age_in"] = 50
+    run(save(cohort), *AGE_FLAGS, "--weights", "site", "--report", tmp_path / "report.html")
+    text = Document(tmp_path / "report.html").text.partition("Numbers at risk")[2]
+    cells = [int(cell) for cell in re.findall(r"\d+", text.partition("Subjects")[0])]
+    times, counts = cells[::2], cells[1::2]
+    curve = SurvivalCurve().fit(cohort, "age_out", "died", entry_col="age_in", weights_col="site")
+    assert times == [50, 55, 60, 65, 70, 75]
+    assert counts == curve.at_risk(times).tolist()
 
 
 def test_report_records_the_notes_and_untested_groups(run, save, cohort, tmp_path, no_plots):

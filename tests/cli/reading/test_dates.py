@@ -58,7 +58,7 @@ def test_day_counts_become_years(read, epoch):
 
 
 def test_clock_times_and_zones_count(read):
-    content = table(["2000-01-01T01:00+01:00", "1 Jan 2000 6:00 PM", "2000/01/02 09:00 -0300"])
+    content = table(["2000-01-01T01:00+01:00", "1 Jan 2000 6:00 PM GMT", "2000/01/02 09:00 -0300"])
     assert read(content, DATES).columns == {
         "enrolled": [0.75 / 365.25],
         "last_seen": [1.5 / 365.25],

@@ -58,11 +58,10 @@ def test_file_that_is_cut_short(read, cohort, kind):
         read(content[: len(content) * 3 // 4], BARE)
 
 
-@pytest.mark.parametrize(("package", "module"), [("rdata", "parser"), ("pyarrow", "parquet")])
-def test_missing_reader_is_named(read, monkeypatch, package, module):
-    content = DATA / "cohort.rds" if package == "rdata" else saved(pd.DataFrame(EXPECTED), module)
-    monkeypatch.setitem(sys.modules, f"{package}.{module}", None)
-    with pytest.raises(InvalidDataError, match=f"pip install {package}$"):
+def test_missing_reader_is_named(read, monkeypatch):
+    content = saved(pd.DataFrame(EXPECTED), "parquet")
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(InvalidDataError, match=r"pip install pyarrow$"):
         read(content)
 
 

@@ -23,7 +23,8 @@ def later(dates, days):
     return dates + pd.Timedelta(days=days)
 
 
-def scattered(dates, most=28):
+def scattered(dates, most=None):
+    most = most or dates.dt.days_in_month
     return dates + pd.to_timedelta(np.random.default_rng(1).integers(0, most, N), "D")
 
 
@@ -65,7 +66,7 @@ FORMS = {
 @pytest.mark.parametrize(("period", "form"), FORMS.values(), ids=FORMS)
 def test_rounded_dates_are_counts_of_periods(read, period, form):
     reading = read(starts(period).apply(form).to_csv(), DATES)
-    assert reading.columns == counted(period)
+    assert (reading.columns, reading.resolution) == (counted(period), period / 12)
     unit = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}[period]
     assert f"counted in whole calendar {unit}s" in reading.notes
 
@@ -76,10 +77,33 @@ def test_stata_periods(read, tmp_path, style, period):
     assert read(tmp_path / "a.dta", DATES).columns == counted(period)
 
 
-@pytest.mark.parametrize("exact", [["born"], ["enrolled"], ["born", "enrolled"]])
-def test_rounded_exits_set_the_period_for_all(read, exact):
-    dates = later(starts(), 14).assign(**starts()[exact].apply(scattered))
+def test_rounded_entry_and_exit_are_counted_from_an_exact_origin_too(read):
+    dates = later(starts(), 14).assign(born=scattered(starts()["born"]))
     assert read(dates.to_csv(), DATES).columns == counted(1)
+
+
+def test_exits_alone_by_the_month_are_a_resolution(read):
+    dates = starts().apply(scattered).assign(last_seen=later(starts()["last_seen"], 14))
+    reading = read(dates.to_csv(), DATES)
+    assert reading.columns == {n: years(dates["born"], dates[n]) for n in reading.columns}
+    assert reading.resolution == {"entry": 0, "exit": 1 / 12}
+
+
+@pytest.mark.parametrize(("period", "days"), [(1, 10), (12, 365)])
+def test_heaps_of_exits_that_a_lag_would_leave_set_the_period_for_all(read, period, days):
+    dates = starts(period).assign(enrolled=scattered(starts(period)["enrolled"], days))
+    reading = read(dates.to_csv(), DATES)
+    assert (reading.columns, reading.resolution) == (counted(period), period / 12)
+    exact = read(dates.to_csv(), DATES, resolution=0)
+    assert exact.columns["enrolled"] == years(dates["born"], dates["enrolled"])
+
+
+def test_exit_rounded_to_before_entry_has_no_time_at_risk(read):
+    dates = starts().apply(scattered).assign(last_seen=starts()["last_seen"])
+    dates.loc[0, ["enrolled", "last_seen"]] = pd.to_datetime(["1940-03-20", "1940-03-01"])
+    dates.loc[1, ["enrolled", "last_seen"]] = pd.to_datetime(["1940-03-20", "1940-02-01"])
+    times = read(dates.to_csv(), DATES).columns
+    assert np.sign(np.subtract(times["last_seen"], times["enrolled"])[:2]).tolist() == [0, -1]
 
 
 def test_censoring_dates_may_be_exact(read):
@@ -97,20 +121,22 @@ def test_exact_dates_stay_exact_beside_a_rounded_birth(read, pattern):
     assert "whole" not in reading.notes
 
 
-@pytest.mark.parametrize(("period", "exact"), [(1, []), (12, []), (1, ["born"])])
-def test_rounded_entry_keeps_an_exact_follow_up(read, period, exact):
-    dates = starts(period).assign(**starts(period)[["last_seen", *exact]].apply(scattered))
-    times = read(dates.to_csv(), DATES).columns
-    assert times["enrolled"] == counted(period)["enrolled"]
-    follow_up = np.subtract(times["last_seen"], times["enrolled"])
-    np.testing.assert_allclose(follow_up, years(dates["enrolled"], dates["last_seen"]))
-
-
-def test_entry_alone_on_new_years_day_stays_exact_with_advice(read):
-    dates = starts(12).apply(scattered, most=365).assign(enrolled=starts(12)["enrolled"])
+@pytest.mark.parametrize("exact", [["last_seen"], ["last_seen", "born"]])
+@pytest.mark.parametrize("period", [1, 12])
+def test_entry_alone_rounded_is_a_resolution(read, period, exact):
+    dates = starts(period).assign(**starts(period)[exact].apply(scattered, most=28 * period))
     reading = read(dates.to_csv(), DATES)
-    assert reading.columns["enrolled"] == years(dates["born"], dates["enrolled"])
-    assert "--lag 1 " in reading.notes
+    assert reading.columns == {n: years(dates["born"], dates[n]) for n in reading.columns}
+    assert reading.resolution == {"entry": period / 12, "exit": 0}
+    assert "If they are exact, pass --resolution 0" in reading.notes
+    assert read(dates.to_csv(), DATES, resolution=0).resolution == 0
+
+
+def test_period_longer_than_most_follow_up_is_only_noted(read):
+    dates = starts(12).assign(last_seen=scattered(later(starts(12)["enrolled"], 1), 200))
+    reading = read(dates.to_csv(), DATES)
+    assert reading.resolution == "auto"
+    assert "too short to allow for that" in reading.notes
 
 
 def test_common_dates_of_entry_and_closing_are_no_rounding(read):

@@ -1,9 +1,12 @@
+import lzma
+
+import numpy as np
 import pytest
 
 from qi_sklearn._cli.reading.cohort import read_cohort
 from qi_sklearn._cli.request import Request
 from qi_sklearn.exceptions import InvalidDataError
-from tests.cli.samples import DATA
+from tests.cli.samples import DATA, DATES
 
 RDS, RDA = DATA / "cohort.rds", DATA / "cohort.rda"
 TIMES = Request(entry="entry", exit="exit")
@@ -55,3 +58,38 @@ def test_file_without_a_data_frame(read):
     the_number_one = "A\n2\n262658\n131840\n14\n1\n1\n"
     with pytest.raises(InvalidDataError, match="no data frame"):
         read(the_number_one, TIMES)
+
+
+@pytest.fixture(params=["workspace.rda", "workspace_ascii.rda"])
+def workspace(request):
+    """The data frame comes after a glm fit, a raw vector, compiled code and the like."""
+    return DATA / request.param
+
+
+def test_odd_objects_do_not_hide_the_data_frame(read, workspace):
+    columns = read(workspace, TIMES, covariates=("place",), drop_invalid=True).columns
+    assert (columns["entry"], columns["exit"]) == ([0, 1, 2, 3], [4, 5.5, 6, 7.75])
+    assert columns["place"] == ["Malmö?", np.nan, "a b", "Malmö?"]
+
+
+@pytest.mark.parametrize("name", ["listed", "ranged", "worded"])
+def test_declared_missing_values_are_missing(read, workspace, name):
+    with pytest.raises(InvalidDataError, match=f"'{name}' has no value in rows 2, 4\\."):
+        read(workspace, TIMES, covariates=(name,))
+
+
+@pytest.mark.parametrize("zoned", ["berlin", "auckland"])
+def test_zoned_midnights_keep_their_dates(read, workspace, zoned):
+    plain = read(workspace, DATES, exit="seen").columns["seen"]
+    assert read(workspace, DATES, exit=zoned).columns[zoned] == plain
+
+
+@pytest.mark.parametrize("role", [{"cluster": "long"}, {"strata": ("long",)}])
+def test_long_integers_stay_apart(read, role):
+    labels = read(DATA / "workspace.rda", TIMES, drop_invalid=True, **role).columns["long"]
+    assert list(map(str, labels)) == [str(2**56 + 1), str(2**56 + 2), str(2**56 + 1), "nan"]
+
+
+def test_workspace_that_is_cut_short_is_refused(read, workspace):
+    with pytest.raises(InvalidDataError, match="damaged or cut short"):
+        read(lzma.decompress(workspace.read_bytes())[:-40], TIMES)

@@ -31,6 +31,17 @@ def test_display_format_makes_a_date(read, tmp_path, kind, style):
         read(tmp_path / "a", DATES, origin=None)
 
 
+@pytest.mark.parametrize(
+    ("kind", "style"),
+    [("sav", "TIME8"), ("sav", "DTIME11"), ("xport", "TIME8."), ("xport", "HHMM5.")],
+)
+def test_durations_are_days(read, tmp_path, kind, style):
+    seconds = pd.DataFrame({"a": [43_200.0, 0], "b": [3 * 86_400.0, 21_600]})
+    write = getattr(pyreadstat, f"write_{kind}")
+    write(seconds, tmp_path / "a", variable_format=dict.fromkeys(seconds, style))
+    assert read(tmp_path / "a", BARE).columns == {"a": [0.5, 0], "b": [3, 0.25]}
+
+
 def test_own_sas_format_makes_no_date(read, tmp_path):
     pyreadstat.write_xport(DAYS, tmp_path / "a", variable_format=dict.fromkeys(DAYS, "YEARGRP."))
     assert read(tmp_path / "a", DATES, origin=None).columns["enrolled"] == [14000, 15003]

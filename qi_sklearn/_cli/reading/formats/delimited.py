@@ -198,7 +198,7 @@ def _check_widths(
     widths = records.widths[rows - 1]
     is_short, is_bad = widths < allowed[0], widths > allowed[1]
     amount = "more"
-    mend = (
+    remedy = (
         "Name every column, and put quotation marks around values that hold the "
         f"separator {records.separator!r}."
     )
@@ -206,7 +206,7 @@ def _check_widths(
         # Among runs of spaces, nothing shows which cell is the empty one.
         amount = "fewer or more" if is_bad.any() else "fewer"
         is_bad |= is_short
-        mend = "Write NA in each empty cell, and put quotation marks around values with spaces."
+        remedy = "Write NA in each empty cell, and put quotation marks around values with spaces."
     elif is_short.any():
         notes.append(
             f"There are fewer cells than column names in {list_rows(rows[is_short])}. "
@@ -216,7 +216,7 @@ def _check_widths(
         return cells
     fault = f"There are {amount} cells than column names in {list_rows(rows[is_bad])}"
     if not request.drop_invalid or is_bad.all():
-        raise InvalidDataError(f"{fault}. {mend}")
+        raise InvalidDataError(f"{fault}. {remedy}")
     notes.append(f"{fault}, whose values count as missing.")
     cells = cells.copy()
     cells.loc[is_bad] = np.nan

@@ -44,6 +44,9 @@ _CALENDARS: dict[str, _Calendars] = {
         r"%-?ty.*": ("0000-01", 12, "M"),
     },
 }
+# These show a count of seconds as hours and minutes.
+_SAS_DURATION = r"(TIME(AMPM)?|HHMM|HOUR|MMSS|TOD|(E|B|IS)8601(T[MXZ]|LZ)|NLTIM(E|AP))[\d.]*"
+_DURATIONS = {"sas7bdat": _SAS_DURATION, "xport": _SAS_DURATION, "sav": r"[DM]?TIME[\d.]*"}
 _TRANSPORT_BLOCK_BYTES = 80
 _STATA_8_OR_LATER = re.compile(rb"<stata_dta>|[\x71-\x73]")
 
@@ -97,12 +100,14 @@ def _restore(cells: pd.Series, about: Any, kind: str) -> Any:
     if stored == "string":
         return cells
     numbers = cells.to_numpy(float)
+    style = about.original_variable_types[cells.name] or ""
+    if kind in _DURATIONS and re.fullmatch(_DURATIONS[kind], style, re.IGNORECASE):
+        return pd.to_timedelta(numbers, "s")
     for pattern, (start, step, unit) in _CALENDARS[kind].items():
-        if re.fullmatch(pattern, about.original_variable_types[cells.name] or "", re.IGNORECASE):
+        if re.fullmatch(pattern, style, re.IGNORECASE):
             if unit == "M":
-                return (np.datetime64(start) + (np.floor(numbers) * step).astype("m8[M]")).astype(
-                    "M8[s]"
-                )
+                months = (np.floor(numbers) * step).astype("m8[M]")
+                return (np.datetime64(start) + months).astype("M8[s]")
             return dates_from_seconds(numbers * step, start)
     return numbers.astype(np.float32) if stored == "float" else numbers
 

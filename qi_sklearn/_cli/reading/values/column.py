@@ -47,7 +47,12 @@ class Column:
         return f"{quote(self.values[position])} (column {self.name!r}, row {row})"
 
     def reject(
-        self, is_bad: Sequence[bool] | NDArray, fault: str, mend: str, drop: bool, notes: list[str]
+        self,
+        is_bad: Sequence[bool] | NDArray,
+        fault: str,
+        remedy: str,
+        drop: bool,
+        notes: list[str],
     ) -> None:
         """Refuse the bad values, if any, or note them if their rows are to be dropped."""
         positions = np.flatnonzero(is_bad)
@@ -57,7 +62,9 @@ class Column:
         rows = list_rows(self.rows[self.spread(is_bad, missing=False)])
         finding = f"Column {self.name!r} has {fault} in {rows}: {values}."
         if len(positions) == len(self.values):
-            raise InvalidDataError(f"{finding} {mend}.")
+            raise InvalidDataError(f"{finding} {remedy}.")
         if not drop:
-            raise InvalidDataError(f"{finding} {mend}, or pass --drop-invalid to drop those rows.")
+            raise InvalidDataError(
+                f"{finding} {remedy}, or pass --drop-invalid to drop those rows."
+            )
         notes.append(f"{finding} They count as missing.")

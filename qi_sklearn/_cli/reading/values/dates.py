@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ....exceptions import InvalidDataError
 from .column import Column
+from .zones import without_zones
 
 # Later years are placeholders, such as 9999-12-31 for "still alive".
 _YEARS = range(1000, 2200)
@@ -23,7 +24,7 @@ _YEAR = r"(?P<year>\d{4}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _CLOCK = (
     r"(?P<hour>\d\d?)(?P<past_hour>:\d\d(?::\d\d(?:[.,]\d+)?)?)(?: ?(?P<half>[ap])m)?"
-    r"(?: ?(?:z|utc|gmt|(?P<offset>[-+]\d\d(?::?\d\d)?)))?"
+    r"(?: ?(?:(?P<utc>z|utc|gmt)|(?P<offset>[-+]\d\d(?::?\d\d)?)))?"
 )
 _SPELLINGS = [
     re.compile(rf"{_WEEKDAY}{pattern}(?:(?:[ t:]|, ){_CLOCK})?", re.IGNORECASE)
@@ -88,9 +89,13 @@ def parse_dates(
         _refuse_half_converted(column, parts)
         _settle_partial_dates(column, parts, notes)
     order = order or _find_order(columns, split, notes)
+    moments = {
+        column.name: [_to_moment(*pair, order) for pair in zip(own, parts, strict=True)]
+        for column, own, parts in zip(columns, values, split, strict=True)
+    }
     return [
-        np.array([_to_days(*pair, order) for pair in zip(column_values, parts, strict=True)])
-        for column_values, parts in zip(values, split, strict=True)
+        np.array([np.nan if moment is None else (moment - _EPOCH) / _DAY for moment in own])
+        for own in without_zones(moments, notes).values()
     ]
 
 
@@ -156,11 +161,11 @@ def _find_order(
             order = "dmy" if first > 12 else "mdy" if second > 12 else "either"
             if order not in examples:
                 examples[order] = column.cite(position)
-    mend = "--date-order dmy if the day comes first, or --date-order mdy if the month does"
+    remedy = "--date-order dmy if the day comes first, or --date-order mdy if the month does"
     if "dmy" in examples and "mdy" in examples:
         raise InvalidDataError(
             f"The day comes first in {examples['dmy']}, but the month in {examples['mdy']}. "
-            f"Correct the dates, or pass {mend}."
+            f"Correct the dates, or pass {remedy}."
         )
     for order, unit in (("dmy", "day"), ("mdy", "month")):
         if order in examples:
@@ -169,28 +174,24 @@ def _find_order(
     if examples:
         raise InvalidDataError(
             f"The date {examples['either']} can be read with the day or the month first, "
-            f"and no other date settles it. Pass {mend}."
+            f"and no other date settles it. Pass {remedy}."
         )
     return None
 
 
-def _to_days(value: Any, parts: Parts | None, order: str | None) -> float:
+def _to_moment(value: Any, parts: Parts | None, order: str | None) -> datetime | None:
     if isinstance(value, datetime):
         moment = value
     elif isinstance(value, date):
         moment = datetime(value.year, value.month, value.day)
     elif parts is None:
-        return np.nan
+        return None
     else:
         try:
             moment = _assemble(parts, order)
         except (ValueError, OverflowError):
-            return np.nan
-    if moment.year not in _YEARS:
-        return np.nan
-    if moment.tzinfo is not None:
-        moment = moment.astimezone(UTC).replace(tzinfo=None)
-    return (moment - _EPOCH) / _DAY
+            return None
+    return moment if moment.year in _YEARS else None
 
 
 def _assemble(parts: Parts, order: str | None) -> datetime:
@@ -210,5 +211,6 @@ def _assemble(parts: Parts, order: str | None) -> datetime:
     hour = int(parts["hour"])
     if parts["half"]:
         hour = hour % 12 + (12 if parts["half"].lower() == "p" else 0)
-    clock = f"{hour:02}{parts['past_hour']}{parts['offset'] or ''}"
+    zone = "Z" if parts["utc"] else parts["offset"] or ""
+    clock = f"{hour:02}{parts['past_hour']}{zone}"
     return datetime.fromisoformat(f"{midnight.date()} {clock}")

@@ -1,15 +1,18 @@
 """Which rows ended in the event."""
 
 import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ....exceptions import InvalidDataError
 from ...request import Request
 from ..table import Labels
-from ..text import list_values
+from ..text import as_text, is_missing, list_values, tidy
 from .column import Column
 from .labels import label_key
 
@@ -21,24 +24,41 @@ _NAMED_FOR_CENSORING = re.compile("cens|cnsr|alive", re.IGNORECASE)
 _ZERO_OR_ONE = re.compile(r"([01])[.,]0*(e[-+]?0+)?")
 
 
+@dataclass(frozen=True)
+class Outcomes:
+    """What else, besides the event and censoring, the event column holds."""
+
+    #: If there are competing causes, the event's label; the column then holds labels, and 0.
+    event_of_interest: str | None = None
+    #: Whether several values were counted as censored, of which some may be competing causes.
+    are_others_censored: bool = False
+
+    def is_event(self, frame: pd.DataFrame, request: Request) -> pd.Series:
+        if request.event_name is None:
+            return pd.Series(True, frame.index)
+        return frame[request.event_name] == (self.event_of_interest or 1)
+
+
 def parse_events(
     column: Column, value_labels: Labels, request: Request, notes: list[str]
-) -> NDArray[np.float64]:
-    """For each row 1 (the event), 0 (censored) or NaN."""
+) -> tuple[NDArray, Outcomes]:
+    """For each row 1 (the event), 0 (censored) or NaN; with competing causes, labels for the 1."""
     shown = [value_labels.get(value, value) for value in column.values]
+    if request.censored_value:
+        return _with_named_censoring(column, shown, request, notes)
     codes = [_event_key(value) for value in column.values]
     labels = [_event_key(value) for value in shown]
     if request.event_value:
-        is_event = _match_named_values(column, shown, codes, labels, request.event_value)
-        censoring = {
-            label: value
-            for label, value, event in zip(labels, shown, is_event, strict=True)
-            if not event
-        }
+        is_event = _match_named_values(column, shown, request.event_value, "--event-value")
+        censoring = _distinct(compress(shown, ~is_event))
         if len(censoring) > 1:
-            values = list_values(censoring.values(), most=20)
-            notes.append(f"In column {column.name!r}, these all count as censored: {values}.")
-        return column.spread(is_event)
+            notes.append(
+                f"In column {column.name!r}, these all count as censored: "
+                f"{list_values(censoring.values(), most=20)}. If some are competing causes, such "
+                "as other deaths, the curves overstate the risk of the event. Name the values "
+                "that mean censored with --censored-value."
+            )
+        return column.spread(is_event), Outcomes(are_others_censored=len(censoring) > 1)
 
     are_codes = not set(labels) <= _MEANING.keys()
     meanings = np.array([_MEANING.get(key, np.nan) for key in (codes if are_codes else labels)])
@@ -49,7 +69,48 @@ def parse_events(
             f"In column {column.name!r}, {events} is read as the event. "
             "If it means censored, name the event with --event-value."
         )
-    return column.spread(meanings)
+    return column.spread(meanings), Outcomes()
+
+
+def _with_named_censoring(
+    column: Column, shown: list[object], request: Request, notes: list[str]
+) -> tuple[NDArray, Outcomes]:
+    named = [value for value in request.censored_value if not is_missing(tidy(value))]
+    empty_cell = 0.0 if len(named) < len(request.censored_value) else np.nan
+    is_censored = _match_named_values(column, shown, named, "--censored-value")
+    is_event = _match_named_values(column, shown, request.event_value, "--event-value")
+    if (is_event & is_censored).any():
+        both = list_values(compress(shown, is_event & is_censored))
+        raise InvalidDataError(f"--event-value and --censored-value both name {both}. Keep one.")
+    others = _distinct(compress(shown, ~is_event & ~is_censored))
+    if len(others) > 1 and not request.event_value:
+        raise InvalidDataError(
+            f"Column {column.name!r} has the causes {list_values(others.values())}. Name the one "
+            "of interest with --event-value, or name them all for any cause."
+        )
+    if not (others and request.event_value):
+        return column.spread(~is_censored, empty_cell), Outcomes()
+
+    notes.append(
+        f"In column {column.name!r}, the competing causes are {list_values(others.values(), 20)}."
+    )
+    event = " or ".join(map(_cause_name, _distinct(compress(shown, is_event)).values()))
+    causes = np.array([_cause_name(others.get(_event_key(v), v)) for v in shown], object)
+    causes[is_event], causes[is_censored] = event, 0
+    return np.append(causes, empty_cell)[column.codes], Outcomes(event)
+
+
+def _distinct(values: Iterable[object]) -> dict[str, object]:
+    """The first spelling of each value, by its key."""
+    first: dict[str, object] = {}
+    for value in values:
+        first.setdefault(_event_key(value), value)
+    return first
+
+
+def _cause_name(value: object) -> str:
+    # The library takes 0 for censored.
+    return "code 0" if _event_key(value) == "0" else as_text(value)
 
 
 def _event_key(value: object) -> str:
@@ -59,9 +120,11 @@ def _event_key(value: object) -> str:
 
 
 def _match_named_values(
-    column: Column, shown: list[object], codes: list[str], labels: list[str], named: tuple[str, ...]
+    column: Column, shown: list[object], named: Sequence[str], flag: str
 ) -> NDArray[np.bool_]:
-    is_event = np.zeros(len(codes), bool)
+    codes = [_event_key(value) for value in column.values]
+    labels = [_event_key(value) for value in shown]
+    is_named = np.zeros(len(codes), bool)
     for value in named:
         key = _event_key(value)
         # 1, yes and TRUE are one value, in a column that mixes them.
@@ -70,11 +133,11 @@ def _match_named_values(
         matches = [text in accepted for text in (codes if key in codes else labels)]
         if not any(matches):
             raise InvalidDataError(
-                f"Column {column.name!r} never has the value {value!r} that --event-value names. "
+                f"Column {column.name!r} never has the value {value!r} that {flag} names. "
                 f"Its values are: {list_values(shown)}."
             )
-        is_event |= matches
-    return is_event
+        is_named |= matches
+    return is_named
 
 
 def _reject_unknown(
@@ -96,7 +159,8 @@ def _reject_unknown(
         raise InvalidDataError(
             f"The value {column.cite(int(np.argmax(is_unknown)))} is not 0/1, yes/no or "
             f"TRUE/FALSE. The column holds {list_values(shown)}. Name the values that mean the "
-            "event with --event-value; all others then count as censored."
+            "event with --event-value; all others then count as censored, or with "
+            "--censored-value as competing causes."
         )
-    mend = "Correct them, name the event with --event-value"
-    column.reject(is_unknown, "values that are not 0/1, yes/no or TRUE/FALSE", mend, drop, notes)
+    remedy = "Correct them, name the event with --event-value"
+    column.reject(is_unknown, "values that are not 0/1, yes/no or TRUE/FALSE", remedy, drop, notes)

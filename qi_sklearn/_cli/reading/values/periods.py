@@ -16,6 +16,7 @@ _PLACE_OF_DAY = np.array([0, 0, *range(2, 13), 14, 14, 14, *range(16, 27), 30, 3
 _PLACES_IN_A_MONTH = 9
 _MOST_CHANCE = 0.01
 _LEAST_SHARE = 0.8
+_MOST_RAYLEIGH = 9
 # Where R, Stata and SAS, and spreadsheets start to count, in days since 1970.
 _EPOCHS = (0, -3653, -25569)
 
@@ -44,6 +45,18 @@ def find_epoch(counts: NDArray[np.float64]) -> int:
 def months_between(start: NDArray[np.float64], end: NDArray[np.float64], period: int) -> NDArray:
     """In whole calendar periods."""
     return (_months(end) // period - _months(start) // period) * period
+
+
+def calendar_years(days: NDArray[np.float64]) -> NDArray[np.float64]:
+    return 1970 + _months(days) // 12
+
+
+def is_spread(days: NDArray[np.float64]) -> bool:
+    """Whether the dates fall evenly over the days of a month, by Rayleigh's test at about 1e-4."""
+    dates = np.floor(days[np.isfinite(days)]).astype("M8[D]")
+    months = dates.astype("M8[M]")
+    phases = (dates - months) / ((months + 1).astype("M8[D]") - months)
+    return bool(abs(np.exp(2j * np.pi * phases).sum()) ** 2 < _MOST_RAYLEIGH * len(dates))
 
 
 def _months(days: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,0 +1,50 @@
+"""Exit times that the file gives in parts: as a follow-up, or beside a date of the event."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ....exceptions import InvalidDataError
+from ...request import DAYS_IN, Request, known_unit
+from ..text import list_rows
+
+Floats = NDArray[np.float64]
+
+
+def exit_at_event_date(
+    exit: Floats, event_date: Floats, rows: pd.Index, request: Request, notes: list[str]
+) -> tuple[Floats, Floats]:
+    """The exit, and the event as 1 or 0. An infinite `event_date` stands for an empty cell."""
+    is_empty = np.isposinf(event_date)
+    is_later = ~is_empty & (event_date > exit)
+    if is_later.any():
+        notes.append(
+            f"{request.event_date!r} is after {request.exit!r} in {list_rows(rows[is_later])}. "
+            "These count as events, which overstates the risk unless everyone was followed for "
+            "the event as long."
+        )
+    event = np.where(np.isnan(event_date), np.nan, ~is_empty)
+    return np.where(is_empty, exit, event_date), event
+
+
+def exit_after_follow_up(
+    entry: Floats, length: Floats, units: tuple[str | None, str | None], notes: list[str]
+) -> Floats:
+    """`units` are those of entry and of the follow-up."""
+    of_entry, of_length = known_unit(units[0]), units[1]
+    if of_length is None:
+        exit = entry + length
+        latest = np.max(exit, where=np.isfinite(exit), initial=0)
+        notes.append(
+            f"The follow-up is taken to be in the unit of entry, so the last exit is at {latest:g}"
+            ". If the units differ, give them with --follow-up-unit and --time-unit."
+        )
+        return exit
+    if of_entry is None:
+        raise InvalidDataError(
+            f"The follow-up is in {of_length}. Say what the entry times count, as in --time-unit "
+            f"years; the units are {', '.join(DAYS_IN)}."
+        )
+    # Adding before dividing keeps the ties of whole numbers: 60 years + 13 months = 61 + 1.
+    ratio = DAYS_IN[of_entry] / DAYS_IN[of_length]
+    return np.where(length == 0, entry, (entry * ratio + length) / ratio)

@@ -1,0 +1,95 @@
+"""One group under --cutoff: the test of double truncation, and then the curve."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from .._display.page import Notes, Page
+from .._warn import silenced
+from ..exceptions import QiSklearnError
+from .group import Group, fit_with_roles, noting_warnings, roles_of
+from .reading.cohort import Cohort
+from .request import Request
+
+_MOST_ROWS_RESAMPLED = 100_000
+
+
+def examine_windows(
+    label: str | None,
+    rows: pd.DataFrame,
+    cohort: Cohort,
+    settings: dict[str, Any],
+    notes: list[str],
+) -> Group:
+    from .. import DoubleTruncationTest
+
+    request = cohort.request
+    roles = roles_of(request) | {"cutoff_col": request.cutoff}
+    test: Any = DoubleTruncationTest(alpha=settings["alpha"], on_invalid=settings["on_invalid"])
+    with noting_warnings(label, request, notes):
+        fit_with_roles(test, rows, roles)
+    verdict = "dependent" if test.p_value_ <= test.alpha else "consistent"
+    verdict = "inconclusive" if math.isnan(test.p_value_) else verdict
+    page = test._page()
+    page = replace(page, title=f"Verdict: {verdict.upper()}. {page.title}")
+    tables = {"double_truncation": test.summary.reset_index(drop=True)}
+    tables["double_truncation_curve"] = pd.DataFrame()
+
+    curve, curve_page = _estimate(rows, request, roles, settings)
+    if curve is not None:
+        tables["double_truncation_curve"] = curve.cumulative_density_.join(
+            curve.confidence_interval_
+        )
+        if verdict == "dependent":
+            doubt = "The test above rejects what this curve assumes, so the curve may be biased."
+            curve_page = curve_page.with_notes([doubt])
+    return Group(
+        label=label,
+        summary=page,
+        with_notes=page,
+        verdict=verdict,
+        p_value=test.p_value_,
+        n_samples=test.n_samples_,
+        n_events=test.n_events_,
+        n_dropped=test.n_dropped_,
+        notes=_notes_of(page, curve_page),
+        rows=rows,
+        curve=curve,
+        curve_page=curve_page,
+        tables=tables,
+    )
+
+
+def _notes_of(*pages: Page) -> list[str]:
+    blocks = (block for page in pages for block in page.blocks if isinstance(block, Notes))
+    return list(dict.fromkeys(note for block in blocks for note in block.items))
+
+
+def _estimate(
+    rows: pd.DataFrame, request: Request, roles: dict[str, Any], settings: dict[str, Any]
+) -> tuple[Any, Page]:
+    """The curve, or None if there is none, and its page, which ends in notes."""
+    from .. import DoubleTruncationCurve
+
+    refusal = Page("The distribution of the event time is not estimated", [Notes([])])
+    if request.strata:
+        reason = "Strata need a curve each. For those, give --by in place of --strata."
+        return None, refusal.with_notes([reason])
+    # The seed is fixed so that one file gives one output.
+    shared = {name: settings[name] for name in ("alpha", "on_invalid", "time_unit")}
+    curve: Any = DoubleTruncationCurve(random_state=0, **shared)
+    remarks = []
+    if request.entry is not None and len(rows) > _MOST_ROWS_RESAMPLED:
+        curve.set_params(n_resamples=0)
+        remarks.append(
+            f"Above {_MOST_ROWS_RESAMPLED:,} rows the command leaves out the limits, which need "
+            "resamples. DoubleTruncationCurve gives them in Python."
+        )
+    try:
+        with silenced():  # The test has told of dropped rows, and the page has the curve's own.
+            fit_with_roles(curve, rows, roles)
+    except QiSklearnError as error:
+        return None, refusal.with_notes([str(error)])
+    return curve, curve._page().with_notes(remarks)

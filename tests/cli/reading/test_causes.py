@@ -1,0 +1,51 @@
+"""--censored-value, and the competing causes that it leaves."""
+
+import pytest
+
+from qi_sklearn.exceptions import InvalidDataError
+from tests.cli.samples import BARE, lines
+
+
+@pytest.fixture
+def outcomes(read):
+    def outcomes(values, event, censored):
+        content = lines("a,b,e", *(f"1,2,{value}" for value in values.split(",")))
+        named = {"event_value": tuple(event.split()), "censored_value": tuple(censored.split())}
+        return read(content, BARE, event="e", **named).columns["e"]
+
+    return outcomes
+
+
+@pytest.mark.parametrize(
+    ("values", "event", "censored", "expected"),
+    [
+        (
+            "alive,cancer,Other,other,lost",
+            "cancer",
+            "alive lost",
+            [0, "cancer", "Other", "Other", 0],
+        ),
+        ("0,1,2,3", "1 2", "0", [0, "1 or 2", "1 or 2", "3"]),
+        ("0,1,2", "0", "1", ["code 0", 0, "2"]),
+        (",heart,stroke,NA", "heart", "NA", [0, "heart", "stroke", 0]),
+        ("alive,dead", "dead", "alive", [0, 1]),
+        ("0,1", "", "1", [1, 0]),
+    ],
+)
+def test_values_left_over_are_causes(outcomes, values, event, censored, expected):
+    assert outcomes(values, event, censored) == expected
+
+
+@pytest.mark.parametrize(
+    ("values", "event", "censored", "message"),
+    [
+        ("a,b,c", "a", "d", "never has the value 'd' that --censored-value names"),
+        ("a,b,c", "a", "A", "both name 'a'"),
+        ("a,b,c", "", "a", "causes 'b', 'c'. Name the one of interest with --event-value"),
+        ("a,b,c,", "a", "b", "no value in row 5"),
+        ("a,b,", "a", "", "pass --censored-value NA"),
+    ],
+)
+def test_doubtful_values_are_refused(outcomes, values, event, censored, message):
+    with pytest.raises(InvalidDataError, match=message):
+        outcomes(values, event, censored)
