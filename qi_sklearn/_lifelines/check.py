@@ -10,11 +10,11 @@ from sklearn.exceptions import NotFittedError
 
 from .._diagnostic.estimator import QuasiIndependenceDiagnostic
 from .._estimators.cox.risk_prediction import RiskModel
+from .._input.lifelines_fits.regression import regression_study
+from .._input.lifelines_fits.study import Study
 from ..exceptions import InvalidDataError
 from .from_curve import curve_study
 from .from_estimator import estimator_study
-from .from_regression import regression_study
-from .study import Study
 
 
 def check_quasi_independence(
@@ -28,8 +28,9 @@ def check_quasi_independence(
 ) -> QuasiIndependenceDiagnostic:
     """Check the assumption behind a fit with delayed entry.
 
-    The model's covariates, strata, weights, subjects and clusters are used. The adjustment is
-    always by a Cox model, without any penalty.
+    The model's covariates, strata, weights, subjects and clusters are used, as are a
+    `DelayedEntryCox`'s resolution and lag, and an `AalenJohansenFitter`'s causes. The adjustment
+    is always by a Cox model, without any penalty.
 
     Parameters
     ----------

@@ -7,12 +7,8 @@ import pandas as pd
 from lifelines import AalenJohansenFitter
 
 from .._input.columns import Column, as_frame
-from .._input.messages import listed
-from .._input.target import outcome_from_values
-from .._numerics.jit import Floats
-from ..exceptions import InvalidDataError
-from .row_roles import with_weights
-from .study import (
+from .._input.lifelines_fits.row_roles import with_weights
+from .._input.lifelines_fits.study import (
     GIVE_THE_SAME_DATA,
     Study,
     column_of,
@@ -21,23 +17,34 @@ from .study import (
     require_same_length,
     required_frame,
 )
+from .._input.messages import listed
+from .._input.target import outcome_from_values
+from .._numerics.jit import Floats
+from ..exceptions import InvalidDataError
 
 _LARGEST_JITTER = 0.01  # as a share of the range of the times
 
 
 def curve_study(model: Any, data: Any, given: dict[str, Any]) -> Study:
-    exit, notes = np.asarray(model.durations), []
+    exit, event = np.asarray(model.durations), np.asarray(model.event_observed)
+    notes, options = [], {}
     if isinstance(model, AalenJohansenFitter):
         if not model.event_table.index[model.event_table["entrance"] > 0].to_numpy().any():
             raise no_entry(model, "entry")
         numbers = _numbers(model, required_frame(model, data, "entry times"))
         exit = _unjittered(exit, numbers)
         entry, weights = _entry_and_weights(model.event_table["entrance"], numbers)
-        notes.append(
-            f"The test is of the hazard of cause {model.label_cmprisk.removeprefix('observed_')}, "
-            "with other causes as censoring. Its cumulative incidence rests on the hazards of "
-            "those too, so check each."
-        )
+        cause = int(model.label_cmprisk.removeprefix("observed_"))
+        name = _cause_column(model, cause, numbers, weights)
+        if name is None:
+            notes.append(
+                f"The test is of the hazard of cause {cause}, with other causes as censoring. Its "
+                "cumulative incidence rests on the hazards of those too: to test each, pass a "
+                "frame that holds the model's column of causes."
+            )
+        else:
+            event, options["event_of_interest"] = numbers[name], cause
+            notes.append(f"The verdict is for the model's cause {cause}, in column {name!r}.")
     elif not hasattr(model, "entry"):
         raise InvalidDataError(
             f"{type(model).__name__} does not keep its entry times. Use "
@@ -55,15 +62,17 @@ def curve_study(model: Any, data: Any, given: dict[str, Any]) -> Study:
         subject, own = columns.get("id_col"), columns.get("sampling_weights_col")
         passed_on, more = with_weights(model, column, column.values, subject, own)
         arguments, notes = arguments | passed_on, notes + more
-    outcome = outcome_from_values(entry, exit, np.asarray(model.event_observed))
-    return Study(None, arguments | {"y": outcome}, notes)
+    outcome = outcome_from_values(entry, exit, event)
+    return Study(None, arguments | {"y": outcome}, notes, options)
 
 
 def _row_for_row(given: dict[str, Any], data: Any, exit: Floats) -> dict[str, Column]:
     """The caller's roles. Named ones need a frame whose rows are in the model's order."""
     frame = pd.DataFrame(index=range(len(exit)))
-    if names := [name for name in given.values() if is_name(name)]:
-        if (frame := as_frame(data)) is None:
+    names = [name for name in given.values() if is_name(name)]
+    if names:
+        frame = as_frame(data)
+        if frame is None:
             raise InvalidDataError(
                 f"{listed(names)} names a column, so pass the data frame too, or pass its values."
             )
@@ -84,6 +93,22 @@ def _numeric(frame: pd.DataFrame) -> dict[Any, Floats]:
 def _numbers(model: Any, frame: pd.DataFrame) -> dict[Any, Floats]:
     require_same_length(len(model.durations), frame)
     return {name: c for name, c in _numeric(frame).items() if np.isfinite(c).all()}
+
+
+def _cause_column(
+    model: Any, cause: int, numbers: dict[Any, Floats], weights: Floats | None
+) -> Any | None:
+    """The name of a column with the model's cause row for row, and its count of all events."""
+    is_cause, n_events = np.asarray(model.event_observed) == 1, model.event_table["observed"].sum()
+    weights = np.ones(len(is_cause)) if weights is None else weights
+    matches = [
+        name
+        for name, column in numbers.items()
+        if np.array_equal(column == cause, is_cause)
+        and np.isclose(weights @ (column != 0), n_events, rtol=1e-9, atol=0)
+    ]
+    # The model cannot tell the other causes apart, so the column with the most detail serves.
+    return max(matches, key=lambda name: len(np.unique(numbers[name])), default=None)
 
 
 def _unjittered(durations: Floats, numbers: dict[Any, Floats]) -> Floats:

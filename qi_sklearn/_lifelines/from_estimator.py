@@ -3,42 +3,41 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.cox.risk_prediction import RiskModel, outcome_totals
-from .._input.cohort import Cohort
-from .._input.columns import Column
-from .._input.reading import Covariates, read_cohort
-from .._input.roles import assign_roles
-from .._warn import silenced
-from ..exceptions import InvalidDataError
-from .row_roles import are_subjects, is_named, subject_note
-from .study import GIVE_THE_SAME_DATA, Study, beside, required_frame
+from .._estimators.cox.regression import DelayedEntryCox
+from .._estimators.cox.risk_prediction import RiskModel
+from .._estimators.cox.training_data import (
+    not_kept,
+    outcome_arguments,
+    roles_given_as_values,
+    training_cohort,
+)
+from .._input.lifelines_fits.row_roles import are_subjects, is_named, subject_note
+from .._input.lifelines_fits.study import (
+    GIVE_THE_SAME_DATA,
+    Study,
+    beside,
+    no_entry,
+    required_frame,
+)
 
-_FIELDS = ["entry", "exit", "event"]
 _USE_THE_DIAGNOSTIC = "Give QuasiIndependenceDiagnostic().fit the arguments of the model's fit."
 
 
 def estimator_study(model: RiskModel, data: Any, given: dict[str, Any]) -> Study:
     check_is_fitted(model)
+    if not model._has_entry:
+        raise no_entry(model, "entry_col")
     frame, coding = required_frame(model, data), model._coding
-    on_invalid = model._as_fitted().on_invalid
-    roles = _roles_of(model, frame, given)
-    for name in coding.sources:
-        Column.from_frame(frame, name, "a covariate in the fit")
-    with silenced():  # The diagnostic reads the same rows, and will say the same.
-        cohort = read_cohort(
-            assign_roles(frame, **roles), on_invalid, Covariates(frame, None, coding),
-            allow_recurrence=True, check_design=False,
-        )  # fmt: skip
-    if not _is_same_cohort(model, cohort):
-        raise InvalidDataError(
-            f"The times and events in this data frame ({cohort.n_samples:,} subjects, "
-            f"{cohort.n_events:,} events) are not the model's ({model.n_samples_:,} and "
-            f"{model.n_events_:,}). {GIVE_THE_SAME_DATA}"
-        )
+    roles = outcome_arguments(model, frame, _USE_THE_DIAGNOSTIC)
+    for role in roles_given_as_values(model):
+        if role in ("strata", "sample_weight"):
+            raise not_kept(model, role, _USE_THE_DIAGNOSTIC)
+        if role not in given:
+            raise not_kept(model, role, f"Pass {role}= here too.")
+        roles[role] = given[role]
+    cohort = training_cohort(model, frame, roles, GIVE_THE_SAME_DATA, join_rows=True)
     notes, index, name = [], cohort.index, model._names.get("cluster_col")
     is_open = "id_col" not in roles | given and not is_named(given.get("cluster_col"), name)
     if (
@@ -53,47 +52,16 @@ def estimator_study(model: RiskModel, data: Any, given: dict[str, Any]) -> Study
         notes.append("The given sampling weights are used in the place of the model's frequencies.")
     study = beside(frame[coding.sources], frame, roles | given)
     arguments = study.arguments | {"formula": coding.formula_text}
-    return replace(study, arguments=arguments, notes=notes, options={"on_invalid": on_invalid})
+    return replace(study, arguments=arguments, notes=notes, options=_options_of(model._as_fitted()))
 
 
-def _roles_of(model: RiskModel, frame: pd.DataFrame, given: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of the model's fit. The caller must supply those that were values."""
-    roles, name = dict(model._names), type(model).__name__
-    if "duration_col" not in roles:
-        if not (model._has_names and set(_FIELDS) <= set(frame.columns)):
-            raise InvalidDataError(
-                f"This {name} was fitted to X and y, so it does not know which columns hold the "
-                "outcome. If X was a data frame, add the columns entry, exit and event. "
-                f"Otherwise: {_USE_THE_DIAGNOSTIC}"
-            )
-        roles["y"] = frame[_FIELDS]
-    as_values = list(model._roles_as_values)
-    if model._n_strata > 1 and "strata" not in roles:  # 0.1.0 left no other record of it.
-        as_values.append("strata")
-    for role in as_values:
-        if role not in given:
-            is_ours = role not in ("strata", "weights_col")
-            raise InvalidDataError(
-                f"This {name} was given {'sample_weight' if role == 'weights_col' else role} as "
-                "values, which it does not keep. "
-                + (f"Pass {role}= here too." if is_ours else _USE_THE_DIAGNOSTIC)
-            )
-        roles[role] = given[role]
-    return roles
-
-
-def _is_same_cohort(model: Any, cohort: Cohort) -> bool:
-    if (cohort.n_samples, cohort.n_events) != (model.n_samples_, model.n_events_):
-        return False
-    if model._outcome_totals is not None:
-        return np.allclose(outcome_totals(cohort), model._outcome_totals, rtol=1e-10, atol=0)
-    # A model of 0.1.0 has only its exit times, among which round-off may have split ties.
-    kept = model.fitter_.durations if hasattr(model, "fitter_") else model._baseline.exit_times
-    found, kept = np.unique(cohort.index.exit), np.unique(kept)
-    return _are_among(found, kept) and _are_among(kept, found)
-
-
-def _are_among(values: np.ndarray, rising: np.ndarray) -> bool:
-    slack = 1e-9 * np.abs(rising).max()
-    places = np.searchsorted(rising, values - slack).clip(max=len(rising) - 1)
-    return bool((np.abs(rising[places] - values) <= slack).all())
+def _options_of(model: RiskModel) -> dict[str, Any]:
+    """A resolution or a lag of 0 is the model's default and no declaration, so is not passed on."""
+    options: dict[str, Any] = {"on_invalid": model.on_invalid}
+    if isinstance(model, DelayedEntryCox) and model._changes_times():
+        options["lag_only_after"] = model.lag_only_after
+        if model.resolution != 0:
+            options["resolution"] = model.resolution_
+        if model.lag:
+            options["lag"] = model.lag
+    return options

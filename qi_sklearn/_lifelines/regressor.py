@@ -8,30 +8,30 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from lifelines import CoxPHFitter
+from lifelines import CoxPHFitter, WeibullAFTFitter
 from lifelines.fitters import ParametericAFTRegressionFitter
 from pandas.api.types import infer_dtype
 
 from .._display.page import Facts, Page
+from .._estimators.cox.baseline import Baseline
 from .._estimators.cox.fitting import event_times
 from .._estimators.cox.risk_prediction import RiskModel
 from .._estimators.options import Rule
 from .._input.cohort import Cohort
-from .._numerics.jit import Floats
-from .._stored import public
+from .._numerics.cox.likelihood import RiskSets
+from .._numerics.jit import Floats, Integers
 from ..exceptions import InvalidDataError
 
 MAX_SUBJECTS = 10_000_000
 _PREFIX = "fitter__"
 
 
-@public
 class LifelinesRegressor(RiskModel):
     """Use a lifelines Cox or AFT model in pipelines and grid searches, with delayed entry.
 
-    The fitter's settings are parameters named ``fitter__penalizer`` and so on. The wrapper has
-    no survival curves and no robust errors, since those of `CoxPHFitter` ignore entry times;
-    `DelayedEntryCox` has both. Its `score` is the concordance over comparable pairs.
+    The fitter's settings are parameters named ``fitter__penalizer`` and so on. The curves and
+    robust errors of `CoxPHFitter` ignore entry times: use `metrics.predict_survival` for the
+    first, and `DelayedEntryCox` for the second. `score` is the concordance over comparable pairs.
 
     Parameters
     ----------
@@ -50,6 +50,11 @@ class LifelinesRegressor(RiskModel):
         and concordance may ignore entry times.
     n_samples_, n_events_, n_dropped_ : int
         Subjects, their events, and rows left out.
+
+    References
+    ----------
+    Davidson-Pilon (2019), lifelines: survival analysis in Python, Journal of Open Source
+    Software 4.
 
     Examples
     --------
@@ -91,7 +96,8 @@ class LifelinesRegressor(RiskModel):
         changes = {n.removeprefix(_PREFIX): v for n, v in params.items() if n.startswith(_PREFIX)}
         super().set_params(**{n: v for n, v in params.items() if not n.startswith(_PREFIX)})
         settings = _settings(self.fitter)
-        if unknown := sorted(changes.keys() - settings.keys()):
+        unknown = sorted(changes.keys() - settings.keys())
+        if unknown:
             raise ValueError(
                 f"{type(self.fitter).__name__} has no setting {unknown[0]!r}; it has "
                 f"{list(settings)}."
@@ -110,7 +116,7 @@ class LifelinesRegressor(RiskModel):
                 "fitter must be a lifelines model that takes covariates and entry times, such as "
                 f"CoxPHFitter() or WeibullAFTFitter(); got {self.fitter!r}."
             )
-        index = event_times(cohort, "include").index
+        times, index = event_times(cohort, "include"), cohort.index
         if cohort.n_samples > MAX_SUBJECTS:
             raise InvalidDataError(
                 f"The limit is {MAX_SUBJECTS:,} subjects; there are {cohort.n_samples:,}. Use "
@@ -133,6 +139,13 @@ class LifelinesRegressor(RiskModel):
             regressors.transform_df = functools.partial(
                 cohort.coding.call_coded, copy.copy(regressors).transform_df
             )
+        self._baseline = None
+        if is_cox:  # lifelines' own ignores entry times.
+            log_hazard = self._risk(cohort.covariates)
+            with np.errstate(all="ignore"):  # A fit that has run away still predicts risks.
+                sets = RiskSets.at(times, index.centred(log_hazard), "efron")
+                centres = index.centres(log_hazard)[times.rows]
+                self._baseline = Baseline.of(sets, centres, cohort.stratum_labels)
 
     def _in_lifelines_form(self, cohort: Cohort) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The cohort under the caller's column names where it has any, and their roles."""
@@ -161,6 +174,36 @@ class LifelinesRegressor(RiskModel):
         if coefficients.index.nlevels > 1:
             coefficients = coefficients.get("beta_", coefficients.iloc[:0])
         return covariates @ coefficients.reindex(self._terms).to_numpy()
+
+    def _log_hazard(self, covariates: Floats) -> Floats:
+        if isinstance(self.fitter_, CoxPHFitter):
+            return self._risk(covariates)
+        if isinstance(self.fitter_, WeibullAFTFitter):
+            shape = np.exp(self.fitter_.params_["rho_", "Intercept"])
+            return shape * self._risk(covariates)
+        raise InvalidDataError(
+            f"The hazards of {type(self.fitter_).__name__} are not proportional, so it has no "
+            'partial likelihood. Score it by "brier", "auc" or "concordance".'
+        )
+
+    def _cumulative_hazard(
+        self, covariates: Floats, strata: Integers, entry: Floats, times: Floats
+    ) -> Floats:
+        if isinstance(self.fitter_, CoxPHFitter):
+            return super()._cumulative_hazard(covariates, strata, entry, times)
+        # In an AFT model, all subjects share one curve on the scale of time over their median.
+        log_speed, first = self._risk(covariates), pd.DataFrame(covariates[:1], columns=self._terms)
+        speed = np.exp(log_speed - log_speed[0])
+
+        def from_origin(ends: Floats) -> Floats:
+            scaled, hazard = ends * speed, np.zeros(np.broadcast(ends, speed).shape)
+            is_positive = scaled > 0
+            if is_positive.any():
+                found = self.fitter_.predict_cumulative_hazard(first, times=scaled[is_positive])
+                hazard[is_positive] = found.to_numpy()[:, 0]
+            return hazard
+
+        return (from_origin(times) - from_origin(entry)).clip(0)
 
     def _table(self) -> pd.DataFrame:
         """lifelines' table of coefficients, with model-based errors."""

@@ -73,6 +73,11 @@ def test_takes_competing_risks_for_their_cause(cohort, weights, decimals):
     expected = expected_p(frame.assign(event=frame.cause == 2), formula="1", weights_col=weights)
     assert found.p_value_ == pytest.approx(expected)
     assert any("cause 2" in note for note in found.notes_)
+    other = expected_p(frame.assign(event=frame.cause == 1), formula="1", weights_col=weights)
+    assert found.by_cause_["p"].to_dict() == pytest.approx({1: other, 2: expected})
+    without_causes = check(model, frame.drop(columns="cause"))
+    assert without_causes.p_value_ == pytest.approx(expected)
+    assert any("column of causes" in note for note in without_causes.notes_)
     for other, message in [
         (None, "does not keep its entry times"),
         (frame.drop(columns="entry"), "model's entry times"),

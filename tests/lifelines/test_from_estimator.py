@@ -3,7 +3,7 @@ import pytest
 from lifelines import CoxPHFitter
 from sklearn.exceptions import NotFittedError
 
-from qi_sklearn import DelayedEntryCox, LifelinesRegressor
+from qi_sklearn import DelayedEntryCox, LifelinesRegressor, QuasiIndependenceDiagnostic
 from qi_sklearn.exceptions import DroppedRowsWarning, InvalidDataError
 from tests.lifelines.helpers import check, expected_p, split_in_two
 from tests.promises import record
@@ -76,3 +76,16 @@ def test_takes_the_stored_models_of_the_first_release(name):
     assert check(model, frame).p_value_ == pytest.approx(expected_p(frame, **roles))
     with pytest.raises(InvalidDataError, match="not the model's"):
         check(model, frame.assign(exit=frame.exit + 0.5))
+
+
+@pytest.mark.parametrize("options", [{"lag": 0.4, "lag_only_after": 1}, {"resolution": 0.5}])
+def test_the_times_are_prepared_as_the_models_were(synthetic, options):
+    found = check(fit(DelayedEntryCox(**options), synthetic), synthetic)
+    expected = fit(QuasiIndependenceDiagnostic(on_violation="ignore", **options), synthetic)
+    assert found.p_value_ == expected.p_value_ != expected_p(synthetic)
+
+
+def test_a_model_without_entry_times_has_nothing_to_check(synthetic):
+    frame = synthetic.drop(columns="entry")
+    with pytest.raises(InvalidDataError, match="without entry times"):
+        check(DelayedEntryCox().fit(frame, "exit", "event"), frame)

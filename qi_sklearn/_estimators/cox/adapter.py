@@ -10,15 +10,14 @@ from ..._input.cohort import Cohort
 from ..._numerics.cox.identity import both_sides
 from ..._numerics.jit import Floats
 from ..._numerics.kernels import Difference, Kernel, function_name
-from ..._stored import public
-from ..base import PassThrough
+from ..base import CohortEstimator
 from ..options import Rule, one_of
+from ..pass_through import PassThroughMixin
 
 _KERNELS = {"linear": "linear", "rank": "rank", "risk-set-rank": "sign"}
 
 
-@public
-class CoxScoreAdapter(PassThrough):
+class CoxScoreAdapter(PassThroughMixin, CohortEstimator):
     """Check that the Gehan-weighted Cox score of entry time equals its U-statistic form.
 
     The score is summed over risk sets and the U-statistic over pairs, by separate code, so that
@@ -45,6 +44,12 @@ class CoxScoreAdapter(PassThrough):
         The score less the other two, and how much of that rounding can explain.
     matches_ : bool
         Whether the discrepancy is within the tolerance.
+
+    References
+    ----------
+    Choi, Tsai and Paik, A general class of quasi-independence tests for left-truncated right-
+    censored data, arXiv:1709.03555. The correction for ties is this package's: see "The Cox
+    identity" in docs/methods.md.
 
     Examples
     --------

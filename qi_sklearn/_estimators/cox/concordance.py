@@ -1,5 +1,6 @@
-"""Harrell's concordance, over the pairs that delayed entry leaves comparable."""
+"""How well risks rank the members of each risk set: concordance and the partial likelihood."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from ..._input.columns import Column, read_numbers
 from ..._input.messages import rows_phrase
 from ..._input.reading import read_cohort
 from ..._input.roles import assign_roles
-from ..._input.target import check_same_order
+from ..._input.target import check_aligned, check_same_order
+from ..._numerics.cox.likelihood import RiskSets
 from ..._numerics.cox.ranks import concordance
+from ..._numerics.jit import Floats
 from ...exceptions import InvalidDataError, UndefinedTestError
 from .fitting import event_times
 
@@ -32,7 +35,11 @@ def concordance_index(
         Higher means an earlier event, as with a log hazard. lifelines' function of the same name
         takes the opposite sign, and ignores entry times.
     strata, sample_weight : array-like, optional
-        A label, and a frequency, for each row.
+        A label, and a weight, for each row.
+
+    References
+    ----------
+    Harrell, Califf, Pryor, Lee and Rosati (1982), Evaluating the yield of medical tests, JAMA 247.
 
     Examples
     --------
@@ -40,18 +47,40 @@ def concordance_index(
     >>> concordance_index(make_target([0, 0, 3], [2, 5, 4]), [2.0, 1.0, 0.5])
     0.5
     """
-    roles = assign_roles(None, y, strata=strata, sample_weight=sample_weight)
+    return concordance_of(*read_risk(y, risk, strata, sample_weight))
+
+
+def read_risk(y: Any, risk: ArrayLike, strata: Any, sample_weight: Any) -> tuple[Cohort, Floats]:
+    """The cohort, and the risks in its order."""
+    weights = weight_argument(sample_weight, is_sampled=False)
+    roles = assign_roles(None, y, strata=strata, **weights, needs_entry=False)
     column = Column.from_values(risk, "risk")
     values = read_numbers(column)
     if len(values) != roles.n_rows:
         raise InvalidDataError(f"y has {roles.n_rows:,} rows but risk has {len(values):,}.")
     check_same_order("y and risk", column.labels, roles.labels)
-    if (is_missing := np.isnan(values)).any():
+    check_aligned(risk, strata=strata, sample_weight=sample_weight)
+    is_missing = np.isnan(values)
+    if is_missing.any():
         raise InvalidDataError(
             f"risk is missing in {rows_phrase(is_missing, column.labels)}. Drop these rows."
         )
-    cohort = read_cohort(roles, "raise", check_design=False)
-    return concordance_of(cohort, cohort.align(values))
+    cohort = read_cohort(roles, None, check_design=False)
+    return cohort, cohort.align(values)
+
+
+def weight_argument(sample_weight: Any, is_sampled: bool) -> dict[str, Any]:
+    """A score has no variance, so its one argument takes weights of either kind."""
+    if sample_weight is None:
+        return {}
+    values = read_numbers(Column.from_values(sample_weight, "sample_weight"))
+    known = values[np.isfinite(values)]
+    if (known < 0).any():
+        raise InvalidDataError(
+            f"sample_weight is negative in {rows_phrase(values < 0, None)}. Give 0 or more."
+        )
+    is_sampled = is_sampled or bool((known % 1).any())
+    return {"sampling_weights_col" if is_sampled else "sample_weight": sample_weight}
 
 
 def concordance_of(cohort: Cohort, risk: np.ndarray) -> float:
@@ -59,3 +88,21 @@ def concordance_of(cohort: Cohort, risk: np.ndarray) -> float:
     if not n_pairs:
         raise UndefinedTestError("There are no comparable pairs: nobody at risk outlives an event.")
     return 0.5 + excess / (2 * n_pairs)
+
+
+def partial_log_likelihood_of(cohort: Cohort, log_hazard: Floats) -> float:
+    times = event_times(cohort, "include")
+    with np.errstate(all="ignore"):
+        sets = RiskSets.at(times, cohort.index.centred(log_hazard), "efron")
+    if not np.isfinite(sets.log_likelihood):
+        raise InvalidDataError(
+            f"The risks run from {log_hazard.min():g} to {log_hazard.max():g}, which is too wide "
+            "for log hazards. Give the logarithm of a hazard ratio, and look for wild values."
+        )
+    return log_likelihood_of(sets, cohort.weight_unit)
+
+
+def log_likelihood_of(sets: RiskSets, weight_unit: float) -> float:
+    """With sampling weights as they were given, not scaled to a mean of 1."""
+    n_events = float(sets.times.n_events.sum())
+    return weight_unit * (float(sets.log_likelihood) - math.log(weight_unit) * n_events)

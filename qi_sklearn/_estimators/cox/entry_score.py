@@ -16,7 +16,6 @@ from ..._numerics.cox.score import chi_square, efficient_score
 from ..._numerics.cox.term_sums import TermSums
 from ..._numerics.jit import Floats
 from ..._numerics.kernels import function_name
-from ..._stored import public
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, UndefinedTestError
 from ..base import CohortTest
@@ -28,7 +27,6 @@ _WEIGHT_POWERS = {"log-rank": 0.0, "tarone-ware": 0.5, "gehan": 1.0}
 _HELD_SHARE = 1e-8
 
 
-@public
 class CoxScoreTest(CohortTest):
     """Test whether entry time adds anything to a Cox model of the covariates.
 
@@ -78,6 +76,20 @@ class CoxScoreTest(CohortTest):
     n_samples_, n_events_, n_dropped_ : int
         Subjects, their events, and rows left out.
 
+    References
+    ----------
+    Jones and Crowley (1989), A general class of nonparametric tests for survival analysis,
+    Biometrics 45.
+
+    Choi, Tsai and Paik, A general class of quasi-independence tests for left-truncated right-
+    censored data, arXiv:1709.03555.
+
+    Emura and Wang (2010), Testing quasi-independence for truncation data, Journal of Multivariate
+    Analysis 101.
+
+    The terms ``"polynomial"`` and ``"recent"`` are this package's: see "Cox score tests" in
+    docs/methods.md.
+
     Examples
     --------
     >>> from qi_sklearn import CoxScoreTest, datasets
@@ -121,7 +133,7 @@ class CoxScoreTest(CohortTest):
         names, fixed, moving = build_terms(self.a, cohort)
         model = fit_cox(times, cohort.covariates, self.ties)
         units = units_for_tests(cohort, model)
-        notes = fit_problems(model, cohort.covariate_names)
+        notes = fit_problems(model, cohort.covariate_names, cohort)
         for problem in notes:
             warn(problem, ModelFitWarning)
         sums = TermSums.of(model, cohort.index.centred(fixed), moving)

@@ -1,38 +1,57 @@
 """The Cox model with delayed entry, in near-linear time."""
 
-import math
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from ..._display import cox_plots
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level, format_number
 from ..._input.cohort import Cohort
-from ..._input.columns import Column, as_frame, read_numbers
-from ..._input.messages import counted
-from ..._input.strata import match_strata
-from ..._input.target import check_same_order
-from ..._numerics.cox.newton import fit_cox
-from ..._numerics.jit import Floats
+from ..._input.covariates import covariate_frame
+from ..._input.messages import counted, listed
+from ..._input.roles import Roles
+from ..._numerics.cox.newton import CoxFit, fit_cox
+from ..._numerics.jit import Flags, Floats
 from ..._numerics.tails import normal_log_p, normal_quantile
 from ..._parallel import threads
-from ..._stored import public
+from ..._recording.preparation import prepare
+from ..._recording.resolution import TIME_RULES, Given
 from ..._warn import warn
-from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning
+from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning, UndefinedTestError
 from ..base import bits
+from ..options import Rule, check_options, one_of
 from .baseline import Baseline
+from .concordance import log_likelihood_of
+from .effects import effect_curve, numeric_ranges, term_columns
 from .fitting import MIN_CLUSTERS, event_times, fit_problems
-from .risk_prediction import RiskModel
+from .from_lifelines import refitted
+from .proportional_hazards import changing_effects, proportionality_table
+from .residuals import KINDS, FittedRows
+from .risk_prediction import RiskModel, needs_refit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 24
 
 
-@public
+class Interval(NamedTuple):
+    lower: pd.DataFrame
+    upper: pd.DataFrame
+
+
 class DelayedEntryCox(RiskModel):
     """Cox proportional hazards regression for left-truncated, right-censored data.
 
-    The baseline hazard, the robust errors and the concordance all respect the entry times.
+    The baseline hazard, the robust errors and the concordance all respect the entry times. With
+    no entry times, everyone is at risk from the start. The model keeps none of its rows, so the
+    methods that check it take the data again, and refuse any other.
 
     Parameters
     ----------
@@ -41,18 +60,25 @@ class DelayedEntryCox(RiskModel):
     penalizer : float, default=0.0
         A ridge penalty on the standardised coefficients, scaled as in lifelines.
     robust : bool, default=False
-        Use sandwich standard errors, with each subject as its own cluster. With `cluster_col`
-        or `sampling_weights_col` they are used in any case, as in R.
+        Use sandwich standard errors, with each subject as its own cluster. With `cluster_col`,
+        `sampling_weights_col` or repeated events of one `id_col` they are used in any case, as
+        in R.
     tied_censoring : {"include", "half", "exclude"}, default="include"
         How much a row censored at an event's own time counts in its risk set.
     alpha : float, default=0.05
-        One less the level of the intervals in `summary`.
+        One less the level of the intervals in `summary`, the plots and the predictions.
     max_iter : int, default=50
         The most Newton steps to take.
     on_invalid : {"raise", "drop"}, default="raise"
         What to do with rows that have missing values, or entry after exit.
     n_jobs : int, optional
         Threads, counted as in joblib. The result does not depend on them.
+    resolution : float, dict or "auto", default=0
+        The step in which the times were recorded, as in `prepare_times`; 0 is exact.
+    lag : float, default=0
+        Start each subject's follow-up this long after entry. Those who leave sooner are left out.
+    lag_only_after : float, optional
+        Lag only those who enter after this time, such as 0 for all but those seen from the origin.
 
     Attributes
     ----------
@@ -66,7 +92,18 @@ class DelayedEntryCox(RiskModel):
     log_likelihood_ : float
         The log partial likelihood, without the penalty.
     n_iter_, n_samples_, n_events_, n_dropped_ : int
-        Newton steps, subjects, their events, and rows left out.
+        Newton steps; subjects and their events, after any lag; and invalid rows left out.
+    resolution_ : float or dict
+        As declared or inferred.
+
+    References
+    ----------
+    Cox (1972), Regression models and life-tables, Journal of the Royal Statistical Society B 34.
+
+    Andersen and Gill (1982), Cox's regression model for counting processes: a large sample study,
+    Annals of Statistics 10.
+
+    Therneau and Grambsch (2000), Modeling Survival Data: Extending the Cox Model, Springer.
 
     Examples
     --------
@@ -80,6 +117,9 @@ class DelayedEntryCox(RiskModel):
     """
 
     _honours = ("cluster_col", "sampling_weights_col")
+    _needs_entry = False
+    _rules: ClassVar[dict[str, Rule]] = TIME_RULES
+    _baseline: Baseline
 
     def __init__(
         self,
@@ -92,6 +132,9 @@ class DelayedEntryCox(RiskModel):
         max_iter: int = 50,
         on_invalid: str = "raise",
         n_jobs: int | None = None,
+        resolution: Given = 0,
+        lag: float = 0,
+        lag_only_after: float | None = None,
     ) -> None:
         self.ties = ties
         self.penalizer = penalizer
@@ -101,36 +144,127 @@ class DelayedEntryCox(RiskModel):
         self.max_iter = max_iter
         self.on_invalid = on_invalid
         self.n_jobs = n_jobs
+        self.resolution = resolution
+        self.lag = lag
+        self.lag_only_after = lag_only_after
+
+    @classmethod
+    def from_lifelines(
+        cls,
+        fitted_model: Any,
+        df: pd.DataFrame,
+        *,
+        id_col: Any = None,
+        cluster_col: Any = None,
+        sampling_weights_col: Any = None,
+    ) -> "DelayedEntryCox":
+        """Fit a lifelines Cox model again, for its residuals, checks, limits and plots.
+
+        The terms, strata, clusters and ridge penalty are the model's, and its weights are read as
+        in `check_quasi_independence`. Robust errors and the baseline hazard differ from
+        lifelines', which ignore entry times. Any difference in the coefficients is reported.
+
+        Parameters
+        ----------
+        fitted_model : lifelines.CoxPHFitter or lifelines.CoxTimeVaryingFitter
+        df : pandas.DataFrame
+            The data of its fit.
+        id_col, cluster_col, sampling_weights_col : str or array, optional
+            Roles that the model does not know, as in `fit`.
+        """
+        roles = {
+            "id_col": id_col,
+            "cluster_col": cluster_col,
+            "sampling_weights_col": sampling_weights_col,
+        }
+        given = {role: value for role, value in roles.items() if value is not None}
+        return refitted(cls, fitted_model, df, given)
+
+    def _prepared(self, cohort: Cohort, roles: Roles) -> Cohort:
+        if not roles.outcome.has_entry and (self.lag or self.resolution != 0):
+            raise InvalidDataError(
+                "resolution and lag say when an entrant is at risk, but no entry times were "
+                "given. Pass entry_col=, or leave both at 0."
+            )
+        prepared = prepare(cohort, self.resolution, self.lag, self.lag_only_after)
+        self.resolution_ = prepared.resolution
+        return replace(prepared.cohort, notes=[*cohort.notes, *prepared.notes])
+
+    def _changes_times(self) -> bool:
+        return bool(self.resolution_ or self._settings["lag"])
+
+    def _prepared_as_fitted(self, cohort: Cohort) -> Cohort:
+        if not self._changes_times():
+            return cohort
+        model = self._as_fitted()
+        return prepare(cohort, model.resolution_, model.lag, model.lag_only_after).cohort
 
     def _fit_cohort(self, cohort: Cohort) -> None:
         with threads(self.n_jobs, cohort.index.n_rows):
-            fit = fit_cox(
-                event_times(cohort, self.tied_censoring), cohort.covariates, self.ties,
-                penalizer=self.penalizer, max_steps=self.max_iter,
-            )  # fmt: skip
+            fit = self._maximised(cohort)
         self.covariate_names_ = cohort.covariate_names
-        self._problems = fit_problems(fit, self.covariate_names_)
+        self._problems = fit_problems(fit, self.covariate_names_, cohort)
         for problem in self._problems:
             warn(problem, ModelFitWarning)
-        self._is_robust = self.robust or cohort.needs_robust_variance
+        self._has_wild_values = bool(fit.wild_values)
+        self._choose_variance(cohort)
         self.coef_, self.covariance_ = fit.for_all_columns(
             cohort.units() if self._is_robust else None
         )
-        if 0 < cohort.n_clusters < MIN_CLUSTERS:
+        self._model_covariance: Floats | None = fit.for_all_columns()[1] / cohort.weight_unit
+        self.standard_errors_ = np.sqrt(self.covariance_.diagonal())
+        self.log_likelihood_ = log_likelihood_of(fit.risk_sets, cohort.weight_unit)
+        self.n_iter_, self._n_fitted = max(fit.n_steps, 1), len(fit.coefficients)
+        gain = fit.risk_sets.log_likelihood - fit.null_log_likelihood
+        # It has no chi-square distribution unless the rows are independent and unweighted.
+        self._likelihood_ratio = np.nan if self._needs_robust_variance else 2 * float(gain)
+        self._baseline = Baseline.with_limits(fit, cohort)
+
+    def _maximised(self, cohort: Cohort) -> CoxFit:
+        times = event_times(cohort, self.tied_censoring)
+        return fit_cox(
+            times, cohort.covariates, self.ties, penalizer=self.penalizer, max_steps=self.max_iter
+        )
+
+    def _choose_variance(self, cohort: Cohort) -> None:
+        n_recurrent = 0
+        if cohort.subjects is not None:
+            n_recurrent = int((np.bincount(cohort.subjects[cohort.index.event]) > 1).sum())
+        self._needs_robust_variance = cohort.needs_robust_variance or n_recurrent > 0
+        self._is_robust = self.robust or self._needs_robust_variance
+        if n_recurrent and not (self.robust or cohort.needs_robust_variance):
             self._problems.append(
+                f"Events recur in {counted(n_recurrent, 'subject')}, so the standard errors are "
+                "robust, with each subject as a cluster."
+            )
+        if 0 < cohort.n_clusters < MIN_CLUSTERS:
+            too_few = (
                 f"With only {counted(cohort.n_clusters, 'cluster')}, robust errors are too small. "
                 "If the covariates vary within clusters, give the column as strata= instead."
             )
-            warn(self._problems[-1], StudyDesignWarning)
-        self.standard_errors_ = np.sqrt(self.covariance_.diagonal())
-        unit, height = cohort.weight_unit, float(fit.risk_sets.log_likelihood)
-        n_events = float(fit.risk_sets.times.n_events.sum())
-        self.log_likelihood_ = unit * (height - math.log(unit) * n_events)
-        self.n_iter_, self._n_fitted = max(fit.n_steps, 1), len(fit.coefficients)
-        # It has no chi-square distribution if rows are clustered or sampled.
-        gain = np.nan if cohort.needs_robust_variance else height - fit.null_log_likelihood
-        self._likelihood_ratio = 2 * gain
-        self._baseline = Baseline.of(fit, cohort.covariates @ self.coef_, cohort.stratum_labels)
+        elif n_recurrent and cohort.n_samples < MIN_CLUSTERS:
+            too_few = (
+                f"With only {counted(cohort.n_samples, 'subject')}, robust errors are too small."
+            )
+        else:
+            return
+        self._problems.append(too_few)
+        warn(too_few, StudyDesignWarning)
+
+    def _record_input(self, X: Any, roles: Roles, cohort: Cohort) -> None:
+        super()._record_input(X, roles, cohort)
+        self._ranges: dict[Any, dict] | None = {}
+        if cohort.coding.sources:
+            frame = covariate_frame(X) if roles.frame is None else roles.frame
+            self._ranges = numeric_ranges(cohort.coding, frame, cohort.source_rows)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "n_samples_" in state and "resolution_" not in state:  # Stored by 0.1.0 or 0.2.0.
+            self.resolution_, self._ranges, self._has_wild_values = 0, None, False
+            self._settings = {"resolution": 0, "lag": 0, "lag_only_after": None} | self._settings
+            self._needs_robust_variance = bool(np.isnan(self._likelihood_ratio))
+            self._model_covariance = None if self._is_robust else self.covariance_
 
     def _risk(self, covariates: Floats) -> Floats:
         return covariates @ self.coef_
@@ -167,22 +301,180 @@ class DelayedEntryCox(RiskModel):
         strata : array-like, optional
             A label for each row, if the fit was given labels rather than columns.
         """
-        log_hazard, baseline, frame = self.predict(X), self._baseline, as_frame(X)
-        times = np.unique(baseline.exit_times) if times is None else _read_times(times, "times")
-        start = _read_times(-np.inf if entry is None else entry, "entry")
-        if len(start) not in (1, len(log_hazard)):
-            raise InvalidDataError("entry must be one time, or one for each row of X.")
-        if isinstance(entry, pd.Series) and frame is not None:
-            check_same_order("X and entry", frame.index, entry.index)
-        if (times > (last := baseline.exit_times.max())).any():
+        return self._survival(X, times, entry, strata)
+
+    def predict_survival_interval(
+        self,
+        X: Any,
+        times: ArrayLike | None = None,
+        *,
+        entry: ArrayLike | None = None,
+        strata: Any = None,
+    ) -> Interval:
+        """Pointwise limits for `predict_survival_function`, which takes the same arguments.
+
+        They are those of R's ``survfit(fit, newdata, start.time, conf.type="log-log")``, but that
+        R counts events at `start.time` itself, and whoever is alive at `entry` has outlived them.
+
+        Returns
+        -------
+        lower, upper : pandas.DataFrame
+            Both are 1 until the first event after `entry`.
+        """
+        request, baseline = self._read_request(X, times, entry, strata), self._baseline
+        if baseline.means is None:
+            raise needs_refit(self, "risk sets' means")
+        is_used = (self.coef_ != 0) | np.isfinite(self.standard_errors_)
+        covariance = self._finite_covariance(is_used)[np.ix_(is_used, is_used)]
+        if self._needs_robust_variance:
             warn(
-                f"The data ends at {last:g}. Past that the curves are held flat, and mean nothing.",
-                ModelFitWarning,
+                "These limits use the coefficients' robust errors but, as R's do, take the "
+                "baseline hazard's events for independent and its weights for counts. They may "
+                "be far too narrow: bootstrap the clusters or subjects to be sure.",
+                StudyDesignWarning,
             )
-        strata = self._names.get("strata") if strata is None else strata
-        codes = match_strata(strata, frame, len(log_hazard), baseline.stratum_labels)
-        curves = baseline.survival(times, log_hazard, codes, np.broadcast_to(start, len(codes)))
-        return pd.DataFrame(curves, times, None if frame is None else frame.index)
+        lower, upper = baseline.survival_limits(
+            replace(request, covariates=request.covariates[:, is_used]),
+            self._risk(request.covariates),
+            covariance,
+            normal_quantile(self._as_fitted().alpha),
+        )
+        return Interval(request.table(lower), request.table(upper))
+
+    def _finite_covariance(self, is_needed: Flags) -> Floats:
+        """With zeros for the columns that were left out."""
+        is_infinite = is_needed & np.isnan(self.standard_errors_) & (self.coef_ != 0)
+        if is_infinite.any():
+            raise UndefinedTestError(
+                "There are no limits, since the coefficient of "
+                f"{listed(np.array(self.covariate_names_)[is_infinite])} may be infinite. Fit "
+                "again without it, or with a penalizer."
+            )
+        return np.nan_to_num(self.covariance_)
+
+    def compute_residuals(self, df: Any, kind: str, **values: Any) -> pd.DataFrame:
+        """Residuals that respect entry times, as R's ``residuals.coxph`` defines them.
+
+        Parameters
+        ----------
+        df : data frame or array
+            The data of the fit, in any order of rows.
+        kind : str
+            - ``"martingale"``, ``"deviance"``: one column, named for the kind.
+            - ``"score"``; ``"delta_beta"``, by about how much a coefficient falls without the
+              row: a column for each covariate.
+            - ``"schoenfeld"``; ``"scaled_schoenfeld"``, which is the coefficient plus the number
+              of events times the residual times the model-based covariance: a column for each
+              covariate, and a row for each event, in order of stratum and time.
+        **values
+            Whatever `fit` was given as values, not as columns' names: `y`, `strata`,
+            `sample_weight`, `id_col`, `cluster_col` or `sampling_weights_col`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by the labels of `df`. The first four kinds have a row for each of its rows,
+            in its order. A row that took no part in the fit, as when a lag outlasts it, gets
+            NaN, with a warning. Only ``"delta_beta"`` is multiplied by the row's weight.
+        """
+        check_options({"kind": kind}, {"kind": one_of(*KINDS)})
+        return FittedRows.read(self, df, values).table(kind)
+
+    def check_assumptions(self, df: Any, time_transform: str = "km", **values: Any) -> pd.DataFrame:
+        """Test proportional hazards, by the score test of each term × g(time): R's ``cox.zph``.
+
+        A penalised model's terms are tested without the penalty.
+
+        Parameters
+        ----------
+        df, **values
+            As in `compute_residuals`.
+        time_transform : {"km", "rank", "identity", "log"}, default="km"
+            g: one less the Kaplan-Meier curve, the rank among all rows' exits, time, or its log.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``test_statistic``, ``df`` and ``p``, for each term and for all, ``"GLOBAL"``. Like
+            R's, these take rows for independent and weights for counts. A model with robust
+            errors also gets ``robust_statistic`` and ``robust_p``, which are the ones to report.
+        """
+        return proportionality_table(FittedRows.read(self, df, values), time_transform)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each covariate's hazard ratio, with its limits."""
+        summary = self.summary
+        if summary.empty:
+            raise InvalidDataError("The model has no covariates, so it has no hazard ratios.")
+        ratios = summary.filter(like="exp(coef)").set_axis(["estimate", "lower", "upper"], axis=1)
+        return cox_plots.draw_hazard_ratios(ratios, self._as_fitted().alpha, ax)
+
+    def plot_schoenfeld(
+        self,
+        df: Any,
+        time_transform: str = "km",
+        *,
+        columns: str | list[str] | None = None,
+        figure: "Figure | None" = None,
+        **values: Any,
+    ) -> "Figure":
+        """Draw the scaled Schoenfeld residuals, with a smooth: each log hazard ratio over time.
+
+        Parameters
+        ----------
+        df, time_transform, **values
+            As in `check_assumptions`.
+        columns : str or list of str, optional
+            Terms, or names from `covariate_names_`. By default all, up to 24.
+        figure : matplotlib.figure.Figure, optional
+            An empty figure to draw on.
+        """
+        rows = FittedRows.read(self, df, values)
+        effects = changing_effects(rows, time_transform, self._chosen_columns(columns))
+        return cox_plots.draw_changing_effects(effects, time_transform, rows.model.alpha, figure)
+
+    def _chosen_columns(self, columns: str | list[str] | None) -> list[int]:
+        known = {name: [k] for k, name in enumerate(self.covariate_names_)}
+        names = list(known) if columns is None else columns
+        names = [names] if isinstance(names, str) else names
+        known |= {term: places.tolist() for term, places in term_columns(self._coding).items()}
+        unknown = [name for name in names if name not in known]
+        if unknown:
+            raise InvalidDataError(
+                f"The model has no {listed(unknown)}; it has {listed(known, 20)}."
+            )
+        chosen = [k for name in names for k in known[name] if np.isfinite(self.standard_errors_[k])]
+        if not 0 < len(chosen) <= _MOST_PANELS:
+            raise InvalidDataError(
+                f"There are {len(chosen)} estimated effects to draw, and a figure takes 1 to "
+                f"{_MOST_PANELS}. Choose some with columns=."
+            )
+        return chosen
+
+    def plot_effect(
+        self,
+        covariate: Any,
+        *,
+        reference: float | None = None,
+        at: dict[Any, Any] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the hazard ratio along a numeric covariate, through a spline or any other terms.
+
+        Parameters
+        ----------
+        covariate : str
+            A column of the data.
+        reference : float, optional
+            Where the ratio is 1. By default, the median of the fitted rows.
+        at : dict, optional
+            Values of other columns, which matter only if they interact with this one. By default
+            each is at its median or first category.
+        ax : matplotlib.axes.Axes, optional
+        """
+        model = self._as_fitted()
+        effect = effect_curve(model, covariate, reference, at or {})
+        return cox_plots.draw_effect(effect, model.alpha, ax)
 
     def _table(self) -> pd.DataFrame:
         """The coefficients, with lifelines' column names."""
@@ -217,16 +509,9 @@ class DelayedEntryCox(RiskModel):
         }
         if not np.isnan(self._likelihood_ratio):
             facts["likelihood ratio"] = f"{ratio} on {self._n_fitted} df"
-        table = self.summary
-        table = table.drop(columns=["-log2(p)", *table.filter(regex="^coef .")])
-        table.columns = table.columns.str.removeprefix("exp(coef) ")
-        return Page(
-            "Cox model with delayed entry", [Facts(facts), table, Notes(self._problems)], decimals
-        )
-
-
-def _read_times(values: ArrayLike, role: str) -> Floats:
-    times = read_numbers(Column.from_values(np.atleast_1d(values), role))
-    if np.isnan(times).any():
-        raise InvalidDataError(f"{role} holds missing values; give a number for each.")
-    return times
+        level = format_level(self.alpha)
+        limits = {f"exp(coef) {side} {level}": f"HR {side} {level}" for side in ("lower", "upper")}
+        names = {"exp(coef)": "hazard ratio", **limits}
+        table = self.summary[["coef", "se(coef)", *names, "z", "p"]].rename(columns=names)
+        title = "Cox model with delayed entry" if self._has_entry else "Cox model"
+        return Page(title, [Facts(facts), table, Notes(self._problems)], decimals)

@@ -1,23 +1,43 @@
-"""What models that predict a risk share: coding new rows, and scoring by concordance."""
+"""What models that predict a risk share: coding new rows, survival curves, and scoring."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._input.cohort import Cohort
-from ..._input.columns import as_frame
+from ..._input.columns import Column, as_frame, read_numbers
 from ..._input.covariates import covariate_frame
 from ..._input.reading import Covariates, read_cohort
 from ..._input.roles import Roles, assign_roles
-from ..._numerics.jit import Floats
-from ...exceptions import InvalidDataError
-from ..base import CohortEstimator
-from .concordance import concordance_of
+from ..._input.strata import match_strata
+from ..._input.target import check_aligned
+from ..._numerics.jit import Floats, Integers
+from ..._warn import warn
+from ...exceptions import InvalidDataError, ModelFitWarning
+from ..base import CohortEstimator, joined_for_pairs
+from .baseline import Baseline, CurveRequest, check_table_size
+from .concordance import concordance_of, weight_argument
 
 _OUTCOME_ROLES = ("entry_col", "duration_col", "event_col")
-# What the pickles of 0.1.0 lack.
-_UNRECORDED = {"_roles_as_values": (), "_outcome_totals": None}
+# What the pickles of 0.1.0 or 0.2.0 may lack.
+_UNRECORDED = {
+    "_roles_as_values": (),
+    "_outcome_totals": None,
+    "_has_entry": True,
+    "_baseline": None,
+}
+
+
+def needs_refit(model: Any, lacking: str) -> NotFittedError:
+    return NotFittedError(
+        f"This {type(model).__name__} was fitted by an earlier release, which did not store its "
+        f"{lacking}. Fit it again."
+    )
 
 
 def outcome_totals(cohort: Cohort) -> Floats:
@@ -32,11 +52,22 @@ def outcome_totals(cohort: Cohort) -> Floats:
 class RiskModel(CohortEstimator):
     _uses_covariates = True
     _takes = "several events"
+    _baseline: Baseline | None
 
     def _risk(self, covariates: Floats) -> Floats:
         raise NotImplementedError
 
+    def _log_hazard(self, covariates: Floats) -> Floats:
+        return self._risk(covariates)
+
+    def _changes_times(self) -> bool:
+        return False
+
+    def _prepared_as_fitted(self, cohort: Cohort) -> Cohort:
+        return cohort
+
     def _before_fit(self, roles: Roles) -> None:
+        self._has_entry = roles.outcome.has_entry
         self._names, self._has_names = roles.names, roles.frame is not None
         given = {
             "strata": roles.strata,
@@ -55,8 +86,11 @@ class RiskModel(CohortEstimator):
 
     def predict(self, X: Any) -> np.ndarray:
         """A risk score for each row: the higher it is, the earlier the event."""
+        return self._risk(self._coded(X))
+
+    def _coded(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return self._risk(self._coding.apply(self._covariate_frame(X)))
+        return self._coding.apply(self._covariate_frame(X))
 
     def _covariate_frame(self, X: Any) -> Any:
         """Frames are matched by name, so they may hold other columns; arrays by position."""
@@ -76,24 +110,107 @@ class RiskModel(CohortEstimator):
         """The concordance of the predicted risk over comparable pairs, within strata.
 
         Without `y`, the outcome comes from the columns of `X` that were named in `fit`. Columns
-        that were named as strata or weights are used again.
+        that were named as strata or weights are used again. `sample_weight` takes frequencies or
+        sampling weights.
+        """
+        cohort = self._scored_cohort(X, y, {"strata": strata, "sample_weight": sample_weight})
+        return concordance_of(cohort, self._risk(cohort.covariates))
+
+    def _scored_cohort(
+        self, X: Any, y: Any, given: dict[str, Any], by_subject: bool = False
+    ) -> Cohort:
+        """Rows to score, with the roles of the fit unless others are `given`.
+
+        With `by_subject`, each subject has one row, which holds the covariates at entry.
         """
         check_is_fitted(self)
-        # Pairs are formed from rows, so subjects and clusters play no part.
-        names = {k: v for k, v in self._names.items() if k not in ("id_col", "cluster_col")}
-        if y is not None and not isinstance(y, str):
-            names = {role: name for role, name in names.items() if role not in _OUTCOME_ROLES}
+        arguments = {role: name for role, name in self._names.items() if role != "cluster_col"}
+        if isinstance(y, str):
+            arguments["duration_col"], y = y, None
         elif y is not None:
-            names["duration_col"], y = y, None
-        if strata is not None:
-            names["strata"] = strata
-        if sample_weight is not None:
-            names.pop("weights_col", None)
-            names.pop("sampling_weights_col", None)
-        if self._n_strata > 1 and "strata" not in names:
-            raise InvalidDataError("The model is stratified, so score needs strata= too.")
-        roles = assign_roles(X, y, sample_weight=sample_weight, **names)
-        frame = self._covariate_frame(X)
-        covariates = Covariates(frame, None, self._coding)
-        cohort = read_cohort(roles, self.on_invalid, covariates, check_design=False)
-        return concordance_of(cohort, self._risk(cohort.covariates))
+            arguments = {k: name for k, name in arguments.items() if k not in _OUTCOME_ROLES}
+        if given["sample_weight"] is not None:
+            is_sampled = "sampling_weights_col" in [*self._names, *self._roles_as_values]
+            arguments.pop("weights_col", None)
+            arguments.pop("sampling_weights_col", None)
+            arguments |= weight_argument(given["sample_weight"], is_sampled)
+        for role in ("strata", "id_col"):
+            if given.get(role) is not None:
+                arguments[role] = given[role]
+        if self._n_strata > 1 and "strata" not in arguments:
+            raise InvalidDataError("The model is stratified, so a score needs strata= too.")
+        if not (by_subject or self._changes_times()):
+            arguments.pop("id_col", None)  # Risk sets are formed from rows.
+        elif "id_col" in self._roles_as_values and "id_col" not in arguments:
+            raise InvalidDataError(
+                "This score needs each subject's own entry, but the fit was given its subjects as "
+                "values. Name their column in the fit, or give them to a scorer from "
+                "metrics.get_scorer, which takes id_col."
+            )
+        roles = assign_roles(X, y, **arguments, needs_entry=self._has_entry)
+        covariates = Covariates(self._covariate_frame(X), None, self._coding)
+        cohort = read_cohort(
+            roles, self.on_invalid, covariates, allow_recurrence=not by_subject, check_design=False
+        )
+        cohort = self._prepared_as_fitted(cohort)
+        if not by_subject:
+            return cohort
+        if not roles.outcome.has_entry:  # Follow-up counts from 0, and holds the events at 0.
+            start = np.full(cohort.index.n_rows, np.nextafter(0, -1))
+            cohort = replace(cohort, index=replace(cohort.index, entry=start))
+        return joined_for_pairs(cohort)
+
+    def _survival(
+        self, X: Any, times: ArrayLike | None, entry: ArrayLike | None, strata: Any
+    ) -> pd.DataFrame:
+        request = self._read_request(X, times, entry, strata)
+        hazard = self._cumulative_hazard(
+            request.covariates, request.strata, request.entry, request.times[:, None]
+        )
+        return request.table(np.exp(-hazard))
+
+    def _read_request(
+        self, X: Any, times: ArrayLike | None, entry: ArrayLike | None, strata: Any
+    ) -> CurveRequest:
+        covariates, frame = self._coded(X), as_frame(X)
+        check_aligned(X, entry=entry, strata=strata)
+        n_subjects, baseline = len(covariates), self._baseline
+        if times is None and baseline is not None:
+            times = np.unique(baseline.exit_times)
+        times = _read_times(times, "times")
+        start = _read_times(-np.inf if entry is None else entry, "entry")
+        if len(start) not in (1, n_subjects):
+            raise InvalidDataError("entry must be one time, or one for each row of X.")
+        check_table_size(len(times), n_subjects)
+        last = np.inf if baseline is None else baseline.exit_times.max()
+        if (times > last).any():
+            warn(
+                f"The data ends at {last:g}. Past that the curves are held flat, and mean nothing.",
+                ModelFitWarning,
+            )
+        strata = self._names.get("strata") if strata is None else strata
+        return CurveRequest(
+            covariates=covariates,
+            strata=match_strata(strata, frame, n_subjects, self._stratum_labels()),
+            entry=np.broadcast_to(start, n_subjects),
+            times=times,
+            labels=None if frame is None else frame.index,
+        )
+
+    def _cumulative_hazard(
+        self, covariates: Floats, strata: Integers, entry: Floats, times: Floats
+    ) -> Floats:
+        """Per time and subject, from `entry` on. `times` has one column, or one per subject."""
+        if self._baseline is None:
+            raise needs_refit(self, "baseline hazard")
+        return self._baseline.cumulative_hazard(self._risk(covariates), strata, entry, times)
+
+    def _stratum_labels(self) -> pd.Index | None:
+        return None if self._baseline is None else self._baseline.stratum_labels
+
+
+def _read_times(values: Any, role: str) -> Floats:
+    times = read_numbers(Column.from_values(np.atleast_1d(values), role))
+    if np.isnan(times).any():
+        raise InvalidDataError(f"{role} holds missing values; give a number for each.")
+    return times

@@ -1,4 +1,11 @@
-"""Both sides of the paper's identity between the Cox score and the U-statistic."""
+"""Both sides of the paper's identity between the Cox score and the U-statistic.
+
+References
+----------
+Choi, Tsai and Paik, A general class of quasi-independence tests for left-truncated right-censored
+data, arXiv:1709.03555. The correction for ties is this package's: see "The Cox identity" in
+docs/methods.md.
+"""
 
 import math
 from dataclasses import dataclass

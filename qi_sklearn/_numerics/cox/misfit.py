@@ -1,9 +1,16 @@
-"""Score tests of a Cox model's own terms: is each linear, and is its effect constant in time?"""
+"""Score tests of a Cox model's own terms: is each linear, and is its effect constant in time?
+
+References
+----------
+Grambsch and Therneau (1994), Proportional hazards tests and diagnostics based on weighted
+residuals, Biometrika 81. The test of linearity, by a cubic in ranks, is this package's: see "The
+covariates" in docs/methods.md.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,9 +26,9 @@ from .score import EfficientScore, efficient_score, pseudo_inverse
 from .term_sums import TermSums
 
 _N_KNOTS = 32
-_SAMPLE_EVENTS = 20_000
 _HELD_SHARE = 1e-4
 _COVARIATES_PER_SWEEP = (2, 8)  # Few save memory; with many covariates, more save passes.
+Key = TypeVar("Key")
 
 
 class Misfit(NamedTuple):
@@ -43,11 +50,11 @@ class RankCurves:
     def of(cls, index: RiskSetIndex, covariates: Floats, places: dict[int, int]) -> "RankCurves":
         """Covariates with two values have no curve, and are left out."""
         events = np.flatnonzero(index.event)
-        events = events[:: -(-len(events) // _SAMPLE_EVENTS)]
+        weight = index.weight[events] if index.is_weighted else None
         shares = (np.arange(_N_KNOTS) + 0.5) / _N_KNOTS
         knots: dict[int, tuple[Floats, Floats]] = {}
         for k, place in places.items():
-            quantiles = weighted_quantiles(covariates[events, place], index.weight[events], shares)
+            quantiles = weighted_quantiles(covariates[events, place], weight, shares)
             values, which = np.unique(quantiles, return_inverse=True)
             if len(values) > 2:
                 knots[k] = values, np.bincount(which, 2 * shares - 1) / np.bincount(which)
@@ -83,7 +90,7 @@ def linearity_tests(model: CoxFit, curves: RankCurves, units: Units | None) -> d
     def sweep(chosen: list[int]) -> dict[int, Misfit]:
         score = efficient_score(TermSums.of(model, curves.columns(chosen)))
         terms = np.arange(curves.WIDTH * len(chosen)).reshape(-1, curves.WIDTH)
-        return _tests(score, dict(zip(chosen, terms, strict=True)), units)
+        return group_tests(score, dict(zip(chosen, terms, strict=True)), units)
 
     todo = list(curves.knots)
     size = int(np.clip(model.columns.shape[1] // 4, *_COVARIATES_PER_SWEEP))
@@ -94,10 +101,15 @@ def linearity_tests(model: CoxFit, curves: RankCurves, units: Units | None) -> d
 def proportionality_tests(
     model: CoxFit, columns: list[int], units: Units | None
 ) -> dict[int, Misfit]:
-    """Grambsch and Therneau's score test of covariate × g(t), with g the rank of the event time."""
-    ranks = event_ranks(model.risk_sets.times)
-    score = efficient_score(TermSums.of(model, model.columns), ranks - 0.5)
-    return _tests(score, {k: np.array([k]) for k in columns}, units)
+    """The test of each column × g(t), with g the rank of the event time."""
+    score = changing_effect_score(model, event_ranks(model.risk_sets.times))
+    return group_tests(score, {k: np.array([k]) for k in columns}, units)
+
+
+def changing_effect_score(model: CoxFit, g: Floats) -> EfficientScore:
+    """Grambsch and Therneau's score of each column × g(t). `g` has a value per event time."""
+    centred = g - np.average(g, weights=model.risk_sets.times.n_events)
+    return efficient_score(TermSums.of(model, model.columns), centred)
 
 
 def event_ranks(times: EventTimes) -> Floats:
@@ -115,15 +127,25 @@ def event_periods(times: EventTimes, n_periods: int) -> Integers:
     return (event_ranks(times) * n_periods).astype(np.intp)
 
 
-def _tests(
-    score: EfficientScore, terms: dict[int, Integers], units: Units | None
-) -> dict[int, Misfit]:
+def group_tests(
+    score: EfficientScore,
+    groups: dict[Key, Integers],
+    units: Units | None,
+    held_share: float = _HELD_SHARE,
+) -> dict[Key, Misfit]:
+    """The joint test of each group of terms, robust if there are `units`.
+
+    A term with less than `held_share` of its variance to itself is not counted, and a group with
+    no term left has no test.
+    """
     scores, tests = score.scores, {}
     covariance = scores.covariance if units is None else scores.robust_covariance(units)
-    for k, own in terms.items():
-        if len(own := own[score.free_terms(_HELD_SHARE, own)]):
-            inverse = pseudo_inverse(covariance[np.ix_(own, own)])
-            statistic = float(scores.score[own] @ inverse @ scores.score[own])
-            log_p = score_log_p(statistic, len(own), math.inf if units is None else units.count)
-            tests[k] = Misfit(statistic, len(own), math.exp(log_p))
+    n_units = math.inf if units is None else units.count
+    for key, terms in groups.items():
+        free = terms[score.free_terms(held_share, terms)]
+        if len(free):
+            inverse = pseudo_inverse(covariance[np.ix_(free, free)])
+            statistic = float(scores.score[free] @ inverse @ scores.score[free])
+            log_p = score_log_p(statistic, len(free), n_units)
+            tests[key] = Misfit(statistic, len(free), math.exp(log_p))
     return tests

@@ -2,6 +2,12 @@
 
 In docs/methods.md, `signs` gives R* of "The Cox identity", and `sign_squares` is the inner sum
 Σ_k (Σ_j g)² of Tsai's variance, under `method="risk-set"`.
+
+References
+----------
+Tsai (1990), Testing the assumption of independence of truncation time and failure time,
+Biometrika 77.
+Harrell, Califf, Pryor, Lee and Rosati (1982), Evaluating the yield of medical tests, JAMA 247.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,12 @@
-"""Terms that follow a row's rank in each risk set, and so move with time."""
+"""Terms that follow a row's rank in each risk set, and so move with time.
+
+References
+----------
+Jones and Crowley (1989), A general class of nonparametric tests for survival analysis,
+Biometrics 45.
+Choi, Tsai and Paik, A general class of quasi-independence tests for left-truncated right-censored
+data, arXiv:1709.03555.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

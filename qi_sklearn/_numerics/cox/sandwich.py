@@ -1,4 +1,11 @@
-"""Robust variances: sums of squares of the independent units' parts of a score."""
+"""Robust variances: sums of squares of the independent units' parts of a score.
+
+References
+----------
+Lin and Wei (1989), The robust inference for the Cox proportional hazards model, Journal of the
+American Statistical Association 84.
+Binder (1992), Fitting Cox's proportional hazards models from survey data, Biometrika 79.
+"""
 
 from dataclasses import dataclass
 

@@ -2,6 +2,11 @@
 
 Of Y at risk, one who entered after k others scores 1 − (H(Y) − H(k)), with H the harmonic number.
 Tied entries share their mean score, so the scores of a risk set always add up to zero.
+
+References
+----------
+Emura and Wang (2010), Testing quasi-independence for truncation data, Journal of Multivariate
+Analysis 101.
 """
 
 import numpy as np

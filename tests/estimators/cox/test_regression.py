@@ -157,7 +157,7 @@ def test_redundant_columns_are_named_and_left_out(synthetic, column, message):
     "column",
     [lambda f: 1 - f.event, lambda f: (f.event == 0) & (f.index < 9), lambda f: -f.exit],
 )
-def test_separation_is_named_and_a_penalty_mends_it(synthetic, column):
+def test_separation_is_named_and_a_penalty_removes_it(synthetic, column):
     frame = synthetic.assign(extra=column)
     with pytest.warns(ModelFitWarning, match="'extra'.*separation"):
         assert np.isnan(fit(DelayedEntryCox(robust=True), frame).summary.loc["extra", "p"])

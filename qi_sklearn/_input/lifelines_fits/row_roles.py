@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.columns import Column, read_numbers
-from .._numerics.jit import Flags, Floats, Integers
+from ..._numerics.jit import Flags, Floats, Integers
+from ..columns import Column, read_numbers
 
 
 def subject_note(name: Any) -> str:
@@ -65,7 +65,8 @@ def with_weights(
         if (values == 1).all() or np.allclose(values, read_numbers(own), rtol=1e-9, atol=0):
             return {}, []
         return {}, ["The given sampling weights are used in the place of the model's weights."]
-    if reason := why_sampled(model, weights, subject):
+    reason = why_sampled(model, weights, subject)
+    if reason:
         note = f"The model's weights are taken for sampling weights, since {reason}."
         return {"sampling_weights_col": given}, [note]
     return {"sample_weight" if given is weights.values else "weights_col": given}, []

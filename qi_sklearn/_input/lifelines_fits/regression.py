@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from lifelines import CoxTimeVaryingFitter
 
-from .._input.columns import Column, read_numbers
-from .._numerics.jit import Floats
-from .._warn import warn
-from ..exceptions import InvalidDataError, ModelFitWarning
+from ..._numerics.jit import Floats
+from ..._warn import warn
+from ...exceptions import InvalidDataError, ModelFitWarning
+from ..columns import Column, read_numbers
 from .row_roles import are_same_groups, are_subjects, is_named, subject_note, with_weights
 from .study import (
     GIVE_THE_SAME_DATA,
@@ -23,10 +22,28 @@ from .study import (
     required_frame,
 )
 
+_NO_SUBJECTS = (
+    "The model has no id_col, so each row is taken for a subject. If a subject has several rows, "
+    "the result is wrong: pass id_col."
+)
+
 
 def regression_study(model: Any, data: Any, given: dict[str, Any]) -> Study:
-    names, kept = _outcome_of(model)
+    is_time_varying = _is_time_varying(model)
+    if not is_time_varying and getattr(model, "entry_col", None) is None:
+        raise no_entry(model, "entry_col")
     frame = required_frame(model, data)
+    roles, notes = regression_roles(model, frame, given)
+    if is_time_varying and "id_col" not in roles:
+        notes.insert(0, _NO_SUBJECTS)
+    return replace(beside(_design(model, frame), frame, roles), notes=notes)
+
+
+def regression_roles(
+    model: Any, frame: pd.DataFrame, given: dict[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """The arguments of a fit to the model's own rows, and notes on how they were chosen."""
+    names, kept = _outcome_of(model)
     require_same_length(len(kept["duration_col"]), frame)
     columns = {r: Column.from_frame(frame, name, f"the model's {r}") for r, name in names.items()}
     found = {role: read_numbers(column) for role, column in columns.items()}
@@ -43,21 +60,25 @@ def regression_study(model: Any, data: Any, given: dict[str, Any]) -> Study:
         name = names.pop("weights_col")
         weights, more = with_weights(model, columns["weights_col"], name, subject, own)
         roles, notes = roles | weights, notes + more
-    if (strata := getattr(model, "strata", None)) is not None:
+    strata = getattr(model, "strata", None)
+    if strata is not None:
         roles["strata"] = strata if isinstance(strata, list) else [strata]
-    return replace(beside(_design(model, frame), frame, names | roles), notes=notes)
+    return names | roles, notes
+
+
+def _is_time_varying(model: Any) -> bool:
+    return hasattr(model, "stop_col")
 
 
 def _outcome_of(model: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """By role: the names of the model's columns, and its copies of them."""
-    if isinstance(model, CoxTimeVaryingFitter):
+    if _is_time_varying(model):
         names = {"duration_col": model.stop_col, "entry_col": model.start_col}
         exit, entry = (model.start_stop_and_events[name] for name in ("stop", "start"))
-    elif getattr(model, "entry_col", None) is None:
-        raise no_entry(model, "entry_col")
     else:
         names = {"duration_col": model.duration_col, "entry_col": model.entry_col}
-        exit, entry = model.durations, model.entries if hasattr(model, "entries") else model.entry
+        exit = model.durations
+        entry = model.entries if hasattr(model, "entries") else getattr(model, "entry", None)
     names |= {"event_col": model.event_col, "weights_col": model.weights_col}
     kept = dict(zip(names, (exit, entry, model.event_observed, model.weights), strict=True))
     return {role: name for role, name in names.items() if name is not None}, kept
@@ -84,24 +105,22 @@ def _groups(
     model: Any, frame: pd.DataFrame, outcome: dict[str, Floats], given: dict[str, Any]
 ) -> tuple[dict[str, Any], list[str]]:
     """The caller's roles, and the model's subjects and clusters where the caller names none."""
-    roles, notes = dict(given), []
-    if isinstance(model, CoxTimeVaryingFitter) and "id_col" not in roles:
-        if model.id_col is None:
-            notes.append(
-                "The model has no id_col, so each row is taken for a subject. If a subject has "
-                "several rows, the result is wrong: pass id_col."
-            )
-        else:
-            roles["id_col"] = model.id_col
-    if (name := getattr(model, "cluster_col", None)) is None:
+    roles, notes = dict(given), list[str]()
+    if _is_time_varying(model) and model.id_col is not None:
+        roles.setdefault("id_col", model.id_col)
+    name = getattr(model, "cluster_col", None)
+    if name is None:
         return roles, notes
     cluster = Column.from_frame(frame, name, "the model's cluster_col")
+    codes = pd.factorize(cluster.values)[0]
     if "id_col" in roles:
         if not are_same_groups(cluster, column_of(roles["id_col"], frame, "id_col")):
             roles.setdefault("cluster_col", name)
-    elif (codes := pd.factorize(cluster.values)[0]).max() + 1 < len(codes):
+    elif codes.max() + 1 < len(codes):
         event = outcome.get("event_col", np.ones(len(frame))) == 1
-        is_subject = are_subjects(codes, outcome["entry_col"], outcome["duration_col"], event)
+        is_subject = "entry_col" in outcome and are_subjects(
+            codes, outcome["entry_col"], outcome["duration_col"], event
+        )
         if is_subject and not is_named(roles.get("cluster_col"), name):
             roles["id_col"] = name
             notes.append(subject_note(name))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.columns import Column, as_frame
-from ..exceptions import InvalidDataError
+from ...exceptions import InvalidDataError
+from ..columns import Column, as_frame
 
 GIVE_THE_SAME_DATA = (
     "Pass the one that it was fitted to; to check other data, use QuasiIndependenceDiagnostic."
@@ -23,7 +23,8 @@ class Study:
 
 
 def required_frame(model: Any, data: Any, lacking: str = "covariates") -> pd.DataFrame:
-    if (frame := as_frame(data)) is None:
+    frame = as_frame(data)
+    if frame is None:
         raise InvalidDataError(
             f"This {type(model).__name__} does not keep its {lacking}. Pass the data frame that it "
             "was fitted to: check_quasi_independence(model, df)."

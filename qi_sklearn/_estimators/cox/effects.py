@@ -1,0 +1,104 @@
+"""A model's terms, and the hazard ratio along one covariate, whatever terms it is in."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._display.cox_plots import Effect
+from ..._input.columns import Column, read_numbers
+from ..._input.covariates import Coding
+from ..._input.formulas import as_written, columns_in
+from ..._input.messages import listed
+from ..._numerics.jit import Integers
+from ..._numerics.tails import normal_quantile
+from ...exceptions import InvalidDataError
+from .risk_prediction import needs_refit
+
+if TYPE_CHECKING:
+    from .regression import DelayedEntryCox
+
+_N_GRID_POINTS = 200
+
+
+def term_columns(coding: Coding) -> dict[str, Integers]:
+    """The places of each term's columns: a category or a spline has several."""
+    if coding.formula_spec is None:
+        widths = {
+            str(name): max(len(coding.levels.get(name, ())) - 1, 1) for name in coding.sources
+        }
+    else:
+        widths = {
+            as_written(str(term), coding.spellings or {}): len(places)
+            for term, places in coding.formula_spec.term_indices.items()
+            if str(term) != "1"
+        }
+    ends = np.cumsum(list(widths.values()), dtype=np.intp)
+    return {
+        term: np.arange(end - widths[term], end) for term, end in zip(widths, ends, strict=True)
+    }
+
+
+def numeric_ranges(coding: Coding, frame: pd.DataFrame, rows: Integers) -> dict[Any, dict]:
+    """For each numeric covariate, its least, middle and greatest value in these rows."""
+    ranges = {}
+    for name in coding.sources:
+        if name not in coding.levels:
+            values = Column.from_frame(frame, name, "a covariate").floats()
+            values = values if len(rows) == len(values) else values[rows]
+            middle = len(values) // 2
+            median = np.partition(values, middle)[middle]
+            ranges[name] = {"low": values.min(), "median": median, "high": values.max()}
+    return ranges
+
+
+def effect_curve(
+    model: "DelayedEntryCox", column: Any, reference: float | None, at: dict[Any, Any]
+) -> Effect:
+    """The hazard ratio and its limits over the column's range."""
+    coding, ranges = model._coding, model._ranges
+    if ranges is None:
+        raise needs_refit(model, "covariates' ranges")
+    if column not in ranges:
+        raise InvalidDataError(
+            f"{column!r} is not a numeric covariate of this model; those are: "
+            f"{listed(ranges, 20) or 'none'}. For a category, use plot()."
+        )
+    others = [name for name in coding.sources if name != column]
+    unknown = [name for name in at if name not in others]
+    if unknown:
+        raise InvalidDataError(
+            f"at= holds {listed(unknown)}, but the model's other covariates are: "
+            f"{listed(others, 20) or 'none'}."
+        )
+    given = ranges[column]["median"] if reference is None else reference
+    reference = float(read_numbers(Column.from_values([given], "reference"))[0])
+    grid = np.linspace(ranges[column]["low"], ranges[column]["high"], _N_GRID_POINTS)
+    medians = {name: summary["median"] for name, summary in ranges.items()}
+    first_levels = {name: levels[0] for name, levels in coding.levels.items()}
+    held = medians | first_levels | at
+    frame = pd.DataFrame(held | {column: np.append(reference, grid)})
+    try:
+        coded = coding.apply(frame)
+    except InvalidDataError as error:
+        raise InvalidDataError(
+            f"Cannot follow {column!r} from {grid[0]:g} to {grid[-1]:g}. If the formula takes it "
+            f"for a category, use plot(). {error}"
+        ) from error
+    contrasts = coded[1:] - coded[0]
+    log_ratio = contrasts @ model.coef_
+    variance = ((contrasts @ model._finite_covariance(contrasts.any(axis=0))) * contrasts).sum(1)
+    margin = normal_quantile(model.alpha) * np.sqrt(variance.clip(0))
+    logs = {"estimate": log_ratio, "lower": log_ratio - margin, "upper": log_ratio + margin}
+    with np.errstate(over="ignore"):
+        curve = np.exp(pd.DataFrame(logs, pd.Index(grid, name=column)))
+    return Effect(curve, reference, {name: held[name] for name in _partners(coding, column)})
+
+
+def _partners(coding: Coding, column: Any) -> list[Any]:
+    """The other columns that share a term with this one."""
+    if coding.formula_spec is None:
+        return []
+    terms = [columns_in(term, pd.Index(coding.sources)) for term in term_columns(coding)]
+    shared = {name for names in terms if column in names for name in names}
+    return [name for name in coding.sources if name in shared and name != column]

@@ -1,0 +1,96 @@
+"""A fitted lifelines Cox model, as the settings, roles and coding of a `DelayedEntryCox`."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import NotFittedError
+
+from ..._input.columns import Column, as_frame
+from ..._input.covariates import Coding
+from ..._input.formulas import columns_in
+from ..._input.lifelines_fits.regression import regression_roles
+from ..._input.messages import listed
+from ..._input.reading import Covariates
+from ..._input.roles import Roles, assign_roles
+from ..._warn import warn
+from ...exceptions import InvalidDataError, ModelFitWarning
+from .training_data import SAME_DATA
+
+if TYPE_CHECKING:
+    from .regression import DelayedEntryCox
+
+# In standard errors. lifelines stops sooner than we do, on a large cohort by about this much.
+_SAME_COEFFICIENT = 0.05
+
+
+def refitted(
+    kind: type["DelayedEntryCox"], fitter: Any, data: Any, given: dict[str, Any]
+) -> "DelayedEntryCox":
+    _require_supported(fitter)
+    frame = as_frame(data)
+    if frame is None:
+        raise InvalidDataError(
+            f"lifelines does not keep the data; df must be a data frame. {SAME_DATA}"
+        )
+    arguments, notes = regression_roles(fitter, frame, given)
+    roles = assign_roles(frame, **arguments, needs_entry=False)
+    is_robust = bool(fitter.robust) or getattr(fitter, "cluster_col", None) is not None
+    model = kind(penalizer=float(fitter.penalizer), robust=is_robust, alpha=fitter.alpha)
+    model._begin_fit()
+    model._fit_roles(frame, roles, Covariates(frame, None, _coding(fitter, frame)))
+    model._input_notes = [*model._input_notes, *notes, *_differences(model, fitter, roles)]
+    return model
+
+
+def _require_supported(fitter: Any) -> None:
+    from lifelines import CoxPHFitter, CoxTimeVaryingFitter  # It is slow to import.
+
+    name = type(fitter).__name__
+    if not isinstance(fitter, CoxPHFitter | CoxTimeVaryingFitter):
+        raise TypeError(f"Expected lifelines' CoxPHFitter or CoxTimeVaryingFitter; got {name}.")
+    if not hasattr(fitter, "params_"):
+        raise NotFittedError(f"This {name} is not fitted yet. Fit it first.")
+    if getattr(fitter, "baseline_estimation_method", "breslow") != "breslow":
+        raise InvalidDataError(
+            f"This {name} has a parametric baseline hazard, and DelayedEntryCox has none. Fit "
+            "DelayedEntryCox to the data instead."
+        )
+    if np.ndim(fitter.penalizer) or (fitter.penalizer and fitter.l1_ratio):
+        raise InvalidDataError(
+            f"This {name} has a lasso penalty, or one for each covariate; DelayedEntryCox has only "
+            "one ridge penalty for all. Fit DelayedEntryCox to the data instead."
+        )
+
+
+def _coding(fitter: Any, frame: pd.DataFrame) -> Coding:
+    """lifelines' own, so that a spline keeps its knots."""
+    names, spec = list(map(str, fitter.params_.index)), fitter.regressors.mappings["beta_"]
+    if isinstance(spec, list):
+        return Coding(spec, {}, None, names)
+    sources = columns_in(fitter.formula, frame.columns)
+    for name in sources:
+        Column.from_frame(frame, name, "a covariate in the fit")
+    plain = Coding.learn(frame[sources], None, np.inf)[0]
+    return replace(plain, formula_spec=spec, names=names)
+
+
+def _differences(model: "DelayedEntryCox", fitter: Any, roles: Roles) -> list[str]:
+    """Explain coefficients that are not lifelines', or refuse the data if nothing does."""
+    differs = np.abs(model.coef_ - fitter.params_) > _SAME_COEFFICIENT * model.standard_errors_
+    if not differs.any():
+        return []
+    fact = f"The coefficients of {listed(fitter.params_.index[differs])} are not lifelines'"
+    if model.penalizer and (roles.weights is not None or roles.subject is not None):
+        reason = "it scales a penalty by the rows, however they are weighted or split"
+    elif roles.weights is not None and not roles.is_sampled:
+        reason = "when events are tied, its weights do not equal repeated rows, as they do here"
+    else:
+        raise InvalidDataError(
+            f"{fact}, so the covariates or strata in this data frame are not the model's, or its "
+            f"fit did not converge. {SAME_DATA}"
+        )
+    note = f"{fact}: {reason}."
+    warn(note, ModelFitWarning)
+    return [note]

@@ -1,0 +1,153 @@
+"""Whether each effect is constant in time: the test, and the residuals with a smooth.
+
+References
+----------
+Grambsch and Therneau (1994), Proportional hazards tests and diagnostics based on weighted
+residuals, Biometrika 81.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline
+
+from ..._display.cox_plots import ChangingEffect
+from ..._input.messages import listed
+from ..._numerics.cox.event_times import EventTimes
+from ..._numerics.cox.misfit import Misfit, changing_effect_score, group_tests
+from ..._numerics.cox.newton import CoxFit, fit_cox
+from ..._numerics.cox.sandwich import Units
+from ..._numerics.cox.time_scales import TIME_TRANSFORMS, transformed_times
+from ..._numerics.jit import Floats, Integers
+from ..._numerics.tails import chi_square_log_p, normal_quantile
+from ..._warn import warn
+from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning, UndefinedTestError
+from ..options import check_options, one_of
+from .effects import term_columns
+from .fitting import MIN_CLUSTERS, units_for_tests
+from .residuals import FittedRows
+
+_HELD_SHARE = 1e-10
+_NO_TEST = Misfit(np.nan, 0, np.nan)
+_N_KNOTS, _N_GRID_POINTS, _N_TICKS = 4, 100, 5
+
+
+def proportionality_table(rows: FittedRows, time_transform: str) -> pd.DataFrame:
+    model, cohort = rows.model, rows.cohort
+    g = _time_scale(rows.sets.times, time_transform)
+    # The score test is made at the maximum without a penalty, which is usually known already.
+    is_maximum = not model.penalizer and np.isfinite(model.standard_errors_).all()
+    start = model.coef_ if is_maximum and not model._has_wild_values else None
+    fit = fit_cox(rows.sets.times, cohort.covariates, model.ties, start=start)
+    terms = term_columns(model._coding)
+    labels = pd.Index([*terms, "GLOBAL"], name="term")
+    groups = _testable_columns(fit, [*terms.values(), np.arange(len(model.coef_))])
+    score = changing_effect_score(fit, g)
+
+    def tests(units: Units | None) -> list[Misfit]:
+        found = group_tests(score, groups, units, _HELD_SHARE)
+        return [found.get(k, _NO_TEST) for k in range(len(labels))]
+
+    plain = tests(None)
+    statistic = cohort.weight_unit * np.array([test.statistic for test in plain])
+    degrees = np.array([test.degrees_of_freedom for test in plain])
+    p = np.exp(list(map(chi_square_log_p, statistic, degrees)))
+    table = pd.DataFrame({"test_statistic": statistic, "df": degrees, "p": p}, labels)
+    if (degrees == 0).any():
+        warn(
+            f"There is no test of {listed(labels[degrees == 0])}: the model has no finite "
+            "estimate of it, or it varies in the risk sets of one time alone.",
+            ModelFitWarning,
+        )
+    if not model._is_robust:
+        return table
+    units = units_for_tests(cohort, fit) or cohort.units()
+    if units.count < max(MIN_CLUSTERS, len(fit.coefficients) + 1):
+        warn(
+            f"With only {units.count:g} independent clusters there is no robust test, and p takes "
+            "the rows for independent.",
+            StudyDesignWarning,
+        )
+        return table.assign(robust_statistic=np.nan, robust_p=np.nan)
+    robust = tests(units)
+    table["robust_statistic"] = [test.statistic for test in robust]
+    table["robust_p"] = [test.p for test in robust]
+    differs = (table["p"] <= model.alpha) != (table["robust_p"] <= model.alpha)
+    if model._needs_robust_variance and differs.any():
+        warn(
+            f"For {listed(labels[differs])}, p and robust_p lead to different conclusions. Report "
+            "robust_p: like R's cox.zph, p takes the rows for independent and weights for counts.",
+            StudyDesignWarning,
+        )
+    return table
+
+
+def _testable_columns(fit: CoxFit, groups: list[Integers]) -> dict[int, Integers]:
+    """Per group, the places in the fit of its columns that have finite coefficients."""
+    place = np.cumsum(fit.is_used) - 1
+    is_finite = fit.is_used.copy()
+    is_finite[fit.is_used] = ~fit.is_diverging
+    if not is_finite.any():
+        raise UndefinedTestError("The model has no covariate whose effect could be checked.")
+    return {k: place[columns[is_finite[columns]]] for k, columns in enumerate(groups)}
+
+
+def changing_effects(
+    rows: FittedRows, time_transform: str, columns: list[int]
+) -> list[ChangingEffect]:
+    """Each column's scaled Schoenfeld residuals, whose mean at a time estimates its effect then.
+
+    The smooth is a natural spline, by least squares. Its band takes the residuals' variance for
+    constant, and such that their overall mean has the coefficient's own standard error.
+    """
+    model, index, events = rows.model, rows.cohort.index, rows.events()
+    g = _time_scale(rows.sets.times, time_transform)[rows.sets.times.own[events]]
+    weight = index.weight[events] * rows.cohort.weight_unit
+    scaled = model.coef_ + weight.sum() * rows.over_information(rows.schoenfeld(events))
+    knots = np.quantile(np.unique(g), np.linspace(0, 1, _N_KNOTS), method="nearest")
+    knots = np.unique(knots)
+    spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    grid = np.linspace(knots[0], knots[-1], _N_GRID_POINTS)
+    basis, on_grid = spline(g), spline(grid)
+    weighted = basis.T * (weight / weight.sum())
+    smoother = on_grid @ np.linalg.inv(weighted @ basis)
+    margin = normal_quantile(model.alpha) * np.sqrt((smoother * on_grid).sum(axis=1))
+    ticks = _ticks(g, index.exit[events])
+    effects = []
+    for k in columns:
+        smooth = smoother @ (weighted @ scaled[:, k])
+        half_width = margin * model.standard_errors_[k]
+        band = {"estimate": smooth, "lower": smooth - half_width, "upper": smooth + half_width}
+        residuals = pd.Series(scaled[:, k], g, name=model.covariate_names_[k])
+        effects.append(ChangingEffect(residuals, pd.DataFrame(band, grid), model.coef_[k], ticks))
+    return effects
+
+
+def _ticks(g: Floats, event_times: Floats) -> dict[float, float]:
+    """Round times, by their places on the transformed scale."""
+    times, first = np.unique(event_times, return_index=True)
+    places = np.linspace(g.min(), g.max(), 2 * _N_TICKS + 1)[1::2]
+    chosen = np.interp(places, g[first], times)
+    decimals = -int(np.floor(np.log10(np.diff(chosen).min() / 2)))
+    rounded = np.unique(chosen.round(decimals))
+    rounded = rounded[(times[0] <= rounded) & (rounded <= times[-1])]
+    return dict(zip(np.interp(rounded, times, g[first]), rounded, strict=True))
+
+
+def _time_scale(times: EventTimes, time_transform: str) -> Floats:
+    check_options({"time_transform": time_transform}, {"time_transform": one_of(*TIME_TRANSFORMS)})
+    event_times = times.index.exit[times.rows]
+    if time_transform == "log" and event_times.min() <= 0:
+        raise InvalidDataError(
+            f'time_transform="log" needs event times above 0, but one is {event_times.min():g}. '
+            'Use "km", "rank" or "identity".'
+        )
+    if event_times.min() == event_times.max():
+        raise UndefinedTestError("All the events are at one time, so no effect can change.")
+    g = transformed_times(times, time_transform)
+    if time_transform == "km" and (g == 1).any():
+        warn(
+            f"The Kaplan-Meier curve is at 0 by time {event_times[g == 1].min():g}, after a tiny "
+            'early risk set, so it cannot show a later change. Use time_transform="rank".',
+            StudyDesignWarning,
+        )
+    return g

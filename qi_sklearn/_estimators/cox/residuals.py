@@ -1,0 +1,125 @@
+"""A fitted Cox model beside its own data, and its residuals as tables."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._input.cohort import Cohort
+from ..._input.messages import rows_phrase
+from ..._numerics.cox.likelihood import RiskSets, score_residuals
+from ..._numerics.cox.residuals import (
+    deviance_residuals,
+    martingale_residuals,
+    schoenfeld_residuals,
+)
+from ..._numerics.jit import Floats, Integers
+from ..._numerics.products import rows_in_order
+from ..._warn import warn
+from ...exceptions import DroppedRowsWarning, InvalidDataError
+from .concordance import log_likelihood_of
+from .fitting import event_times
+from .risk_prediction import needs_refit
+from .training_data import SAME_DATA, fit_arguments, training_cohort
+
+if TYPE_CHECKING:
+    from .regression import DelayedEntryCox
+
+KINDS = ("martingale", "deviance", "score", "delta_beta", "schoenfeld", "scaled_schoenfeld")
+
+
+@dataclass(frozen=True)
+class FittedRows:
+    """The caller's rows, none joined to another, at the model's coefficients."""
+
+    model: "DelayedEntryCox"  # with the settings of the fit
+    cohort: Cohort
+    columns: Floats  # the covariates, centred
+    sets: RiskSets
+    labels: pd.Index  # of all the caller's rows
+
+    @classmethod
+    def read(cls, model: "DelayedEntryCox", X: Any, given: dict[str, Any]) -> "FittedRows":
+        model = model._as_fitted()
+        arguments = fit_arguments(model, X, given)
+        cohort = training_cohort(model, X, arguments, SAME_DATA, join_rows=False)
+        columns, sets = _at_the_maximum(model, cohort)
+        log_likelihood = log_likelihood_of(sets, cohort.weight_unit)
+        is_same = math.isclose(log_likelihood, model.log_likelihood_, rel_tol=1e-9, abs_tol=1e-6)
+        if not is_same or cohort.n_clusters != model._n_clusters:
+            raise InvalidDataError(
+                "The covariates, strata, weights or clusters in this data frame are not the "
+                f"model's. {SAME_DATA}"
+            )
+        return cls(model, cohort, columns, sets, model._covariate_frame(X).index)
+
+    def table(self, kind: str) -> pd.DataFrame:
+        if kind == "martingale":
+            return self._by_row(martingale_residuals(self.sets)[:, None], [kind])
+        if kind == "deviance":
+            return self._by_row(deviance_residuals(self.sets)[:, None], [kind])
+        model, cohort = self.model, self.cohort
+        if kind in ("score", "delta_beta"):
+            values = score_residuals(self.sets, self.columns)
+            if kind == "delta_beta":
+                values = self.over_information(values)
+                values *= (cohort.index.weight * cohort.weight_unit)[:, None]
+            return self._by_row(values, model.covariate_names_)
+        events = self.events()
+        values = self.schoenfeld(events)
+        if kind == "scaled_schoenfeld":
+            values = model.coef_ + cohort.n_events * self.over_information(values)
+        labels = self.labels[cohort.source_rows[events]]
+        return pd.DataFrame(values, labels, model.covariate_names_, copy=False)
+
+    def events(self) -> Integers:
+        """The rows that fail, by stratum's label, then time, then place in the caller's data."""
+        cohort, index = self.cohort, self.cohort.index
+        events = np.flatnonzero(index.event)
+        key = self.sets.times.own[events] * np.int64(len(self.labels)) + cohort.source_rows[events]
+        events = events[np.argsort(key, kind="stable")]
+        if cohort.stratum_labels is not None:
+            with suppress(TypeError):  # Labels of mixed types have no order.
+                ranks = np.argsort(cohort.stratum_labels.argsort())
+                events = events[np.argsort(ranks[index.stratum[events]], kind="stable")]
+        return events
+
+    def schoenfeld(self, events: Integers) -> Floats:
+        return schoenfeld_residuals(self.sets, self.columns, events)
+
+    def over_information(self, residuals: Floats) -> Floats:
+        """Times the model-based covariance, with NaN for a coefficient that has no error."""
+        covariance = self.model._model_covariance
+        if covariance is None:
+            raise needs_refit(self.model, "model-based covariance")
+        product = residuals @ np.nan_to_num(covariance)
+        product[:, np.isnan(covariance.diagonal())] = np.nan
+        return product
+
+    def _by_row(self, values: Floats, columns: list[str]) -> pd.DataFrame:
+        places = np.full(len(self.labels), -1)
+        places[self.cohort.source_rows] = np.arange(len(values))
+        is_left_out = places < 0
+        table = rows_in_order(values, places.clip(0))
+        if is_left_out.any():
+            table[is_left_out] = np.nan
+            warn(
+                f"The residuals are NaN in {rows_phrase(is_left_out, self.labels)}, which took no "
+                "part in the fit: invalid, of zero weight, or left with no time at risk.",
+                DroppedRowsWarning,
+            )
+        return pd.DataFrame(table, self.labels, columns, copy=False)
+
+
+def _at_the_maximum(model: "DelayedEntryCox", cohort: Cohort) -> tuple[Floats, RiskSets]:
+    columns = cohort.index.centred(cohort.covariates)
+    if model._has_wild_values:  # Only the fit knows how far to draw them in against overflow.
+        fit = model._maximised(cohort)
+        columns[:, fit.is_used] = fit.columns
+        return columns, fit.risk_sets
+    times = event_times(cohort, model.tied_censoring)
+    with np.errstate(all="ignore"):  # The covariates may not be the model's.
+        return columns, RiskSets.at(times, columns @ model.coef_, model.ties)

@@ -1,0 +1,1 @@
+"""The data and the roles behind a fitted lifelines model."""

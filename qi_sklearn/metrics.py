@@ -1,0 +1,193 @@
+"""Scores of predictions under delayed entry, for `cross_validate` and `GridSearchCV`.
+
+References
+----------
+Efron (1977), The efficiency of Cox's likelihood function for censored data, Journal of the
+American Statistical Association 72.
+
+Graf, Schmoor, Sauerbrei and Schumacher (1999), Assessment and comparison of prognostic
+classification schemes for survival data, Statistics in Medicine 18.
+
+Uno, Cai, Tian and Wei (2007), Evaluating prediction rules for t-year survivors with censored
+regression models, Journal of the American Statistical Association 102.
+"""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.feature_selection import RFE
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest
+from sklearn.utils.validation import check_is_fitted
+
+from ._estimators.cox.at_horizon import auc_of, brier_score_of
+from ._estimators.cox.concordance import concordance_of, partial_log_likelihood_of, read_risk
+from ._estimators.cox.risk_prediction import RiskModel
+from ._estimators.options import check_options, one_of
+from ._input.columns import as_frame
+from ._input.target import check_aligned
+
+__all__ = ["get_scorer", "partial_log_likelihood", "predict_survival"]
+
+_AT_HORIZON = ("brier", "auc")
+_NAMES = ("log-likelihood", "concordance", *_AT_HORIZON)
+
+
+def partial_log_likelihood(
+    y: Any, risk: ArrayLike, *, strata: ArrayLike | None = None, sample_weight: Any = None
+) -> float:
+    """Cox's log partial likelihood: the sum over the events, by Efron's rule for ties.
+
+    Parameters
+    ----------
+    y : array
+        The outcome, from `make_target`.
+    risk : array-like
+        The log hazard of each row, as from `DelayedEntryCox.predict`.
+    strata, sample_weight : array-like, optional
+        A label, and a weight, for each row. Whole numbers are taken for frequencies.
+
+    Examples
+    --------
+    >>> from qi_sklearn import make_target, metrics
+    >>> y = make_target([0, 0, 3], [2, 5, 4])  # Each of the first two events is one of two.
+    >>> round(metrics.partial_log_likelihood(y, [0, 0, 0]), 4)
+    -1.3863
+    """
+    return partial_log_likelihood_of(*read_risk(y, risk, strata, sample_weight))
+
+
+def predict_survival(
+    estimator: Any, X: Any, times: ArrayLike, *, entry: ArrayLike | None = None, strata: Any = None
+) -> pd.DataFrame:
+    """Survival curves, with a row for each time and a column for each row of `X`.
+
+    Parameters
+    ----------
+    estimator : DelayedEntryCox or LifelinesRegressor
+        Fitted; alone, at the end of a `Pipeline`, or in a search. For a `CoxPHFitter` the
+        baseline hazard is ours, which respects entry times.
+    X : data frame or array
+        What `estimator.predict` takes.
+    times, entry, strata
+        As in `DelayedEntryCox.predict_survival_function`.
+    """
+    check_aligned(X, entry=entry, strata=strata)
+    model, transformed = _final_model(estimator, X)
+    curves = model._survival(transformed, times, entry, strata)
+    frame = as_frame(X)
+    return curves if frame is None else curves.set_axis(frame.index, axis="columns")
+
+
+def get_scorer(name: str, horizon: float | None = None) -> "_Scorer":
+    """A `scoring=` for the estimators that `predict_survival` takes. Higher is better.
+
+    Parameters
+    ----------
+    name : {"log-likelihood", "concordance", "brier", "auc"}
+        - ``"log-likelihood"``: `partial_log_likelihood` of the held-out rows, in their own risk
+          sets. It is a sum, so compare models on the same folds.
+        - ``"concordance"``: the model's own `score`.
+        - ``"brier"``: *minus* the mean squared error of the predicted chance of outliving
+          `horizon`, given being alive at entry.
+        - ``"auc"``: how often one who fails within `horizon` has a lower such chance than one
+          who does not. On an age scale it gives credit for age; the first two do not.
+    horizon : float, optional
+        For ``"brier"`` and ``"auc"``: a length of follow-up, from each subject's own entry.
+
+    Notes
+    -----
+    The Brier score and the AUC describe the cohort as enrolled, so truncation needs no weights.
+    Censoring is weighted by Kaplan-Meier on the follow-up of the scored rows, which assumes that
+    it does not depend on entry or the covariates. Both then equal scikit-survival's. A subject
+    with several rows is predicted from the first, and censored at a gap or change of stratum. A
+    Cox model's curves are flat past the end of its data.
+
+    A model's `resolution` and `lag` apply to the scored rows too, so no score can choose them.
+    With metadata routing on, a scorer asks for `strata`, `sample_weight` and `id_col`.
+
+    Examples
+    --------
+    >>> from qi_sklearn import DelayedEntryCox, datasets, metrics
+    >>> df = datasets.load_channing_house()
+    >>> model = DelayedEntryCox().fit(df, "exit", "event", entry_col="entry")
+    >>> round(metrics.get_scorer("auc", horizon=60)(model, df), 2)
+    0.69
+    """
+    check_options({"name": name}, {"name": one_of(*_NAMES)})
+    if name not in _AT_HORIZON:
+        if horizon is not None:
+            raise ValueError(f'"{name}" uses all the follow-up, so it takes no horizon.')
+        return _Scorer(name, None)
+    if isinstance(horizon, bool) or not (isinstance(horizon, Real) and 0 < horizon < math.inf):
+        raise ValueError(
+            f'"{name}" needs horizon=, a length of follow-up above 0 in the unit of the times; '
+            f"got {horizon!r}."
+        )
+    return _Scorer(name, float(horizon))
+
+
+@dataclass(frozen=True, repr=False)
+class _Scorer:
+    name: str
+    horizon: float | None
+
+    def __call__(
+        self,
+        estimator: Any,
+        X: Any,
+        y: Any = None,
+        *,
+        strata: Any = None,
+        sample_weight: Any = None,
+        id_col: Any = None,
+    ) -> float:
+        given = {"strata": strata, "sample_weight": sample_weight, "id_col": id_col}
+        check_aligned(X, y=y, **given)
+        model, X = _final_model(estimator, X)
+        cohort = model._scored_cohort(X, y, given, by_subject=self.horizon is not None)
+        if self.horizon is not None:
+            if self.name == "auc":
+                return auc_of(model, cohort, self.horizon)
+            return -brier_score_of(model, cohort, self.horizon)
+        if self.name == "concordance":
+            return concordance_of(cohort, model._risk(cohort.covariates))
+        return partial_log_likelihood_of(cohort, model._log_hazard(cohort.covariates))
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        request = MetadataRequest(owner=repr(self))
+        for role in ("strata", "sample_weight", "id_col"):
+            request.score.add_request(param=role, alias=True)
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        """scikit-learn asks this of each scorer in a dict, when a search is given weights."""
+        return True
+
+    def __repr__(self) -> str:
+        horizon = "" if self.horizon is None else f", horizon={self.horizon:g}"
+        return f"get_scorer({self.name!r}{horizon})"
+
+
+def _final_model(estimator: Any, X: Any) -> tuple[RiskModel, Any]:
+    """The model inside any pipelines and searches, and `X` as it reaches that model."""
+    if isinstance(estimator, Pipeline):
+        for _, step in estimator.steps[:-1]:
+            if step not in (None, "passthrough"):
+                X = step.transform(X)
+        return _final_model(estimator.steps[-1][1], X)
+    check_is_fitted(estimator)
+    if isinstance(estimator, RiskModel):
+        return estimator, X
+    if isinstance(estimator, RFE):
+        return _final_model(estimator.estimator_, estimator.transform(X))
+    if hasattr(estimator, "best_estimator_"):
+        return _final_model(estimator.best_estimator_, X)
+    raise TypeError(
+        "Expected DelayedEntryCox or LifelinesRegressor: alone, at the end of a Pipeline, or in a "
+        f"search with refit=True. Got {type(estimator).__name__}."
+    )
