@@ -219,11 +219,9 @@ class _StoreOnce(argparse.Action):
 
 
 def _level(text: str) -> float:
-    try:
-        if 0 < (level := float(text)) < 1:
-            return level
-    except ValueError:
-        pass
+    with suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
     raise argparse.ArgumentTypeError(f"{text!r} is not a number between 0 and 1, such as 0.05")
 
 

@@ -1,9 +1,12 @@
 """The library's advice, spelled as flags, survives a shell and the command's own parser."""
 
+import re
 import shlex
+from pathlib import Path
 
 import pytest
 
+import qi_sklearn
 from qi_sklearn._cli.arguments import build_parser
 from qi_sklearn._cli.flags import as_flag
 
@@ -34,6 +37,15 @@ FORMULA = "bs(`body mass`, df=4) + I(site == 'a') * $x"
 def test_advice_can_be_pasted(name, value, destination, parsed):
     options = build_parser().parse_args(shlex.split(as_flag(name, value)))
     assert getattr(options, destination) == parsed
+
+
+def test_every_flag_that_the_package_names_exists():
+    def flags(text):
+        return set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text))
+
+    sources = Path(qi_sklearn.__file__).parent.rglob("*.py")
+    named = flags("".join(path.read_text(encoding="utf-8") for path in sources))
+    assert named == flags(build_parser().format_help())
 
 
 def test_name_alone_and_option_without_a_flag():

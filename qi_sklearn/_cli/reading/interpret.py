@@ -77,8 +77,9 @@ def interpret(table: Table, request: Request, notes: list[str]) -> Values:
         if _holds_categories(column, labels, request):
             as_written = name in (*request.categorical, *request.identifiers)
             values[name] = parse_labels(columns.pop(name), labels, as_written, notes)
-        elif labels:
-            codes = list_values(f"{as_text(code)} = {label}" for code, label in labels.items())
+        elif labels.keys() & column.values:
+            present = [code for code in labels if code in column.values]
+            codes = list_values(f"{as_text(code)} = {labels[code]}" for code in present)
             notes.append(f"Column {name!r} is read as numbers, including the codes {codes}.")
 
     values |= _read_numbers(list(columns.values()), table, request, notes)

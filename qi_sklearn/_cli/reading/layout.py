@@ -145,7 +145,10 @@ def _is_summary(rows: Rows, body: range) -> bool:
     """Whether the last row starts with a word such as Total, which is no category above it."""
     row = rows[body[-1]]
     column = next((position for position, cell in enumerate(row) if tidy(cell)), None)
-    if column is None or not _SUMMARY_LABEL.fullmatch(label := tidy(row[column])):
+    if column is None:
+        return False
+    label = tidy(row[column])
+    if not _SUMMARY_LABEL.fullmatch(label):
         return False
     above = (_cells_at(rows[position], [column])[0] for position in body[:-1][-_ROWS_COMPARED:])
     return label.casefold() not in map(str.casefold, above)

@@ -20,10 +20,10 @@ def outcomes(read):
     ("values", "event", "censored", "expected"),
     [
         (
-            "alive,cancer,Other,other,lost",
+            "alive,cancer,Other.,other,other,lost",
             "cancer",
             "alive lost",
-            [0, "cancer", "Other", "Other", 0],
+            [0, "cancer", "other", "other", "other", 0],
         ),
         ("0,1,2,3", "1 2", "0", [0, "1 or 2", "1 or 2", "3"]),
         ("0,1,2", "0", "1", ["code 0", 0, "2"]),

@@ -45,7 +45,8 @@ def read_delimited(data: bytes, request: Request, notes: list[str]) -> Table:
             "part of a cell. Rows are numbered as a spreadsheet shows them."
         )
     spread = layout.body[:: max(1, len(layout.body) // _SAMPLE_ROWS)]
-    sample = {position: row for position in spread if not is_blank(row := records[position])}
+    sampled = ((position, records[position]) for position in spread)
+    sample = {position: row for position, row in sampled if not is_blank(row)}
     width, shift = _find_width(records, layout, sample, notes)
     columns = {name: position + shift for name, position in layout.columns.items()}
     decimal, dtypes = _plan_types(list(sample.values()), columns, request)
@@ -63,7 +64,8 @@ def read_delimited(data: bytes, request: Request, notes: list[str]) -> Table:
 
 
 def _find_separator(data: bytes, wanted: list[str]) -> str:
-    if declared := _DECLARED_SEPARATOR.match(data):
+    declared = _DECLARED_SEPARATOR.match(data)
+    if declared:
         return declared[1].decode()
     lines = data[:_HEAD_BYTES].split(b"\n", limits.MAX_HEADER_ROW)[: limits.MAX_HEADER_ROW]
     limits.check_line(max(map(len, lines)))

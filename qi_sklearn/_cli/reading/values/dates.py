@@ -59,7 +59,8 @@ def _split(value: Any) -> Parts | None:
         value = str(int(value))
     if isinstance(value, str):
         for spelling in _SPELLINGS:
-            if match := spelling.fullmatch(value):
+            match = spelling.fullmatch(value)
+            if match:
                 return match.groupdict()
     return None
 

@@ -1,7 +1,7 @@
 """Which rows ended in the event."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -50,7 +50,7 @@ def parse_events(
     labels = [_event_key(value) for value in shown]
     if request.event_value:
         is_event = _match_named_values(column, shown, request.event_value, "--event-value")
-        censoring = _distinct(compress(shown, ~is_event))
+        censoring = _distinct(column, shown, ~is_event)
         if len(censoring) > 1:
             notes.append(
                 f"In column {column.name!r}, these all count as censored: "
@@ -82,7 +82,7 @@ def _with_named_censoring(
     if (is_event & is_censored).any():
         both = list_values(compress(shown, is_event & is_censored))
         raise InvalidDataError(f"--event-value and --censored-value both name {both}. Keep one.")
-    others = _distinct(compress(shown, ~is_event & ~is_censored))
+    others = _distinct(column, shown, ~is_event & ~is_censored)
     if len(others) > 1 and not request.event_value:
         raise InvalidDataError(
             f"Column {column.name!r} has the causes {list_values(others.values())}. Name the one "
@@ -94,18 +94,19 @@ def _with_named_censoring(
     notes.append(
         f"In column {column.name!r}, the competing causes are {list_values(others.values(), 20)}."
     )
-    event = " or ".join(map(_cause_name, _distinct(compress(shown, is_event)).values()))
+    event = " or ".join(map(_cause_name, _distinct(column, shown, is_event).values()))
     causes = np.array([_cause_name(others.get(_event_key(v), v)) for v in shown], object)
     causes[is_event], causes[is_censored] = event, 0
     return np.append(causes, empty_cell)[column.codes], Outcomes(event)
 
 
-def _distinct(values: Iterable[object]) -> dict[str, object]:
-    """The first spelling of each value, by its key."""
-    first: dict[str, object] = {}
-    for value in values:
-        first.setdefault(_event_key(value), value)
-    return first
+def _distinct(
+    column: Column, shown: list[object], is_wanted: NDArray[np.bool_]
+) -> dict[str, object]:
+    """The commonest spelling of each wanted value, by its key."""
+    positions = np.flatnonzero(is_wanted)
+    rarest_first = positions[np.argsort(column.counts[positions], kind="stable")]
+    return dict(sorted({_event_key(shown[at]): shown[at] for at in rarest_first}.items()))
 
 
 def _cause_name(value: object) -> str:

@@ -16,6 +16,10 @@ def exit_at_event_date(
 ) -> tuple[Floats, Floats]:
     """The exit, and the event as 1 or 0. An infinite `event_date` stands for an empty cell."""
     is_empty = np.isposinf(event_date)
+    notes.append(
+        f"{is_empty.sum():,} of {len(rows):,} rows have no {request.event_date!r}, and are "
+        f"censored at {request.exit!r}."
+    )
     is_later = ~is_empty & (event_date > exit)
     if is_later.any():
         notes.append(

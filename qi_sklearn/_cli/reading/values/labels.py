@@ -53,7 +53,8 @@ def _by_code(column: Column, labels: Labels, notes: list[str]) -> pd.Categorical
     present = set(column.values)
     codes = [c for c in labels if c in present] if present <= labels.keys() else sorted(present)
     text_of = {code: as_text(labels.get(code, code)) for code in codes}
-    if shared := [text for text, count in Counter(text_of.values()).items() if count > 1]:
+    shared = [text for text, count in Counter(text_of.values()).items() if count > 1]
+    if shared:
         notes.append(
             f"In column {column.name!r}, several codes have the label {list_values(shared)}. "
             "They are kept apart."
