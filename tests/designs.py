@@ -1,12 +1,15 @@
 """The frames of tests/data/write_designs.R with R's figures, and the diagnostic's short call."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
 
+import qi_sklearn as qi
 from benchmarks.study_designs import split
 from qi_sklearn import QuasiIndependenceDiagnostic
+from qi_sklearn._warn import silenced
 from tests.reference import DATA, fit
 
 FROM_R = json.loads((DATA / "designs.json").read_text())
@@ -34,3 +37,17 @@ def drawn(design, n, seed=0, **settings):
 
 def summary_of(estimator):
     return " ".join(estimator._page().to_text().split())
+
+
+def notes_of(diagnostic):
+    return " ".join(diagnostic._page(notes=True).to_text().split())
+
+
+def calls_in(diagnostic, df):
+    """What each call gives, when it is pasted from the printed summary."""
+    text = diagnostic._page().to_text()
+    with silenced():
+        return [
+            eval(call, {name: getattr(qi, name) for name in qi.__all__} | {"df": df})
+            for call in re.findall(r"^    (\S.*(?:\n {8}.*)*)", text, re.M)
+        ]

@@ -15,6 +15,7 @@ from .entry_effect import BY_LEVEL, RECENT
 from .readings import AS_RECORDED
 from .wording import Wording, joined, outcome_phrase, p_phrase
 
+_MOST_CURVES = 10
 _BIRTH = re.compile("birth|born|dob|yob", re.I)
 
 
@@ -22,17 +23,18 @@ _BIRTH = re.compile("birth|born|dob|yob", re.I)
 class Advice:
     words: Wording
     calls: Calls
-    lag_only_after: float | None
+    n_strata: int
     birth_year_p: float | None  # of the test given the year of birth, if the command could try it
 
     def answers(self) -> list[Block]:
         """The verdict and the call for each answer to the question about the times."""
         readings = self.words.readings_of_times
-        by_change = readings.sort_values(["lag", "n_events"], ascending=[False, True])
-        by_change = by_change.iloc[:2].sort_index(key=lambda names: names == AS_RECORDED)
+        deciding = readings.iloc[0]
+        other = readings[readings["verdict"] != deciding["verdict"]].iloc[0]
+        pair = sorted([deciding, other], key=lambda row: (-row["lag"], row.name == AS_RECORDED))
         blocks: list[Block] = []
-        for answer, (_, reading) in zip(("yes", "no"), by_change.iterrows(), strict=True):
-            chosen = " (the likelier, and shown here)" if reading["decides"] else ""
+        for answer, reading in zip(("yes", "no"), pair, strict=True):
+            chosen = " (as shown here)" if reading["decides"] else ""
             call = self.calls.check_again(resolution=reading["resolution"], lag=self._given_lag)
             blocks.append(Code(call.text, f"If {answer}{chosen}: {outcome_phrase(reading)}."))
         return blocks
@@ -44,7 +46,7 @@ class Advice:
 
     @property
     def _only_after(self) -> float | None:
-        return self.words.findings.origin if self.lag_only_after is None else self.lag_only_after
+        return self.calls.settings.get("lag_only_after", self.words.findings.origin)
 
     @property
     def _time_options(self) -> dict[str, Any]:
@@ -65,7 +67,10 @@ class Advice:
         if findings.shape[0] == RECENT and not math.isnan(findings.suggested_lag):
             return self._start_later()
         options = self._time_options if findings.recording else {}
-        curves = self.calls.compare_curves(**options) if self.words.cause is None else Code("")
+        # Curves are for one cause, a few strata, and covariates that do not change.
+        has_curves = self.words.cause is None and self.n_strata <= _MOST_CURVES
+        has_curves &= "id_col" not in self.calls.roles
+        curves = self.calls.compare_curves(**options) if has_curves else Code("")
         lead = joined(f"Next: {self._change_the_model()}", self._or_start_later())
         return Code(curves.text, joined(lead, "For whole curves:" if curves.text else ""))
 
@@ -79,7 +84,9 @@ class Advice:
             opening = "Next: go on"
         step = f"{opening} with the delayed-entry fit, and report this check with it."
         if self.words.model_checks["flagged"].any():
-            step += " Give it the added terms too: the notes say how."
+            is_new = findings.formula != self.calls.formula
+            how = option("formula", findings.formula) if is_new else "the notes say how"
+            step += f" Give it the added terms too ({how})."
         if not findings.recording:
             return step
         return self._with_own_fit(f"{step} It needs the same times", self._time_options)

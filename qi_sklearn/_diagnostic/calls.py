@@ -37,7 +37,8 @@ class Calls:
         if is_command() or not self.roles:
             return Code("")
         given = self.roles | {"formula": self.formula or None} | options | self._on_invalid
-        return _wrapped("compare_curves(", self._data(given))
+        methods = ["kaplan-meier", "cox", "cox-entry"]
+        return _wrapped("compare_curves(", self._data(given | {"methods": methods}))
 
     @property
     def _on_invalid(self) -> dict[str, Any]:

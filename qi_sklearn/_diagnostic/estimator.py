@@ -256,7 +256,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
         }
         roles = {role: name for role, name in self._names.items() if role != "on_invalid"}
         calls = Calls(roles, self._formula, settings)
-        return Advice(self._wording, calls, settings.get("lag_only_after"), self._birth_year_p)
+        return Advice(self._wording, calls, self._n_strata, self._birth_year_p)
 
     def _violation(self) -> str:
         return joined(

@@ -27,6 +27,9 @@ def summary_page(
     blocks: list[Block] = []
     if words.question():
         blocks += [words.question(), *advice.answers()]
+    is_times_first = words.is_reading_in_doubt and not words.question()
+    if is_times_first:
+        blocks.append(words.times())
     if words.do_added_terms_decide:
         blocks.append(words.added_terms())
     blocks.append(joined(words.finding(), words.size(), words.movement()))
@@ -38,7 +41,8 @@ def summary_page(
     terms = "" if words.do_added_terms_decide else words.added_terms()
     request = option("notes", True) if is_command() else "print_summary(notes=True)"
     more = f"{request} shows {counted(len(rest), 'more note')}."
-    closing = joined(f"{sample}.", words.times(), terms, more if rest and not with_notes else "")
+    times = "" if is_times_first else words.times()
+    closing = joined(f"{sample}.", times, terms, more if rest and not with_notes else "")
     if not with_notes:
         return Page(words.title(decimals), [*blocks, Notes(cautions, closing)], decimals)
     blocks += [closing, hazard_ratio_table(words.impact, words.alpha)]

@@ -3,11 +3,12 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks import study_designs as studies
 from qi_sklearn import DelayedEntryCox
-from tests.designs import FROM_R, MODEL, diagnosed, drawn, frame_of_r, summary_of
+from tests.designs import FROM_R, MODEL, diagnosed, drawn, frame_of_r, notes_of
 from tests.reference import fit
 
 
@@ -31,16 +32,16 @@ def test_with_nothing_flagged_the_p_value_is_unchanged():
     ("design", "term"), [(studies.log_marker, "np.log({})"), (studies.quadratic, "bs({}, df=5)")]
 )
 @pytest.mark.parametrize(("name", "written"), [("crp", "crp"), ("CRP (mg/l)", "`CRP (mg/l)`")])
-def test_the_formula_that_is_offered_mends_the_model(design, term, name, written):
+def test_the_formula_that_is_offered_corrects_the_model(design, term, name, written):
     frame = drawn(design, 20_000).rename(columns={"x": name})
     frame["sex"] = np.where(frame.index % 2, "Male", "Female")
     check = diagnosed(frame)
-    formula = re.search('formula="(.*?)"', summary_of(check))[1]
+    formula = re.search('formula="(.*?)"', notes_of(check))[1]
     assert formula == f"{term.format(written)} + sex"
     assert check.model_checks_.loc[(name, "linearity"), "flagged"]
     assert not diagnosed(frame, formula=formula).model_checks_["flagged"].any()
-    given, mended = (fit(DelayedEntryCox(), frame, formula=f) for f in (None, formula))
-    assert mended.log_likelihood_ > given.log_likelihood_ + 50
+    given, advised = (fit(DelayedEntryCox(), frame, formula=f) for f in (None, formula))
+    assert advised.log_likelihood_ > given.log_likelihood_ + 50
 
 
 def test_a_skewed_marker_is_not_blamed_on_entry():
@@ -51,11 +52,11 @@ def test_a_skewed_marker_is_not_blamed_on_entry():
     )
 
 
-def test_a_fading_effect_is_named_with_its_mend():
+def test_a_fading_effect_is_named_with_its_remedy():
     frame = drawn(studies.fading, 20_000)
     check = diagnosed(frame)
-    assert "x changes with time" in summary_of(check)
-    assert 'strata="x"' in summary_of(check)
+    assert "x changes with time" in notes_of(check)
+    assert 'strata="x"' in notes_of(check)
     assert check.p_value_ == pytest.approx(diagnosed(frame, strata="x").p_value_, abs=0.15)
 
 
@@ -75,7 +76,7 @@ def test_very_few_clusters_get_no_verdict_but_advice():
 def test_marginal_tests_do_not_ignore_clusters():
     check = diagnosed(drawn(studies.centres, 1000), cluster_col="cluster")
     assert check.tests_["p"].isna().all()
-    assert "allowing for 20 clusters" in summary_of(check)
+    assert "allowing for 20 clusters" in notes_of(check)
 
 
 @pytest.mark.parametrize("design", [studies.log_marker, studies.fading, studies.centres])
@@ -86,8 +87,23 @@ def test_threads_change_nothing(design):
         assert getattr(one, name).equals(getattr(three, name))
 
 
-def test_a_reserved_word_is_not_put_into_a_transform():
-    frame = drawn(studies.log_marker, 20_000).rename(columns={"x": "lambda"})
-    text = summary_of(diagnosed(frame))
-    assert "rename lambda" in text
-    assert "(lambda" not in text
+@pytest.mark.parametrize(
+    "formula",
+    [
+        None, "u + band", "u + g + g:v", "u + g * `v w`", "u + abs(v)", "u + C(g, contr.sum)",
+        "u * g", "(u + v)", "`lambda` + v",
+    ],
+)  # fmt: skip
+def test_the_formula_that_is_offered_runs_and_keeps_the_other_terms(formula):
+    frame = drawn(studies.log_marker, 4000).rename(columns={"x": "u"})
+    frame["v"] = np.sin(frame.index)
+    frame = frame.assign(
+        band=pd.cut(frame["v"], [-1, 0, 0.5, 1]), g=np.take(list("abc"), frame.index % 3)
+    )
+    frame["v w"] = np.cos(frame.index)
+    if formula and "lambda" in formula:
+        frame["lambda"] = frame["u"]
+    advice = re.search('formula="(.*?)"', " ".join(diagnosed(frame, formula=formula).notes_))[1]
+    given, advised = (fit(DelayedEntryCox(), frame, formula=f) for f in (formula, advice))
+    assert advised.log_likelihood_ > given.log_likelihood_ + 5
+    assert len(set(given.covariate_names_) - set(advised.covariate_names_)) == 1

@@ -7,7 +7,7 @@ import pytest
 from benchmarks import recorded_designs as recorded
 from benchmarks import study_designs
 from qi_sklearn.datasets import make_left_truncated
-from tests.designs import diagnosed, drawn, summary_of
+from tests.designs import diagnosed, drawn, notes_of, summary_of
 
 
 def in_unit(frame, unit, origin=0.0):
@@ -22,13 +22,13 @@ def test_rounded_entry_gets_a_lag_of_one_step_in_any_unit(rounding, unit, origin
     by_hand = frame.assign(entry=frame["entry"] + 1).query("entry < exit")
     assert check.lag_ == pytest.approx(unit)
     assert check.p_value_ == pytest.approx(diagnosed(by_hand, {"lag": 0}).p_value_, rel=1e-5)
-    assert all(words in summary_of(check) for words in ("look rounded", "lag", "your own fit"))
+    assert all(words in summary_of(check) for words in ("in steps of", "(a lag)", "prepare_times("))
 
 
 def test_a_lag_of_zero_is_obeyed_with_a_doubt():
     check = diagnosed(drawn(recorded.rounded_entry, 3000), {"lag": 0})
     assert (check.lag_, check.verdict_) == (0, "dependent")
-    assert "lag=1 mends it" in summary_of(check)
+    assert "If yes: consistent" in summary_of(check)
 
 
 def test_a_given_lag_puts_entry_off():
@@ -36,7 +36,7 @@ def test_a_given_lag_puts_entry_off():
     by_hand = diagnosed(frame.assign(entry=frame["entry"] + 0.7).query("entry < exit"))
     check = diagnosed(frame, {"lag": 0.7})
     assert check.p_value_ == pytest.approx(by_hand.p_value_)
-    assert f"leaves {by_hand.n_samples_} subjects" in summary_of(check)
+    assert f"leaves {by_hand.n_samples_} of 500 subjects" in summary_of(check)
     assert diagnosed(frame, {"lag": 99}).verdict_ == "inconclusive"
 
 
@@ -53,7 +53,7 @@ def test_exact_times_and_a_heap_at_zero_are_left_alone(share_at_zero):
 def test_rounded_follow_up_rounds_entry_too(unit):
     frame = drawn(recorded.follow_up_in_years, 4000)
     check = diagnosed(in_unit(frame, unit))
-    assert "keeps the length of follow-up. Do the same in your own fit" in summary_of(check)
+    assert "follow-up counted in whole steps" in summary_of(check)
     assert check.p_value_ == pytest.approx(diagnosed(frame).p_value_, rel=1e-5)
 
 
@@ -66,7 +66,7 @@ def test_months_counted_in_days_are_months():
     }
     check = diagnosed(months.assign(**days))
     assert check.p_value_ == pytest.approx(diagnosed(months).p_value_, rel=1e-5)
-    assert "months are counted in days" in summary_of(check)
+    assert check.resolution_ == 365.25 / 12
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_dependence_is_found_in_whole_years_with_covariates_and_strata(effect):
     check = diagnosed(frame, strata="site")
     assert check.verdict_ == "dependent"
     assert check.hazard_by_entry_["hazard_ratio"].iloc[-1] ** effect > 1
-    assert "not knowing which came first" in summary_of(check)
+    assert "not knowing which came first" in notes_of(check)
 
 
 def test_daily_times_give_nearly_the_p_value_of_exact_ones():

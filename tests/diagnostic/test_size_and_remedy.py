@@ -10,7 +10,7 @@ import qi_sklearn as qi
 from benchmarks import study_designs as studies
 from benchmarks.curve_designs import biased_cohort, true_survival
 from qi_sklearn.datasets import make_left_truncated
-from tests.designs import diagnosed, drawn, summary_of
+from tests.designs import calls_in, diagnosed, drawn, notes_of, summary_of
 from tests.reference import fit
 
 
@@ -29,7 +29,7 @@ def test_healthy_volunteers_are_offered_a_lag_that_works():
     frame = drawn(studies.biobank, 100_000, years_spared=5)
     check = diagnosed(frame, {"time_unit": "years"})
     assert 3 <= check.suggested_lag_ <= 9
-    assert f"start follow-up {check.suggested_lag_:g} years after entry" in summary_of(check)
+    assert f"Start follow-up {check.suggested_lag_:g} years after entry" in summary_of(check)
     assert check.plot(Figure()).axes[1].get_title() == "Hazard by time since entry"
     assert diagnosed(frame, {"lag": check.suggested_lag_}).p_value_ > 0.01
 
@@ -41,9 +41,9 @@ def test_a_bend_in_entry_is_offered_no_lag():
     assert check.plot(Figure()).axes[1].get_title() == "Hazard by entry time"
 
 
-def test_a_straight_trend_could_be_either():
-    frame = make_left_truncated("fixed-follow-up", 2000, entry_effect=0.4, random_state=0)
-    assert "cannot tell an effect of entry time from" in summary_of(diagnosed(frame))
+def test_a_straight_trend_is_offered_no_lag():
+    frame = make_left_truncated("fixed-follow-up", 4000, entry_effect=0.4, random_state=0)
+    assert np.isnan(diagnosed(frame).suggested_lag_)
 
 
 def test_survival_and_its_curves_are_near_the_truth_only_allowing_for_entry():
@@ -56,7 +56,9 @@ def test_survival_and_its_curves_are_near_the_truth_only_allowing_for_entry():
     steps = [
         line for line in check.plot_survival(Figure().subplots()).lines if len(line.get_xdata()) > 9
     ]
-    for line, survival in zip(steps, table["survival"], strict=True):
+    for line, survival in zip(
+        steps, table["survival"][["cox", "cox-entry", "kaplan-meier"]], strict=True
+    ):
         assert np.interp(time, *line.get_data()) == pytest.approx(survival, abs=0.002)
 
 
@@ -67,37 +69,29 @@ def test_the_curve_allowing_for_entry_is_standardised_over_strata():
     assert np.interp(time, curve.index, curve) == pytest.approx(survival, abs=0.002)
 
 
-@pytest.mark.parametrize(
-    ("formula", "reason"),
-    [("z", "only given the covariates"), ("z + age", "entry time is in the model")],
-)
-def test_a_conditional_verdict_warns_of_the_plain_curve(formula, reason):
-    frame = make_left_truncated("confounding", 1000, random_state=0).eval("age = entry")
-    text = summary_of(diagnosed(frame, formula=formula))
-    assert reason in text
-    assert "Kaplan-Meier curve can still be biased" in text
-    assert "the data still allows" in text
+def test_a_conditional_verdict_does_not_vouch_for_the_plain_curve():
+    text = summary_of(diagnosed(make_left_truncated("confounding", 1000, random_state=0)))
+    assert text.index("only the covariates link entry to risk") < text.index("(Kaplan-Meier)")
+    assert "still allows" in text
 
 
-def test_the_call_in_the_summary_runs():
+def test_the_call_in_the_summary_runs(monkeypatch):
     df = biased_cohort(0, 800, "entry").rename(columns={"entry": "in (years)"})
     df = df.assign(site=df.index % 2, name=df.index.astype(str))
     df.loc[3, "x"] = np.nan
     check = qi.QuasiIndependenceDiagnostic(lag=0.25, on_violation="ignore", on_invalid="drop")
     with pytest.warns(qi.exceptions.DroppedRowsWarning):
         check.fit(df, "exit", "event", entry_col="in (years)", strata="site", formula="C(x)")
-    call = re.search(r"compare_curves\(.*lag=0.25\)", summary_of(check))[0]
-    with qi._warn.silenced():
-        table = eval(
-            call[:-1] + ", n_resamples=0)", {"compare_curves": qi.compare_curves, "df": df}
-        )
-    assert len(table) == 10
+    monkeypatch.setitem(qi.compare_curves.__kwdefaults__, "n_resamples", 0)
+    (table,) = calls_in(check, df)
+    assert len(table) == 6
+    assert table.filter(like="S(").notna().all(axis=None)
 
 
 @pytest.mark.parametrize("unit", [None, "days"])
 def test_the_summary_has_no_jargon(channing, unit):
     days = channing.assign(entry=30 * channing["entry"], exit=30 * channing["exit"])
-    text = summary_of(diagnosed(days, {"time_unit": unit}))
+    text = notes_of(diagnosed(days, {"time_unit": unit}))
     assert not re.search(r"3B|linear/|test_statistic|hazard_ratio|\[T\.|e\+0", text)
     assert "sex: Male" in text
     assert re.search(rf"within \d+ {unit or 'time units'} of entry", text)

@@ -23,10 +23,10 @@ def diagnose(frame, tied_censoring="auto", **roles):
     return fit(diagnostic, frame, **roles)
 
 
-def printed(diagnostic, capsys):
-    diagnostic.print_summary()
+def printed(diagnostic, capsys, notes=False):
+    diagnostic.print_summary(notes=notes)
     lines = capsys.readouterr().out.splitlines()
-    assert len(lines) <= 36
+    assert len(lines) <= 40 if notes else len(lines) <= 24
     assert max(map(len, lines)) <= 100
     return " ".join(" ".join(lines).split())
 
@@ -124,10 +124,10 @@ def test_marginal_tests_follow_the_papers_protocol(men):
 
 
 def test_channing_men_summary(men, capsys):
-    text = printed(diagnose(men), capsys)
+    text = printed(diagnose(men), capsys, notes=True)
     for phrase in (
         "Verdict: CONSISTENT",
-        "not proof",
+        "too thin to reassure",
         "observable region",
         "misspecified covariate",
         "huge cohort",
@@ -156,8 +156,8 @@ def test_impact_recovers_the_true_effects():
 
 def test_entry_as_a_covariate_leaves_the_other_shapes(synthetic):
     diagnostic = diagnose(synthetic.assign(age=synthetic.entry))
-    assert diagnostic.components_["df"].to_dict() == {"curve": 1, "waves": 3, "just after entry": 1}
-    assert "already hold" in diagnostic.notes_[-1]
+    assert diagnostic.components_["df"].iloc[:2].to_dict() == {"curve": 1, "waves": 3}
+    assert "already hold" in " ".join(diagnostic.notes_)
 
 
 @pytest.mark.parametrize(

@@ -100,8 +100,11 @@ def test_stored_estimators_are_whole(release, fresh, capsys):
 def test_on_exact_times_a_fresh_diagnostic_gives_the_first_releases_results(case, fresh):
     name = f"diagnostic, {case}"
     before, today = recorded("0.1.0", "results")[name], record.results(*fresh[name])
-    for attribute in ("p_value_", "components_", "tests_", "impact_", "hazard_by_entry_"):
+    for attribute in ("tests_", "impact_", "hazard_by_entry_"):
         assert_holds(today[attribute], before[attribute], f"{name}/{attribute}", 1e-6)
+    # The verdict has gained components since; those that it had are the same.
+    n_before = len(before["components_"]["p"])
+    assert_holds(today["components_"]["p"][:n_before], before["components_"]["p"], name, 1e-6)
 
 
 def test_a_stored_result_of_the_function_form_opens():

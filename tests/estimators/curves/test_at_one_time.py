@@ -28,7 +28,7 @@ def estimate(frame, *, has_model=True, is_curved=False, **roles):
         model = fit_cox(EventTimes.of(index, 1.0), columns, "efron")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        found = survival_at_one_time(cohort, model, 0.05)
+        found = survival_at_one_time(cohort, {"cox-entry": model}, 0.05)
     return found.table, found.notes
 
 

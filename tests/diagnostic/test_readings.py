@@ -1,0 +1,77 @@
+"""What is inferred or added is shown beside the result without it."""
+
+import numpy as np
+import pytest
+
+from benchmarks import field_designs as field
+from benchmarks import study_designs as studies
+from tests.designs import calls_in, diagnosed, drawn, summary_of
+
+VOLUNTEERS = field.DEPENDENT["whole_age_volunteers"][0]
+
+
+def test_exact_times_have_one_reading():
+    check = diagnosed(drawn(studies.control, 500))
+    assert check.resolution_ == 0
+    assert check.readings_[["p", "n_events", "decides"]].to_dict("index") == {
+        "as recorded": {"p": check.p_value_, "n_events": check.n_events_, "decides": True}
+    }
+
+
+@pytest.mark.parametrize(
+    ("design", "deciding", "other", "verdict"),
+    [
+        (field.floor_entry, "lagged", "as recorded", "consistent"),
+        (VOLUNTEERS, "as recorded", "lagged", "dependent"),
+        (field.half_for_zero, "rounded", "as recorded", "consistent"),
+    ],
+)
+def test_readings_that_disagree_get_a_question_and_a_call_for_each_answer(
+    design, deciding, other, verdict
+):
+    df = drawn(design, 8000)
+    check = diagnosed(df)
+    assert list(check.readings_.index) == [deciding, other]
+    assert check.verdict_ == verdict != check.readings_.loc[other, "verdict"]
+    under_the_verdict = check._page().to_text().split("\n\n")[1]
+    assert under_the_verdict.startswith("The verdict rests on how the times were recorded")
+    assert "?" in under_the_verdict
+    yes, no = (answer.p_value_ for answer in calls_in(check, df)[:2])
+    assert no == pytest.approx(check.readings_.loc["as recorded", "p"])
+    assert yes == pytest.approx(check.readings_["p"].drop("as recorded").item())
+    assert f"With the times {other}, p" in check.methods_paragraph()
+
+
+def test_a_declared_resolution_is_not_questioned():
+    check = diagnosed(drawn(field.floor_entry, 3000), {"resolution": {"entry": 1, "exit": 0}})
+    assert "With the times as recorded: dependent" in summary_of(check)
+    assert "?" not in summary_of(check)
+
+
+def test_a_low_first_step_names_rounding_outwards():
+    frame = drawn(field.floor_entry_ceil_exit, 5000)
+    assert "entry was rounded down and exit rounded up; then lag=1" in summary_of(diagnosed(frame))
+    assert diagnosed(frame, {"lag": 1}).verdict_ == "consistent"
+
+
+def test_added_terms_that_change_the_verdict_are_shown_with_the_reason():
+    checks = [diagnosed(drawn(field.u_given_diagnosis_year, 1500, seed)) for seed in range(6)]
+    absorbed = [check for check in checks if check.readings_["verdict"].nunique() > 1]
+    assert absorbed
+    for check in absorbed:
+        assert check.readings_.loc["without the added terms", "verdict"] == "dependent"
+        assert "Without that it is dependent" in summary_of(check)
+        assert "diagnosis_year has a rank correlation of -0.9" in summary_of(check)
+
+
+def test_the_reading_without_added_terms_is_the_unchecked_test():
+    frame = drawn(studies.log_marker, 5000)
+    unchecked = diagnosed(frame, {"check_model": False}).p_value_
+    assert diagnosed(frame).readings_.loc["without the added terms", "p"] == unchecked
+
+
+@pytest.mark.parametrize("design", [studies.quadratic, field.visits_in_days])
+def test_row_order_does_not_matter_in_a_large_cohort(design):
+    frame = drawn(design, 60_000).assign(site=lambda rows: np.arange(len(rows)) % 3)
+    given, reversed_ = (diagnosed(rows, strata="site") for rows in (frame, frame[::-1]))
+    assert reversed_.p_value_ == pytest.approx(given.p_value_, rel=1e-7)
