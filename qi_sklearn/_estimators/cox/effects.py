@@ -8,9 +8,9 @@ import pandas as pd
 from ..._display.cox_plots import Effect
 from ..._input.columns import Column, read_numbers
 from ..._input.covariates import Coding
-from ..._input.formulas import as_written, columns_in
+from ..._input.formulas import as_written
 from ..._input.messages import listed
-from ..._numerics.jit import Integers
+from ..._numerics.jit import Floats, Integers
 from ..._numerics.tails import normal_quantile
 from ...exceptions import InvalidDataError
 from .risk_prediction import needs_refit
@@ -73,32 +73,47 @@ def effect_curve(
         )
     given = ranges[column]["median"] if reference is None else reference
     reference = float(read_numbers(Column.from_values([given], "reference"))[0])
+    if not np.isfinite(reference):
+        raise InvalidDataError(f"reference must be a finite value of {column!r}; got {given!r}.")
     grid = np.linspace(ranges[column]["low"], ranges[column]["high"], _N_GRID_POINTS)
     medians = {name: summary["median"] for name, summary in ranges.items()}
     first_levels = {name: levels[0] for name, levels in coding.levels.items()}
-    held = medians | first_levels | at
-    frame = pd.DataFrame(held | {column: np.append(reference, grid)})
+    values = medians | first_levels | at | {column: np.append(reference, grid)}
     try:
-        coded = coding.apply(frame)
+        contrasts = _contrasts(coding, values)
     except InvalidDataError as error:
         raise InvalidDataError(
             f"Cannot follow {column!r} from {grid[0]:g} to {grid[-1]:g}. If the formula takes it "
             f"for a category, use plot(). {error}"
         ) from error
-    contrasts = coded[1:] - coded[0]
     log_ratio = contrasts @ model.coef_
     variance = ((contrasts @ model._finite_covariance(contrasts.any(axis=0))) * contrasts).sum(1)
     margin = normal_quantile(model.alpha) * np.sqrt(variance.clip(0))
     logs = {"estimate": log_ratio, "lower": log_ratio - margin, "upper": log_ratio + margin}
     with np.errstate(over="ignore"):
         curve = np.exp(pd.DataFrame(logs, pd.Index(grid, name=column)))
-    return Effect(curve, reference, {name: held[name] for name in _partners(coding, column)})
+    held = {name: values[name] for name in _interacting(model, values, others, contrasts)}
+    return Effect(curve, reference, held)
 
 
-def _partners(coding: Coding, column: Any) -> list[Any]:
-    """The other columns that share a term with this one."""
-    if coding.formula_spec is None:
-        return []
-    terms = [columns_in(term, pd.Index(coding.sources)) for term in term_columns(coding)]
-    shared = {name for names in terms if column in names for name in names}
-    return [name for name in coding.sources if name in shared and name != column]
+def _contrasts(coding: Coding, values: dict[Any, Any]) -> Floats:
+    """The coded rows less the first, which is the reference."""
+    coded = coding.apply(pd.DataFrame(values))
+    return coded[1:] - coded[0]
+
+
+def _interacting(
+    model: "DelayedEntryCox", values: dict[Any, Any], others: list[Any], contrasts: Floats
+) -> list[Any]:
+    """The other covariates whose values change the contrasts."""
+    coding, ranges = model._coding, model._ranges or {}
+
+    def matters(name: Any) -> bool:
+        levels = coding.levels.get(name) or [ranges[name]["low"], ranges[name]["high"]]
+        moved = (_contrasts(coding, values | {name: end}) for end in (levels[0], levels[-1]))
+        try:
+            return not all(np.allclose(found, contrasts, rtol=1e-9, atol=0) for found in moved)
+        except InvalidDataError:  # A term of both is not defined there.
+            return True
+
+    return [] if coding.formula_spec is None else list(filter(matters, others))

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from ..._input.columns import Column, as_frame
+from ..._input.columns import as_frame
 from ..._input.covariates import Coding
 from ..._input.formulas import columns_in
-from ..._input.lifelines_fits.regression import regression_roles
+from ..._input.lifelines_fits.regression import regression_roles, warn_of_exclusive_or
 from ..._input.messages import listed
 from ..._input.reading import Covariates
 from ..._input.roles import Roles, assign_roles
@@ -69,9 +69,8 @@ def _coding(fitter: Any, frame: pd.DataFrame) -> Coding:
     names, spec = list(map(str, fitter.params_.index)), fitter.regressors.mappings["beta_"]
     if isinstance(spec, list):
         return Coding(spec, {}, None, names)
+    warn_of_exclusive_or(names, frame)
     sources = columns_in(fitter.formula, frame.columns)
-    for name in sources:
-        Column.from_frame(frame, name, "a covariate in the fit")
     plain = Coding.learn(frame[sources], None, np.inf)[0]
     return replace(plain, formula_spec=spec, names=names)
 

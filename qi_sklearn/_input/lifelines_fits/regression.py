@@ -143,11 +143,15 @@ def _design(model: Any, frame: pd.DataFrame) -> pd.DataFrame:
     design = design.reindex(range(len(frame)))
     terms = {term: design[parameter, term].to_numpy() for parameter, term in design.columns}
     terms.pop("Intercept", None)
-    for term in terms.keys() - set(frame.columns):
+    warn_of_exclusive_or(list(terms), frame)
+    return pd.DataFrame(terms, frame.index)
+
+
+def warn_of_exclusive_or(terms: list[Any], frame: pd.DataFrame) -> None:
+    for term in set(terms) - set(frame.columns):
         if re.search(r" \^ \d", str(term)):
             warn(
-                f"lifelines reads the ^ in {term!r} as exclusive or, and the check follows the "
+                f"lifelines reads the ^ in {term!r} as exclusive or, and this follows the "
                 "model. For a power, write ** and fit it again.",
                 ModelFitWarning,
             )
-    return pd.DataFrame(terms, frame.index)

@@ -81,3 +81,12 @@ def test_the_example_goes_from_lifelines_to_a_figure(capsys, monkeypatch, tmp_pa
     output = capsys.readouterr().out
     assert all(phrase in output for phrase in ("consistent", "GLOBAL", "Most influential"))
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_only_the_covariates_that_interact_are_named(synthetic, ax):
+    frame = synthetic.rename(columns={"z": "CD4+ count"}).assign(
+        w=synthetic.w.map({0: "a", 1: "b"})
+    )
+    model = fit(DelayedEntryCox(), frame, formula="`CD4+ count` * w + site")
+    assert model.plot_effect("CD4+ count", ax=ax).get_title() == "At w = a"
+    assert model.plot_effect("site", ax=Figure().subplots()).get_title() == ""
