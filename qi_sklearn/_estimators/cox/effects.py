@@ -87,7 +87,8 @@ def effect_curve(
             f"for a category, use plot(). {error}"
         ) from error
     log_ratio = contrasts @ model.coef_
-    variance = ((contrasts @ model._finite_covariance(contrasts.any(axis=0))) * contrasts).sum(1)
+    covariance = model._finite_covariance(np.abs(contrasts).max(axis=0) > 0)
+    variance = np.einsum("ij,jk,ik->i", contrasts, covariance, contrasts, optimize=True)
     margin = normal_quantile(model.alpha) * np.sqrt(variance.clip(0))
     logs = {"estimate": log_ratio, "lower": log_ratio - margin, "upper": log_ratio + margin}
     with np.errstate(over="ignore"):
