@@ -42,7 +42,10 @@ def biased_cohort(rng, n, cause, *, independent_censoring=None):
     else:
         end = entry + rng.uniform(2, 8, 8 * n)
     columns = {"entry": entry, "exit": np.minimum(time, end), "event": 1 * (time <= end), "x": x}
-    return pd.DataFrame(columns)[entry < columns["exit"]].iloc[:n].reset_index(drop=True)
+    is_seen = entry < columns["exit"]
+    if cause == "dying stay away":  # Seven in ten of those with under a year to live.
+        is_seen &= (time > entry + 1) | (rng.random(8 * n) > 0.7)
+    return pd.DataFrame(columns)[is_seen].iloc[:n].reset_index(drop=True)
 
 
 @cache

@@ -74,7 +74,7 @@ def one_cohort(cause: str, seed: int, options: argparse.Namespace) -> tuple[list
     median = float(np.median(lifetimes(cause)))
     errors, is_covered = [], False
     for method, own_cause in OWN_CAUSE.items():
-        n_resamples = options.resamples * (cause == own_cause)
+        n_resamples = options.resamples if cause == own_cause else 0
         estimator = SurvivalCurve(method, n_resamples=n_resamples, random_state=seed)
         try:
             curve = fit(estimator, frame)
@@ -92,14 +92,15 @@ def one_cohort(cause: str, seed: int, options: argparse.Namespace) -> tuple[list
 def accuracy(options: argparse.Namespace) -> None:
     print(f"| cause | {' | '.join(OWN_CAUSE)} | own coverage | own refusals |")
     print("|---" * (len(OWN_CAUSE) + 3) + "|")
-    for own, cause in enumerate(OWN_CAUSE.values()):
+    for own, cause in enumerate([*OWN_CAUSE.values(), "dying stay away"]):
         jobs = (delayed(one_cohort)(cause, seed, options) for seed in range(options.samples))
         errors, is_covered = map(np.array, zip(*Parallel(options.jobs)(jobs), strict=True))
         is_given = ~np.isnan(errors)
         biases = (np.nansum(errors, axis=0) / is_given.sum(axis=0).clip(1)).round(3) + 0.0
         cells = [f"{b:+.3f}" if n else "" for b, n in zip(biases, is_given.sum(0), strict=True)]
-        coverage, n_refused = is_covered[is_given[:, own]].mean(), (~is_given[:, own]).sum()
-        print(f"| {cause} | {' | '.join(cells)} | {coverage:.3f} | {n_refused} |", flush=True)
+        if own < len(OWN_CAUSE):
+            cells += [f"{is_covered[is_given[:, own]].mean():.3f}", f"{(~is_given[:, own]).sum()}"]
+        print(f"| {cause} | {' | '.join(cells)} |", flush=True)
 
 
 def incidence_covers(n: int, step: float, is_clustered: bool, seed: int):
@@ -142,6 +143,9 @@ def logrank_rejects(n: int, recording: str, settings: dict, seed: int):
     frame = grouped_cohort(seed, n, recording=recording)
     if "cluster_col" in settings:
         frame = frame.loc[frame.index.repeat(2)].reset_index()
+    if "sampling_weights_col" in settings:  # All with an event, and a third of the others.
+        is_drawn = (frame["event"] == 1) | (frame.index % 3 == 0)
+        frame = frame[is_drawn].eval("weight = 3 - 2 * event")
     roles = {"entry_col": "entry", "by": "arm", "strata": "site"}
     return [quietly(logrank_test, frame, "exit", "event", **roles, **settings).p_value < 0.05]
 
@@ -151,6 +155,7 @@ def logrank(options: argparse.Namespace) -> None:
     designs = {
         "exact": ("exact", {}),
         "clusters": ("exact", {"cluster_col": "index"}),
+        "case-cohort": ("exact", {"sampling_weights_col": "weight"}),
         "whole years": ("whole years", {}),
         "entry in whole years": ("entry in whole years", {}),
         "the same, declared": ("entry in whole years", {"resolution": {"entry": 1, "exit": 0}}),

@@ -68,8 +68,8 @@ class CumulativeIncidence(CohortEstimator):
     -----
     The risk of cause k is F(t) = Σ S(u−) d_k(u) / Y(u) over (start, t], where S is Kaplan-Meier
     for any cause. The variance is of Greenwood's type, as in R's etm. With clusters or sampling
-    weights it is the infinitesimal jackknife, as in R's survfit. The limits are log-log limits
-    of 1 − F.
+    weights it is the infinitesimal jackknife, which is what R's survfit gives for independent
+    subjects. The limits are log-log limits of 1 − F.
 
     References
     ----------

@@ -24,7 +24,8 @@ class Reach:
 
 def find_reach(table: LifeTable, start: float | None, method: str) -> Reach:
     """From the first time after `start` at which anyone is at risk, to the first with nobody."""
-    start, end = max(table.first_entry, -np.inf if start is None else start), float(table.time[-1])
+    start = table.first_entry if start is None else max(table.first_entry, start)
+    end = float(table.time[-1])
     if start >= end:
         raise UndefinedTestError(
             f"Nobody is under observation after {option('start', start)}: the last exit is at "
@@ -39,18 +40,20 @@ def find_reach(table: LifeTable, start: float | None, method: str) -> Reach:
     # The transformation model forms risk sets of its own, and checks them itself.
     has_own_risk_sets = method == "transformation"
     if is_late.all() or has_own_risk_sets:
-        span, problem = Span(start, float(left[is_late].min(initial=end))), None
+        span = Span(start, float(left[is_late].min(initial=end)))
+        problem = None
         if is_late.any():
             problem = f"{_gap(span.end)}, so the curve ends there, without those who entered later."
         return Reach(span, None if has_own_risk_sets else better_start(table, span), problem)
 
-    span, resumed = Span(start, float(left[0])), float(back[~is_late][-1])
-    gap, stop = _gap(span.end), table.line_after(span.end)
+    span = Span(start, float(left[0]))
+    resumed = float(back[~is_late][-1])
+    gap = _gap(span.end)
     advice = (
         f"Give {option('start', max(resumed, _advised_start(table)))} or later, for a curve of "
         "those who have had no event by then."
     )
-    if method == "kaplan-meier" and table.n_surviving[stop - 1] == 0:
+    if method == "kaplan-meier" and table.n_surviving[table.line_after(span.end) - 1] == 0:
         problem = f"{gap}, as the last few died. The curve falls to 0 there, and is of no use."
         return Reach(span, None, f"{problem} {advice}")
     raise UndefinedTestError(f"{gap}, and no curve can cross an empty risk set. {advice}")

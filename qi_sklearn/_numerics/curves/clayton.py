@@ -1,7 +1,11 @@
-"""Survival when entry and event time are joined by a Clayton copula (Chaieb and others, 2006).
+"""Survival when entry and event time are joined by a Clayton copula.
 
 With k = 2τ / (1 + τ) and y = Y / (n S_C), let D be the change in yᵏ that an entry or an event
 makes. Then c⁻ᵏ = yᵏ at the start + Σ D over later entries, and S(t)ᵏ = 1 − cᵏ Σ D over events.
+
+References
+----------
+Chaieb, Rivest and Abdous (2006), Biometrika 93, 655-669.
 """
 
 import numpy as np

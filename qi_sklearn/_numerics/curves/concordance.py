@@ -1,4 +1,9 @@
-"""Kendall's tau between entry and exit over comparable pairs, each weighted by a product."""
+"""Kendall's tau between entry and exit over comparable pairs, each weighted by a product.
+
+References
+----------
+Martin and Betensky (2005), Journal of the American Statistical Association 100, 484-492.
+"""
 
 import math
 

@@ -27,7 +27,7 @@ _LOOSEST_SOLVE = 0.1
 
 
 def efron_petrosian(
-    index: WindowIndex, guess: Floats | None = None, tolerance: float = 1e-6
+    index: WindowIndex, guess: Floats | None = None, tolerance: float = 1e-5
 ) -> Floats:
     """The mass at each time. The last step changes none by more than the share `tolerance`, and
     leaves an error that is far smaller."""

@@ -2,6 +2,11 @@
 
 With H the cumulative baseline hazard since `start` (negative before it) and r the relative risk,
 a subject stands for v = exp(r H(entry)) of those alive at `start`, and S = Σ v exp(−r H(t)) / Σ v.
+
+References
+----------
+The estimate is that of Mackenzie (2012), International Journal of Biostatistics 8(1). Its
+influence function is our own; see "Survival curves" in docs/methods.md.
 """
 
 from dataclasses import dataclass
@@ -47,10 +52,12 @@ def standardise(model: CoxFit, members: Floats, start: float, time: float) -> St
     by_log_risk = to_entry
     by_log_risk *= influence
     by_log_risk -= own_survival * np.repeat(to_time, sizes)
-    pull = np.multiply(influence, risk, out=own_survival)
-    by_weight = np.add.reduceat(pull, index.stratum_starts[:-1])
-    slope = -np.cumsum(np.bincount(times.first, pull, n_times + 1)[:n_times], dtype=float)
-    del own_survival, pull
+    by_entry_hazard = np.multiply(influence, risk, out=own_survival)
+    by_weight = np.add.reduceat(by_entry_hazard, index.stratum_starts[:-1])
+    slope = -np.cumsum(
+        np.bincount(times.first, by_entry_hazard, n_times + 1)[:n_times], dtype=float
+    )
+    del own_survival, by_entry_hazard
     lengths = np.diff(bounds)
     slope += np.repeat(np.cumsum(by_weight), lengths)
     slope -= is_early * np.repeat(by_weight, lengths) + is_inside * np.repeat(by_survival, lengths)

@@ -70,7 +70,8 @@ class LifeTable:
 
         If all who are at risk fail together, that is one, however soon the next subject enters.
         """
-        index, rows = self.index, self.index.block_starts[1:-1]
+        index = self.index
+        rows = index.block_starts[1:-1]
         left, back = index.exit[rows - 1], index.entry[index.by_entry[rows]]
         is_gap = (left < back) | (self.n_surviving[np.searchsorted(self.time, left)] == 0)
         return left[is_gap], back[is_gap]

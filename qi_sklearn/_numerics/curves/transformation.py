@@ -1,8 +1,12 @@
 """Survival when entry is a mix of the event time and a latent time that is independent of it.
 
 Among the events, a makes U = (L + aT) / (1 + a) unrelated to T. The product-limit masses of T
-truncated by U are then divided by the censoring survival (Efron and Petrosian, 1994; Chiou and
-others, 2019).
+truncated by U are then divided by the censoring survival.
+
+References
+----------
+Efron and Petrosian (1994), Journal of the American Statistical Association 89, 452-462.
+Chiou, Austin, Qian and Betensky (2019), Statistical Methods in Medical Research 28, 3785-3798.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Whether a few subjects carry an inverse-probability weighted estimate."""
+"""Whether a few subjects carry an inverse-probability weighted estimate.
+
+References
+----------
+Kish (1965), Survey Sampling: the effective sample size. The thresholds are our own.
+"""
 
 import numpy as np
 

@@ -15,8 +15,6 @@ import numpy as np
 from ..jit import Floats, Integers, add_exactly, compiled
 from ..sorting import sort_by_time
 
-_TIMES_PER_BLOCK = 2**14
-
 
 @dataclass(frozen=True)
 class WindowIndex:
@@ -37,12 +35,9 @@ class WindowIndex:
         times, own = ordered[is_new], np.empty(len(time), np.int32)
         own[order] = np.cumsum(is_new) - 1
         first = np.zeros_like(own) if entry is None else _places(times, entry, "left")
+        # In order of cutoff, one end of each running sum reads memory in order.
         rows, cutoffs = sort_by_time(cutoff, None)
         stop = np.searchsorted(times, cutoffs, "right").astype(np.int32)
-        # By blocks of `first` and then by `stop`, both ends of a running sum stay in the cache.
-        blocks = (first // _TIMES_PER_BLOCK).astype(np.uint16).take(rows)
-        by_block = np.argsort(blocks, kind="stable")
-        rows, stop = rows.take(by_block), stop.take(by_block)
         return cls(times, own.take(rows), first.take(rows), stop, weight.take(rows))
 
     @cached_property

@@ -12,10 +12,10 @@ BENCHMARKS = Path(__file__).parents[3] / "benchmarks"
     [
         ("speed --rows 3000", 3),
         ("growth --rows 20000", 6),
-        ("accuracy --samples 1 --resamples 4", 7),
+        ("accuracy --samples 1 --resamples 4", 8),
         ("incidence --samples 1", 5),
         ("truncation --samples 1 --resamples 4", 6),
-        ("logrank --samples 1", 7),
+        ("logrank --samples 1", 8),
     ],
 )
 def test_the_benchmark_runs_at_a_small_size(arguments, n_lines, capsys, monkeypatch):
