@@ -157,6 +157,7 @@ def logrank(options: argparse.Namespace) -> None:
         "clusters": ("exact", {"cluster_col": "index"}),
         "case-cohort": ("exact", {"sampling_weights_col": "weight"}),
         "whole years": ("whole years", {}),
+        "the same, ties by half": ("whole years", {"tied_censoring": "half"}),
         "entry in whole years": ("entry in whole years", {}),
         "the same, declared": ("entry in whole years", {"resolution": {"entry": 1, "exit": 0}}),
     }

@@ -14,7 +14,6 @@ from ..._display.tables import format_level
 from ..._input.roles import Roles
 from ..._input.windows import Windows, assign_window_roles, read_windows
 from ..._spelling import option
-from ..._stored import public
 from ..._warn import silenced, warn
 from ...exceptions import InvalidDataError
 from ..base import CohortEstimator
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@public
 class DoubleTruncationCurve(CohortEstimator):
     """The distribution of an event time that is seen only inside a window.
 

@@ -18,7 +18,6 @@ from ..._numerics.curves.curve import Span
 from ..._numerics.curves.restricted_mean import area_variance, areas_after
 from ..._numerics.tails import normal_quantile
 from ..._recording.resolution import Given
-from ..._stored import public
 from ..._warn import silenced, warn
 from ...exceptions import InvalidDataError
 from ..base import CohortEstimator
@@ -43,7 +42,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@public
 class SurvivalCurve(CohortEstimator):
     """Survival in the population that a cohort with delayed entry was drawn from.
 

@@ -14,7 +14,6 @@ from ..._input.cohort import Cohort
 from ..._input.messages import listed
 from ..._numerics.jit import Floats
 from ..._recording.resolution import Given
-from ..._stored import public
 from ..._warn import silenced, warn
 from ...exceptions import StudyDesignWarning
 from ..base import CohortEstimator
@@ -33,7 +32,6 @@ if TYPE_CHECKING:
 _COLUMNS = pd.Index(["risk", "lower", "upper", "variance"])
 
 
-@public
 class CumulativeIncidence(CohortEstimator):
     """The risk of each of several competing causes, with delayed entry: Aalen and Johansen's.
 

@@ -20,13 +20,18 @@ from ..._numerics.cox.event_times import EventTimes
 from ..._numerics.cox.likelihood import score_residuals
 from ..._numerics.cox.newton import fit_cox
 from ..._numerics.curves.logrank import logrank_sums
-from ..._numerics.index import build_index
+from ..._numerics.index import TIE_SHARES, build_index
 from ..._numerics.jit import Floats, Integers
 from ..._numerics.tails import chi_square_log_p
 from ..._recording.preparation import prepare
 from ..._recording.resolution import Given
 from ..._warn import warn
-from ...exceptions import InvalidDataError, StudyDesignWarning, UndefinedTestError
+from ...exceptions import (
+    InvalidDataError,
+    StudyDesignWarning,
+    TiedCensoringWarning,
+    UndefinedTestError,
+)
 from ..options import check_options
 from ..pairs.function import Result
 from .fitting import MAX_CURVES
@@ -35,6 +40,7 @@ from .preparing import RULES
 
 _UNITS_PER_DEGREE = 20
 _FEWEST_EXPECTED = 2
+_NOTABLE_SHIFT = 0.5  # in standard errors; false alarms then pass 7%
 
 
 def logrank_test(
@@ -53,6 +59,7 @@ def logrank_test(
     resolution: Given = 0,
     lag: float = 0,
     lag_only_after: float | None = None,
+    tied_censoring: str = "include",
     on_invalid: str = "raise",
 ) -> StatisticalResult:
     """Test whether two or more groups have the same hazard, with delayed entry.
@@ -70,6 +77,9 @@ def logrank_test(
         Compare the groups only within these.
     start : float, optional
         Use only the follow-up after this time.
+    tied_censoring : {"include", "half", "exclude"}, default="include"
+        How much a row censored at an event's own time counts in its risk set. R includes it;
+        ``"half"`` suits continuous times that were rounded.
     resolution, lag, lag_only_after, on_invalid
         As in `SurvivalCurve`.
 
@@ -101,7 +111,7 @@ def logrank_test(
     0.062
     """
     times = {"start": start, "resolution": resolution, "lag": lag, "lag_only_after": lag_only_after}
-    check_options(times | {"on_invalid": on_invalid}, RULES)
+    check_options(times | {"tied_censoring": tied_censoring, "on_invalid": on_invalid}, RULES)
     roles = assign_roles(
         df, None, event_col, entry_col=entry_col, duration_col=duration_col, strata=strata,
         weights_col=weights_col, id_col=id_col, cluster_col=cluster_col,
@@ -114,22 +124,19 @@ def logrank_test(
     cohort, group, labels = _with_groups_joined(_after(prepared.cohort, start), len(columns))
     cohort.require_events()
 
-    sums = logrank_sums(cohort.index, group, len(labels))
+    share = TIE_SHARES[tied_censoring]
+    sums = logrank_sums(cohort.index, group, len(labels), share)
     tested = sums.contrasts()
     _check_contrasts(len(tested), len(labels))
     if cohort.needs_robust_variance:
-        statistic = _robust_statistic(cohort, np.equal.outer(group, tested).astype(float))
+        statistic = _robust_statistic(cohort, np.equal.outer(group, tested).astype(float), share)
     else:
-        excess = (sums.observed - sums.expected)[tested]
-        statistic = float(excess @ np.linalg.solve(sums.covariance[np.ix_(tested, tested)], excess))
-    is_sparse = sums.expected < _FEWEST_EXPECTED
-    if is_sparse.any() and not cohort.index.is_sampled:
-        warn(
-            f"Fewer than {_FEWEST_EXPECTED} events are expected in group "
-            f"{listed(labels[is_sparse])}, so the p-value can be far too small. Merge small "
-            "groups.",
-            StudyDesignWarning,
-        )
+        statistic = sums.chi_square(sums.observed - sums.expected)
+    if not cohort.index.is_sampled:
+        _warn_if_sparse(labels[sums.expected < _FEWEST_EXPECTED])
+    if tied_censoring == "include" and cohort.index.has_tied_censoring:
+        halved = logrank_sums(cohort.index, group, len(labels), TIE_SHARES["half"])
+        _warn_if_ties_matter(math.sqrt(sums.chi_square(halved.expected - sums.expected)))
 
     log_p, notes = chi_square_log_p(statistic, len(tested)), [*recorded.notes, *prepared.notes]
     result = Result(
@@ -216,7 +223,27 @@ def _check_contrasts(n_contrasts: int, n_groups: int) -> None:
         )
 
 
-def _robust_statistic(cohort: Cohort, indicators: Floats) -> float:
+def _warn_if_sparse(groups: pd.Index) -> None:
+    if len(groups):
+        warn(
+            f"Fewer than {_FEWEST_EXPECTED} events are expected in group {listed(groups)}, so the "
+            "p-value can be far too small. Merge small groups.",
+            StudyDesignWarning,
+        )
+
+
+def _warn_if_ties_matter(shift: float) -> None:
+    if shift > _NOTABLE_SHIFT:
+        warn(
+            "The groups differ in how many are censored at the very time of an event, and counting "
+            f"those as half at risk moves the result by {shift:.1f} standard errors. Counting them "
+            "whole, as now and in R, is right if time is truly discrete (scheduled visits). If it "
+            'is continuous but was rounded, pass tied_censoring="half".',
+            TiedCensoringWarning,
+        )
+
+
+def _robust_statistic(cohort: Cohort, indicators: Floats, share: float) -> float:
     index, units, degrees = cohort.index, cohort.units(), indicators.shape[1]
     kind = "subject" if cohort.clusters is None else "cluster"
     if units.count <= degrees:
@@ -230,7 +257,7 @@ def _robust_statistic(cohort: Cohort, indicators: Floats) -> float:
             "not reliable.",
             StudyDesignWarning,
         )
-    null = fit_cox(EventTimes.of(index, 1.0), indicators, "breslow", max_steps=0)
+    null = fit_cox(EventTimes.of(index, share), indicators, "breslow", max_steps=0)
     residuals = score_residuals(null.risk_sets, null.columns)
     score = index.weight @ residuals
     return float(score @ np.linalg.pinv(units.products(residuals), hermitian=True) @ score)

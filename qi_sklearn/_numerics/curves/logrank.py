@@ -26,12 +26,19 @@ class LogrankSums(NamedTuple):
         firsts = np.unique(linked_set, return_index=True)[1]
         return np.delete(np.arange(len(linked_set)), firsts)
 
+    def chi_square(self, excess: Floats) -> float:
+        """Of an excess of events in each group."""
+        tested = self.contrasts()
+        covariance = self.covariance[np.ix_(tested, tested)]
+        return float(excess[tested] @ np.linalg.solve(covariance, excess[tested]))
 
-def logrank_sums(index: RiskSetIndex, group: Integers, n_groups: int) -> LogrankSums:
-    """`group` is each row's, from 0."""
+
+def logrank_sums(index: RiskSetIndex, group: Integers, n_groups: int, share: float) -> LogrankSums:
+    """`group` is each row's, from 0. A row censored at an event's time counts by `share`."""
     expected, covariance = np.zeros(n_groups), np.zeros((n_groups, n_groups))
+    absent = (1.0 - share) * index.weight * index.is_censored
     _sweep(
-        group.astype(np.int32, copy=False), index.event, index.weight, index.by_entry,
+        group.astype(np.int32, copy=False), index.event, index.weight, absent, index.by_entry,
         index.n_entered, index.group_starts, index.is_sampled, np.zeros((2, n_groups)), expected,
         covariance,
     )  # fmt: skip
@@ -46,6 +53,7 @@ def _sweep(
     group: Integers,
     event: Flags,
     weight: Floats,
+    absent: Floats,
     by_entry: Integers,
     n_entered: Integers,
     line_starts: Integers,
@@ -65,6 +73,7 @@ def _sweep(
             entered += 1
         n_events = 0.0
         for row in range(line_starts[line], line_starts[line + 1]):
+            at_risk[group[row]] -= absent[row]
             if event[row]:
                 n_events += weight[row]
         if n_events > 0:
@@ -77,7 +86,7 @@ def _sweep(
                 for other in range(one):
                     covariance[one, other] -= spread * at_risk[one] * at_risk[other]
         for row in range(line_starts[line], line_starts[line + 1]):
-            at_risk[group[row]] -= weight[row]
+            at_risk[group[row]] -= weight[row] - absent[row]
             n_rows[group[row]] -= 1
             if n_rows[group[row]] == 0:  # Sampling weights would leave their round-off.
                 at_risk[group[row]] = 0.0

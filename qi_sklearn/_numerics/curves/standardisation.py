@@ -69,7 +69,8 @@ def curve_over_strata(sets: RiskSets, shares: Floats, knots: Floats) -> Floats:
         rows, own = (
             slice(*edges[stratum : stratum + 2]) for edges in (index.stratum_starts, bounds)
         )
-        if not (share := shares[rows].sum()) > 0:
+        share = shares[rows].sum()
+        if not share > 0:
             continue
         hazard = np.append(0.0, np.cumsum(sets.hazard[own]))
         hazard = hazard[np.searchsorted(index.exit[time_rows[own]], knots, "right")]

@@ -15,7 +15,7 @@ BENCHMARKS = Path(__file__).parents[3] / "benchmarks"
         ("accuracy --samples 1 --resamples 4", 8),
         ("incidence --samples 1", 5),
         ("truncation --samples 1 --resamples 4", 6),
-        ("logrank --samples 1", 8),
+        ("logrank --samples 1", 9),
     ],
 )
 def test_the_benchmark_runs_at_a_small_size(arguments, n_lines, capsys, monkeypatch):

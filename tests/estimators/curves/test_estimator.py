@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from benchmarks.curve_designs import OWN_CAUSE, biased_cohort
-from qi_sklearn import SurvivalCurve, make_target
+from qi_sklearn import CumulativeIncidence, SurvivalCurve, make_target
 from qi_sklearn._warn import silenced
 from qi_sklearn.exceptions import InvalidDataError
 from tests.estimators.test_estimator_checks import survival_target
@@ -44,7 +44,15 @@ class Adapted(SurvivalCurve):
         raise AttributeError
 
 
-@parametrize_with_checks([Adapted()])
+class AdaptedIncidence(CumulativeIncidence):
+    predict = Adapted.predict
+
+    def fit(self, X, y, sample_weight=None):
+        with silenced():
+            return super().fit(X, survival_target(y, by_row=False), sample_weight=sample_weight)
+
+
+@parametrize_with_checks([Adapted(), AdaptedIncidence()])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

@@ -56,7 +56,8 @@ def test_resamples_give_the_error_of_the_area_as_greenwood_does():
 def test_the_numbers_under_the_plot_follow_the_ticks(channing):
     curve = fit(SurvivalCurve(start=816, time_unit="months"), channing, strata="sex")
     ax = curve.plot(Figure(layout="constrained").subplots(), at_risk_counts=True)
-    ax.set_xticks(ticks := [840, 960, 1080])
+    ticks = [840, 960, 1080]
+    ax.set_xticks(ticks)
     ax.figure.canvas.draw()
     assert ax.get_xlabel() == "Time (months)"
     for strip, (sex, rows) in zip(ax.child_axes, channing.groupby("sex"), strict=True):

@@ -54,7 +54,7 @@ def test_a_median_on_a_flat_stretch_or_not_reached(event, median):
     assert fit(SurvivalCurve(), frame).median_survival_time_ == median
 
 
-def test_a_curve_that_dies_out_early_says_so_and_the_advice_mends_it(men):
+def test_a_curve_that_dies_out_early_says_so_and_the_advice_corrects_it(men):
     with pytest.warns(StudyDesignWarning, match="falls to 0") as caught:
         assert fit(SurvivalCurve(), men).predict(900) == 0
     assert 0.7 < fit(SurvivalCurve(start=advised_start(caught[0].message)), men).predict(900) < 0.9
@@ -69,8 +69,8 @@ def test_the_advice_on_a_thin_start_removes_the_error():
     frame.loc[:2, ["entry", "exit", "event"]] = [[-1, -0.5, 1], [-1, 3, 0], [-1, 4, 0]]
     with pytest.warns(StudyDesignWarning, match="Few subjects") as caught:
         assert fit(SurvivalCurve(), frame).predict(4) < sound - 0.1
-    mended = fit(SurvivalCurve(start=advised_start(caught[0].message)), frame)
-    assert mended.predict(4) == pytest.approx(sound, abs=0.01)
+    advised = fit(SurvivalCurve(start=advised_start(caught[0].message)), frame)
+    assert advised.predict(4) == pytest.approx(sound, abs=0.01)
 
 
 def test_no_curve_crosses_an_empty_risk_set():

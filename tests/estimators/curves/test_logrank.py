@@ -5,7 +5,13 @@ from lifelines.statistics import multivariate_logrank_test
 
 from benchmarks.curve_designs import grouped_cohort
 from qi_sklearn import logrank_test
-from qi_sklearn.exceptions import InvalidDataError, StudyDesignWarning, UndefinedTestError
+from qi_sklearn._warn import silenced
+from qi_sklearn.exceptions import (
+    InvalidDataError,
+    StudyDesignWarning,
+    TiedCensoringWarning,
+    UndefinedTestError,
+)
 from tests.estimators.curves.against_r import R, case, each_role, whole_or_split
 
 
@@ -52,6 +58,20 @@ def test_it_holds_its_level_when_the_arms_enter_at_different_times(recording):
     p_values = np.array([compare(frame, strata="site").p_value for frame in frames])
     assert np.mean(p_values < 0.05) < 0.096  # three standard errors
     assert np.mean(p_values) == pytest.approx(0.5, abs=0.062)
+
+
+def test_rounded_censoring_that_differs_by_group_is_reported_and_can_count_half():
+    frame = grouped_cohort(0, 20_000, recording="whole years")
+    with pytest.warns(TiedCensoringWarning, match='tied_censoring="half"'):
+        compare(frame, strata="site")
+    is_censored = frame["event"] == 0
+    halves = [
+        frame.assign(n=2 - is_censored),
+        frame[is_censored].eval("exit = exit - 0.5").assign(n=1),
+    ]
+    with silenced():
+        expected = compare(pd.concat(halves), weights_col="n").groups / 2
+    pd.testing.assert_frame_equal(compare(frame, tied_censoring="half").groups, expected)
 
 
 def test_groups_that_never_meet_are_not_compared():
