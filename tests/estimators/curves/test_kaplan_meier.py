@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.curve_designs import biased_cohort
+from benchmarks.curve_designs import biased_cohort, true_survival
 from qi_sklearn import SurvivalCurve
 from qi_sklearn.exceptions import (
     InvalidDataError,
@@ -71,6 +71,12 @@ def test_the_advice_on_a_thin_start_removes_the_error():
         assert fit(SurvivalCurve(), frame).predict(4) < sound - 0.1
     advised = fit(SurvivalCurve(start=advised_start(caught[0].message)), frame)
     assert advised.predict(4) == pytest.approx(sound, abs=0.01)
+
+
+def test_a_lag_removes_the_bias_when_the_dying_stay_away():
+    frame, truth = biased_cohort(0, 30_000, "dying stay away"), true_survival("none", 4, 1.5)
+    assert fit(SurvivalCurve(start=1.5), frame).predict(4) > truth + 0.05
+    assert fit(SurvivalCurve(start=1.5, lag=1), frame).predict(4) == pytest.approx(truth, abs=0.015)
 
 
 def test_no_curve_crosses_an_empty_risk_set():
