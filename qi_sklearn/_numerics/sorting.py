@@ -125,6 +125,8 @@ def _sort_packed(times: Floats, strata: Integers | None) -> Sorted | None:
     digit_bits = -(-(row_bits + _SPARE_BITS) // _N_DIGITS)
     key_bits = min(_N_DIGITS * digit_bits, 63 - row_bits)
     time_bits = key_bits - (0 if strata is None else int(strata.max()).bit_length())
+    if time_bits < 1:
+        return None
     times = np.require(times, requirements=["C", "W"])
     lowest, highest = _half_key(times.min()), _half_key(times.max())
     shift = max((highest - lowest).bit_length() - time_bits, 0)

@@ -10,6 +10,7 @@ from ..._numerics.cox.sandwich import Units
 from ..._numerics.cox.score import corrected_for_leverage
 from ..._numerics.cox.wild_values import GAP, WildValues
 from ..._numerics.index import TIE_SHARES
+from ..._spelling import option
 
 MIN_CLUSTERS = 10
 
@@ -28,8 +29,8 @@ def too_few_clusters(cohort: Cohort) -> str:
         return ""
     return (
         f"Too few clusters for a robust variance: there are {cohort.n_clusters}, and "
-        f"{MIN_CLUSTERS} are needed. Give the column as strata= instead, which compares subjects "
-        "only within a cluster."
+        f"{MIN_CLUSTERS} are needed. Give the column as {option('strata')} instead, which "
+        "compares subjects only within a cluster."
     )
 
 
@@ -56,7 +57,8 @@ def fit_problems(fit: CoxFit, names: list[str], cohort: Cohort | None = None) ->
             f"Left out {listed(labels[fit.is_constant])}: constant within every risk set, so no "
             "effect can be estimated. Remove such columns, and any that the strata determine."
         )
-    if (is_collinear := ~fit.is_used & ~fit.is_constant).any():
+    is_collinear = ~fit.is_used & ~fit.is_constant
+    if is_collinear.any():
         problems.append(
             f"Left out {listed(labels[is_collinear])}: collinear with earlier columns. Remove one "
             "column of each such set, as with one dummy for every category."
@@ -65,7 +67,7 @@ def fit_problems(fit: CoxFit, names: list[str], cohort: Cohort | None = None) ->
         problems.append(
             f"The coefficient of {listed(labels[fit.is_used][fit.is_diverging])} may be infinite "
             "(separation): the likelihood keeps rising with it, as when a category has no events. "
-            "Merge such categories, remove the column, or use a penalizer."
+            "Merge such categories, remove the column, or fit DelayedEntryCox with a penalizer."
         )
     elif not fit.has_converged:
         problems.append(
@@ -79,7 +81,8 @@ def _wild_problem(wild: WildValues, name: str, cohort: Cohort | None) -> str:
     if cohort is None:
         rows = counted(len(wild.rows), "row")
     else:
-        rows = rows_phrase(np.bincount(cohort.source_rows[wild.rows]) > 0, None)
+        is_wild = np.bincount(cohort.source_rows[wild.rows]) > 0
+        rows = rows_phrase(is_wild, cohort.row_labels)
     return (
         f"The covariate {name!r} is {listed(np.unique(wild.values))} in {rows}, over {GAP} times "
         f"as far from its median of {wild.median:.4g} as in any other row. The fit takes this as "

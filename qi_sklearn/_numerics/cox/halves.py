@@ -30,15 +30,14 @@ def are_few(n_times: int, n_rows: int) -> bool:
 def risk_sums(times: "EventTimes", risk: Floats, columns: Floats | None) -> tuple[Floats, Floats]:
     """Per time, the sums of risk × columns over its risk set, and over the rows that fail."""
     given = np.empty((len(risk), 0)) if columns is None else columns
-    depth, shape = len(times).bit_length(), (len(times) + 1, given.shape[1] + 1)
+    depth, shape = len(times).bit_length(), (len(times) + 1, max(given.shape[1], 1))
     at_own_time, earlier = np.zeros((2, *shape)), np.zeros(shape)
     _sum_rows(
         risk, given, times.index.event, times.first, times.own, times.own_share,
         _layers(depth), np.zeros((depth + 1, *shape)), at_own_time, earlier,
     )  # fmt: skip
-    censored, failing = at_own_time
-    wanted = np.s_[:-1] if columns is None else np.s_[:-1, :-1]
-    return earlier[wanted] + censored[wanted] + failing[wanted], failing[wanted]
+    censored, failing = at_own_time[:, :-1]
+    return earlier[:-1] + censored + failing, failing
 
 
 def exposure(times: "EventTimes", if_surviving: Floats, if_failing: Floats) -> Floats:
@@ -69,7 +68,7 @@ def _sum_rows(
     at_own_time: Floats,
     earlier: Floats,
 ) -> None:
-    """Per time, sum risk × columns, with the risk itself as a last column.
+    """Per time, sum risk × columns, or the risk alone if there are no columns.
 
     `at_own_time` gets those who exit then, censored and failing apart; `earlier` gets the rest.
     """
@@ -77,9 +76,13 @@ def _sum_rows(
     for row in range(len(risk)):
         start, stop = np.uint64(min(first[row], own[row])), np.uint64(own[row])
         layer, outcome = np.uint64(layer_of[start ^ stop]), np.uint64(event[row])
-        share = own_share[row] * (first[row] <= own[row])
-        for k in range(n_columns + 1):
-            value = risk[row] * columns[row, k] if k < n_columns else risk[row]
+        own_risk, share = risk[row], own_share[row] * (first[row] <= own[row])
+        if not n_columns:
+            table[layer, start, 0] += own_risk
+            table[layer, stop, 0] += own_risk
+            at_own_time[outcome, stop, 0] += share * own_risk
+        for k in range(n_columns):
+            value = own_risk * columns[row, k]
             table[layer, start, k] += value
             table[layer, stop, k] += value
             at_own_time[outcome, stop, k] += share * value
@@ -87,7 +90,7 @@ def _sum_rows(
     for layer_number in range(1, len(table)):
         half = 1 << (layer_number - 1)
         for cut in range(half, last + 1, 2 * half):
-            for k in range(n_columns + 1):
+            for k in range(earlier.shape[1]):
                 entered = staying = 0.0
                 for time in range(cut - half, cut):
                     entered += table[layer_number, time, k]

@@ -55,7 +55,8 @@ class RiskSets:
             if n_steps.sum() > MAX_EFRON_EVENTS:
                 raise InvalidDataError(
                     f"Efron's rule takes a step for each of {n_steps.sum():,.0f} events, and the "
-                    f'limit is {MAX_EFRON_EVENTS:,}. Use ties="breslow".'
+                    f"limit is {MAX_EFRON_EVENTS:,}. DelayedEntryCox and CoxScoreTest take "
+                    'ties="breslow", which has none.'
                 )
             _take_efron_steps(n_steps[tied], tied_totals, steps)
             # As in R, each step has the mean sampling weight of those who fail.
@@ -147,7 +148,9 @@ def derivatives(sets: RiskSets, columns: Floats) -> Derivatives:
 
 def score_residuals(sets: RiskSets, columns: Floats) -> Floats:
     """Each row's part of the score, from which robust errors follow."""
-    return residuals_of(sets.column_means(columns), columns, columns * sets.exposure()[:, None])
+    index = sets.times.index
+    martingale = index.event - sets.exposure() * (sets.risk / index.weight)
+    return _less_the_means(columns * martingale[:, None], sets.column_means(columns), 1.0)
 
 
 def residuals_of(
@@ -155,10 +158,18 @@ def residuals_of(
 ) -> Floats:
     """From each row's terms at its exit, and their sums times the hazard over its time at risk."""
     sets = means.risk_sets
+    index = sets.times.index
+    residuals = at_exit * (index.event * sets.times.at_own_time(weight))[:, None]
+    residuals -= integrals * (sets.risk / index.weight)[:, None]
+    return _less_the_means(residuals, means, weight)
+
+
+def _less_the_means(residuals: Floats, means: Means, weight: TimeWeight) -> Floats:
+    """Turn residuals of the terms, in place, into those of the terms less their risk-set means."""
+    sets = means.risk_sets
     times = sets.times
     observed = times.index.event * times.at_own_time(weight)
     relative_risk = sets.risk / times.index.weight
-    residuals = at_exit * observed[:, None] - integrals * relative_risk[:, None]
     for k, (mean, gap) in enumerate(zip(means.values.T, means.gaps.T, strict=True)):
         if_surviving, if_failing = sets.hazard * mean, sets.own_hazard * mean
         if_surviving[sets.tied] += sets.tied_spread[:, 1] * gap

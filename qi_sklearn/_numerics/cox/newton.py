@@ -90,10 +90,11 @@ def fit_cox(
     max_steps: int = _MOST_STEPS,
     start: Floats | None = None,
 ) -> CoxFit:
-    """A wild value can take exp(xβ) out of floating-point range at a finite maximum.
+    """Fit the model, leaving out constant and collinear columns.
 
-    But once its row has all or none of the hazard in each of its risk sets, it no longer matters
-    how wild the value is. So it is drawn in, and let out by stages until the fit stops changing.
+    A wild value can take exp(xβ) out of floating-point range at a finite maximum. But once its
+    row has all or none of the hazard in each of its risk sets, it no longer matters how wild the
+    value is. So it is drawn in, and let out by stages until the fit stops changing.
     """
     index = times.index
     penalty: Floats = np.zeros(covariates.shape[1])

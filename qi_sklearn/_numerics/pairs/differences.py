@@ -8,6 +8,8 @@ rows have left as were at risk, the moments are summed afresh about the current 
 costs O(n) in all, and keeps every rounding error as local as the risk set itself.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..cache_lines import ahead, aligned_zeros, prefetch
@@ -15,9 +17,22 @@ from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers, compiled, helper
 from .sums import KernelSums, PairSums, PartnerCounts
 
-# Weighted sums of 1, a, b, ab, a², b², a²b, ab², a²b².
-Moments = tuple[float, float, float, float, float, float, float, float, float]
-_NO_MOMENTS = (0.0,) * 9
+
+class Moments(NamedTuple):
+    """The total weight of some rows, and their weighted sums of a, b, ab, a² and so on."""
+
+    w: float = 0.0
+    a: float = 0.0
+    b: float = 0.0
+    ab: float = 0.0
+    aa: float = 0.0
+    bb: float = 0.0
+    aab: float = 0.0
+    abb: float = 0.0
+    aabb: float = 0.0
+
+
+_NO_MOMENTS = Moments()
 
 
 def difference_sums(
@@ -51,17 +66,17 @@ def difference_sums(
 @helper
 def _with_row(m: Moments, w: float, a: float, b: float) -> Moments:
     wa, wb = w * a, w * b
-    return (
-        m[0] + w, m[1] + wa, m[2] + wb, m[3] + wa * b, m[4] + wa * a, m[5] + wb * b,
-        m[6] + wa * a * b, m[7] + wa * b * b, m[8] + wa * a * b * b,
+    return Moments(
+        m.w + w, m.a + wa, m.b + wb, m.ab + wa * b, m.aa + wa * a, m.bb + wb * b,
+        m.aab + wa * a * b, m.abb + wa * b * b, m.aabb + wa * a * b * b,
     )  # fmt: skip
 
 
 @helper
 def _product_sum(m: Moments, a: float, b: float, h_is_sign: bool) -> float:
     """Sum (a − a')(b − b') over the rows in `m`, or a − a' alone if h is the sign."""
-    gaps = a * m[0] - m[1]
-    return gaps if h_is_sign else b * gaps - (a * m[2] - m[3])
+    gaps = a * m.w - m.a
+    return gaps if h_is_sign else b * gaps - (a * m.b - m.ab)
 
 
 @compiled
@@ -136,16 +151,16 @@ def _sweep(
                 continue
             w, x, y, m = weight[row], a[row] - a0, b[row] - b0, at_risk
             failed = _with_row(failed, w, x, y)
-            if m[0] > 0:
+            if m.w > 0:
                 later = _product_sum(m, x, y, h_is_sign)
                 rows[row] += -later if h_is_sign else later
                 # Sums of (x − a)² times 1, b and b².
-                by_1 = x * (x * m[0] - 2 * m[1]) + m[4]
-                by_b = x * (x * m[2] - 2 * m[3]) + m[6]
-                by_b2 = x * (x * m[5] - 2 * m[7]) + m[8]
+                by_1 = x * (x * m.w - 2 * m.a) + m.aa
+                by_b = x * (x * m.b - 2 * m.ab) + m.aab
+                by_b2 = x * (x * m.bb - 2 * m.abb) + m.aabb
                 product_squares += w * (y * (y * by_1 - 2 * by_b) + by_b2)
                 g_squares += w * by_1
-                h_squares += w * (y * (y * m[0] - 2 * m[2]) + m[5])
+                h_squares += w * (y * (y * m.w - 2 * m.b) + m.bb)
     return product_squares, g_squares, h_squares
 
 
@@ -161,10 +176,8 @@ def _sum_within_groups(
         for row in range(start, stop):
             failed = _with_row(failed, weight[row] * event[row], a[row] - a[start], 0.0)
             censored = _with_row(censored, weight[row] * (1 - event[row]), a[row] - a[start], 0.0)
-        simultaneous_squares += failed[0] * failed[4] - failed[1] * failed[1]
-        tied_squares += (
-            failed[0] * censored[4] - 2 * failed[1] * censored[1] + failed[4] * censored[0]
-        )
+        simultaneous_squares += failed.w * failed.aa - failed.a * failed.a
+        tied_squares += failed.w * censored.aa - 2 * failed.a * censored.a + failed.aa * censored.w
         for row in range(start, stop):
             gaps = _product_sum(censored if event[row] else failed, a[row] - a[start], 0.0, True)
             tied_rows[row] = -gaps if event[row] else gaps

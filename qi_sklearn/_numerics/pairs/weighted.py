@@ -4,7 +4,14 @@ These are A, r, Q and M of "The U-statistics" in docs/methods.md, with a_ij time
 `failing[i] × surviving[j]`, where i fails first. Over a stratum `failing` can rise, and `surviving`
 fall, by hundreds of orders of magnitude. So earlier partners are summed forwards in time, and
 later ones backwards: whatever must be taken off a sum is then small beside what stays.
+
+References
+----------
+Austin and Betensky (2014). Eliminating bias due to censoring in Kendall's tau estimators for
+quasi-independence of truncation and failure. Computational Statistics & Data Analysis 73, 16-26.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +22,17 @@ from ..sign_tree import LANES, clear, new_tree, prefetch_level, signed_sum, stor
 from .statistic import PairTotals, row_gram
 
 _RELATIVE_ZERO = 1e-12
-# Sums over events of their factor: times sign(Δ entry), plain, and at the same entry time.
-# Then the same three of its square.
-Sums = tuple[float, float, float, float, float, float]
+
+
+class Sums(NamedTuple):
+    """Sums of a factor over some partners; then, ending in 2, the same three of its square."""
+
+    signs: float  # times the sign of the difference in entry time
+    total: float
+    level: float  # over those with the same entry time
+    signs_2: float
+    total_2: float
+    level_2: float
 
 
 def censoring_hazards(index: RiskSetIndex) -> tuple[Floats, Floats]:
@@ -53,24 +68,27 @@ def weighted_totals(index: RiskSetIndex, failing: Floats, surviving: Floats) -> 
     by_entry = (index.weight * surviving).take(index.by_entry)
     _add_later_partners(*shared, by_entry, index.n_entered, *new_tree(index.n_levels), rows)
 
-    strict, simultaneous, tied = by_kind
-    untied = strict + simultaneous / 2  # Each simultaneous pair was met from both sides.
+    # Each simultaneous pair was met from both sides.
+    untied = Sums(*(by_kind[0] + by_kind[1] / 2).tolist())
+    strict, tied = Sums(*by_kind[0].tolist()), Sums(*by_kind[2].tolist())
 
-    def unequal_entries(sums: Floats, at: int) -> float:
-        return max(sums[at] - sums[at + 1], 0.0) * (sums[at + 1] < (1 - _RELATIVE_ZERO) * sums[at])
+    def unequal_entries(total: float, level: float) -> float:
+        return max(total - level, 0.0) if level < (1 - _RELATIVE_ZERO) * total else 0.0
 
-    squares = [
-        (unequal_entries(ordered, 4), unequal_entries(every, 1), ordered[1])
-        for ordered, every in ((strict, untied), (tied, tied))
-    ]
+    def squares(ordered: Sums, every: Sums) -> list[float]:
+        product_squares = unequal_entries(ordered.total_2, ordered.level_2)
+        return [product_squares, unequal_entries(every.total, every.level), ordered.total]
+
     return PairTotals(
         n_samples=index.total_weight,
         is_stratified=index.n_strata > 1,
-        totals=(float(strict[0]), float(tied[0])),
-        n_pairs=(float(untied[1]), float(tied[1])),
-        squares=np.array(squares),
-        gram=row_gram(index, list(rows), bool(tied[1]))[0],
-        squared_weight_sums=np.array([(strict[3], untied[4]), (tied[3], tied[4])]),
+        totals=(strict.signs, tied.signs),
+        n_pairs=(untied.total, tied.total),
+        squares=np.array([squares(strict, untied), squares(tied, tied)]),
+        gram=row_gram(index, list(rows), bool(tied.total))[0],
+        squared_weight_sums=np.array(
+            [(strict.signs_2, untied.total_2), (tied.signs_2, tied.total_2)]
+        ),
     )
 
 
@@ -78,7 +96,7 @@ def weighted_totals(index: RiskSetIndex, failing: Floats, surviving: Floats) -> 
 def _stored(
     nodes: Floats, depth_starts: Integers, at_level: Floats, level: int, total: float, square: float
 ) -> Sums:
-    return (
+    return Sums(
         signed_sum(nodes, np.intp(0), depth_starts, level), total, at_level[level, 0],
         signed_sum(nodes, np.intp(LANES), depth_starts, level), square, at_level[level, 1],
     )  # fmt: skip
@@ -127,12 +145,15 @@ def _add_earlier_partners(
                 s = _stored(nodes, depth_starts, at_level, level[row], total, square)
                 # Events before the row's entry are no partners of it, and all entered earlier.
                 a, b = before_group[first_group[row], 0], before_group[first_group[row], 1]
-                strict = (s[0] - a, s[1] - a, s[2], s[3] - b, s[4] - b, s[5])
+                strict = Sums(
+                    s.signs - a, s.total - a, s.level, s.signs_2 - b, s.total_2 - b, s.level_2
+                )
                 _add_pairs(by_kind, 0, strict, weight[row], surviving[row])
-                rows[0, row], rows[2, row] = surviving[row] * strict[0], surviving[row] * strict[1]
+                rows[0, row] = surviving[row] * strict.signs
+                rows[2, row] = surviving[row] * strict.total
                 if is_tie:  # Pairs at one time are what the sums gain from that time's events.
                     _add_pairs(by_kind, 2 - event[row], s, -weight[row], surviving[row])
-                    rows[1, row] = -surviving[row] * s[0] * (1 - event[row])
+                    rows[1, row] = -surviving[row] * s.signs * (1 - event[row])
             gain = 0.0
             for row in range(start, stop):
                 if event[row]:
@@ -146,9 +167,16 @@ def _add_earlier_partners(
             for row in range(start, stop if is_tie else start):
                 s = _stored(nodes, depth_starts, at_level, level[row], total, square)
                 a = failing[row] * event[row]  # Nobody is their own partner.
-                others = (s[0], s[1] - a, s[2] - a, s[3], s[4] - a * a, s[5] - a * a)
+                others = Sums(
+                    s.signs,
+                    s.total - a,
+                    s.level - a,
+                    s.signs_2,
+                    s.total_2 - a * a,
+                    s.level_2 - a * a,
+                )
                 _add_pairs(by_kind, 2 - event[row], others, weight[row], surviving[row])
-                rows[1, row] += surviving[row] * s[0] * (1 - event[row])
+                rows[1, row] += surviving[row] * s.signs * (1 - event[row])
                 rows[3 - event[row], row] += surviving[row] * (gain - a)
         clear(nodes, depth_starts, level_bounds[stratum], level_bounds[stratum + 1])
 

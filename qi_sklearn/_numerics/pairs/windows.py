@@ -5,6 +5,11 @@ comparable with i unless it is *missed* (T_j < L_i) or *closed* (R_j < T_i). A m
 earlier entry, and a closed one the earlier cutoff. So by inclusion and exclusion every sum, the
 product of the two kernels too, is a count in two dimensions. Later partners are the earlier ones
 when time runs backwards.
+
+References
+----------
+Martin and Betensky (2005). Testing quasi-independence of failure and truncation times via
+conditional Kendall's tau. Journal of the American Statistical Association 100, 484-492.
 """
 
 import math

@@ -4,6 +4,11 @@ Taken in exit order, each row picks one of the unused entry times before its exi
 of choices never depends on the earlier picks, so uniform picks give a uniform permutation, and
 counting through the picks lists every one. A permutation is an array of each row's new level.
 This is the null distribution of "Permutation tests" in docs/methods.md.
+
+References
+----------
+Tsai (1990). Testing the assumption of independence of truncation time and failure time.
+Biometrika 77, 169-177.
 """
 
 import math

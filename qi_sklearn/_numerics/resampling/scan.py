@@ -3,6 +3,11 @@
 This is the statistic of `CutPointTest`, under "Permutation tests" in docs/methods.md: (O − E)² / V.
 At a time with d events, a group that is y of the Y at risk adds d y / Y to E, and
 d (Y − d) y (Y − y) / (Y² (Y − 1)) to V.
+
+References
+----------
+Chiou and others (2018). Permutation tests for general dependent truncation. Computational
+Statistics & Data Analysis 128, 308-324.
 """
 
 from dataclasses import dataclass
@@ -34,7 +39,8 @@ class Scan:
         """For an index without weights."""
         entry, (max_distinct, n_bins) = times.index.entry, GRIDS[kind]
         cuts = np.unique(entry)
-        if is_on_grid := len(cuts) > max_distinct:
+        is_on_grid = len(cuts) > max_distinct
+        if is_on_grid:
             cuts = np.unique(times.index.entry_quantiles(np.arange(1, n_bins + 1) / n_bins))
         level_bin = np.searchsorted(cuts, entry[times.index.level_rows])
         return cls(times, kind == "window", min_events, cuts[:-1], is_on_grid, level_bin)
