@@ -19,20 +19,29 @@ values <- readBin(arguments[1], "double", file.size(arguments[1]) / 8)
 d <- as.data.frame(matrix(values, ncol = length(names), dimnames = list(NULL, names)))
 invisible(eval(parse(text = arguments[4])))
 call <- parse(text = arguments[3])
-cat(min(replicate(2, system.time(eval(call))[["elapsed"]])))
+cat(min(replicate(2, sum(system.time(eval(call))[c("user.self", "sys.self")]))))
 """
 
 
-def cohort(n_rows: int, n_covariates: int = 0, *, has_ties: bool = False) -> pd.DataFrame:
-    """Uniform entry, exponential lifetimes, about 40% censored; tied times are whole months."""
+STEPS_A_YEAR = {"exact": None, "days": 365.25, "months": 12}
+
+
+def cohort(
+    n_rows: int, n_covariates: int = 0, *, times: str = "exact", has_ties: bool = False
+) -> pd.DataFrame:
+    """Entry over five years, exponential lifetimes, about 40% censored.
+
+    `times` is a key of `STEPS_A_YEAR`; `has_ties` is short for whole months.
+    """
     rng = np.random.default_rng(0)
     covariates = rng.normal(size=(n_rows, n_covariates))
     entry = rng.uniform(0, 5, n_rows)
     life = rng.exponential(1 / 0.3, n_rows) * np.exp(-0.2 * covariates.sum(axis=1))
     follow_up = rng.exponential(5, n_rows)
     exit = entry + np.minimum(life, follow_up) + 0.001  # R takes a shorter stay for none at all.
-    if has_ties:
-        entry, exit = np.floor(12 * entry), np.ceil(12 * exit)
+    steps = STEPS_A_YEAR["months" if has_ties else times]
+    if steps is not None:
+        entry, exit = np.floor(steps * entry), np.ceil(steps * exit)
     outcome = {"entry": entry, "exit": exit, "event": (life < follow_up).astype(int)}
     return pd.DataFrame(outcome | {f"x{k}": column for k, column in enumerate(covariates.T)})
 
@@ -51,7 +60,7 @@ def best_times(
 
 
 def time_in_r(call: str, frame: pd.DataFrame, setup: str = "NULL") -> float | None:
-    """The better of two runs of a call on the data frame `d`; None without R and survival."""
+    """The lesser CPU time in two runs of a call on the frame `d`; None without R and survival."""
     probe = ["Rscript", "-e", "library(survival)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         return None
@@ -67,8 +76,10 @@ def report(job: str, value: float, detail: str = "") -> None:
     print(f"{job:<66}{value:>9,.2f}  {detail}", flush=True)
 
 
-def report_ratio(job: str, top: float | None, bottom: float | None) -> None:
+def report_ratio(
+    job: str, top: float | None, bottom: float | None, peer: str = "R, with its survival package"
+) -> None:
     if top is None or bottom is None:
-        print(f"{job:<66}{'':>9}  needs R, with its survival package")
+        print(f"{job:<66}{'':>9}  needs {peer}")
     else:
         report(job, top / bottom, f"{top:.3g} s / {bottom:.3g} s")

@@ -1,6 +1,9 @@
 """Time the public calls, validation included, as ratios to peers in the same run.
 
-Run: python benchmarks/speed.py [SECTION ...] [--rows 1000000]
+Run: python benchmarks/speed.py [SECTION ...] [--times days ...] [--rows 1000000] [--cpu-time]
+
+Each peer is given the same times as we are. R's survival and its Rust port (`survival` on PyPI)
+are used if they are installed.
 """
 
 import argparse
@@ -10,14 +13,17 @@ import resource
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 import warnings
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 from lifelines import CoxPHFitter
-from measuring import best_times, cohort, report, report_ratio, time_in_r
+from measuring import STEPS_A_YEAR, best_times, cohort, report, report_ratio, time_in_r
 from scipy.stats import kendalltau
+from threadpoolctl import threadpool_limits
 
 import qi_sklearn as qi
 
@@ -44,96 +50,122 @@ def bytes_a_row(estimator, frame):
     return peak / len(frame)
 
 
-def pairs(n):
-    for label, frame in (("no ties", cohort(n)), ("heavy ties", cohort(n, has_ties=True))):
-        five = partial(qi.compare_tests, frame, "exit", "event", entry_col="entry")
-        scipy, one, five = best_times(
-            yardstick(frame), fit(qi.QuasiIndependenceTest(), frame), five
-        )
-        report_ratio(f"sign/sign, {label} / kendalltau", one, scipy)
-        r = time_in_r(f"concordance({SURV} ~ entry, data = d)", frame)
-        report_ratio(f"R concordance / sign/sign, {label}", r, one)
-        report_ratio(f"compare_tests, {label} / kendalltau", five, scipy)
-    small = cohort(400)
-    jobs = fit(qi.QuasiIndependenceTest(), small), yardstick(small)
-    times = best_times(*(repeated(job, 200) for job in jobs))
-    report_ratio("200 fits of 400 rows / kendalltau", *times)
-
-
-def scaling(n):
-    test, frame, large = qi.QuasiIndependenceTest(), cohort(n), cohort(10 * n)
-    times = best_times(fit(test, large), fit(test, frame), repeats=3)
-    report_ratio("ten times the rows / as many", *times)
-    report("bytes a row beyond the input", bytes_a_row(test, large))
-    frame["site"] = np.random.default_rng(1).integers(n // 10, size=n)
-    times = best_times(fit(test, frame, strata="site"), fit(test, frame))
-    report_ratio("a stratum for every ten rows / one stratum", *times)
-
-
 def diagnostic(n_jobs=None):
     return qi.QuasiIndependenceDiagnostic(on_violation="ignore", n_jobs=n_jobs)
 
 
-def cox(n):
-    frame = cohort(n, 5)
-    jobs = [fit(make(n_jobs=k), frame) for k in (1, 2) for make in (qi.DelayedEntryCox, diagnostic)]
-    scipy, identity, *seconds = best_times(
-        yardstick(frame), fit(qi.CoxScoreAdapter(), frame), *jobs
-    )
-    core = time_in_r(
+@cache
+def agreg_seconds(n, times):
+    """The compiled core of R's coxph, with no formula to read and no residuals."""
+    return time_in_r(
         'agreg.fit(x, y, NULL, NULL, NULL, coxph.control(), NULL, "efron", NULL, resid = FALSE)',
-        frame,
+        cohort(n, 5, times=times),
         f"x <- as.matrix(d[4:8]); y <- with(d, {SURV})",
     )
-    whole = time_in_r(f"coxph({SURV} ~ x0 + x1 + x2 + x3 + x4, data = d)", frame)
-    for cores, model, check in (("one core", *seconds[:2]), ("two cores", *seconds[2:])):
-        report_ratio(f"diagnostic / kendalltau, 5 covariates, {cores}", check, scipy)
-        report_ratio(f"diagnostic / R agreg.fit, {cores}", check, core)
-        report_ratio(f"R agreg.fit / DelayedEntryCox, {cores}", core, model)
-        report_ratio(f"R coxph / DelayedEntryCox, {cores}", whole, model)
-    report_ratio("CoxScoreAdapter / kendalltau", identity, scipy)
 
 
-def biobank(n):
-    frame, large, wide = cohort(n, 5), cohort(10 * n, 5), cohort(n // 2, 40)
-    for n_jobs, cores in ((1, "one core"), (2, "two cores")):
-        check, model = diagnostic(n_jobs), qi.DelayedEntryCox(n_jobs=n_jobs)
-        times = best_times(fit(check, large), fit(check, frame), repeats=1)
-        report_ratio(f"diagnostic: ten times the rows / as many, {cores}", *times)
-        times = best_times(fit(check, wide), fit(model, wide), repeats=1)
-        report_ratio(f"diagnostic / DelayedEntryCox, 40 covariates, half the rows, {cores}", *times)
-        report(f"diagnostic: bytes a row beyond the input, {cores}", bytes_a_row(check, frame))
-    months = cohort(n, 5, has_ties=True)
-    times = best_times(fit(diagnostic(), months), fit(diagnostic(), frame), repeats=1)
-    report_ratio("diagnostic: whole months / exact times", *times)
-    report("its bytes a row in whole months", bytes_a_row(diagnostic(), months))
+def rust_seconds(frame, timed):
+    """The Rust port's counterpart of agreg.fit; None if it is not installed."""
+    try:
+        from survival.regression import coxph_fit_raw
+    except ImportError:
+        return None
+    entry, exit, event = (frame[name].to_numpy() for name in ("entry", "exit", "event"))
+    x = np.ascontiguousarray(frame.iloc[:, 3:])
+    return timed(partial(coxph_fit_raw, exit, event, x, entry, resid=False), repeats=1)[0]
 
 
-def lifelines(n):
-    frame = cohort(3 * n // 100, 2)
-    (theirs,) = best_times(fit(CoxPHFitter(), frame), repeats=0)
-    (ours,) = best_times(fit(qi.DelayedEntryCox(), frame))
-    report_ratio(f"CoxPHFitter / DelayedEntryCox, {len(frame):,} rows", theirs, ours)
+def verdict(n, kinds, timed):
+    jobs = [fit(diagnostic(), cohort(n, 5, times=times)) for times in kinds]
+    seconds = dict(zip(kinds, timed(*jobs, repeats=2), strict=True))
+    for times, ours in seconds.items():
+        report_ratio(f"diagnostic / R agreg.fit, {times}", ours, agreg_seconds(n, times))
+        if times != "exact" and "exact" in seconds:
+            report_ratio(f"diagnostic, {times} / exact", ours, seconds["exact"])
 
 
-def peak_gigabytes(estimator, n_rows, n_covariates):
-    fit(estimator, cohort(n_rows, n_covariates))()
+def cox(n, kinds, timed):
+    for times in kinds:
+        frame = cohort(n, 5, times=times)
+        (ours,) = timed(fit(qi.DelayedEntryCox(), frame), repeats=3)
+        report_ratio(f"R agreg.fit / DelayedEntryCox, {times}", agreg_seconds(n, times), ours)
+        rust = rust_seconds(frame, timed)
+        report_ratio(f"Rust port / DelayedEntryCox, {times}", rust, ours, "survival from PyPI")
+
+
+def pairs(n, kinds, timed):
+    for times in kinds:
+        frame = cohort(n, times=times)
+        scipy, one, five = timed(
+            yardstick(frame),
+            fit(qi.QuasiIndependenceTest(), frame),
+            partial(qi.compare_tests, frame, "exit", "event", entry_col="entry"),
+        )
+        report_ratio(f"sign/sign / kendalltau, {times}", one, scipy)
+        report_ratio(f"five tests / kendalltau, {times}", five, scipy)
+
+
+def peak_bytes():
     unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
-def memory(n):
+def peak_growth(path, names):
+    """The cohort comes from a file, since making it would raise the peak beforehand."""
+    frame = pd.DataFrame(np.load(path).T, columns=names, copy=False)
+    fit(diagnostic(), frame.iloc[:70_000])()  # This loads the compiled loops.
+    before = peak_bytes()
+    for _ in range(3):
+        fit(diagnostic(), frame)()
+    return (peak_bytes() - before) / len(frame)
+
+
+def memory(n, kinds, _):
     # A process forked from a small server starts its own count of peak memory.
-    with multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
-        peak = pool.apply(peak_gigabytes, (qi.CoxScoreTest(), n, 10))
-        report("GB, whole process: adjusted test, 10 covariates", peak)
-        peak = pool.apply(peak_gigabytes, (qi.QuasiIndependenceTest(np.subtract), n // 50, 0))
-        report(f"GB, whole process: callable kernel, {n // 50:,} rows", peak)
+    pool = multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1)
+    with pool, tempfile.TemporaryDirectory() as folder:
+        for times in kinds:
+            frame, path = cohort(2 * n, 5, times=times), os.path.join(folder, "cohort.npy")
+            np.save(path, frame.to_numpy(float).T)
+            growth = pool.apply(peak_growth, (path, frame.columns))
+            report(f"bytes a row, three diagnostics of {2 * n:,} rows, {times}", growth)
 
 
-def permutations(n):
+def scaling(n, _, timed):
+    test, frame, large = qi.QuasiIndependenceTest(), cohort(n), cohort(10 * n)
+    seconds = timed(fit(test, large), fit(test, frame), repeats=1)
+    report_ratio("sign/sign: ten times the rows / as many", *seconds)
+    report("sign/sign: bytes a row beyond the input", bytes_a_row(test, large))
+    frame["site"] = np.random.default_rng(1).integers(n // 10, size=n)
+    seconds = timed(fit(test, frame, strata="site"), fit(test, frame))
+    report_ratio("sign/sign: a stratum for every ten rows / one stratum", *seconds)
+    small = cohort(400)
+    jobs = (repeated(job, 200) for job in (fit(test, small), yardstick(small)))
+    report_ratio("sign/sign / kendalltau, 400 rows", *timed(*jobs))
+
+
+def biobank(n, _, timed):
+    frame = cohort(n, 5, times="days")
+    seconds = best_times(fit(diagnostic(1), frame), fit(diagnostic(2), frame), repeats=1)
+    report_ratio("diagnostic: one job / two, days", *seconds)
+    large = fit(diagnostic(), cohort(10 * n, 5, times="days"))
+    seconds = timed(large, fit(diagnostic(), frame), repeats=0)
+    report_ratio("diagnostic: ten times the rows / as many, days", *seconds)
+    wide = cohort(n // 2, 40, times="days")
+    seconds = timed(fit(diagnostic(), wide), fit(qi.DelayedEntryCox(), wide), repeats=0)
+    report_ratio("diagnostic / DelayedEntryCox, 40 covariates, half the rows, days", *seconds)
+
+
+def lifelines(n, _, timed):
+    frame = cohort(n // 100, 2, times="days")
+    (theirs,) = timed(fit(CoxPHFitter(), frame), repeats=0)
+    (ours,) = timed(fit(qi.DelayedEntryCox(), frame))
+    report_ratio(f"CoxPHFitter / DelayedEntryCox, {len(frame):,} rows, days", theirs, ours)
+
+
+def permutations(n, _, timed):
     frame = cohort(400)
-    signs, scan, scipy = best_times(
+    signs, scan, scipy = timed(
         fit(qi.QuasiIndependenceTest(method="permutation"), frame),
         fit(qi.CutPointTest(), frame),
         repeated(yardstick(frame), 200),
@@ -141,11 +173,11 @@ def permutations(n):
     report_ratio("9,999 sign/sign permutations / kendalltau, 400 rows", signs, scipy / 200)
     report_ratio("9,999 threshold scans / kendalltau, 400 rows", scan, scipy / 200)
     long_run = partial(qi.QuasiIndependenceTest, method="permutation", n_resamples=n // 2)
-    times = best_times(*(fit(long_run(n_jobs=jobs), frame) for jobs in (1, 2)), repeats=2)
+    times = best_times(*(fit(long_run(n_jobs=jobs), frame) for jobs in (1, 2)), repeats=1)
     report_ratio(f"{n // 2:,} permutations: one job / two", *times)
 
 
-def command(_):
+def command(*_):
     with tempfile.TemporaryDirectory() as empty_cache:
 
         def python(*arguments):
@@ -154,14 +186,16 @@ def command(_):
 
         example = python("-m", "qi_sklearn", "--example", "channing")
         (first,) = best_times(example, repeats=0)
-        later, imports = best_times(example, python("-c", "import lifelines, sklearn.base"))
+        later, imports = best_times(
+            example, python("-c", "import lifelines, sklearn.base"), repeats=2
+        )
     report_ratio("Channing House command / importing lifelines, sklearn", later, imports)
     report_ratio("its first run, which compiles / the same imports", first, imports)
 
 
 SECTIONS = {
     section.__name__: section
-    for section in (pairs, scaling, cox, biobank, lifelines, memory, permutations, command)
+    for section in (verdict, cox, pairs, memory, command, scaling, biobank, lifelines, permutations)
 }
 
 
@@ -169,11 +203,22 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
     parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument(
+        "--times", nargs="+", choices=STEPS_A_YEAR, default=list(STEPS_A_YEAR),
+        help="how the times are recorded, in verdict, cox, pairs and memory",
+    )  # fmt: skip
+    parser.add_argument(
+        "--cpu-time", action="store_true", help="time one-core jobs by CPU, for a busy machine"
+    )
     options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()!r}")
+    timed = partial(best_times, clock=time.process_time if options.cpu_time else time.perf_counter)
     warnings.simplefilter("ignore", qi.exceptions.TiedCensoringWarning)
     print(f"{f'{options.rows:,} rows unless stated':<66}{'measured':>9}")
-    for name in options.sections or SECTIONS:
-        SECTIONS[name](options.rows)
+    with threadpool_limits(1):
+        for name in options.sections or SECTIONS:
+            SECTIONS[name](options.rows, options.times, timed)
 
 
 if __name__ == "__main__":
