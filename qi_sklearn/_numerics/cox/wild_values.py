@@ -33,20 +33,8 @@ class WildValues:
 
 
 def find_wild_values(covariates: Floats) -> list[WildValues]:
-    lowest, highest = column_ranges(covariates)
-    sample = covariates[:: max(len(covariates) // _SAMPLE_ROWS, 1)]
-    found = []
-    for column in range(covariates.shape[1]):
-        # Most columns are cleared without a sort: their range leaves no room for a gap. A sample
-        # too sparse to show an ordinary distance clears nothing.
-        distances = _distances(sample[:, column], float(np.median(sample[:, column])))
-        is_telling = len(distances) >= _FEWEST_SAMPLE_DISTANCES
-        if is_telling and highest[column] - lowest[column] <= GAP * np.median(distances):
-            continue
-        wild = _beyond_the_gap(covariates, column)
-        if wild is not None:
-            found.append(wild)
-    return found
+    found = (_beyond_the_gap(covariates, column) for column in _columns_with_room(covariates))
+    return [wild for wild in found if wild is not None]
 
 
 def drawn_in(covariates: Floats, wild_values: list[WildValues], limit: float) -> Floats:
@@ -59,6 +47,20 @@ def drawn_in(covariates: Floats, wild_values: list[WildValues], limit: float) ->
         shrinkage = limit / farthest[wild.rows]
         result[wild.rows, wild.column] = wild.median + shrinkage * (wild.values - wild.median)
     return result
+
+
+def _columns_with_room(covariates: Floats) -> list[int]:
+    """Those whose range leaves room for a gap. This spares a large cohort most of the sorts."""
+    if len(covariates) <= _SAMPLE_ROWS:
+        return list(range(covariates.shape[1]))
+    lowest, highest = column_ranges(covariates)
+    columns = []
+    for column, sample in enumerate(covariates[:: len(covariates) // _SAMPLE_ROWS].T):
+        distances = _distances(sample, float(np.median(sample)))
+        is_sparse = len(distances) < _FEWEST_SAMPLE_DISTANCES  # Its distances may be the wild ones.
+        if is_sparse or highest[column] - lowest[column] > GAP * np.median(distances):
+            columns.append(column)
+    return columns
 
 
 def _beyond_the_gap(covariates: Floats, column: int) -> WildValues | None:
