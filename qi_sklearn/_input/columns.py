@@ -11,7 +11,7 @@ from pandas.api.types import infer_dtype
 
 from .._numerics.jit import Floats
 from ..exceptions import InvalidDataError
-from .messages import listed, no_such_column, rows_phrase
+from .messages import listed, no_such_column, robust_role, rows_phrase
 
 _LARGEST_EXACT_INTEGER = 2**53
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -57,6 +57,10 @@ class Column:
     @property
     def labels(self) -> pd.Index | None:
         return self.values.index if isinstance(self.values, pd.Series) else None
+
+    @property
+    def name(self) -> Hashable:
+        return getattr(self.values, "name", None)
 
     def without_labels(self) -> "Column":
         return Column(self.title, _unwrapped(self.values))
@@ -106,19 +110,46 @@ def _unwrapped(values: pd.Series | np.ndarray) -> np.ndarray:
 
 def _as_array(values: Any) -> np.ndarray:
     if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
-        return pd.Series(values).to_numpy()
+        return _with_exact_integers(pd.Series(values).to_numpy(), values)
     if np.ma.isMaskedArray(values):
         return np.array(values.tolist(), dtype=object)  # Masked values become None.
-    array = np.asarray(values.to_numpy() if hasattr(values, "to_numpy") else values)
+    # An Arrow array's own `to_numpy` refuses missing values and text.
+    converts_itself = hasattr(values, "to_numpy") and not hasattr(values, "to_pylist")
+    array = np.asarray(values.to_numpy() if converts_itself else values)
     # NumPy would turn the numbers and NaNs in a mixed list into text.
-    return np.array(values, dtype=object) if array.dtype.kind in "US" else array
+    if array.dtype.kind in "US":
+        return np.array(values, dtype=object)
+    return _with_exact_integers(array, values)
+
+
+def _with_exact_integers(array: np.ndarray, source: Any) -> np.ndarray:
+    """Undo the rounding of long integers, which libraries turn to floats if any is missing."""
+    if isinstance(source, np.ndarray | Mapping) or not _is_past_exact_floats(array):
+        return array
+    items = source.to_pylist() if hasattr(source, "to_pylist") else list(source)
+    has_integers = any(isinstance(item, int | np.integer) for item in items)
+    return np.array(items, dtype=object) if has_integers else array
+
+
+def _is_past_exact_floats(values: Any) -> bool:
+    if values.dtype != np.float64 or values.ndim != 1:
+        return False
+    return bool((np.abs(values) >= _LARGEST_EXACT_INTEGER).any())
+
+
+def _restored(frame: pd.DataFrame, source: Any) -> pd.DataFrame:
+    """A frame that was converted from `source`, with its long integers as they were there."""
+    for name, values in frame.items():
+        if _is_past_exact_floats(values) and not isinstance(source[name], pd.Series):
+            frame[name] = _with_exact_integers(values.to_numpy(), source[name])
+    return frame
 
 
 def _from_polars(series: Any) -> np.ndarray | pd.Categorical:
     """polars' own `to_pandas` would need pyarrow."""
     if type(series.dtype).__name__ == "Enum":
         return pd.Categorical(series.to_numpy(), series.dtype.categories.to_list())
-    return series.to_numpy()
+    return _with_exact_integers(series.to_numpy(), series)
 
 
 def as_frame(data: Any) -> pd.DataFrame | None:
@@ -126,7 +157,7 @@ def as_frame(data: Any) -> pd.DataFrame | None:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, Mapping) and not hasattr(data, "shape"):  # Some sparse matrices are dicts.
-        return pd.DataFrame(data)
+        return _restored(pd.DataFrame(data), data)
     if type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
         return pd.DataFrame({c.name: _from_polars(c) for c in data.get_columns()}, copy=False)
     if isinstance(data, np.ndarray) and data.dtype.names:
@@ -139,12 +170,22 @@ def as_frame(data: Any) -> pd.DataFrame | None:
             f"A lazy frame ({type(data).__name__}) has no fixed order of rows. Collect it first."
         )
     if hasattr(frame, "to_pandas"):
-        return frame.to_pandas()
+        return _restored(frame.to_pandas(), frame)
     return pd.DataFrame({name: _as_array(data[name]) for name in data.columns})
 
 
 def holds_columns(values: Any) -> bool:
     return isinstance(values, list | tuple) and len(values) > 0 and np.ndim(values[0]) > 0
+
+
+def long_integers(column: Column) -> np.ndarray | None:
+    """A complete column's whole numbers, if floats would round any of them."""
+    if column.values.dtype.kind not in "iuO" or column.kind != "number":
+        return None
+    if not _is_past_exact_floats(column.floats()):
+        return None
+    numbers = np.asarray(column.values, dtype=object)
+    return None if (numbers % 1).any() else np.array(list(map(int, numbers)), dtype=object)
 
 
 def read_numbers(column: Column) -> Floats:
@@ -206,7 +247,7 @@ def read_events(column: Column) -> np.ndarray:
     if not is_other.any():
         return values
     found = sorted(column.distinct())
-    mend = (
+    remedy = (
         "If this is R's coding, 1 for censored and 2 for an event, subtract 1."
         if set(found) <= {1, 2}
         else "For competing causes, test one at a time and count the others as censored, as in "
@@ -214,7 +255,7 @@ def read_events(column: Column) -> np.ndarray:
     )
     raise InvalidDataError(
         f"The events in {column.title} must be 0/1 or True/False, but are {listed(found)}, with "
-        f"other codes in {rows_phrase(is_other, column.labels)}. {mend}"
+        f"other codes in {rows_phrase(is_other, column.labels)}. {remedy}"
     )
 
 
@@ -225,7 +266,8 @@ def read_weights(column: Column) -> Floats:
         raise InvalidDataError(
             f"The weights in {column.title} must be frequencies (0, 1, 2, ...), but are "
             f"{listed(weights[is_bad])} in {rows_phrase(is_bad, column.labels)}. Sampling and "
-            "propensity weights need a different variance: give them as sampling_weights_col."
+            "propensity weights need a different variance: give them as "
+            f"{robust_role('sampling_weights_col')}."
         )
     return weights
 

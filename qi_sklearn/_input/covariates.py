@@ -12,12 +12,11 @@ from sklearn.utils import check_array
 from .._numerics.jit import Flags, Floats
 from .._stored import stored
 from ..exceptions import InvalidDataError
-from .columns import Column, as_frame, read_numbers
+from .columns import Column, as_frame, long_integers, read_numbers
 from .formulas import Spellings, as_written, columns_in, evaluate, for_floats, text_of
+from .materializer import check_size
 from .messages import listed, rows_phrase
 
-MAX_COVARIATES = 1_000
-MAX_CELLS = 1_000_000_000
 _MIN_IDENTIFIER_LEVELS = 10
 
 
@@ -27,7 +26,7 @@ def covariate_frame(X: Any) -> pd.DataFrame:
     if frame is not None:
         return frame
     array = check_array(X, accept_sparse=True, dtype=np.float64, ensure_all_finite=False)
-    _check_size(*array.shape)
+    check_size(*array.shape)
     array = array.toarray() if hasattr(array, "toarray") else array
     return pd.DataFrame(array, columns=[f"x{k}" for k in range(array.shape[1])], copy=False)
 
@@ -78,14 +77,15 @@ class Coding:
                 else [str(name)]
             )
         ]
-        _check_size(len(frame), len(names))
+        check_size(len(frame), len(names))
         coding = cls(sources, levels, None, names, formula)
         if formula is None:
             return coding, coding._plain_matrix(frame)
-        terms, spellings = for_floats(formula, coding._integer_sources(frame))
-        matrix = evaluate(terms, coding._tidy(frame), spellings)
+        long = coding._long_integers(frame)
+        terms, spellings = for_floats(formula, sources, [*coding._integer_sources(frame), *long])
+        matrix = evaluate(terms, coding._tidy(frame), spellings, long)
         names = [as_written(str(name), spellings) for name in matrix.columns if name != "Intercept"]
-        _check_size(len(frame), len(names))
+        check_size(len(frame), len(names))
         coding = cls(sources, levels, matrix.model_spec, names, formula, spellings)
         return coding, _finite_terms(matrix, names, frame.index)
 
@@ -108,7 +108,7 @@ class Coding:
         tidy = self._tidy(frame)
         if self.formula is None:  # The formulas of 0.1.0 were fitted to integers as they came.
             tidy = tidy.astype(dict.fromkeys(self._integer_sources(frame), np.int64))
-        matrix = evaluate(self.formula_spec, tidy, self.spellings or {})
+        matrix = evaluate(self.formula_spec, tidy, self.spellings or {}, self._long_integers(frame))
         return _finite_terms(matrix, self.names, frame.index)
 
     def call_coded(self, function: Callable[[pd.DataFrame], Any], frame: pd.DataFrame) -> Any:
@@ -132,10 +132,15 @@ class Coding:
 
     def _tidy(self, frame: pd.DataFrame) -> pd.DataFrame:
         columns = {name: self._values(frame, name) for name in self.sources}
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+        return pd.DataFrame(columns, index=frame.index)
 
     def _integer_sources(self, frame: pd.DataFrame) -> list[Any]:
         return [n for n in self.sources if frame[n].dtype.kind in "iu" and n not in self.levels]
+
+    def _long_integers(self, frame: pd.DataFrame) -> dict[Any, np.ndarray]:
+        numeric = [name for name in self.sources if name not in self.levels]
+        found = {n: long_integers(Column.from_frame(frame, n, "a covariate")) for n in numeric}
+        return {name: values for name, values in found.items() if values is not None}
 
     def _plain_matrix(self, frame: pd.DataFrame) -> Floats:
         matrix, place = np.empty((len(frame), len(self.names)), order="F"), 0
@@ -176,12 +181,3 @@ def _finite_terms(matrix: Any, names: list[str], labels: pd.Index) -> Floats:
                 "Change the term, or drop these rows."
             )
     return values
-
-
-def _check_size(n_rows: int, n_columns: int) -> None:
-    if n_columns > MAX_COVARIATES or n_rows * n_columns > MAX_CELLS:
-        raise InvalidDataError(
-            f"The covariates make {n_columns:,} columns of {n_rows:,} rows; the limits are "
-            f"{MAX_COVARIATES:,} columns and {MAX_CELLS:,} cells. Use fewer, or use a column with "
-            "many categories as strata."
-        )

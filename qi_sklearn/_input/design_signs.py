@@ -7,9 +7,11 @@ import pandas as pd
 
 from .._numerics.jit import Flags, Floats, Integers
 from .._numerics.sorting import tally_times
+from .._spelling import option
 from .._warn import warn
 from ..exceptions import StudyDesignWarning
 from .columns import Column
+from .messages import robust_role
 
 _FEWEST_ROWS = 8
 _SHARE_OF_ROWS = 0.05
@@ -27,7 +29,7 @@ def warn_if_split(entry: Floats, exit: Floats, event: Flags, n_repeats: int) -> 
             f"About {n_rows:,.0f} of {len(entry):,} rows begin just where another row ends, as "
             "in start-stop data with several rows for a subject. Each row is taken for a subject, "
             "and each start for an entry time, which makes any test of entry wrong. If rows share "
-            "subjects, name the column that identifies them with id_col.",
+            f"subjects, name the column that identifies them with {option('id_col')}.",
             StudyDesignWarning,
         )
 
@@ -86,7 +88,8 @@ def _at_own_cuts(starts: Tally, exits: Tally) -> float:
 def _chained(starts: Tally, exits: Tally, count: int) -> int:
     """Rows in their natural order show it however coarse the times are."""
     by_chance = exits[1] @ _count_at(*starts, exits[0], 0.0) / starts[1].sum()
-    return count * bool(count > 2 * by_chance + _CLEAR_Z * np.sqrt(by_chance))
+    is_clear = count > 2 * by_chance + _CLEAR_Z * np.sqrt(by_chance)
+    return count if is_clear else 0
 
 
 def _count_at(values: Floats, counts: np.ndarray, times: Floats, slack: float) -> Floats:
@@ -112,6 +115,6 @@ def warn_if_sampled(column: Column, weight: Floats, event: Flags, n_repeats: int
     warn(
         f"The frequencies in {column.title} look like sampling weights: {sign}. Taken as "
         "frequencies, they make errors and p-values far too small. If they are sampling weights, "
-        "give them as sampling_weights_col.",
+        f"give them as {robust_role('sampling_weights_col')}.",
         StudyDesignWarning,
     )

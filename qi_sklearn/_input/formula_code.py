@@ -2,11 +2,15 @@
 
 NumPy takes ^ for exclusive or, lets integers overflow, adds booleans as "or", and has no & for
 floats. So every number is a float, and the code is rewritten where it needs another type.
+
+Without this, I(age^2) on whole ages is silently age xor 2, and I(days**5) overflows. Released
+programs rely on the results, and their stored models call the conversions by name.
 """
 
 import ast
 import re
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +18,9 @@ import pandas as pd
 
 from .._warn import warn
 from ..exceptions import InvalidDataError, ModelFitWarning
+from .formula_names import QUOTED, alias
 from .messages import listed
 
-_QUOTED = re.compile(r"""(`[^`]*`|"[^"]*"|'[^']*')""")
 _CARET_AFTER_NUMBER = re.compile(r"((?<![\w.])\.?\d[\d.]*\s*)\^")
 _CARET_BEFORE_NUMBER = re.compile(r"\^(?=[-+\s]*(\.?\d|\([-+*/^.\d\s]+\)))")
 _INNERMOST_BRACKETS = re.compile(r"[({\[]([^(){}\[\]]*)[)}\]]")
@@ -31,7 +35,7 @@ _WRONG_ON_BOOLEANS = ast.Add | ast.Sub | ast.Pow | ast.USub
 
 def with_powers(formula: str) -> str:
     """^ beside a number becomes **, before any parser has given it Python's precedence."""
-    parts = _QUOTED.split(formula)
+    parts = QUOTED.split(formula)
     parts[::2] = [
         _CARET_AFTER_NUMBER.sub(r"\1**", _CARET_BEFORE_NUMBER.sub("**", code))
         for code in parts[::2]
@@ -41,7 +45,7 @@ def with_powers(formula: str) -> str:
 
 def check_operators(formula: str) -> None:
     """Point out the operators that will not do what they seem to."""
-    text = _QUOTED.sub("name", formula)
+    text = QUOTED.sub("name", formula)
     while found := _INNERMOST_BRACKETS.search(text):
         # R reads age > 60 & male as (age > 60) & male, and Python as age > (60 & male).
         if any(_COMPARISON.search(code) and _AND_OR.search(code) for code in found[1].split(",")):
@@ -59,24 +63,12 @@ def check_operators(formula: str) -> None:
 
 
 def typed(code: str, integer_columns: Collection[Any]) -> str:
-    """One factor's code, with calls of `CONVERSIONS` wherever a float will not do."""
-    quoted: dict[str, str] = {}
-
-    def as_identifier(found: re.Match[str]) -> str:
-        if not found[0].startswith("`"):
-            return found[0]
-        return quoted.setdefault(found[0], f"_quoted_{len(quoted)}_")
-
-    tree = ast.parse(_QUOTED.sub(as_identifier, code).strip(), mode="eval")
+    """One factor's code, with calls of `conversions` wherever a float will not do."""
+    tree = ast.parse(code, mode="eval")
     before = ast.dump(tree)
-    aliases = [alias for name, alias in quoted.items() if name[1:-1] in integer_columns]
+    aliases = [alias(name) for name in integer_columns if isinstance(name, str)]
     tree = _Conversions({*integer_columns, *aliases}).visit(tree)
-    if ast.dump(tree) == before:
-        return code
-    code = ast.unparse(tree)
-    for name, alias in quoted.items():
-        code = code.replace(alias, name)
-    return code
+    return code if ast.dump(tree) == before else ast.unparse(tree)
 
 
 class _Conversions(ast.NodeTransformer):
@@ -137,7 +129,10 @@ def _call(function: str, argument: ast.expr) -> ast.expr:
     return ast.Call(ast.Name(function, ast.Load()), [argument], [])
 
 
-def _whole(values: Any) -> Any:
+def _whole(values: Any, long_integers: dict[Any, np.ndarray]) -> Any:
+    exact = long_integers.get(getattr(values, "name", None))
+    if exact is not None and np.array_equal(values, exact.astype(float)):
+        return pd.Series(exact, values.index)
     numbers = np.asarray(values)
     is_whole = numbers.dtype.kind == "f" and not (numbers % 1).any()
     return values.astype(np.int64) if is_whole else values
@@ -157,5 +152,7 @@ def _count(values: Any) -> Any:
     return values.astype(np.int64) if getattr(values, "dtype", None) == np.bool_ else values
 
 
-# Stored models call these by name.
-CONVERSIONS = {"_whole": _whole, "_truth": _truth, "_count": _count}
+def conversions(long_integers: dict[Any, np.ndarray]) -> dict[str, Any]:
+    """By the names that stored models call. `long_integers` has the columns that floats round."""
+    whole = partial(_whole, long_integers=long_integers)
+    return {"_whole": whole, "_truth": _truth, "_count": _count}

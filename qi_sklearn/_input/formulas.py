@@ -1,20 +1,21 @@
 """Read a formula and evaluate it, with formulaic."""
 
 import re
-import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 from formulaic.transforms import basis_spline, stateful_transform
 
 from .._warn import warn
 from ..exceptions import InvalidDataError, ModelFitWarning
-from .formula_code import CONVERSIONS, check_operators, typed, with_powers
+from .formula_code import check_operators, conversions, typed, with_powers
+from .formula_names import alias, with_aliases, without_aliases
+from .materializer import CheckedMaterializer, categorical
 from .messages import listed, no_such_column
 
 # A name in backticks, a name in Q("..."), or a bare name that is not called, set or an attribute.
@@ -24,11 +25,12 @@ _FAR_SHARE_OF_RANGE = 0.25
 Spellings = dict[str, str]  # from the code that is run to the code that the user wrote
 
 
-def _terms(formula: str) -> list[Term]:
+def _terms(formula: str, columns: Collection[Any]) -> list[Term]:
     try:
-        terms = list(Formula(with_powers(formula)))
+        terms = list(Formula(with_aliases(with_powers(formula), columns)))
     except (FormulaicError, SyntaxError) as error:
-        raise InvalidDataError(f"Cannot read the formula {formula!r}: {error}") from error
+        reason = without_aliases(str(error))
+        raise InvalidDataError(f"Cannot read the formula {formula!r}: {reason}") from error
     if not all(hasattr(term, "factors") for term in terms):
         raise InvalidDataError(f"Give a right-hand side alone, with no ~ or |, not {formula!r}.")
     return terms
@@ -37,17 +39,20 @@ def _terms(formula: str) -> list[Term]:
 def columns_in(formula: str, columns: pd.Index) -> list[Any]:
     # formulaic's own list of variables misses those inside transforms such as bs(age).
     needed = set()
-    for factor in (factor for term in _terms(formula) for factor in term.factors):
+    for factor in (factor for term in _terms(formula, columns) for factor in term.factors):
         if factor.eval_method.value == "lookup":
             if factor.expr not in columns:
                 raise no_such_column(factor.expr, f"part of the formula {formula!r}", columns)
             needed.add(factor.expr)
         else:
-            needed |= {"".join(groups) for groups in _VARIABLE.findall(factor.expr)}
+            found = _VARIABLE.findall(without_aliases(factor.expr))
+            needed |= {"".join(groups) for groups in found}
     return [name for name in columns if name in needed]
 
 
-def for_floats(formula: str, integer_columns: Collection[Any]) -> tuple[Any, Spellings]:
+def for_floats(
+    formula: str, columns: Collection[Any], integer_columns: Collection[Any]
+) -> tuple[Any, Spellings]:
     """The formula to evaluate on a frame in which every number has been made a float."""
     check_operators(formula)
     spellings: Spellings = {}
@@ -59,10 +64,10 @@ def for_floats(formula: str, integer_columns: Collection[Any]) -> tuple[Any, Spe
             code = typed(factor.expr, integer_columns)
         except SyntaxError as error:
             raise InvalidDataError(f"Cannot read the formula {formula!r}: {error}") from error
-        spellings[code] = factor.expr
+        spellings[code] = without_aliases(factor.expr)
         return Factor(code, eval_method="python", kind=factor.kind)
 
-    terms = [Term([rewritten(factor) for factor in term.factors]) for term in _terms(formula)]
+    terms = [Term(map(rewritten, term.factors)) for term in _terms(formula, columns)]
     return Formula(terms), spellings
 
 
@@ -82,13 +87,25 @@ def text_of(terms: Any) -> str:
     return " + ".join(["0", *(":".join(map(written, term.factors)) for term in terms)])
 
 
-def evaluate(spec: Any, frame: pd.DataFrame, spellings: Spellings) -> Any:
+def evaluate(
+    spec: Any, frame: pd.DataFrame, spellings: Spellings, long_integers: dict[Any, np.ndarray]
+) -> Any:
+    """`frame` holds floats and categoricals; `long_integers`, the columns that floats round."""
+
+    def with_both_names(columns: dict[Any, Any]) -> dict[Any, Any]:
+        return columns | {alias(k): column for k, column in columns.items() if isinstance(k, str)}
+
+    columns = with_both_names({name: column.values for name, column in frame.items()})
+    data = pd.DataFrame(columns, pd.RangeIndex(len(frame)), copy=False)
+    context = conversions(with_both_names(long_integers)) | {"bs": _spline, "C": categorical}
+    materializer = CheckedMaterializer(data, context=context)
+    materializer.labels = frame.index
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            context = CONVERSIONS | {"bs": _spline}
-            return spec.get_model_matrix(frame, context=context, na_action="ignore")
-    except (FormulaicError, DataMismatchWarning) as error:
+        with np.errstate(all="ignore"):
+            return materializer.get_model_matrix(spec, na_action="ignore")
+    except InvalidDataError as error:
+        raise InvalidDataError(as_written(str(error), spellings)) from None
+    except FormulaicError as error:
         if isinstance(error.__cause__, ModelFitWarning):  # The caller has made it an error.
             raise error.__cause__ from None
         reason = as_written(str(error), spellings)

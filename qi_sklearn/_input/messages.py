@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._spelling import is_command, option
 from ..exceptions import InvalidDataError
 
 _SHOWN = 5
@@ -32,6 +33,15 @@ def rows_phrase(is_named: np.ndarray, labels: pd.Index | None) -> str:
     if len(places) > 1 and kind in ("position", "label", "row"):
         kind += "s"
     return f"{counted(len(places), 'row')} ({kind} {names})"
+
+
+def robust_role(name: str) -> str:
+    """The option for clusters or sampling weights, and where it goes, since few calls take it."""
+    if is_command():
+        return option(name)
+    return (
+        f"{option(name)} when you fit QuasiIndependenceDiagnostic, CoxScoreTest or DelayedEntryCox"
+    )
 
 
 def no_such_column(name: object, role: str, columns: Iterable[Any]) -> InvalidDataError:

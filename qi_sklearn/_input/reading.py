@@ -10,9 +10,17 @@ from .._numerics.index import Spells, build_index
 from .._numerics.jit import Flags, Floats, Integers
 from .._numerics.products import rows_in_order
 from .._numerics.round_off import MergedTimes, merge_round_off
-from ..exceptions import InvalidDataError
+from .._warn import warn
+from ..exceptions import InvalidDataError, StudyDesignWarning
 from .causes import CENSORED, MISSING, read_causes
 from .cohort import Cohort
+from .column_signs import (
+    covariate_signs,
+    follow_up_sign,
+    reversed_event_sign,
+    rounded_labels_sign,
+    unused_entry_sign,
+)
 from .columns import Column, read_events, read_sampling_weights, read_times, read_weights
 from .covariates import Coding, covariate_frame, is_missing, source_columns
 from .design_signs import warn_if_sampled, warn_if_split
@@ -34,6 +42,10 @@ class Covariates:
     X: Any
     formula: str | None
     coding: Coding | None = None
+
+    @property
+    def are_by_default(self) -> bool:
+        return self.formula is None and self.coding is None
 
     def code(self, frame: pd.DataFrame, n_subjects: float) -> tuple[Coding, Floats]:
         if self.coding is None:
@@ -101,15 +113,18 @@ def read_cohort(
     if has_causes and (column := roles.outcome.event) is not None:
         causes = read_causes(column)
         is_event = np.where(causes.codes == MISSING, np.nan, causes.codes != CENSORED)
-        any_cause = Column(column.title, pd.Series(is_event, column.labels))
+        any_cause = Column(column.title, pd.Series(is_event, column.labels, name=column.name))
         roles = replace(roles, outcome=roles.outcome._replace(event=any_cause))
     times = merge_round_off(*read_times(roles.outcome.entry, roles.outcome.exit))
     rows, missing = _read_rows(roles, times, frame)
+    wrong_scale = None
+    if check_design and roles.outcome.has_entry:
+        wrong_scale = follow_up_sign(roles.outcome.entry, roles.outcome.exit, rows.entry, rows.exit)
     is_kept, n_dropped = screen_rows(
-        roles, rows.entry, rows.exit, rows.event, rows.weight, missing, on_invalid
+        roles, rows.entry, rows.exit, rows.event, rows.weight, missing, on_invalid, wrong_scale
     )
     rows = replace(rows, event=rows.event if rows.event.dtype == np.bool_ else rows.event == 1)
-    notes = [] if not times.n_moved else [_round_off_note(times)]
+    notes = []
     if not roles.outcome.has_entry:
         notes.append("No entry times were given, so everyone is at risk from the start.")
     if roles.subject is not None:
@@ -123,15 +138,21 @@ def read_cohort(
             )
     elif is_kept is not None:
         rows = rows.take(np.flatnonzero(is_kept))
-    if check_design and roles.subject is None:
-        warn_if_split(rows.entry, rows.exit, rows.event, times.n_repeats)
+    if check_design:
+        has_default_covariates = covariates is not None and covariates.are_by_default
+        signs = [wrong_scale, *_column_signs(roles, rows, times.exit, has_default_covariates)]
+        for sign in filter(None, signs):
+            warn(sign, StudyDesignWarning)
+            notes.append(sign)
+        if roles.subject is None:
+            warn_if_split(rows.entry, rows.exit, rows.event, times.n_repeats)
 
     weight, weight_unit = rows.weight, 1.0
     if weight is not None and roles.is_sampled:
         weight_unit = float(weight.mean())  # Tolerances assume about one subject to a row.
         weight = weight / weight_unit
     elif weight is not None and roles.weights is not None:
-        _check_total(weight)
+        check_total(weight)
         if check_design:
             warn_if_sampled(roles.weights, weight, rows.event, times.n_repeats)
     strata, stratum_labels = join_strata(rows.strata, roles.strata)
@@ -165,6 +186,19 @@ def read_cohort(
         causes=causes and causes.take(last),
         row_labels=roles.labels,
     )
+
+
+def _column_signs(
+    roles: Roles, rows: _Rows, exit: Floats, has_default_covariates: bool
+) -> list[str | None]:
+    signs = [reversed_event_sign(roles.outcome.event)]
+    labels = [*roles.strata, roles.subject, roles.cluster]
+    signs += [rounded_labels_sign(column) for column in labels if column is not None]
+    if not roles.outcome.has_entry:
+        signs.append(unused_entry_sign(roles.frame, roles.taken, exit))
+    if has_default_covariates and rows.frame is not None:
+        signs += covariate_signs(rows.frame, rows.exit - rows.entry, rows.event)
+    return signs
 
 
 def _read_rows(
@@ -208,9 +242,12 @@ def _link_subjects(
     if roles.weights is not None and rows.weight is not None and not roles.is_sampled:
         histories.refuse_changes(roles.weights, rows.weight)
     described_by: list[np.ndarray] = [code for code, _ in rows.strata]
-    described_by += [] if rows.weight is None else [rows.weight]
-    described_by += [] if rows.frame is None else [c.to_numpy() for _, c in rows.frame.items()]
-    described_by += [] if join_rows else [np.arange(roles.n_rows)]
+    if rows.weight is not None:
+        described_by.append(rows.weight)
+    if rows.frame is not None:
+        described_by += [_comparable(column) for _, column in rows.frame.items()]
+    if not join_rows:
+        described_by.append(np.arange(roles.n_rows))
     enrolment = first_starts(rows.subject, rows.entry, rows.exit)
     first, last, spells = histories.joined(
         rows.entry, rows.exit, rows.event, enrolment, described_by
@@ -219,16 +256,14 @@ def _link_subjects(
     return replace(rows.take(first), exit=exit, event=event, spells=spells, last_source=last)
 
 
-def _check_total(frequencies: Floats) -> None:
+def _comparable(column: pd.Series) -> np.ndarray:
+    is_plain = isinstance(column.dtype, np.dtype)
+    return column.to_numpy() if is_plain else pd.factorize(column)[0]
+
+
+def check_total(frequencies: Floats) -> None:
     if frequencies.sum() > MAX_TOTAL_WEIGHT:
         raise InvalidDataError(
             f"The weights add up to {frequencies.sum():.3g}; the limit is {MAX_TOTAL_WEIGHT:.0e}. "
             "Check that they count subjects."
         )
-
-
-def _round_off_note(times: MergedTimes) -> str:
-    return (
-        f"Times that differed only by round-off were made equal: {times.n_moved:,} moved, by at "
-        f"most {times.largest_move:.1g}."
-    )

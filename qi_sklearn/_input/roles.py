@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._spelling import option
 from ..exceptions import InvalidDataError
 from .columns import Column, as_frame
 from .messages import listed
@@ -78,7 +79,7 @@ def assign_roles(
         if frame is None:
             raise InvalidDataError(
                 f"{role}={name!r} names a column, but X is not a data frame. Pass a data frame, or "
-                "pass values: make_target(entry, exit, event) as y, strata= and sample_weight=."
+                "pass values in the place of names, with make_target(entry, exit, event) as y."
             )
         column = Column.from_frame(frame, name, role)
         if name in taken and role not in _GROUPING_ROLES:
@@ -125,8 +126,8 @@ def assign_roles(
     if sampling_weights_col is not None:
         if weights is not None:
             raise InvalidDataError(
-                "Give either frequencies or sampling_weights_col, but not both. If a row stands "
-                "for several sampled subjects, repeat it."
+                f"Give either frequencies or {option('sampling_weights_col')}, but not both. If a "
+                "row stands for several sampled subjects, repeat it."
             )
         weights = name_or_values(sampling_weights_col, "sampling_weights_col")
     subject, cluster = name_or_values(id_col, "id_col"), name_or_values(cluster_col, "cluster_col")
@@ -157,6 +158,6 @@ def _check_exit_is_named(duration_col: Hashable | None) -> None:
 def _no_entry_column(frame: pd.DataFrame | None) -> InvalidDataError:
     columns = "" if frame is None else f" The columns are {listed(frame.columns, 20)}."
     return InvalidDataError(
-        "No entry column was given. Pass entry_col=, the time at which each subject came under "
-        f"observation; without delayed entry there is nothing to test.{columns}"
+        f"No entry column was given. Pass {option('entry_col')}, the time at which each subject "
+        f"came under observation; without delayed entry there is nothing to test.{columns}"
     )

@@ -6,6 +6,7 @@ from .._numerics.jit import Flags, Floats
 from .._spelling import option
 from .._warn import warn
 from ..exceptions import DroppedRowsWarning, InvalidDataError
+from .column_signs import follow_up_remedy
 from .columns import Column
 from .messages import counted, rows_phrase
 from .roles import Roles
@@ -27,8 +28,12 @@ def screen_rows(
     weight: Floats | None,
     missing: list[tuple[Column, Flags]],
     on_invalid: str | None,
+    cause: str | None,
 ) -> tuple[Flags | None, int]:
-    """Refuse or report the rows that cannot be used; return those that stay, if any go."""
+    """Refuse or report the rows that cannot be used; return those that stay, if any go.
+
+    With a likely `cause` of exits before entry, dropping those rows would only hide it.
+    """
     is_kept = entry < exit
     missing = [(column, flags) for column, flags in missing if flags.any()]
     is_present = True if weight is None else weight != 0
@@ -49,13 +54,17 @@ def screen_rows(
             f"entry is after exit ({entry_column.title} > {exit_column.title}) in "
             f"{rows_phrase(is_reversed, labels)}"
         )
-        if is_reversed.mean() >= _SHARE_THAT_SUGGESTS_WRONG_ORIGIN:
+        if cause and on_invalid != "drop":
+            raise InvalidDataError(f"Invalid data: {faults[-1]}. {cause}")
+        if not cause and is_reversed.mean() >= _SHARE_THAT_SUGGESTS_WRONG_ORIGIN:
             advice = (
-                " With so many, the duration may have been measured from entry rather than from "
-                "the origin; if so, use entry + duration as the exit time."
+                " With so many, the two may be swapped, or the exit may be a length of follow-up, "
+                "measured from entry rather than from the origin. "
+                f"If so, {follow_up_remedy()}."
             )
     if faults and on_invalid != "drop":
-        raise InvalidDataError(f"Invalid data: {'; '.join(faults)}.{advice} {remedy(on_invalid)}")
+        advice = advice or f" {remedy(on_invalid)}"
+        raise InvalidDataError(f"Invalid data: {'; '.join(faults)}.{advice}")
     if (is_instant := (entry == exit) & is_complete).any():
         n_events = int(event[is_instant].sum())
         faults.append(
@@ -69,6 +78,7 @@ def screen_rows(
     is_kept &= is_present
     if not is_kept.any():
         reasons = "; ".join(faults) or "all weights are zero"
+        advice = f" {cause}" if cause else advice
         raise InvalidDataError(f"No row is left to analyse: {reasons}.{advice}")
     if faults:
         warn(

@@ -10,7 +10,7 @@ from .._numerics.jit import Flags, Floats, Integers
 from .._numerics.sorting import sort_by_time
 from ..exceptions import InvalidDataError
 from .columns import Column
-from .messages import counted, listed, rows_phrase
+from .messages import counted, listed, robust_role, rows_phrase
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ class Histories:
             entry[self.rows[1:]] < exit[self.rows[:-1]],
             "Rows of one subject overlap in time",
             "Each row must start at or after the end of the one before. Remove repeated rows; if "
-            "the column names groups of subjects, such as families, give it as cluster_col.",
+            "the column names groups of subjects, such as families, give it as "
+            f"{robust_role('cluster_col')}.",
         )
 
     def refuse_rows_after_events(self, event: Flags) -> None:
@@ -61,16 +62,16 @@ class Histories:
             "Give all the rows of a subject the same value.",
         )
 
-    def _refuse(self, is_faulty: Flags, fault: str, mend: str) -> None:
+    def _refuse(self, is_faulty: Flags, fault: str, remedy: str) -> None:
         places = np.flatnonzero(is_faulty & self.is_same_subject)
         if not len(places):
             return
         is_named = np.zeros(len(self.column.values), np.bool_)
         is_named[self.rows[places]] = is_named[self.rows[places + 1]] = True
-        subjects = pd.unique(np.asarray(self.column.values)[is_named])
+        subjects = pd.unique(self.column.values[is_named])
         raise InvalidDataError(
             f"{fault}: {counted(len(subjects), 'subject')} of {self.column.title} "
-            f"({listed(subjects)}), in {rows_phrase(is_named, self.labels)}. {mend}"
+            f"({listed(subjects)}), in {rows_phrase(is_named, self.labels)}. {remedy}"
         )
 
     def joined(

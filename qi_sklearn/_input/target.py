@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..exceptions import InvalidDataError
+from .._spelling import option
+from .._warn import warn
+from ..exceptions import InvalidDataError, StudyDesignWarning
+from .column_signs import reversed_event_sign
 from .columns import Column, as_frame, holds_columns, read_events, read_numbers, read_times
 from .messages import listed, rows_phrase
 
@@ -72,6 +75,8 @@ def make_target(entry: ArrayLike, exit: ArrayLike, event: ArrayLike | None = Non
                 'use on_invalid="drop".'
             )
         target["event"] = events
+    if sign := reversed_event_sign(outcome.event):  # The column's name goes no further.
+        warn(sign, StudyDesignWarning)
     return target
 
 
@@ -138,8 +143,8 @@ def refuse_outcome_columns(covariates: pd.DataFrame, outcome: Outcome) -> None:
         if is_exit or is_event:
             raise InvalidDataError(
                 f"Column {name!r} would be used as a covariate, but seems to be part of the "
-                "outcome. Leave the exit time and the event out of X, name the event with "
-                "event_col=, or list the covariates with formula=."
+                "outcome. Leave the exit time and the event out of the covariates, name the event "
+                f"with {option('event_col')}, or list the covariates with {option('formula')}."
             )
 
 

@@ -13,8 +13,9 @@ from .._warn import warn
 from ..exceptions import DroppedRowsWarning, InvalidDataError
 from .columns import Column, as_frame, read_events, read_times, read_weights
 from .messages import counted, listed, rows_phrase
-from .reading import _check_total, _round_off_note
+from .reading import check_total
 from .roles import Roles, assign_roles
+from .screening import remedy
 from .strata import join_strata
 from .target import Outcome, check_same_order, check_same_rows, outcome_from_target
 
@@ -85,7 +86,7 @@ def read_windows(roles: Roles, columns: list[Column], on_invalid: str) -> Window
     if not 0 < roles.n_rows <= MAX_ROWS:
         raise InvalidDataError(f"The data has {roles.n_rows:,} rows; give 1 to {MAX_ROWS:,}.")
     pairs = [read_times(column, columns[-1]) for column in columns[:-1]]
-    times, notes = _tie_round_off([pair[0] for pair in pairs] + [pairs[0][1]])
+    times = _tie_round_off([pair[0] for pair in pairs] + [pairs[0][1]])
     missing = [(column, ~np.isfinite(t)) for column, t in zip(columns, times, strict=True)]
     weight: Floats = np.ones(roles.n_rows)
     if roles.weights is not None:
@@ -102,7 +103,7 @@ def read_windows(roles: Roles, columns: list[Column], on_invalid: str) -> Window
     if not (is_kept := is_valid & (weight != 0)).all():
         times, weight = [t[is_kept] for t in times], weight[is_kept]
         codes = [(code[is_kept], labels) for code, labels in codes]
-    _check_total(weight)
+    check_total(weight)
     return Windows(
         entry=times[0] if len(times) == 3 else None,
         time=times[-2],
@@ -110,7 +111,7 @@ def read_windows(roles: Roles, columns: list[Column], on_invalid: str) -> Window
         weight=weight,
         strata=join_strata(codes, roles.strata)[0],
         n_dropped=int((~is_valid).sum()),
-        notes=notes,
+        notes=[],
     )
 
 
@@ -156,7 +157,7 @@ def _check_parts_are_given(columns: dict[str, Column], frame: pd.DataFrame | Non
         )
 
 
-def _tie_round_off(times: list[Floats]) -> tuple[list[Floats], list[str]]:
+def _tie_round_off(times: list[Floats]) -> list[Floats]:
     """Merge across all the columns, by setting one of them against the others.
 
     The merge allows for single precision only in a whole side, so such a column is the one.
@@ -165,15 +166,13 @@ def _tie_round_off(times: list[Floats]) -> tuple[list[Floats], list[str]]:
         is_single = [not (abs(t.astype("f4") - t) > 0).any() and (t % 1 > 0).any() for t in times]
     one = int(np.array(is_single).argmax())
     others = times[:one] + times[one + 1 :]
-    sides = np.tile(times[one], len(others)), np.concatenate(others)
-    step = -1 if one == len(others) else 1  # The earlier side goes first.
-    merged = merge_round_off(*sides[::step])
-    if not merged.n_moved:
-        return times, []
-    own, rest = (np.split(side, len(others)) for side in merged[:2][::step])
-    tied = [*rest[:one], own[0], *rest[one:]]
-    n_moved = sum(np.count_nonzero(new < old) for new, old in zip(tied, times, strict=True))
-    return tied, [_round_off_note(merged._replace(n_moved=int(n_moved)))]
+    own, rest = np.tile(times[one], len(others)), np.concatenate(others)
+    if one == len(others):  # The earlier side goes first.
+        rest, own = merge_round_off(rest, own)[:2]
+    else:
+        own, rest = merge_round_off(own, rest)[:2]
+    tied = np.split(rest, len(others))
+    return [*tied[:one], own[: len(times[one])], *tied[one:]]
 
 
 def _refuse_censoring(column: Column, is_censored: Flags, labels: pd.Index | None) -> None:
@@ -207,10 +206,7 @@ def _screen(
     if found and np.isinf(times).any():
         advice += " For a row that has no bound, give a finite one beyond every time."
     if found and on_invalid == "raise":
-        raise InvalidDataError(
-            f'Invalid data: {found}.{advice} Correct these rows, or pass on_invalid="drop" to '
-            "leave them out."
-        )
+        raise InvalidDataError(f"Invalid data: {found}.{advice} {remedy(on_invalid)}")
     if not (is_valid & is_present).any():
         raise InvalidDataError(
             f"No row is left to analyse: {found or 'all weights are zero'}.{advice}"

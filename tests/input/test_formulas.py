@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -135,3 +136,69 @@ def test_a_spline_can_be_held_flat(synthetic):
 def test_every_fold_of_a_spline_has_a_score(synthetic):
     y, roles = synthetic[["entry", "exit", "event"]], {"formula": "bs(z, df=4)"}
     assert (cross_val_score(DelayedEntryCox(), synthetic, y, params=roles) > 0.5).all()
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("CD4+", "CD4-"),
+        ("a b", "a_b"),
+        ("a b c", "a b"),
+        ("lambda", "class"),
+        ("a", "µg"),
+        ("(", "}"),
+    ],
+)
+@pytest.mark.parametrize(
+    "formula",
+    ["scale({0}) + scale({1})", "I({0} * {1} / {0}^2)", "({0} + {1}):center({1})", "{{{0} - {1}}}"],
+)
+def test_any_names_give_the_numbers_of_plain_ones(names, formula):
+    expected = coded(formula.format("age", "days"))
+    frame = FRAME[["age", "days"]].set_axis(names, axis="columns")
+    coding, matrix = coded(formula.format(*(f"`{name}`" for name in names)), frame)
+    np.testing.assert_array_equal(matrix, expected[1])
+    assert f"`{names[1]}`" in coding.names[-1]
+
+
+def test_a_column_may_be_named_as_a_keyword_of_python():
+    frame = FRAME.rename(columns={"age": "lambda", "a": "class"})
+    coding, matrix = coded("lambda + np.log(lambda) + C(class)", frame)
+    assert coding.names == ["lambda", "np.log(`lambda`)", "C(`class`)[T.1]"]
+    np.testing.assert_allclose(matrix, np.column_stack([AGE, np.log(AGE), A]))
+
+
+@pytest.mark.parametrize("formula", ["C(a)", "I(a.astype(str))", "age:C(a, Treatment(1))"])
+def test_an_unseen_level_is_refused_without_the_warning_filters(formula, monkeypatch):
+    coding, _ = coded(formula)
+    # They are shared by all threads, so another could restore them at any moment.
+    monkeypatch.setattr(warnings, "simplefilter", lambda *args, **kwargs: None)
+    new = FRAME.assign(a=[0, 1, 9, 1]).set_axis(list("pqrs"))
+    with pytest.raises(InvalidDataError, match=r"term [CI]\(a.* is '?9'? in 1 row \(label 'r'\)"):
+        coding.apply(new)
+
+
+@pytest.mark.parametrize("formula", ["C(a, levels=[0, 2])", "C(np.sqrt(a - 1))"])
+def test_a_value_that_is_no_level_is_not_taken_for_the_reference(formula):
+    with pytest.raises(InvalidDataError, match="level"):
+        coded(formula)
+
+
+@pytest.mark.parametrize(
+    ("formula", "n_columns"),
+    [
+        ("C(a) * C(b)", "89,999"),
+        ("C(id)", "2,999"),
+        ("bs(id, df=5):C(a)", "1,500"),
+        ("C(a) + C(b) + id:C(a) + id:C(b)", "1,197"),
+    ],
+)
+def test_too_many_columns_are_refused_before_any_is_built(formula, n_columns, monkeypatch):
+    monkeypatch.setattr(pd, "get_dummies", None)
+    ids = np.arange(3000)
+    with pytest.raises(InvalidDataError, match=f"make {n_columns} columns"):
+        coded(formula, pd.DataFrame({"id": ids, "a": ids % 300, "b": ids // 10}))
+
+
+def test_the_limit_itself_is_allowed():
+    assert coded("C(id)", pd.DataFrame({"id": np.arange(1001)}))[1].shape[1] == 1000

@@ -17,7 +17,7 @@ def test_six_rows_give_the_coefficient_of_r(capsys):
     assert model.coef_[0] == pytest.approx(0.8217, abs=5e-5)
     assert frame["exit"].tolist() == exit.tolist()
     model.print_summary()
-    assert "round-off" in capsys.readouterr().out
+    assert "round-off" not in capsys.readouterr().out
 
 
 RECORDINGS = {

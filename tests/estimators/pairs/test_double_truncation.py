@@ -135,7 +135,7 @@ def test_a_fixed_window_made_by_arithmetic_is_seen_as_such(kind, capsys):
     assert test.degrees_of_freedom_ == 1
     assert test.statistic_ == pytest.approx(expected.totals[0] ** 2 / expected.variance[0, 0])
     page = printed(test, capsys)
-    assert "only by round-off" in page and "fixed length" in page and "equals a bound" in page
+    assert "fixed length" in page and "equals a bound" in page
     assert tenths.equals(before)
 
 

@@ -1,0 +1,193 @@
+"""Signs that a column is not what it was given as, from its name and its values."""
+
+import re
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from .._numerics.jit import Flags, Floats
+from .._spelling import is_command, literal, option
+from .columns import Column
+from .messages import counted
+
+_CENSORING = re.compile(r"(?<!li)(?<!un)(?<!no[nt])(?<!no[nt] )cens(?!us)|cnsr|alive|survived")
+_AGE = re.compile(r"\bage|\b(entry|exit|start|end|base)age\b")
+_LENGTH = re.compile(r"\b(fu|futime|fup|follow|followup|length|days|weeks|months)\b")
+_ENTRY = re.compile(r"\b(entry|enter|start|tstart|t0)\b")
+_IDENTIFIER = re.compile(r"\b(id|(pat|subj|usubj|study|[ep])id|seqn|rownames|unnamed)\b")
+
+_SAMPLE_ROWS = 5_000
+_FEWEST_ROWS = 10
+_OLDEST_AGE = 120
+_DAYS_PAST_ANY_PREGNANCY = 500
+_FEWEST_FOR_CORRELATION = 20
+_CLOSE_CORRELATION = 0.97
+
+
+def is_named_for_censoring(name: object) -> bool:
+    return bool(_CENSORING.search(_words(name)))
+
+
+def reversed_event_sign(event: Column | None) -> str | None:
+    # The command says so itself, as it reads the column and knows its labels.
+    if event is None or is_command() or not is_named_for_censoring(event.name):
+        return None
+    return (
+        f"In column {event.name!r}, 1 or True is read as the event, but the name suggests that it "
+        f"means censored. If so, pass the opposite, df[{literal(event.name)}] == 0, as the event. "
+        "If it does mean the event, rename the column to silence this."
+    )
+
+
+def unused_entry_sign(
+    frame: pd.DataFrame | None, taken: list[Hashable], exit: Floats
+) -> str | None:
+    for name, values in _numeric_columns(frame):
+        is_candidate = name not in taken and _ENTRY.search(_words(name))
+        if is_candidate and (values > 0).any() and np.mean(values <= exit) > 0.9:
+            return (
+                f"Column {name!r} looks like entry times, but none were given. Ignoring delayed "
+                f"entry biases the fit: if that is what it holds, pass {option('entry_col', name)}."
+            )
+    return None
+
+
+def follow_up_sign(
+    entry_column: Column, exit_column: Column, entry: Floats, exit: Floats
+) -> str | None:
+    """Whether the exit is a length of follow-up, and so not a time on the scale of entry."""
+    entry, exit = _sample(entry), _sample(exit)
+    is_known = np.isfinite(entry) & np.isfinite(exit)
+    entry, exit = entry[is_known], exit[is_known]
+    if len(entry) < _FEWEST_ROWS:
+        return None
+    if _are_beyond_ages(_words(entry_column.name), _words(exit_column.name), entry, exit):
+        reason = f"entry looks like an age in years, while the exits run up to {exit.max():g}"
+    elif _start_from_zero(entry, exit):
+        share = np.mean(exit <= entry)
+        reason = f"it starts near 0, and is no later than entry in {100 * share:.3g}% of rows"
+    else:
+        return None
+    return (
+        f"The exit ({exit_column.title}) looks like a length of follow-up, measured from entry "
+        f"rather than from the origin of {entry_column.title}: {reason}. If so, any result is "
+        f"wrong: {follow_up_remedy()}."
+    )
+
+
+def follow_up_remedy() -> str:
+    if is_command():
+        return (
+            "give the length as --follow-up in place of --exit, with --follow-up-unit and "
+            "--time-unit if its unit is not that of entry"
+        )
+    return "use entry + follow-up, in one unit, as the exit (age + days / 365.25, say)"
+
+
+def _are_beyond_ages(entry_name: str, exit_name: str, entry: Floats, exit: Floats) -> bool:
+    """Ages in years beside days or months. No row need be out of order to show it."""
+    youngest, middle, oldest = np.quantile(entry, [0.01, 0.5, 0.99])
+    if oldest > _OLDEST_AGE or np.mean(exit > _OLDEST_AGE) < 0.1 or _AGE.search(exit_name):
+        return False
+    if _LENGTH.search(entry_name):  # Such as age_in_days.
+        return False
+    is_named_age = bool(_AGE.search(entry_name)) and "gest" not in entry_name
+    is_named_length = bool(_LENGTH.search(exit_name))
+    is_long = np.quantile(exit, 0.9) > _DAYS_PAST_ANY_PREGNANCY
+    if youngest >= 15 and middle >= 30:  # Adults.
+        return bool(is_named_age or is_named_length or is_long)
+    return is_named_age and is_named_length
+
+
+def _start_from_zero(entry: Floats, exit: Floats) -> bool:
+    """Lengths spread upwards from 0, whatever the entry times. A few slips of typing do not."""
+    middle = np.median(exit)
+    if np.mean(exit < 0) > 0.01 or middle <= 0:
+        return False
+    is_early = exit < entry
+    if is_early.sum() >= max(_FEWEST_ROWS, 0.1 * len(exit)) and exit.min() < middle / 4:
+        return True
+    long_before = np.quantile(entry, 0.01) / 2
+    if middle < long_before:
+        return True
+    earliest = exit[is_early & (exit < long_before)]
+    if_spread_evenly = len(exit) / 2 * long_before / middle
+    return bool(len(np.unique(earliest)) >= 3 and len(earliest) >= if_spread_evenly / 10)
+
+
+def covariate_signs(frame: pd.DataFrame, lengths: Floats, event: Flags) -> list[str]:
+    """For columns that became covariates only because no formula left them out."""
+    remedy = (
+        f"Leave it out of {option('covariates')}."
+        if is_command()
+        else f"With no formula, every spare column is a covariate: pass {option('formula')} to "
+        "name those that you want."
+    )
+    # Censored rows may rightly share their length with a covariate: the time left in the study.
+    has_enough_events = event.sum() >= _FEWEST_FOR_CORRELATION
+    rows = _sample(np.flatnonzero(event) if has_enough_events else np.arange(len(event)))
+    signs = []
+    for name, values in _numeric_columns(frame):
+        if _is_proportional(values[rows], lengths[rows]):
+            signs.append(
+                f"The covariate {name!r} looks like the length of follow-up. That is the outcome, "
+                f"and adjusting for it makes any result wrong. {remedy}"
+            )
+        elif _is_identifier(name, values):
+            signs.append(f"The covariate {name!r} looks like a row number or an id. {remedy}")
+    return signs
+
+
+def _is_proportional(values: Floats, lengths: Floats) -> bool:
+    """In any unit, and give or take rounding."""
+    if len(values) < _FEWEST_FOR_CORRELATION or values.min() < 0:
+        return False
+    with np.errstate(all="ignore"):
+        if not np.corrcoef(values, lengths)[0, 1] > _CLOSE_CORRELATION:
+            return False
+        # One huge value in both would give that correlation too, but not this.
+        misfit = np.abs(values - lengths * values.sum() / lengths.sum())
+    return bool(np.median(misfit) <= 0.25 * np.median(np.abs(values - values.mean())))
+
+
+def _is_identifier(name: object, values: Floats) -> bool:
+    sample = _sample(values)
+    n_distinct = 0 if (sample % 1).any() else len(np.unique(sample))
+    if _IDENTIFIER.search(_words(name)):
+        return n_distinct >= _FEWEST_ROWS
+    if n_distinct < max(len(sample), 3 * _FEWEST_ROWS):
+        return False
+    # Measurements this close together would repeat.
+    return bool(np.ptp(values) < max(2 * len(values), len(sample) ** 2 / 50))
+
+
+def rounded_labels_sign(column: Column) -> str | None:
+    """Long ids that have passed through floats, as pandas reads them if any is missing."""
+    dtype = column.values.dtype
+    if not (isinstance(dtype, np.dtype) and dtype.kind == "f"):
+        return None
+    largest_exact = 2.0 ** (np.finfo(dtype).nmant + 1)
+    if not (n_rows := int((np.abs(column.floats()) > largest_exact).sum())):
+        return None
+    return (
+        f"The labels in {column.title} are floats too large to hold every digit, in "
+        f"{counted(n_rows, 'row')}, so different labels may have become one. Read them as text "
+        'or as "Int64".'
+    )
+
+
+def _numeric_columns(frame: pd.DataFrame | None) -> Iterator[tuple[object, Floats]]:
+    for name, values in () if frame is None else frame.items():
+        if values.dtype.kind in "iufm":
+            yield name, Column(str(name), values).floats()
+
+
+def _sample(values: np.ndarray) -> np.ndarray:
+    return values[:: max(len(values) // _SAMPLE_ROWS, 1)]
+
+
+def _words(name: object) -> str:
+    """Such as "age at entry", for ageAtEntry or AGE_AT_ENTRY."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", "" if name is None else str(name))
+    return spaced.lower()
