@@ -96,7 +96,8 @@ def _are_beyond_ages(entry_name: str, exit_name: str, entry: Floats, exit: Float
     is_named_length = bool(_LENGTH.search(exit_name))
     is_long = np.quantile(exit, 0.9) > _DAYS_PAST_ANY_PREGNANCY
     if youngest >= 15 and middle >= 30:  # Adults.
-        return bool(is_named_age or is_named_length or is_long)
+        has_early_exits = np.sum(exit < entry) >= 3
+        return bool(is_named_age or is_named_length or is_long or has_early_exits)
     return is_named_age and is_named_length
 
 
