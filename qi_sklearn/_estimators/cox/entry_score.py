@@ -128,7 +128,8 @@ class CoxScoreTest(CohortTest):
 
     def _fit_cohort(self, cohort: Cohort) -> None:
         times = event_times(cohort, self.tied_censoring)
-        if too_few := too_few_clusters(cohort):
+        too_few = too_few_clusters(cohort)
+        if too_few:
             raise UndefinedTestError(too_few)
         names, fixed, moving = build_terms(self.a, cohort)
         model = fit_cox(times, cohort.covariates, self.ties)

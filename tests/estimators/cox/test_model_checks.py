@@ -175,7 +175,7 @@ def test_an_infinite_coefficient_has_no_test_and_no_limits(synthetic):
 def test_a_wild_value_that_carries_no_risk_is_as_good_as_no_row(synthetic):
     frame = synthetic.sort_values("exit", ignore_index=True)
     frame.loc[150, ["event", "z"]] = 0, -1e6 * np.sign(fit(DelayedEntryCox(), frame).coef_[0])
-    with pytest.warns(ModelFitWarning, match="position 150"):
+    with pytest.warns(ModelFitWarning, match="label 150"):
         model = fit(DelayedEntryCox(), frame)
     rest = frame.drop(150)
     plain = fit(DelayedEntryCox(), rest)
