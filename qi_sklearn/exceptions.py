@@ -49,8 +49,8 @@ class DroppedRowsWarning(QiSklearnWarning):
 
 
 class StudyDesignWarning(QiSklearnWarning):
-    """The design is not the one that the result assumes: rows look split or sampled, clusters
-    are too few, or censoring depends on entry."""
+    """The design is not the one that the result assumes: rows look split or sampled, a column
+    seems to play another part, clusters are too few, or censoring depends on entry."""
 
 
 class TiedCensoringWarning(QiSklearnWarning):

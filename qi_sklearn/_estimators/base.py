@@ -174,6 +174,9 @@ class CohortEstimator(BaseEstimator):
         self.n_samples_, self.n_events_ = cohort.n_samples, self._count_events(cohort)
         self.n_dropped_, self._n_strata = cohort.n_dropped, cohort.index.n_strata
         self._n_clusters = cohort.n_clusters
+        self._record_features(X, roles)
+
+    def _record_features(self, X: Any, roles: Roles) -> None:
         if roles.frame is not None:
             names = roles.frame.columns.tolist()
             self.n_features_in_ = len(names)
@@ -235,10 +238,6 @@ class CohortEstimator(BaseEstimator):
         tags.input_tags.allow_nan = not self._uses_covariates
         tags.no_validation = not self._uses_covariates
         return tags
-
-
-class PassThrough(PassThroughMixin, CohortEstimator):
-    """A check that has no p-value."""
 
 
 class CohortTest(PassThroughMixin, CohortEstimator):

@@ -87,15 +87,14 @@ def follow_up_remedy() -> str:
 
 def _are_beyond_ages(entry_name: str, exit_name: str, entry: Floats, exit: Floats) -> bool:
     """Ages in years beside days or months. No row need be out of order to show it."""
-    youngest, middle, oldest = np.quantile(entry, [0.01, 0.5, 0.99])
-    if oldest > _OLDEST_AGE or np.mean(exit > _OLDEST_AGE) < 0.1 or _AGE.search(exit_name):
+    if np.mean(exit > _OLDEST_AGE) < 0.1 or np.mean(entry > _OLDEST_AGE) > 0.01:
         return False
-    if _LENGTH.search(entry_name):  # Such as age_in_days.
+    if _AGE.search(exit_name) or _LENGTH.search(entry_name):  # Such as age_in_days.
         return False
     is_named_age = bool(_AGE.search(entry_name)) and "gest" not in entry_name
     is_named_length = bool(_LENGTH.search(exit_name))
     is_long = np.quantile(exit, 0.9) > _DAYS_PAST_ANY_PREGNANCY
-    if youngest >= 15 and middle >= 30:  # Adults.
+    if np.quantile(entry, 0.01) >= 15 and np.median(entry) >= 30:  # Adults.
         has_early_exits = np.sum(exit < entry) >= 3
         return bool(is_named_age or is_named_length or is_long or has_early_exits)
     return is_named_age and is_named_length
@@ -103,10 +102,12 @@ def _are_beyond_ages(entry_name: str, exit_name: str, entry: Floats, exit: Float
 
 def _start_from_zero(entry: Floats, exit: Floats) -> bool:
     """Lengths spread upwards from 0, whatever the entry times. A few slips of typing do not."""
+    is_early = exit < entry
+    if not is_early.any():
+        return False
     middle = np.median(exit)
     if np.mean(exit < 0) > 0.01 or middle <= 0:
         return False
-    is_early = exit < entry
     if is_early.sum() >= max(_FEWEST_ROWS, 0.1 * len(exit)) and exit.min() < middle / 4:
         return True
     long_before = np.quantile(entry, 0.01) / 2
@@ -120,7 +121,7 @@ def _start_from_zero(entry: Floats, exit: Floats) -> bool:
 def covariate_signs(frame: pd.DataFrame, lengths: Floats, event: Flags) -> list[str]:
     """For columns that became covariates only because no formula left them out."""
     remedy = (
-        f"Leave it out of {option('covariates')}."
+        "Leave it out of --covariates."
         if is_command()
         else f"With no formula, every spare column is a covariate: pass {option('formula')} to "
         "name those that you want."
@@ -169,7 +170,8 @@ def rounded_labels_sign(column: Column) -> str | None:
     if not (isinstance(dtype, np.dtype) and dtype.kind == "f"):
         return None
     largest_exact = 2.0 ** (np.finfo(dtype).nmant + 1)
-    if not (n_rows := int((np.abs(column.floats()) > largest_exact).sum())):
+    n_rows = int((np.abs(column.floats()) > largest_exact).sum())
+    if not n_rows:
         return None
     return (
         f"The labels in {column.title} are floats too large to hold every digit, in "

@@ -8,8 +8,6 @@ import pandas as pd
 from .._numerics.jit import Flags, Floats, Integers
 from .._numerics.sorting import tally_times
 from .._spelling import option
-from .._warn import warn
-from ..exceptions import StudyDesignWarning
 from .columns import Column
 from .messages import robust_role
 
@@ -21,17 +19,18 @@ _FEWEST_OF_EACH_OUTCOME = 10
 Tally = tuple[Floats, Integers]  # distinct times, and their counts
 
 
-def warn_if_split(entry: Floats, exit: Floats, event: Flags, n_repeats: int) -> None:
+def split_rows_sign(entry: Floats, exit: Floats, event: Flags, n_repeats: int) -> str | None:
     """`n_repeats` counts the times that equal another; without many, nothing can be split."""
     enough = max(_FEWEST_ROWS, _SHARE_OF_ROWS * len(entry))
-    if n_repeats >= enough and (n_rows := count_continued_rows(entry, exit, event)) >= enough:
-        warn(
-            f"About {n_rows:,.0f} of {len(entry):,} rows begin just where another row ends, as "
-            "in start-stop data with several rows for a subject. Each row is taken for a subject, "
-            "and each start for an entry time, which makes any test of entry wrong. If rows share "
-            f"subjects, name the column that identifies them with {option('id_col')}.",
-            StudyDesignWarning,
-        )
+    n_rows = count_continued_rows(entry, exit, event) if n_repeats >= enough else 0
+    if n_rows < enough:
+        return None
+    return (
+        f"About {n_rows:,.0f} of {len(entry):,} rows begin just where another row ends, as in "
+        "start-stop data with several rows for a subject. Each row is taken for a subject, and "
+        "each start for an entry time, which makes any test of entry wrong. If rows share "
+        f"subjects, name the column that identifies them with {option('id_col')}."
+    )
 
 
 def count_continued_rows(entry: Floats, exit: Floats, event: Flags) -> float:
@@ -97,11 +96,11 @@ def _count_at(values: Floats, counts: np.ndarray, times: Floats, slack: float) -
     return np.where(np.abs(values[places] - times) <= slack, counts[places], 0.0)
 
 
-def warn_if_sampled(column: Column, weight: Floats, event: Flags, n_repeats: int) -> None:
+def sampled_rows_sign(column: Column, weight: Floats, event: Flags, n_repeats: int) -> str | None:
     """A frequency says that so many subjects had the very same times, which few exact times do."""
     cases, others = weight[event], weight[~event]
     if min(len(cases), len(others)) < _FEWEST_OF_EACH_OUTCOME:
-        return
+        return None
     is_exact = n_repeats < len(weight) / 2
     common = np.median(others)
     # A table of counts has many different ones; a design has one weight for each sampling stratum.
@@ -111,10 +110,9 @@ def warn_if_sampled(column: Column, weight: Floats, event: Flags, n_repeats: int
     elif is_exact and np.median(weight) >= 5 and weight.min() < weight.max():
         sign = f"a typical row stands for {np.median(weight):g} subjects with the very same times"
     else:
-        return
-    warn(
+        return None
+    return (
         f"The frequencies in {column.title} look like sampling weights: {sign}. Taken as "
         "frequencies, they make errors and p-values far too small. If they are sampling weights, "
-        f"give them as {robust_role('sampling_weights_col')}.",
-        StudyDesignWarning,
+        f"give them as {robust_role('sampling_weights_col')}."
     )

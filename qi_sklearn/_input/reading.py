@@ -1,5 +1,6 @@
 """Any accepted form of data, to one validated cohort."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from .._numerics.products import rows_in_order
 from .._numerics.round_off import MergedTimes, merge_round_off
 from .._warn import warn
 from ..exceptions import InvalidDataError, StudyDesignWarning
-from .causes import CENSORED, MISSING, read_causes
+from .causes import CENSORED, MISSING, Causes, read_causes
 from .cohort import Cohort
 from .column_signs import (
     covariate_signs,
@@ -23,7 +24,7 @@ from .column_signs import (
 )
 from .columns import Column, read_events, read_sampling_weights, read_times, read_weights
 from .covariates import Coding, covariate_frame, is_missing, source_columns
-from .design_signs import warn_if_sampled, warn_if_split
+from .design_signs import sampled_rows_sign, split_rows_sign
 from .messages import counted
 from .roles import Roles
 from .screening import screen_rows
@@ -109,23 +110,19 @@ def read_cohort(
     if not 0 < roles.n_rows <= MAX_ROWS:
         raise InvalidDataError(f"The data has {roles.n_rows:,} rows; give 1 to {MAX_ROWS:,}.")
     frame = None if covariates is None else covariates.frame(roles)
-    causes = None
-    if has_causes and (column := roles.outcome.event) is not None:
-        causes = read_causes(column)
-        is_event = np.where(causes.codes == MISSING, np.nan, causes.codes != CENSORED)
-        any_cause = Column(column.title, pd.Series(is_event, column.labels, name=column.name))
-        roles = replace(roles, outcome=roles.outcome._replace(event=any_cause))
-    times = merge_round_off(*read_times(roles.outcome.entry, roles.outcome.exit))
+    roles, causes = _with_any_cause(roles) if has_causes else (roles, None)
+    outcome = roles.outcome
+    times = merge_round_off(*read_times(outcome.entry, outcome.exit))
     rows, missing = _read_rows(roles, times, frame)
     wrong_scale = None
-    if check_design and roles.outcome.has_entry:
-        wrong_scale = follow_up_sign(roles.outcome.entry, roles.outcome.exit, rows.entry, rows.exit)
+    if check_design and outcome.has_entry:
+        wrong_scale = follow_up_sign(outcome.entry, outcome.exit, rows.entry, rows.exit)
     is_kept, n_dropped = screen_rows(
         roles, rows.entry, rows.exit, rows.event, rows.weight, missing, on_invalid, wrong_scale
     )
     rows = replace(rows, event=rows.event if rows.event.dtype == np.bool_ else rows.event == 1)
     notes = []
-    if not roles.outcome.has_entry:
+    if not outcome.has_entry:
         notes.append("No entry times were given, so everyone is at risk from the start.")
     if roles.subject is not None:
         n_rows = roles.n_rows if is_kept is None else is_kept.sum()
@@ -138,23 +135,17 @@ def read_cohort(
             )
     elif is_kept is not None:
         rows = rows.take(np.flatnonzero(is_kept))
-    if check_design:
-        has_default_covariates = covariates is not None and covariates.are_by_default
-        signs = [wrong_scale, *_column_signs(roles, rows, times.exit, has_default_covariates)]
-        for sign in filter(None, signs):
-            warn(sign, StudyDesignWarning)
-            notes.append(sign)
-        if roles.subject is None:
-            warn_if_split(rows.entry, rows.exit, rows.event, times.n_repeats)
 
     weight, weight_unit = rows.weight, 1.0
     if weight is not None and roles.is_sampled:
         weight_unit = float(weight.mean())  # Tolerances assume about one subject to a row.
         weight = weight / weight_unit
-    elif weight is not None and roles.weights is not None:
+    elif weight is not None:
         check_total(weight)
-        if check_design:
-            warn_if_sampled(roles.weights, weight, rows.event, times.n_repeats)
+    if check_design:
+        for sign in filter(None, [wrong_scale, *_signs(roles, rows, times, covariates)]):
+            warn(sign, StudyDesignWarning)
+            notes.append(sign)
     strata, stratum_labels = join_strata(rows.strata, roles.strata)
     index = build_index(
         rows.entry, rows.exit, rows.event, weight, strata,
@@ -188,17 +179,32 @@ def read_cohort(
     )
 
 
-def _column_signs(
-    roles: Roles, rows: _Rows, exit: Floats, has_default_covariates: bool
-) -> list[str | None]:
-    signs = [reversed_event_sign(roles.outcome.event)]
-    labels = [*roles.strata, roles.subject, roles.cluster]
-    signs += [rounded_labels_sign(column) for column in labels if column is not None]
+def _with_any_cause(roles: Roles) -> tuple[Roles, Causes | None]:
+    """Read the event column as causes, and put an event of any cause in its place."""
+    column = roles.outcome.event
+    if column is None:
+        return roles, None
+    causes = read_causes(column)
+    is_event = np.where(causes.codes == MISSING, np.nan, causes.codes != CENSORED)
+    any_cause = Column(column.title, pd.Series(is_event, column.labels, name=column.name))
+    return replace(roles, outcome=roles.outcome._replace(event=any_cause)), causes
+
+
+def _signs(
+    roles: Roles, rows: _Rows, times: MergedTimes, covariates: Covariates | None
+) -> Iterator[str | None]:
+    """That the data is not what it was given as; None for each check that finds nothing."""
+    yield reversed_event_sign(roles.outcome.event)
+    for column in filter(None, [*roles.strata, roles.subject, roles.cluster]):
+        yield rounded_labels_sign(column)
     if not roles.outcome.has_entry:
-        signs.append(unused_entry_sign(roles.frame, roles.taken, exit))
-    if has_default_covariates and rows.frame is not None:
-        signs += covariate_signs(rows.frame, rows.exit - rows.entry, rows.event)
-    return signs
+        yield unused_entry_sign(roles.frame, roles.taken, times.exit)
+    elif roles.subject is None:
+        yield split_rows_sign(rows.entry, rows.exit, rows.event, times.n_repeats)
+    if roles.weights is not None and rows.weight is not None and not roles.is_sampled:
+        yield sampled_rows_sign(roles.weights, rows.weight, rows.event, times.n_repeats)
+    if covariates is not None and covariates.are_by_default and rows.frame is not None:
+        yield from covariate_signs(rows.frame, rows.exit - rows.entry, rows.event)
 
 
 def _read_rows(

@@ -112,7 +112,8 @@ def assign_roles(
         outcome = Outcome(entry, exit, event) if entry else Outcome.without_entry(exit, event)
 
     n_rows = len(outcome.entry.values)
-    if X is not None and (n_x := _n_rows(X if frame is None else frame)) != n_rows:
+    n_x = n_rows if X is None else _n_rows(X if frame is None else frame)
+    if n_x != n_rows:
         raise InvalidDataError(f"X has {n_x:,} rows but y has {n_rows:,}; they must match.")
     check_aligned(
         X, y=y, strata=strata, sample_weight=sample_weight, id_col=id_col,

@@ -172,7 +172,8 @@ def outcome_from_target(y: Any, needs_entry: bool = True) -> Outcome:
     if isinstance(y, np.ndarray) and set(y.dtype.names or ()) == set(_FIELDS):
         return outcome_from_values(y["entry"], y["exit"], y["event"])
     frame = as_frame(y)
-    if frame is not None and not needs_entry and (names := _fields_without_entry(frame)):
+    names = None if frame is None or needs_entry else _fields_without_entry(frame)
+    if frame is not None and names is not None:
         exit, event = (Column.from_frame(frame, name, "a field of y") for name in names)
         if not isinstance(y, pd.DataFrame):
             exit, event = exit.without_labels(), event.without_labels()

@@ -92,7 +92,8 @@ def read_windows(roles: Roles, columns: list[Column], on_invalid: str) -> Window
     if roles.weights is not None:
         weight = read_weights(roles.weights)
         missing.append((roles.weights, ~np.isfinite(weight)))
-    if (event_column := roles.outcome.event) is not None:
+    event_column = roles.outcome.event
+    if event_column is not None:
         event = read_events(event_column)
         _refuse_censoring(event_column, (event == 0) & (weight != 0), roles.labels)
         missing.append((event_column, np.isnan(event)))
@@ -100,7 +101,8 @@ def read_windows(roles: Roles, columns: list[Column], on_invalid: str) -> Window
     missing += [(column, code < 0) for column, (code, _) in zip(roles.strata, codes, strict=True)]
 
     is_valid = _screen(columns, times, missing, weight != 0, roles.labels, on_invalid)
-    if not (is_kept := is_valid & (weight != 0)).all():
+    is_kept = is_valid & (weight != 0)
+    if not is_kept.all():
         times, weight = [t[is_kept] for t in times], weight[is_kept]
         codes = [(code[is_kept], labels) for code, labels in codes]
     check_total(weight)
@@ -178,8 +180,8 @@ def _tie_round_off(times: list[Floats]) -> list[Floats]:
 def _refuse_censoring(column: Column, is_censored: Flags, labels: pd.Index | None) -> None:
     if is_censored.any():
         raise InvalidDataError(
-            f"Found censoring in {column.title}, in {rows_phrase(is_censored, labels)}. The test "
-            "of double truncation needs every row to be an event. If subjects were seen without "
+            f"Found censoring in {column.title}, in {rows_phrase(is_censored, labels)}. Under "
+            "double truncation, every row must be an event. If subjects were seen without "
             "an event, the data is censored and not right-truncated: use QuasiIndependenceTest."
         )
 

@@ -10,10 +10,6 @@ from qi_sklearn import DelayedEntryCox, QuasiIndependenceTest
 from qi_sklearn.exceptions import InvalidDataError
 
 
-class Cox(DelayedEntryCox):
-    _needs_entry = False
-
-
 @pytest.fixture(scope="module")
 def rossi():
     return load_rossi()[["week", "arrest", "age", "prio"]]
@@ -36,7 +32,7 @@ def expected(rossi):
     ids=["positive", "zero", "negative", "tiny", "timedelta"],
 )
 def test_every_row_is_kept_as_lifelines_keeps_it(rossi, expected, recorded, capsys):
-    model = Cox().fit(rossi.assign(week=recorded(rossi["week"])), "week", "arrest")
+    model = DelayedEntryCox().fit(rossi.assign(week=recorded(rossi["week"])), "week", "arrest")
     assert (model.n_samples_, model.n_dropped_) == (432, 0)
     assert model.coef_ == pytest.approx(expected, abs=1e-5)
     model.print_summary()
@@ -50,12 +46,14 @@ def test_targets_without_an_entry_field(rossi, expected):
     X = rossi[["age", "prio"]].set_axis(rossi.index[::-1])
     frame = pd.DataFrame({"exit": rossi["week"], "event": rossi["arrest"]}).set_axis(X.index)
     for y in (scikit_survival, frame, frame.rename(columns={"exit": "time"})):
-        assert Cox().fit(X, y).coef_ == pytest.approx(expected, abs=1e-5)
+        assert DelayedEntryCox().fit(X, y).coef_ == pytest.approx(expected, abs=1e-5)
 
 
 def test_a_missing_exit_is_named(rossi):
     with pytest.raises(InvalidDataError, match=r"^Invalid data: column 'week' is missing"):
-        Cox().fit(rossi.assign(week=rossi["week"].where(rossi.index > 0)), "week", "arrest")
+        DelayedEntryCox().fit(
+            rossi.assign(week=rossi["week"].where(rossi.index > 0)), "week", "arrest"
+        )
 
 
 def test_a_test_of_entry_still_needs_it(rossi):

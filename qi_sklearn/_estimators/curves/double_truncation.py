@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 from ..._display.curves import Line, draw_curves
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level
-from ..._input.roles import Roles
 from ..._input.windows import Windows, assign_window_roles, read_windows
 from ..._spelling import option
 from ..._warn import silenced, warn
@@ -166,13 +165,6 @@ class DoubleTruncationCurve(CohortEstimator):
                     "ignore it. It needs independent subjects, with one row each or with "
                     f"frequencies in {option('weights_col')}. Fit each group by itself."
                 )
-
-    def _record_features(self, X: Any, roles: Roles) -> None:
-        if X is not None:
-            shape = np.shape(X if roles.frame is None else roles.frame)
-            self.n_features_in_ = shape[1] if len(shape) > 1 else 1
-        if roles.frame is not None and roles.frame.columns.inferred_type == "string":
-            self.feature_names_in_ = roles.frame.columns.to_numpy(dtype=object, copy=True)
 
     def _fit_windows(self, windows: Windows) -> None:
         bootstrap = Bootstrap(self.n_resamples, self.random_state, self.n_jobs)
