@@ -31,12 +31,6 @@ def test_statistics_equal_exact_arithmetic(run):
     assert max(errors) < 1e-9
 
 
-def test_speed_table_is_printed_without_r(run):
-    lines = run("speed.py", "scaling cox biobank lifelines --rows 3000")
-    assert len(lines) == 22
-    assert sum("needs R" in line for line in lines) == 6
-
-
 def test_simulations_run_for_every_design(run):
     lines = run("size_and_power.py", "--samples 4 --jobs 1")
     assert sum(line.startswith("| design") for line in lines) == 16

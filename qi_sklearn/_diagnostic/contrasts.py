@@ -46,10 +46,12 @@ class Scale:
 
     unit: str | None
     lag: float
-    origin: float | None  # if many enter there
-    per: float  # the round difference in entry time that a trend is given for
-    reach: float  # from early to late entrants who are at risk together
-    brief: float  # the longest time that counts as just after entry
+    origin: float | None = None  # if many enter there
+    per: float = 1.0  # the round difference in entry time that a trend is given for
+    reach: float = math.nan  # from early to late entrants who are at risk together
+    # The longest time that counts as just after entry; and if the hazard clearly bends then.
+    brief: float = 0.0
+    brief_if_clear: float = 0.0
 
     @classmethod
     def of(
@@ -61,16 +63,19 @@ class Scale:
         per = year if year and spread >= year else 10.0 ** math.floor(math.log10(spread / 2) + 1e-9)
         lengths = (index.exit - index.enrolment)[index.event]
         counts = index.counts[index.event] if index.is_weighted else None
-        reach = min(spread, weighted_quantiles(lengths, counts, [0.9])[0])
+        (long_follow_up,) = weighted_quantiles(lengths, counts, [0.9])
         if origin is not None:  # A lag would spare them.
-            lengths = np.where(
-                index.enrolment[index.event] > index.enrolment.min(), lengths, np.inf
-            )
+            is_late = index.enrolment[index.event] > index.enrolment.min()
+            lengths = np.where(is_late, lengths, np.inf)
         (cut,) = weighted_quantiles(lengths, counts, [_MOST_LOST_TO_A_LAG])
         brief = max(cut * (1 - 1e-6), lengths.min() * (1 + 1e-6))
+        longest = _LONGEST_BRIEF_YEARS * (year or math.inf)
         return cls(
-            unit, lag, origin, per, reach, min(brief, _LONGEST_BRIEF_YEARS * (year or np.inf))
-        )
+            unit, lag, origin, per,
+            reach=min(spread, long_follow_up),
+            brief=min(brief, longest),
+            brief_if_clear=min(max(brief, long_follow_up / 3), longest),
+        )  # fmt: skip
 
     @property
     def per_phrase(self) -> str:
@@ -127,7 +132,9 @@ class ShapeFinder:
         return Shape(
             RECENT if early.is_brief else SINCE_ENTRY,
             early.z > 0,
-            contrast_table({self.scale.after_entry(early.window): early.ratio}),
+            contrast_table(
+                {self.scale.after_entry(early.window) + self.added.proviso: early.ratio}
+            ),
             _widest(early.ratio),
             early.z**2 - _PER_PARAMETER / 2,  # The window was chosen too.
         )
@@ -140,9 +147,11 @@ class ShapeFinder:
         for entry, proviso in ((index.enrolment, ""), (index.enrolment.clip(low, high), clipped)):
             if (fitted := self.added.fit(entry[:, None])) is None:
                 continue
-            (slope,), ((variance,),) = fitted
+            (slope,), (variance,) = fitted.coefficients, fitted.variances
             if proviso or low == high or slope**2 / variance > min(0.6 * support, 9):
-                table = contrast_table({scale.per_phrase + proviso: self._ratio(slope, variance)})
+                table = contrast_table(
+                    {scale.per_phrase + proviso + fitted.proviso: self._ratio(slope, variance)}
+                )
                 widest = _widest(self._ratio(slope, variance, scale.reach))
                 return Shape(TREND, slope > 0, table, widest, support)
         return None
@@ -154,9 +163,11 @@ class ShapeFinder:
         is_late = index.enrolment > index.enrolment.min()
         if (fitted := self.added.fit(1.0 * is_late[:, None])) is None:
             return Shape()
-        (effect,), ((variance,),) = fitted
+        (effect,), (variance,) = fitted.coefficients, fitted.variances
         ratio = self._ratio(effect, variance, 1.0)
-        label = f"for late entrants against those who enter at {format_time(origin)}"
+        label = (
+            f"for late entrants against those who enter at {format_time(origin)}{fitted.proviso}"
+        )
         # Where it fits nearly as well as a line, this is the plainer account.
         support = effect**2 / variance + _PER_PARAMETER
         return Shape(
@@ -181,21 +192,24 @@ class ShapeFinder:
             ]
         if (fitted := self.added.fit(columns)) is None:
             return Shape()
-        levels = list(zip(fitted[0], fitted[1].diagonal(), strict=True))
+        levels = list(zip(fitted.coefficients, fitted.variances, strict=True))
+        labels = [label + fitted.proviso for label in labels]
         rows = dict(sorted(zip(labels, (self._ratio(*level) for level in levels), strict=True)))
         widest = max(_widest(self._ratio(*level, scale.reach)) for level in levels)
         return Shape(BY_LEVEL + factor.name, False, contrast_table(rows), widest, support(factor))
 
     def _bend(self) -> Shape:
-        name = max((CURVE, WAVES), key=self._statistic)
+        z = self.test.z
+        name = CURVE if z[1] ** 2 > z[2] ** 2 + z[3] ** 2 - 1 else WAVES
         # A bend must add a good part to a straight line, which is far easier to use.
         price = max(_PER_PARAMETER / 2, self._statistic(TREND) / 4)
-        bend, support = self.impact.bend, self._statistic(name) - price
+        bend, support = self.impact.bend, max(map(self._statistic, (CURVE, WAVES))) - price
         if bend is None:
-            return Shape(name, bool(self.test.z[1] > 0), support=support)
+            return Shape(name, bool(z[1] > 0), support=support)
         label = self.scale.between(bend.reference, bend.other)
         label += ", beyond the straight line in the model" if bend.lacks_the_line else ""
-        name, is_higher = (BENT_TREND, bend.rise > 0) if bend.rise else (name, self.test.z[1] > 0)
+        label += self.added.proviso
+        name, is_higher = (BENT_TREND, bend.rise > 0) if bend.rise else (name, z[1] > 0)
         limits = self.impact.curve[["lower", "upper"]]
         widest = limits["upper"].max() / limits["lower"].min()
         return Shape(name, bool(is_higher), contrast_table({label: bend.ratio}), widest, support)

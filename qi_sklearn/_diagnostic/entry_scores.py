@@ -45,7 +45,8 @@ class EntryTerms:
 
         def fixed_terms() -> Floats:
             shapes = entry_shapes(index)
-            by_level = level_terms(factors, shapes[:, 0], model.extended)
+            expected = model.extended.risk_sets.expected
+            by_level = level_terms(factors, shapes[:, 0], cohort.covariates, expected)
             return side_by_side(shapes, index.enrolment, *by_level)
 
         fewest = _FEWEST_FIRST_EVENTS if model.units is None else _FEWEST_IF_ROBUST

@@ -19,7 +19,6 @@ from .._numerics.index import TIE_SHARES
 from .._numerics.tails import normal_quantile
 from .._parallel import threads
 from .._recording.resolution import TIME_RULES, Given, is_length_or_auto
-from .._stored import public
 from .._warn import warn
 from ..exceptions import InconclusiveWarning
 from .advice import Advice
@@ -44,7 +43,6 @@ def _is_cause(value: Any) -> bool:
     return value is None or (isinstance(value, Hashable) and value not in (0, "0"))
 
 
-@public
 class QuasiIndependenceDiagnostic(CohortTest):
     """Decide whether a delayed-entry fit can be trusted, with one p-value.
 

@@ -18,7 +18,7 @@ from .impact import RATIO_COLUMNS, ratios
 _LOG_LEVEL = math.log(0.05)
 _HELD_SHARE = 1e-3
 _MOST_STEPS = 30
-_AS_GOOD = 2.0  # in chi-square units
+_AS_GOOD = 0.25  # of a chi-square
 
 
 def empty_bands() -> pd.DataFrame:
@@ -42,8 +42,11 @@ class FollowUp:
     recent: EarlyEffect | None = None  # in the test's own window
 
 
-def examine_follow_up(effect: EntryEffect, lag: float, brief: float, margin: float) -> FollowUp:
-    """`lag` is the one in force. An effect that is over by `brief` is one "just after entry"."""
+def examine_follow_up(
+    effect: EntryEffect, lag: float, briefs: tuple[float, float], margin: float
+) -> FollowUp:
+    """`lag` is the one in force. An effect is "just after entry" if it is over by the first of
+    `briefs`, or by the second where the hazard clearly bends with the time since entry."""
     scores, terms = effect.scores, effect.terms
     if scores is None or terms is None:
         return FollowUp()
@@ -52,6 +55,8 @@ def examine_follow_up(effect: EntryEffect, lag: float, brief: float, margin: flo
     if not len(windows):
         return FollowUp()
     places = scores.places(windows)
+    cause = _cause(scores, places)
+    brief = briefs[1] if cause == "follow-up" else briefs[0]
 
     def within(window: float, z: float = 0.0) -> EarlyEffect | None:
         bands = _bands(scores, scores.places(window), np.array([window]), lag, margin)
@@ -61,7 +66,7 @@ def examine_follow_up(effect: EntryEffect, lag: float, brief: float, margin: flo
 
     return FollowUp(
         table=_bands(scores, places, windows, lag, margin),
-        cause=_cause(scores, places),
+        cause=cause,
         early=within(*_early_effect(scores, places, windows, brief)),
         recent=within(terms.recent_window),
     )
@@ -100,7 +105,8 @@ def _early_effect(
             mix = heights - np.append(heights[1:], 0.0)
             variance = mix @ covariance @ mix
             z = mix @ scores.score[places] / math.sqrt(variance) if variance > 0 else 0.0
-            found.append((z**2 + (_AS_GOOD if end <= brief else 0.0), float(end), z))
+            fit = z**2 + max(2.0, _AS_GOOD * z**2) if end <= brief else z**2
+            found.append((fit, float(end), z))
     _, end, z = max(found)
     return end, z
 

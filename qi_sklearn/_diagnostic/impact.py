@@ -20,6 +20,7 @@ _EVENTS_PER_TERM = 20
 _SHORT_STEP = 0.3  # in the log hazards
 _CURVE_QUANTILES = np.linspace(0.025, 0.975, 39)
 _SHARE_OF_RANGE_FOR_A_TREND = 0.6
+_NOTABLE_SHIFT_IN_ERRORS = 0.5
 _STILL_AT_RISK = 0.25  # of the earlier entrants, for a comparison with later ones
 RATIO_COLUMNS = ["hazard_ratio", "lower", "upper"]
 
@@ -54,6 +55,13 @@ class Impact:
 
 
 @dataclass(frozen=True)
+class Estimate:
+    coefficients: Floats
+    variances: Floats
+    proviso: str
+
+
+@dataclass(frozen=True)
 class AddedTerms:
     """Fits of the tested model with further columns."""
 
@@ -61,12 +69,29 @@ class AddedTerms:
     tested: CoxFit  # with the terms that the covariates need, at the likely tie shares
     margin: float  # the half-width of an interval, in standard errors
 
-    def fit(self, columns: Floats) -> tuple[Floats, Floats] | None:
-        """The columns' coefficients and covariance; None if one has no finite estimate."""
+    @property
+    def proviso(self) -> str:
+        return ", given the added terms" if self.model.has_added_terms else ""
+
+    def fit(self, columns: Floats) -> Estimate | None:
+        """None if a column has no finite estimate. It is from the user's own model, so that they
+        can reproduce it, unless the added terms or the tie shares change it."""
+        tested = self._fit(columns)
+        if tested is None or (self.tested is self.model.given and not self.proviso):
+            return tested
+        own = AddedTerms(self.model.as_given(), self.model.given, self.margin)._fit(columns)
+        if own is None:
+            return tested
+        shift = np.abs(own.coefficients - tested.coefficients) / np.sqrt(tested.variances)
+        return own if shift.max() < _NOTABLE_SHIFT_IN_ERRORS else tested
+
+    def _fit(self, columns: Floats) -> Estimate | None:
         extended = _with_entry(self.tested, self.tested.risk_sets.times.index.centred(columns))
         if extended is None or not extended.is_used[-columns.shape[1] :].all():
             return None
-        return self.coefficients(extended, np.arange(len(extended.is_used))[-columns.shape[1] :])
+        places = np.arange(len(extended.is_used))[-columns.shape[1] :]
+        coefficients, covariance = self.coefficients(extended, places)
+        return Estimate(coefficients, covariance.diagonal(), self.proviso)
 
     def coefficients(self, fit: CoxFit, places: Integers) -> tuple[Floats, Floats]:
         own = np.eye(len(fit.is_used))[np.ix_(fit.is_used, places)]

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from .._input.cohort import Cohort
-from .._numerics.cox.newton import CoxFit
 from .._numerics.cox.score import pseudo_inverse
 from .._numerics.jit import Floats, Integers
 from .._numerics.products import weighted_products
@@ -72,25 +71,24 @@ def _factor(cohort: Cohort, name: str, codes: Integers, labels: list[str]) -> Fa
     return Factor(name, recode[codes], [first, *(labels[level] for level in own)])
 
 
-def level_terms(factors: list[Factor], entry: Floats, model: CoxFit) -> Iterator[Floats]:
+def level_terms(
+    factors: list[Factor], entry: Floats, covariates: Floats, expected: Floats
+) -> Iterator[Floats]:
     """Entry time within each level, less what the covariates predict of it there.
 
-    Otherwise a missing interaction between two covariates would pass for one with entry.
+    Otherwise a missing interaction between two covariates would pass for one with entry. Rows are
+    weighted by their `expected` events, as in the information.
     """
     for factor in factors:
         for code in range(1, len(factor.labels)):
             rows = np.flatnonzero(factor.codes == code)
-            weight = model.risk_sets.expected[rows]
-            weight = weight / (weight.sum() or 1)
-            own, columns = entry[rows], model.columns[rows]
-            own, columns = own - weight @ own, columns - weight @ columns
-            products = weighted_products(columns, weight)
-            is_varying = products.diagonal() > 1e-12 * model.columns[rows[0]] ** 2
-            slopes = pseudo_inverse(products * np.outer(is_varying, is_varying)) @ (
-                (weight * own) @ columns
-            )
+            weight = expected[rows] / (expected[rows].sum() or 1)
+            own = entry[rows] - weight @ entry[rows]
+            columns = covariates[rows] - covariates[rows[0]]  # A constant cancels exactly.
+            columns -= weight @ columns
+            slopes = pseudo_inverse(weighted_products(columns, weight)) @ ((weight * own) @ columns)
             residual = own - columns @ slopes
-            term = np.zeros(len(entry))
             is_held = weight @ residual**2 < _NEXT_TO_NONE * (weight @ own**2)
+            term = np.zeros(len(entry))
             term[rows] = own if is_held else residual
             yield term

@@ -24,7 +24,7 @@ def upgraded_results(state: dict[str, Any]) -> dict[str, Any]:
 
 def _added_in_third_release(state: dict[str, Any]) -> dict[str, Any]:
     old, unit = vars(state["_findings"]), state["_settings"].get("time_unit")
-    scale, contrasts = Scale(unit, state["lag_"], None, 1.0, 1.0, 1.0), {}
+    scale, contrasts = Scale(unit, state["lag_"]), {}
     is_early, is_dependent = old["shape"][0] == RECENT, old["verdict"] == "dependent"
     if old.get("entry_contrast") and not (is_dependent and is_early):
         reference, other, *ratio = old["entry_contrast"]

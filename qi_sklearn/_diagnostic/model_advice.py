@@ -52,6 +52,8 @@ def remedies(
         if check == PROPORTIONALITY:
             is_bent = (k, LINEARITY) in flags
             advice[k, check] = "correct its form first" if is_bent else _over_time(cohort, names[k])
+        elif keyword.iskeyword(names[k]):
+            advice[k, check] = f"rename {names[k]}, which no formula can transform"
         elif names[k] not in sources and (":" in term or term not in _summands(given)):
             advice[k, check] = "give it a more flexible form"
         else:

@@ -8,37 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._display.times import duration
-from .._estimators.cox.fitting import event_times, robust_reason
+from .._estimators.cox.fitting import event_times
 from .._estimators.curves.at_one_time import SurvivalAtOneTime, survival_at_one_time
 from .._input.cohort import Cohort
 from .._numerics.cox.newton import CoxFit
 from .._numerics.tails import interval_margin
 from .._parallel import progress_bar, together
 from .._recording.preparation import prepare_as
-from .._recording.signs import (
-    top_coding_note,
-    units_in_a_year,
-    year_on_an_age_scale,
-)
 from .._spelling import option
-from .._warn import silenced, warn
-from ..exceptions import StudyDesignWarning, UndefinedTestError
+from .._warn import silenced
+from ..exceptions import UndefinedTestError
 from .causes import by_cause_table, causes_of, empty_incidence, for_cause, risks_at_one_time
-from .contrasts import Scale, Shape, ShapeFinder, still_allowed
-from .covariate_model import CovariateModel, entry_correlation, fit_covariates
-from .entry_effect import RECENT, TREND, EntryEffect, examine_entry
-from .follow_up import FollowUp, examine_follow_up
+from .contrasts import Shape, ShapeFinder, still_allowed
+from .covariate_model import fit_covariates
+from .entry_effect import TREND, EntryEffect, examine_entry
+from .findings import facts_of, notes_on, scale_of, verdict_of, with_dependence
+from .follow_up import examine_follow_up
 from .impact import SmoothEntry, measure_impact
 from .marginal import marginal_tests
-from .model_advice import model_notes, plain_name
 from .options import Options
 from .outcome import Findings
 from .readings import WITHOUT_ADDED_TERMS, Reading, Readings
 
 _N_STEPS = 6
 _SLOW_ROWS = 1_000_000
-_AS_GOOD = 4.0  # in chi-square units
 
 
 @dataclass(frozen=True)
@@ -72,12 +65,6 @@ def examine(cohort: Cohort, options: Options) -> Examination:
         table = pd.DataFrame([first, *others, *rest]).set_index("reading")
         found = replace(found, tables=found.tables | {"tests": tests, "readings": table})
         return _with_causes(found, reading, options)
-
-
-def verdict_of(p_value: float, alpha: float) -> str:
-    if math.isnan(p_value):
-        return "inconclusive"
-    return "dependent" if p_value <= alpha else "consistent"
 
 
 def _p_value(reading: Reading, cause: Any, options: Options) -> float:
@@ -125,11 +112,11 @@ def _given_the_covariates(
         rows.append(_reading_row(reading, p_value, options) | {"reading": WITHOUT_ADDED_TERMS})
     effect = examine_entry(cohort, model, options.tied_censoring)
     rows.insert(0, _reading_row(reading, math.exp(effect.log_p), options, decides=True))
-    findings = _facts(cohort, readings, reading, model, effect)
+    findings = facts_of(cohort, readings, reading, model, effect)
     step_done()
 
-    scale = _scale(cohort, readings, reading)
-    follow_up = examine_follow_up(effect, prepared.lag, scale.brief, margin)
+    scale = scale_of(cohort, readings, reading)
+    follow_up = examine_follow_up(effect, prepared.lag, (scale.brief, scale.brief_if_clear), margin)
     smooth_entry = SmoothEntry.of(cohort, model, effect, margin)
     test, factors = effect.deciding, effect.terms.factors if effect.terms else []
     has_trend = effect.scores is not None and test is not None and TREND in test.components.index
@@ -142,7 +129,7 @@ def _given_the_covariates(
     elif test is not None and smooth_entry is not None:
         finder = ShapeFinder(cohort, test, factors, smooth_entry.added, impact, follow_up, scale)
         shape = finder.best()
-        findings = _with_dependence(findings, shape, follow_up, reading, scale)
+        findings = with_dependence(findings, shape, follow_up, reading, scale)
         del finder
     findings = replace(findings, widest_ratio=shape.widest_ratio, origin=scale.origin)
     tables = {
@@ -155,7 +142,7 @@ def _given_the_covariates(
         "contrasts": shape.contrasts,
         "readings": pd.DataFrame(rows).set_index("reading"),
     }
-    notes = [*_notes(readings, reading, model, findings), *impact.notes]
+    notes = [*notes_on(readings, reading, model, findings), *impact.notes]
     fits = {"cox-entry": impact.model, "cox": None if model.obstacle else model.extended}
     del model, smooth_entry, impact
     step_done()
@@ -184,75 +171,6 @@ def _require_delayed_entry(cohort: Cohort) -> None:
             else "A subject enters at the start of their first row."
         )
     )
-
-
-def _scale(cohort: Cohort, readings: Readings, reading: Reading) -> Scale:
-    unit, resolution = readings.options.time_unit, readings.inference.resolution
-    year = units_in_a_year(unit) or year_on_an_age_scale(readings.times, unit)
-    # Where entry is rounded, those recorded at the origin include some who came later.
-    is_origin_exact = not resolution.lag or resolution.entry < resolution.other
-    origin = readings.times.crowded_origin if is_origin_exact else None
-    return Scale.of(cohort, unit, year, reading.prepared.lag, origin)
-
-
-def _facts(
-    cohort: Cohort, readings: Readings, reading: Reading, model: CovariateModel, effect: EntryEffect
-) -> Findings:
-    options, inference = readings.options, readings.inference
-    if top_coding := top_coding_note(readings.times):
-        warn(top_coding, StudyDesignWarning)
-    flagged = model.checks.index[model.checks["flagged"]].unique("covariate")
-    correlations = {
-        plain_name(name): entry_correlation(cohort, cohort.covariate_names.index(name))
-        for name in flagged
-    }
-    closest = max(correlations, key=lambda name: abs(correlations[name]), default=None)
-    return Findings(
-        verdict=verdict_of(math.exp(effect.log_p), options.alpha),
-        covariates=model.names,
-        obstacle=effect.obstacle,
-        robust_to=robust_reason(cohort),
-        tie_rule=effect.tie_rule,
-        cautions=tuple(filter(None, [top_coding, *model.problems])),
-        lag=reading.prepared.lag,
-        recording=" ".join(reading.prepared.notes),
-        evidence=inference.evidence,
-        question=inference.question,
-        is_age_scale=year_on_an_age_scale(readings.times, options.time_unit) is not None,
-        formula=model.formula or cohort.coding.formula or "",
-        model_holds_entry=effect.deciding is not None and effect.deciding.model_holds_entry,
-        tied_to_entry=""
-        if closest is None
-        else f"{closest} has a rank correlation of {correlations[closest]:.2f} with entry",
-    )
-
-
-def _with_dependence(
-    findings: Findings, shape: Shape, follow_up: FollowUp, reading: Reading, scale: Scale
-) -> Findings:
-    """A lag is suggested if a brief effect after entry explains about as much as anything."""
-    findings = replace(findings, cause=follow_up.cause, shape=(shape.name, bool(shape.is_higher)))
-    early, step = follow_up.early, reading.prepared.step
-    if early is None or not early.is_brief or follow_up.cause == "entry":
-        return findings
-    if shape.name != RECENT and early.z**2 < shape.support - _AS_GOOD:
-        return findings
-    window = round(early.window / step) * step if step else _rounded_up(early.window)
-    cautions = findings.cautions
-    first = follow_up.table.iloc[:1]
-    if step and ((first["until"] - first.index < 1.5 * step) & (first["upper"] < 1)).any():
-        cautions += (
-            f"The hazard is low in the first step of {duration(step, scale.unit)}. So it would be, "
-            "with no dependence, if entry was rounded down and exit rounded up; then "
-            f"{option('lag', scale.lag + step)} is right.",
-        )
-    return replace(findings, cautions=cautions, suggested_lag=float(f"{scale.lag + window:.15g}"))
-
-
-def _rounded_up(length: float) -> float:
-    """To two digits."""
-    unit = 10.0 ** (math.floor(math.log10(length)) - 1)
-    return float(f"{math.ceil(length / unit - 1e-9) * unit:.2g}")
 
 
 def _with_survival(
@@ -308,30 +226,3 @@ def _with_causes(found: Examination, reading: Reading, options: Options) -> Exam
 def _tie_rules(effect: EntryEffect) -> pd.DataFrame:
     rules = pd.Index(list(effect.log_p_by_rule), name="tied_censoring")
     return pd.DataFrame({"p": np.exp(list(effect.log_p_by_rule.values()))}, rules)
-
-
-def _notes(
-    readings: Readings, reading: Reading, model: CovariateModel, findings: Findings
-) -> list[str]:
-    notes = [findings.obstacle] if findings.obstacle else []
-    notes += [*readings.cohort.notes, *reading.prepared.notes, *findings.cautions]
-    entries = readings.times.entry.values
-    if len(entries) == 2 and readings.options.resolution == "auto":
-        rounded = {"entry": float(entries[1] - entries[0]), "exit": 0}
-        notes.append(
-            "The two entry times are taken as exact. If they were rounded, pass "
-            f"{option('resolution', rounded)}."
-        )
-    notes += model_notes(model.checks, model.formula)
-    if findings.tie_rule == "estimated":
-        notes.append(
-            "Many are censored at the very time of an event. The test allows for not knowing "
-            f"which came first; if you know, {option('tied_censoring')} gives more power."
-        )
-    notes += model.notes
-    if findings.model_holds_entry:
-        notes.append(
-            "The covariates already hold a straight-line effect of entry time, so only other "
-            "shapes are tested."
-        )
-    return notes

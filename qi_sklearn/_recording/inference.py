@@ -6,6 +6,7 @@ The choice of a reading is ours: docs/methods.md, Recorded times.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,7 +26,7 @@ _NEARLY_ALL = 0.9
 _MUCH_STRONGER = 1.5
 _SHARE_AT_ORIGIN = 0.05
 # Log likelihood ratios against an exact follow-up, above which entry counts as rounded.
-_ROUNDED_DOWN, _ROUNDED_TO_NEAREST, _PARTLY_ROUNDED = -1.0, 0.6, 3.0
+_ROUNDED_DOWN, _ROUNDED_TO_NEAREST, _PARTLY_ROUNDED = -1.0, 0.6, 1.0
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class RecordedTimes:
         return first if abs(first) <= 0.01 * abs(np.median(self.index.exit)) else None
 
     @cached_property
-    def _late_events(self) -> Flags:
+    def late_events(self) -> Flags:
         """Rounding cannot misplace the entry of those who are there from the origin."""
         index, origin = self.index, self.crowded_origin
         is_late = index.event if origin is None else index.event & (index.enrolment > origin)
@@ -70,11 +71,11 @@ class RecordedTimes:
 
     @cached_property
     def event(self) -> Tally:
-        return self._tally(self.index.exit, self._late_events)
+        return self._tally(self.index.exit, self.late_events)
 
     @cached_property
     def event_follow_up(self) -> Tally:
-        return self._lengths(self._late_events)
+        return self._lengths(self.late_events)
 
     @cached_property
     def censored_follow_up(self) -> Tally:
@@ -227,21 +228,26 @@ def _looks_rounded(times: RecordedTimes, entry: Peak, finer_step: float) -> bool
     """By when the events of the first step fall. If entry was rounded and exit was not, subjects
     come under observation through that step, so events grow denser. Else they are spread evenly.
 
-    Their number is not used: a low or high hazard just after entry is what is to be tested.
+    Their number is not used, since a low or high hazard just after entry is what is to be tested;
+    except against any entrants who are off the grid, whom such an effect would touch alike.
     """
-    index, tally = times.index, times.entry
-    start, counts = index.enrolment[index.event], index.counts[index.event]
-    since = (index.exit[index.event] - start) / entry.step
-    grid = grid_through(tally.thinned().levelled(), entry.step) or Grid(entry.step)
-    is_used = (since <= 1 + 1e-9) & (np.abs(grid.offsets(start)) < 0.05)
-    if times.crowded_origin is not None:
-        is_used &= start > times.crowded_origin
-    since, counts = since[is_used], counts[is_used]
-
+    index, rows = times.index, times.late_events
+    start, counts = index.enrolment[rows], index.counts[rows]
+    since = (index.exit[rows] - start) / entry.step
+    grid = grid_through(times.entry.thinned().levelled(), entry.step) or Grid(entry.step)
+    is_first = since <= 1 + 1e-9
+    is_heaped = np.abs(grid.offsets(start)) < (0.1 if entry.strength > _NEARLY_ALL else 0.01)
+    heaped_share = (counts @ (is_heaped & ~is_first) + 1) / (counts @ ~is_first + 1)
     n_places = int(np.clip(round(entry.step / finer_step), 2, 1000)) if finer_step else 1000
     places = np.arange(1, n_places + 1) / n_places
-    down = counts @ np.log(since / places.mean())
-    nearest = counts @ np.log((0.5 + since).clip(max=1) / (0.5 + places).clip(max=1).mean())
+
+    def log_likelihood_ratio(share_entered: Callable[[Floats], Floats]) -> float:
+        rows = is_first & is_heaped
+        mean = heaped_share * share_entered(places).mean() + 1 - heaped_share
+        return counts[rows] @ np.log(share_entered(since[rows])) - counts @ is_first * np.log(mean)
+
+    down = log_likelihood_ratio(lambda since: since)
+    nearest = log_likelihood_ratio(lambda since: (0.5 + since).clip(max=1))
     if entry.strength < _NEARLY_ALL:
         return bool(max(down, nearest) > _PARTLY_ROUNDED)
     return bool(down > _ROUNDED_DOWN or nearest > _ROUNDED_TO_NEAREST)

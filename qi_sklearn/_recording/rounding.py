@@ -89,7 +89,7 @@ def with_endings_kept(cohort: Cohort, times: NewTimes) -> Cohort:
     is_empty = times.entry >= times.exit
     ends = pd.MultiIndex.from_arrays([cohort.subjects, times.exit])
     givers = np.flatnonzero(is_empty & (index.event | ~index.spells.is_continued))
-    kept = np.flatnonzero(~is_empty & ~ends.where(~is_empty).duplicated())
+    kept = np.flatnonzero(~is_empty)
     places = ends[kept].get_indexer(ends[givers])
     givers, takers = givers[places >= 0], kept[places[places >= 0]]
     givers, takers = (rows[~index.event[takers]] for rows in (givers, takers))

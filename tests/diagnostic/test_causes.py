@@ -47,7 +47,7 @@ def test_risks_take_the_place_of_survival(frame):
 
 
 def test_a_cause_that_is_not_there_is_refused(frame):
-    with pytest.raises(InvalidDataError, match="event_of_interest=3 is not among .* 1, 2"):
+    with pytest.raises(InvalidDataError, match=r"event_of_interest=3 is not among .* 1, 2"):
         diagnosed(frame, {"event_of_interest": 3})
     with pytest.raises(ValueError, match="means censored"):
         diagnosed(frame, {"event_of_interest": 0})

@@ -55,8 +55,9 @@ def test_a_brief_effect_is_found_by_the_short_window(name, word):
     check = diagnosed(frame)
     assert check.components_["p"].idxmin() == "at once after entry"
     assert f"{word} just after entry" in summary_of(check)
-    window = check.hazard_by_follow_up_["until"].iloc[0]
-    assert window <= check.suggested_lag_ < 1.1 * window
+    ends = check.hazard_by_follow_up_["until"]
+    window = ends[ends <= check.suggested_lag_].max()
+    assert check.suggested_lag_ < min(1.1 * window, 1)
     rows = studies.split(frame, frame[["entry"]].to_numpy() + window * (1 + 1e-9))
     expected = by_lifelines(rows.assign(early=rows["part"] == 0), "early")
     np.testing.assert_allclose(check.contrasts_, expected, 0.01)
@@ -71,7 +72,7 @@ def test_the_curve_holds_the_straight_line_of_a_covariate_that_is_entry():
 def test_only_entrants_who_are_at_risk_together_are_compared():
     rng = np.random.default_rng(0)
     entry = rng.uniform(40, 80, 6000)
-    life = rng.exponential(5 * np.exp(-0.6 * np.cos(entry / 2)))
+    life = rng.exponential(5 * np.exp(-0.6 * np.cos(entry / 4)))
     frame = field._enrolled(rng, 6000, entry, entry + life, 5.0)
     (label,) = diagnosed(frame).contrasts_.index
     later, earlier = (float(word) for word in label.split() if word[0].isdigit())

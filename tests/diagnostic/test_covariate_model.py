@@ -91,7 +91,7 @@ def test_threads_change_nothing(design):
     "formula",
     [
         None, "u + band", "u + g + g:v", "u + g * `v w`", "u + abs(v)", "u + C(g, contr.sum)",
-        "u * g", "(u + v)", "`lambda` + v",
+        "u * g", "(u + v)",
     ],
 )  # fmt: skip
 def test_the_formula_that_is_offered_runs_and_keeps_the_other_terms(formula):
@@ -101,9 +101,13 @@ def test_the_formula_that_is_offered_runs_and_keeps_the_other_terms(formula):
         band=pd.cut(frame["v"], [-1, 0, 0.5, 1]), g=np.take(list("abc"), frame.index % 3)
     )
     frame["v w"] = np.cos(frame.index)
-    if formula and "lambda" in formula:
-        frame["lambda"] = frame["u"]
     advice = re.search('formula="(.*?)"', " ".join(diagnosed(frame, formula=formula).notes_))[1]
     given, advised = (fit(DelayedEntryCox(), frame, formula=f) for f in (formula, advice))
     assert advised.log_likelihood_ > given.log_likelihood_ + 5
-    assert len(set(given.covariate_names_) - set(advised.covariate_names_)) == 1
+    assert {name for name in given.covariate_names_ if name[0] != "u"} < {*advised.covariate_names_}
+
+
+def test_a_reserved_word_is_not_put_into_a_transform():
+    text = notes_of(diagnosed(drawn(studies.log_marker, 4000).rename(columns={"x": "lambda"})))
+    assert "rename lambda" in text
+    assert "(`lambda" not in text

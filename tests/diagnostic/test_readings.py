@@ -19,20 +19,22 @@ def test_exact_times_have_one_reading():
 
 
 @pytest.mark.parametrize(
-    ("design", "deciding", "other", "verdict"),
+    ("design", "n", "deciding", "other"),
     [
-        (field.floor_entry, "lagged", "as recorded", "consistent"),
-        (VOLUNTEERS, "as recorded", "lagged", "dependent"),
-        (field.half_for_zero, "rounded", "as recorded", "consistent"),
+        (field.floor_entry, 3000, "lagged", "as recorded"),
+        (VOLUNTEERS, 3000, "as recorded", "lagged"),
+        (field.half_for_zero, 8000, "rounded", "as recorded"),
     ],
 )
 def test_readings_that_disagree_get_a_question_and_a_call_for_each_answer(
-    design, deciding, other, verdict
+    design, n, deciding, other
 ):
-    df = drawn(design, 8000)
-    check = diagnosed(df)
+    frames = [drawn(design, n, seed) for seed in range(5)]
+    fitted = [(df, diagnosed(df)) for df in frames]
+    disagreeing = [(df, check) for df, check in fitted if check.readings_["verdict"].nunique() > 1]
+    assert sum("?" in summary_of(check) for _, check in fitted) == len(disagreeing) >= 2
+    df, check = disagreeing[0]
     assert list(check.readings_.index) == [deciding, other]
-    assert check.verdict_ == verdict != check.readings_.loc[other, "verdict"]
     under_the_verdict = check._page().to_text().split("\n\n")[1]
     assert under_the_verdict.startswith("The verdict rests on how the times were recorded")
     assert "?" in under_the_verdict

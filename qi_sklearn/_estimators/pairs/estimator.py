@@ -20,7 +20,7 @@ from ..options import Rule
 from .analysis import NO_VARIANCE_ADVICE, PairAnalysis, warn_of_no_variance
 from .censoring_weights import WEIGHTS_RULE, WeightedAnalysis, censoring_problem
 from .permutations import EXACTNESS, permutation_test, subjects_to_permute
-from .wording import assumption_note, common_name, kernel_label, meaning_of_sign
+from .wording import assumption_note, common_name, kernel_label, meaning_of_sign, size_note
 
 _EVENTS_FOR_INTERVAL = 30
 
@@ -249,6 +249,8 @@ class QuasiIndependenceTest(CohortTest):
         ]
         if math.isnan(self.p_value_):
             notes[0] += f" The variance estimate is not positive. {NO_VARIANCE_ADVICE}"
+        if too_small := size_note(self.correlation_, self._is_rejected()):
+            notes.append(too_small)
         if self.h != "sign" and self.n_events_ < self.n_samples_:
             notes.append(assumption_note(self.target))
         if self.n_events_ < _EVENTS_FOR_INTERVAL:

@@ -2,6 +2,7 @@
 
 from ..._numerics.kernels import Difference, Kernel, function_name
 
+_NEGLIGIBLE_CORRELATION = 0.01
 PAPER_TESTS = {
     ("sign", "sign"): "Tsai's conditional Kendall's tau",
     ("linear", "sign"): "Jones-Crowley test",
@@ -36,6 +37,16 @@ def meaning_of_sign(estimate: float, g: Kernel, h: Kernel, target: str) -> str:
     return (
         f"The estimate is {sign}: in this sample, later entry goes with {timing} {outcome} (a "
         f"{hazard} hazard){proviso}."
+    )
+
+
+def size_note(correlation: float, is_rejected: bool) -> str:
+    """In a huge cohort, a trivial dependence is significant."""
+    if not (is_rejected and abs(correlation) < _NEGLIGIBLE_CORRELATION):
+        return ""
+    return (
+        f"But a correlation of {correlation:.2g} is too small to matter in most analyses. "
+        "QuasiIndependenceDiagnostic shows how much it changes."
     )
 
 

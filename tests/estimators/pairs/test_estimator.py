@@ -317,3 +317,11 @@ def test_comparison_never_loses_a_row_without_a_group(channing):
     channing.loc[channing.index[3], "sex"] = None
     with pytest.raises(InvalidDataError, match="'sex' is missing in 1 row"):
         compare_tests(channing, "exit", "event", entry_col="entry", by="sex")
+
+
+@pytest.mark.parametrize(("effect", "is_too_small"), [(0.012, True), (0.1, False)])
+def test_a_significant_but_trivial_tau_is_called_so(effect, is_too_small):
+    frame = make_left_truncated("fixed-follow-up", 400_000, entry_effect=effect, random_state=0)
+    test = fit(QuasiIndependenceTest(), frame)
+    assert test.p_value_ < 0.05
+    assert ("too small to matter" in " ".join(test._page().to_text().split())) == is_too_small
