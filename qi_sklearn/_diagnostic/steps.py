@@ -19,10 +19,10 @@ from .._spelling import option
 from .._warn import silenced
 from ..exceptions import UndefinedTestError
 from .causes import by_cause_table, causes_of, empty_incidence, for_cause, risks_at_one_time
+from .conclusions import facts_of, notes_on, scale_of, verdict_of, with_dependence
 from .contrasts import Shape, ShapeFinder, still_allowed
 from .covariate_model import fit_covariates
 from .entry_effect import TREND, EntryEffect, examine_entry
-from .findings import facts_of, notes_on, scale_of, verdict_of, with_dependence
 from .follow_up import examine_follow_up
 from .impact import SmoothEntry, measure_impact
 from .marginal import marginal_tests
