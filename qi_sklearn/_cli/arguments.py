@@ -326,6 +326,8 @@ def _faults_with_file(request: Request, given: list[str]) -> Iterator[str]:
         yield "--formula is empty"
     if columns_of((request.formula or "").rpartition("~")[0]):
         yield "--formula takes a right-hand side alone, such as 'sex + bmi'"
+    if "." in re.split(r"[\s~+*:()-]+", request.formula or ""):
+        yield "--formula cannot use a dot for the other columns; name each one"
     for name in request.categorical:
         if name not in (*request.own_covariates, *request.groupings, *request.identifiers):
             yield f"--categorical names {name!r}, but --covariates, --strata and --by do not"

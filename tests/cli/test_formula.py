@@ -61,7 +61,6 @@ def test_nothing_in_the_file_is_run(run, save, cohort, tmp_path, monkeypatch):
     path = save(cohort)
     assert run(path, *AGE_FLAGS, "--formula", "sex * bmi").status == 0
     assert run(path, *AGE_FLAGS, "--formula", "sex", "--covariates", code).status == 0
-    run(path, *AGE_FLAGS, "--formula", ".")
     assert not (tmp_path / "ran").exists()
 
 
@@ -73,6 +72,7 @@ def test_nothing_in_the_file_is_run(run, save, cohort, tmp_path, monkeypatch):
         ("spline(bmi)", "Cannot evaluate the formula"),
         ("sex + age_out", "named twice"),
         ("Surv(age_in, age_out, died) ~ sex", "right-hand side alone"),
+        (". - id", "name each one"),
         (" ", "--formula is empty"),
     ],
 )

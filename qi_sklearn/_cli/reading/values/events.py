@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...._input.column_signs import is_named_for_censoring
 from ....exceptions import InvalidDataError
 from ...request import Request
 from ..table import Labels
@@ -20,7 +21,6 @@ _MEANING = {
     **dict.fromkeys(["1", "true", "t", "yes", "y"], 1.0),
     **dict.fromkeys(["0", "false", "f", "no", "n"], 0.0),
 }
-_NAMED_FOR_CENSORING = re.compile("cens|cnsr|alive", re.IGNORECASE)
 _ZERO_OR_ONE = re.compile(r"([01])[.,]0*(e[-+]?0+)?")
 
 
@@ -63,7 +63,7 @@ def parse_events(
     are_codes = not set(labels) <= _MEANING.keys()
     meanings = np.array([_MEANING.get(key, np.nan) for key in (codes if are_codes else labels)])
     _reject_unknown(column, shown, codes, np.isnan(meanings), request.drop_invalid, notes)
-    if (value_labels and are_codes) or _NAMED_FOR_CENSORING.search(column.name):
+    if (value_labels and are_codes) or is_named_for_censoring(column.name):
         events = list_values(compress(shown, meanings == 1)) or "no value"
         notes.append(
             f"In column {column.name!r}, {events} is read as the event. "
