@@ -15,9 +15,9 @@ MONTH, YEAR = 30.4375, 365.25
 RATE = np.log(2) / 5
 
 
-def _enrolled(rng, n, entry, time, follow_up=None, **columns):
+def _enrolled(random_state, n, entry, time, follow_up=None, **columns):
     """The first n who are alive at entry; by default they are followed for 2 to 8 years."""
-    end = entry + (rng.uniform(2, 8, len(time)) if follow_up is None else follow_up)
+    end = entry + (random_state.uniform(2, 8, len(time)) if follow_up is None else follow_up)
     outcome = {"entry": entry, "exit": np.minimum(time, end), "event": 1 * (time <= end)}
     return pd.DataFrame(outcome | columns)[time > entry].head(n).reset_index(drop=True)
 
@@ -27,30 +27,37 @@ def _recorded(frame, **times):
     return frame[frame["entry"] < frame["exit"]].reset_index(drop=True)
 
 
-def _gompertz(rng, age, hazard_now, slope=0.095):
-    return age + np.log1p(slope * rng.exponential(size=len(age)) / hazard_now) / slope
+def _gompertz(random_state, age, hazard_now, slope=0.095):
+    return age + np.log1p(slope * random_state.exponential(size=len(age)) / hazard_now) / slope
 
 
-def trend(n, rng, effect=0.08):
+def trend(n, random_state, effect=0.08):
     """From diagnosis. `effect` is the log hazard ratio per year of entry, to which x is related."""
-    x, noise = rng.normal(size=(2, 3 * n))
+    x, noise = random_state.normal(size=(2, 3 * n))
     entry = 5 * ndtr(0.4 * x + np.sqrt(0.84) * noise)
-    time = rng.exponential(size=3 * n) / (RATE * np.exp(0.4 * x + effect * (entry - 2.5)))
-    return _enrolled(rng, n, entry, time, x=x)
+    time = random_state.exponential(size=3 * n) / (RATE * np.exp(0.4 * x + effect * (entry - 2.5)))
+    return _enrolled(random_state, n, entry, time, x=x)
 
 
-def elderly(n, rng, ages=(65, 95), follow_up=(3, 10), effect=0.0):
-    entry, x = rng.uniform(*ages, n), rng.integers(0, 2, n)
+def elderly(n, random_state, ages=(65, 95), follow_up=(3, 10), effect=0.0):
+    entry, x = random_state.uniform(*ages, n), random_state.integers(0, 2, n)
     hazard = 0.012 * 1.5**x * np.exp(0.095 * (entry - 65) + effect * (entry - np.mean(ages)))
-    return _enrolled(rng, n, entry, _gompertz(rng, entry, hazard), rng.uniform(*follow_up, n), x=x)
+    return _enrolled(
+        random_state,
+        n,
+        entry,
+        _gompertz(random_state, entry, hazard),
+        random_state.uniform(*follow_up, n),
+        x=x,
+    )
 
 
-def sequenced(n, rng):
+def sequenced(n, random_state):
     """Whole days from diagnosis, with a median of a year."""
     m = 6 * n
-    entry, x = np.ceil(rng.exponential(250, m)) + 14, rng.integers(0, 2, m)
-    time = np.ceil(rng.exponential(365 / np.log(2), m) / 1.5 ** (x - 0.5))
-    return _enrolled(rng, n, entry, time, np.ceil(rng.uniform(90, 1200, m)), x=x)
+    entry, x = np.ceil(random_state.exponential(250, m)) + 14, random_state.integers(0, 2, m)
+    time = np.ceil(random_state.exponential(365 / np.log(2), m) / 1.5 ** (x - 0.5))
+    return _enrolled(random_state, n, entry, time, np.ceil(random_state.uniform(90, 1200, m)), x=x)
 
 
 # Quasi-independence holds, and only the recording is coarse.
@@ -65,174 +72,198 @@ def _at_visits(frame, seen, last, *, midpoint=False):
     return _recorded(frame, exit=np.where(event & midpoint, (before + at) / 2, at), event=1 * event)
 
 
-def visits(n, rng, gap=1.0, jitter=0.08, midpoint=False):
+def visits(n, random_state, gap=1.0, jitter=0.08, midpoint=False):
     """`jitter` is a visit's standard deviation, in gaps."""
-    frame, count = elderly(n, rng, (65, 85), (6, 6.1)), int(6 / gap)
-    due = np.arange(1, count + 1) + jitter * rng.normal(size=(n, count))
+    frame, count = elderly(n, random_state, (65, 85), (6, 6.1)), int(6 / gap)
+    due = np.arange(1, count + 1) + jitter * random_state.normal(size=(n, count))
     seen = np.sort(frame[["entry"]].to_numpy() + gap * due)
-    last = rng.geometric(0.08 * gap, n).clip(max=count) - 1
+    last = random_state.geometric(0.08 * gap, n).clip(max=count) - 1
     return _at_visits(frame, seen, last, midpoint=midpoint)
 
 
-def visits_in_days(n, rng, jitter=0.0):
-    frame = visits(n, rng, jitter=jitter)
+def visits_in_days(n, random_state, jitter=0.0):
+    frame = visits(n, random_state, jitter=jitter)
     return _recorded(frame, **np.round(frame[["entry", "exit"]] * YEAR))
 
 
-def half_for_zero(n, rng, design=elderly, step=1.0):
+def half_for_zero(n, random_state, design=elderly, step=1.0):
     """Completed steps; one who leaves within the step of entry is given half a step."""
-    frame = design(n, rng)
+    frame = design(n, random_state)
     entry, exit = np.floor(frame["entry"] / step), np.floor(frame["exit"] / step)
     return frame.assign(entry=entry, exit=np.where(exit == entry, exit + 0.5, exit))
 
 
-def mixed_precision(n, rng, coarse=0.5):
+def mixed_precision(n, random_state, coarse=0.5):
     """This share of the rows is in completed years."""
-    frame = trend(n, rng, effect=0.0)
-    rows = rng.random(n) < coarse
+    frame = trend(n, random_state, effect=0.0)
+    rows = random_state.random(n) < coarse
     frame.loc[rows, ["entry", "exit"]] = np.floor(frame.loc[rows, ["entry", "exit"]])
     return _recorded(frame)
 
 
-def floor_entry(n, rng, how=np.floor, effect=0.0):
-    frame = elderly(n, rng, effect=effect)
+def floor_entry(n, random_state, how=np.floor, effect=0.0):
+    frame = elderly(n, random_state, effect=effect)
     return _recorded(frame, entry=how(frame["entry"]))
 
 
-def floor_entry_ceil_exit(n, rng):
-    frame = elderly(n, rng)
+def floor_entry_ceil_exit(n, random_state):
+    frame = elderly(n, random_state)
     return frame.assign(entry=np.floor(frame["entry"]), exit=np.ceil(frame["exit"]))
 
 
-def whole_age(n, rng, design=elderly):
+def whole_age(n, random_state, design=elderly):
     """Age at entry in completed years, plus an exact follow-up."""
-    frame = design(n, rng)
+    frame = design(n, random_state)
     return frame.assign(entry=np.floor(frame["entry"]), exit=frame["exit"] - frame["entry"] % 1)
 
 
-def top_coded_age(n, rng):
+def top_coded_age(n, random_state):
     """The same, with ages over 80 given as 80."""
-    frame = whole_age(n, rng, partial(elderly, ages=(50, 92), follow_up=(5, 15)))
+    frame = whole_age(n, random_state, partial(elderly, ages=(50, 92), follow_up=(5, 15)))
     over = (frame["entry"] - 80).clip(lower=0)
     return frame.assign(entry=frame["entry"] - over, exit=frame["exit"] - over)
 
 
-def date_to_the_month(n, rng, column, day):
+def date_to_the_month(n, random_state, column, day):
     """One date is set to this day of its month, which leaves no grid in days from diagnosis."""
-    frame, origin = sequenced(n, rng), rng.integers(0, 1826, n)
+    frame, origin = sequenced(n, random_state), random_state.integers(0, 1826, n)
     coarse = np.round((origin + frame[column]) // MONTH * MONTH + day - 1 - origin)
     is_coarse = (frame["event"] == 1) | (column == "entry")
     return _recorded(frame, **{column: coarse.where(is_coarse, frame[column])})
 
 
-def scans(n, rng):
+def scans(n, random_state):
     """In days: progression is seen at scans every 12 weeks from entry, give or take a week."""
-    frame = sequenced(n, rng)
-    frame = _enrolled(rng, n, frame["entry"], frame["entry"] + rng.exponential(400, n), 2000.0)
-    seen = frame[["entry"]].to_numpy() + 84 * np.arange(1, 13) + rng.integers(-7, 8, (n, 12))
-    return _at_visits(frame, seen, rng.integers(2, 12, n))
+    frame = sequenced(n, random_state)
+    frame = _enrolled(
+        random_state, n, frame["entry"], frame["entry"] + random_state.exponential(400, n), 2000.0
+    )
+    seen = (
+        frame[["entry"]].to_numpy() + 84 * np.arange(1, 13) + random_state.integers(-7, 8, (n, 12))
+    )
+    return _at_visits(frame, seen, random_state.integers(2, 12, n))
 
 
-def age_bands(n, rng):
+def age_bands(n, random_state):
     """Entry is the lower end of a two-year band."""
-    frame = elderly(n, rng, (60, 90), (5, 12))
+    frame = elderly(n, random_state, (60, 90), (5, 12))
     return _recorded(frame, entry=2 * np.floor(frame["entry"] / 2))
 
 
-def months_to_two_decimals(n, rng):
-    frame = sequenced(n, rng)
+def months_to_two_decimals(n, random_state):
+    frame = sequenced(n, random_state)
     return _recorded(frame, **np.round(np.floor(frame[["entry", "exit"]] / MONTH) / 12, 2))
 
 
-def census(n, rng):
+def census(n, random_state):
     """In weeks: entry is exact, and every exit is dated at the next half-yearly census."""
-    frame = trend(n, rng, effect=0.0)
+    frame = trend(n, random_state, effect=0.0)
     return _recorded(frame, entry=52 * frame["entry"] + 3, exit=26 * np.ceil(2 * frame["exit"]) + 3)
 
 
-def some_entries_rounded(n, rng):
+def some_entries_rounded(n, random_state):
     """In months: four entries in ten are in completed years."""
-    frame = elderly(n, rng)
-    entry = np.where(rng.random(n) < 0.4, np.floor(frame["entry"]), frame["entry"])
+    frame = elderly(n, random_state)
+    entry = np.where(random_state.random(n) < 0.4, np.floor(frame["entry"]), frame["entry"])
     return _recorded(frame, entry=12 * entry, exit=12 * frame["exit"])
 
 
-def whole_age_visits(n, rng):
+def whole_age_visits(n, random_state):
     """Age at entry in completed years, plus the time to a half-yearly visit."""
-    return whole_age(n, rng, partial(visits, gap=0.5, jitter=0.1))
+    return whole_age(n, random_state, partial(visits, gap=0.5, jitter=0.1))
 
 
-def calendar_trend(n, rng, adjust_for=None):
+def calendar_trend(n, random_state, adjust_for=None):
     """Nobody is selected, but the hazard falls 2% a calendar year. Birth year explains it."""
-    entry, year, x = rng.uniform(55, 85, n), rng.uniform(0, 20, n), rng.integers(0, 2, n)
-    time = _gompertz(rng, entry, 0.015 * 1.5**x * np.exp(0.095 * (entry - 65) - 0.02 * year), 0.075)
+    entry, year, x = (
+        random_state.uniform(55, 85, n),
+        random_state.uniform(0, 20, n),
+        random_state.integers(0, 2, n),
+    )
+    time = _gompertz(
+        random_state, entry, 0.015 * 1.5**x * np.exp(0.095 * (entry - 65) - 0.02 * year), 0.075
+    )
     known = {"birth_year": np.floor(year - entry), "entry_year": np.floor(year)}
     columns = {adjust_for: known[adjust_for]} if adjust_for else {}
-    return _enrolled(rng, n, entry, time, 25 - year, x=x, **columns)
+    return _enrolled(random_state, n, entry, time, 25 - year, x=x, **columns)
 
 
 # True dependence.
 
 
-def early_effect(n, rng, ratio, lasts, entries=None, rate=RATE, follow_up=(2, 8)):
+def early_effect(n, random_state, ratio, lasts, entries=None, rate=RATE, follow_up=(2, 8)):
     """The hazard is `ratio` times as high for `lasts` after entry, which is exact."""
-    entry = rng.uniform(0, 5, n) if entries is None else 1.0 * rng.choice(entries, n)
-    x = rng.integers(0, 2, n)
-    dose = rng.exponential(size=n) / (rate * 1.5**x)
+    entry = (
+        random_state.uniform(0, 5, n) if entries is None else 1.0 * random_state.choice(entries, n)
+    )
+    x = random_state.integers(0, 2, n)
+    dose = random_state.exponential(size=n) / (rate * 1.5**x)
     life = np.where(dose < ratio * lasts, dose / ratio, dose + (1 - ratio) * lasts)
-    return _enrolled(rng, n, entry, entry + life, rng.uniform(*follow_up, n), x=x)
+    return _enrolled(random_state, n, entry, entry + life, random_state.uniform(*follow_up, n), x=x)
 
 
-def volunteers(n, rng):
+def volunteers(n, random_state):
     """Exact ages; the hazard is halved in the first year."""
-    entry, x = rng.uniform(60, 85, n), rng.integers(0, 2, n)
+    entry, x = random_state.uniform(60, 85, n), random_state.integers(0, 2, n)
     hazard = 0.012 * 1.5**x * np.exp(0.095 * (entry - 65))
-    time = _gompertz(rng, entry, hazard)
-    is_spared = (time < entry + 1) & (rng.random(n) < 0.5)
-    time = np.where(is_spared, _gompertz(rng, entry + 1, hazard * np.exp(0.095)), time)
-    return _enrolled(rng, n, entry, time, rng.uniform(5, 10, n), x=x)
+    time = _gompertz(random_state, entry, hazard)
+    is_spared = (time < entry + 1) & (random_state.random(n) < 0.5)
+    time = np.where(is_spared, _gompertz(random_state, entry + 1, hazard * np.exp(0.095)), time)
+    return _enrolled(random_state, n, entry, time, random_state.uniform(5, 10, n), x=x)
 
 
-def by_arm(n, rng, slopes, share=0.5):
+def by_arm(n, random_state, slopes, share=0.5):
     """The log hazard ratio per year of entry is slopes[x]."""
-    entry, x = rng.uniform(0, 5, 4 * n), 1 * (rng.random(4 * n) < share)
-    time = rng.exponential(size=4 * n) / (RATE * np.exp(np.take(slopes, x) * (entry - 2.5)))
-    return _enrolled(rng, n, entry, time, x=x)
+    entry, x = random_state.uniform(0, 5, 4 * n), 1 * (random_state.random(4 * n) < share)
+    time = random_state.exponential(size=4 * n) / (
+        RATE * np.exp(np.take(slopes, x) * (entry - 2.5))
+    )
+    return _enrolled(random_state, n, entry, time, x=x)
 
 
-def u_given_diagnosis_year(n, rng):
+def u_given_diagnosis_year(n, random_state):
     """U-shaped in entry. All enrol within two years, so diagnosis year is nearly minus entry."""
     m = 5 * n
-    entry, enrolled, x = rng.uniform(0, 10, m), rng.uniform(2015, 2017, m), rng.integers(0, 2, m)
+    entry, enrolled, x = (
+        random_state.uniform(0, 10, m),
+        random_state.uniform(2015, 2017, m),
+        random_state.integers(0, 2, m),
+    )
     rate = RATE * 1.5 ** (x - 0.5) * np.exp(0.025 * ((entry - 5) ** 2 - 8))
-    time, year = rng.exponential(size=m) / rate, np.floor(enrolled - entry)
-    return _enrolled(rng, n, entry, time, 2023 - enrolled, x=x, diagnosis_year=year)
+    time, year = random_state.exponential(size=m) / rate, np.floor(enrolled - entry)
+    return _enrolled(random_state, n, entry, time, 2023 - enrolled, x=x, diagnosis_year=year)
 
 
-def prevalent_and_incident(n, rng):
+def prevalent_and_incident(n, random_state):
     """Half enter at 0; the others have a hazard ratio of 1.35, whenever they enter."""
     m = 4 * n
-    entry, x = rng.exponential(3, m) * (rng.random(m) < 0.5), rng.integers(0, 2, m)
-    time = rng.exponential(size=m) / (RATE * 1.5**x * 1.35 ** (entry > 0))
-    return _enrolled(rng, n, entry, time, x=x)
+    entry, x = (
+        random_state.exponential(3, m) * (random_state.random(m) < 0.5),
+        random_state.integers(0, 2, m),
+    )
+    time = random_state.exponential(size=m) / (RATE * 1.5**x * 1.35 ** (entry > 0))
+    return _enrolled(random_state, n, entry, time, x=x)
 
 
-def _selected(n, rng, entry, time, within, refusing, follow_up):
-    refuses = (time - entry < within) & (rng.random(len(time)) < refusing)
+def _selected(n, random_state, entry, time, within, refusing, follow_up):
+    refuses = (time - entry < within) & (random_state.random(len(time)) < refusing)
     entry = np.where(refuses, np.inf, entry)
-    return _enrolled(rng, n, entry, time, rng.uniform(*follow_up, len(time)))
+    return _enrolled(random_state, n, entry, time, random_state.uniform(*follow_up, len(time)))
 
 
-def frail_stay_away(n, rng):
+def frail_stay_away(n, random_state):
     """Ages from 60: 70% of those within three years of death do not enrol."""
-    time, entry = _gompertz(rng, np.full(4 * n, 60.0), 0.008), rng.uniform(60, 85, 4 * n)
-    return _selected(n, rng, entry, time, 3.0, 0.7, (6, 10))
+    time, entry = (
+        _gompertz(random_state, np.full(4 * n, 60.0), 0.008),
+        random_state.uniform(60, 85, 4 * n),
+    )
+    return _selected(n, random_state, entry, time, 3.0, 0.7, (6, 10))
 
 
-def dying_stay_away(n, rng):
+def dying_stay_away(n, random_state):
     """From diagnosis: 80% of those within six months of death do not enrol."""
-    time, entry = 3 * rng.weibull(1.1, 6 * n), rng.exponential(1.0, 6 * n)
-    return _selected(n, rng, entry, time, 0.5, 0.8, (1, 5))
+    time, entry = 3 * random_state.weibull(1.1, 6 * n), random_state.exponential(1.0, 6 * n)
+    return _selected(n, random_state, entry, time, 0.5, 0.8, (1, 5))
 
 
 CUMULATIVE_HAZARDS = {

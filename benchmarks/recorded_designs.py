@@ -7,9 +7,6 @@ standard deviation of entry. Each design takes a size and a generator, and retur
 import numpy as np
 import pandas as pd
 
-from qi_sklearn._cli.reading.values.times import since_origin
-from qi_sklearn._cli.request import Request
-
 
 def _frame(entry, exit, event):
     frame = pd.DataFrame({"entry": entry, "exit": exit, "event": 1 * event})
@@ -77,11 +74,10 @@ def split_ties(n, random_state):
 
 
 def monthly_dates(n, random_state):
-    """Dates on the 15th of the month, turned into ages as `--origin` does."""
+    """Dates on the 15th of the month, turned into ages by counting days."""
     born = np.datetime64("1920-01") + random_state.integers(0, 240, n)
     entry = born + random_state.integers(600, 624, n)
     death, end = random_state.geometric(0.2, n), random_state.geometric(0.1, n)
-    months = {"born": born, "entry": entry, "exit": entry + np.minimum(death, end)}
-    days = {name: 14.0 + month.astype("M8[D]").astype(int) for name, month in months.items()}
-    request = Request(origin="born", entry="entry", exit="exit")
-    return _frame(**since_origin(days, True, request, [])[0], event=death <= end)
+    born, entry, exit = (m.astype("M8[D]") for m in (born, entry, entry + np.minimum(death, end)))
+    entry, exit = ((date - born).astype(int) / 365.25 for date in (entry, exit))
+    return _frame(entry, exit, death <= end)

@@ -1,16 +1,18 @@
 """Simulate the size, power and coverage that docs/validation.md reports, as Markdown tables.
 
-Run: python benchmarks/size_and_power.py [SECTION ...] [--samples 2000] [--jobs -1]
+Run: python benchmarks/size_and_power.py [SECTION ...] [--samples 1000] [--jobs -1]
 """
 
 import argparse
 import sys
 from functools import partial
 
+import field_designs as field
 import numpy as np
 import pandas as pd
 import recorded_designs as recorded
 import study_designs as studies
+from verdict_only import VerdictOnly
 
 import qi_sklearn as qi
 from qi_sklearn.datasets import make_left_truncated
@@ -18,7 +20,7 @@ from qi_sklearn.power import rejection_rates
 
 SEED = 0
 PAIRS = ["sign/sign", "linear/sign", "linear/linear", "rank/sign", "rank/rank"]
-DIAGNOSTIC = {"diagnostic": qi.QuasiIndependenceDiagnostic()}
+DIAGNOSTIC = {"diagnostic": VerdictOnly()}
 FIVE = {name: qi.QuasiIndependenceTest(*name.split("/")) for name in PAIRS}
 
 
@@ -48,12 +50,16 @@ def print_table(title, rows):
 
 
 def rates(title, designs, tests, options):
+    """A design with a `resolution` is also tested with that declared."""
     rows = []
     for label, arguments in designs:
         n = arguments["n_samples"]
-        n_cohorts = max(options.samples // (4 if n >= 100_000 else 2 if n >= 10_000 else 1), 1)
+        n_cohorts = max(options.samples // (5 if n >= 100_000 else 2 if n >= 10_000 else 1), 1)
+        arguments, declared = dict(arguments), {}
+        if "resolution" in arguments:
+            declared = {"declared": VerdictOnly(resolution=arguments.pop("resolution"))}
         found = rejection_rates(
-            tests=tests,
+            tests=tests | declared,
             n_simulations=n_cohorts,
             random_state=SEED,
             n_jobs=options.jobs,
@@ -61,7 +67,7 @@ def rates(title, designs, tests, options):
         ).set_index("test")
         rows.append({"design": label, "n": f"{n:,}", **found["rejection_rate"]})
         if "diagnostic" in tests:
-            rows[-1]["inconclusive"] = (found["n_undefined"] / found["n_simulations"])["diagnostic"]
+            rows[-1]["inconclusive"] = found.loc["diagnostic", "n_undefined"] / n_cohorts
         print(*rows[-1].values(), file=sys.stderr, flush=True)
     print_table(title, rows)
 
@@ -143,6 +149,43 @@ def recording(options):
     rates("Power on recorded times", alternatives, DIAGNOSTIC, options)
 
 
+def in_the_field(table):
+    return [
+        (name, {"scenario": scenario, "n_samples": n, "resolution": resolution})
+        for name, (scenario, n, resolution) in table.items()
+    ]
+
+
+def resolutions(options):
+    nulls = in_the_field(field.NULL | field.HELD_OUT)
+    rates("False alarms, inferred and declared", nulls + at_ten_times(nulls), DIAGNOSTIC, options)
+    nulls = in_the_field(field.NULL_IF_DECLARED)
+    rates("False alarms, where it must be declared", nulls + at_ten_times(nulls), {}, options)
+
+
+def shapes(options):
+    rates("Power, inferred and declared", in_the_field(field.DEPENDENT), DIAGNOSTIC, options)
+    rows = []
+    for name in ("three_entry_ages", "u_given_diagnosis_year"):
+        scenario, n, _ = field.DEPENDENT[name]
+        check, shown = qi.QuasiIndependenceDiagnostic(on_violation="ignore"), []
+        for seed in range(options.samples // 2):
+            check.fit(scenario(n, np.random.default_rng(seed)), "exit", "event", entry_col="entry")
+            shown.append((check.readings_["verdict"] == "dependent").any())
+        rows.append({"design": name, "a reading rejects": np.mean(shown)})
+    print_table("Of half as many cohorts", rows)
+
+
+def limits(options):
+    """Where the verdict is known to be wrong."""
+    designs = [design(studies.quartiles, n) for n in (3000, 30_000)]
+    designs += [design(studies.interaction, n) for n in (1000, 10_000)]
+    designs += [design(studies.unnamed_centres, 20_000)]
+    designs += [design(studies.centres, 20_000, count=count) for count in (10, 12)]
+    designs += [design(field.calendar_trend, 5000), design(field.floor_entry_ceil_exit, 2000)]
+    rates("False alarms that remain", designs, DIAGNOSTIC, options)
+
+
 def designs(options):
     misfits = (studies.log_marker, studies.fading, studies.quadratic, studies.frailty)
     nulls = [
@@ -151,7 +194,7 @@ def designs(options):
         for n in ((6000, 120_000) if scenario is studies.case_cohort else (1000, 20_000))
     ]
     rates("False alarms by study design", nulls, DIAGNOSTIC, options)
-    tests = DIAGNOSTIC | {"unchecked": qi.QuasiIndependenceDiagnostic(check_model=False)}
+    tests = DIAGNOSTIC | {"unchecked": VerdictOnly(check_model=False)}
     control = [design(studies.control, 1000, entry_effect=effect) for effect in (0, 0.1)]
     rates("With and without the check of the covariates", control, tests, options)
 
@@ -161,7 +204,7 @@ def ties(options):
         ("discrete-visits", 1000, "include"),
         ("whole-years", 10_000, "half"),
     ):
-        tests = {r: qi.QuasiIndependenceDiagnostic(tied_censoring=r) for r in ("auto", rule)}
+        tests = {r: VerdictOnly(tied_censoring=r) for r in ("auto", rule)}
         designs = [design(scenario, n, entry_effect=effect) for effect in (0.3, -0.3)]
         rates("Power, with the right rule for tied censoring named", designs, tests, options)
 
@@ -246,15 +289,18 @@ def coverage(options):
 
 SECTIONS = {
     section.__name__: section
-    for section in (diagnostic, recording, designs, ties, scores, variances, permutations, coverage)
-}
+    for section in (
+        diagnostic, resolutions, shapes, recording, designs, limits, ties, scores, variances,
+        permutations, coverage,
+    )
+}  # fmt: skip
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
     parser.add_argument(
-        "--samples", type=int, default=2000, help="half from n = 10,000; a quarter from 100,000"
+        "--samples", type=int, default=1000, help="half from n = 10,000; a fifth from 100,000"
     )
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()

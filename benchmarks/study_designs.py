@@ -82,6 +82,25 @@ def centres(n, random_state, count=20):
     return _clustered(n, random_state, random_state.integers(0, count, 3 * n), 0.25, 0.1)
 
 
+def unnamed_centres(n, random_state):
+    """Five centres, which the analyst does not mention."""
+    return centres(n, random_state, count=5).drop(columns="cluster")
+
+
+def quartiles(n, random_state):
+    """The confounder is given only as its quartile."""
+    frame = control(n, random_state)
+    return frame.assign(x=pd.qcut(frame["x"], 4, labels=list("abcd")))
+
+
+def interaction(n, random_state):
+    """Two covariates, both related to entry, whose interaction the model lacks."""
+    x, z = random_state.normal(size=(2, 3 * n))
+    w, entry = 1.0 * (z > 0), _entry_like(random_state, (x + z) / np.sqrt(2), 0.5)
+    time = _lifetime(random_state, 0.2 * x + 0.3 * w + 0.4 * x * w - 0.2)
+    return _enrolled(random_state, n, entry, time, x=x, w=w)
+
+
 def split(frame, cuts):
     """Start-stop rows with an `id` and a `part`. `cuts` has one row, or one for each subject."""
     edges = np.pad(
