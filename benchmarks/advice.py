@@ -7,6 +7,7 @@ import argparse
 import re
 import warnings
 
+import field_designs as field
 import numpy as np
 import pandas as pd
 import recorded_designs as recorded
@@ -69,13 +70,57 @@ def rounded_entry(rng):
 def rounded_follow_up(rng):
     """Survival from 65 to 85."""
     frame = recorded.follow_up_in_years(20_000, rng)
-    years = (frame["exit"] - frame["entry"]).round()
-    rounded = frame.assign(entry=np.floor(frame["entry"]), exit=np.floor(frame["entry"]) + years)
+    prepared = qi.prepare_times(frame, "exit", "event", entry_col="entry")
     return {
         "survival": survival(frame, 65, 85),
-        "with entry rounded": survival(rounded, 65, 85),
+        "prepared": survival(prepared, 65, 85),
         "truth": np.exp(-3e-5 / 0.09 * (np.exp(0.09 * 85) - np.exp(0.09 * 65))),
     }
+
+
+def _errors_of_survival(design, rng):
+    """Each estimate less the truth for its own start and time."""
+    table, hazard = diagnose(design(3000, rng)).survival_, field.CUMULATIVE_HAZARDS[design]
+    errors = table["survival"] - np.exp(hazard(table["start"]) - hazard(table["time"]))
+    return {"lag offered": "lagged" in errors.index, **errors}
+
+
+def frail_stay_away(rng):
+    return _errors_of_survival(field.frail_stay_away, rng)
+
+
+def dying_stay_away(rng):
+    return _errors_of_survival(field.dying_stay_away, rng)
+
+
+def calendar_trend(rng):
+    """False alarms without the year of birth, and with it."""
+    frame = field.calendar_trend(5000, rng, adjust_for="birth_year")
+    check = diagnose(frame, formula="x")
+    found = {"without": check.verdict_ == "dependent", "with": diagnose(frame).p_value_ <= 0.05}
+    if found["without"]:
+        found["named first"] = "Next: on a scale of age" in check._page().to_text()
+    return found
+
+
+def top_coded_age(rng):
+    frame = field.top_coded_age(2000, rng)
+    check = diagnose(frame)
+    return {
+        "warned of": "top-coded" in " ".join(check.notes_),
+        "rejected": check.verdict_ == "dependent",
+        "in their own stratum": diagnose(frame, strata=frame["entry"] == 80).p_value_ <= 0.05,
+    }
+
+
+def late_entrants(rng):
+    """Of the rejections, how many quote an interval that holds 1, and name the right contrast."""
+    check = diagnose(field.prevalent_and_incident(1000, rng))
+    if check.verdict_ != "dependent":
+        return {"rejected": 0}
+    lower, upper = check.contrasts_[["lower", "upper"]].iloc[0]
+    is_named = "late entrants" in check.contrasts_.index[0]
+    return {"rejected": 1, "holds 1": lower < 1 < upper, "named": is_named}
 
 
 def skewed_marker(rng):
@@ -110,7 +155,8 @@ def entry_at_progression(rng):
 
 CASES = [
     healthy_volunteers, bend_in_entry, rounded_entry, rounded_follow_up, skewed_marker,
-    few_centres, entry_at_progression,
+    few_centres, entry_at_progression, frail_stay_away, dying_stay_away, calendar_trend,
+    top_coded_age, late_entrants,
 ]  # fmt: skip
 
 if __name__ == "__main__":

@@ -6,6 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks import field_designs as field
+from benchmarks.verdict_only import VerdictOnly
+from tests.designs import diagnosed, drawn
+from tests.reference import fit
+
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
 
 
@@ -32,8 +37,8 @@ def test_statistics_equal_exact_arithmetic(run):
 
 
 def test_simulations_run_for_every_design(run):
-    lines = run("size_and_power.py", "--samples 4 --jobs 1")
-    assert sum(line.startswith("| design") for line in lines) == 16
+    lines = run("size_and_power.py", "--samples 2 --jobs 1")
+    assert sum(line.startswith("| design") for line in lines) == 21
     assert next(line for line in lines if line.startswith("| exponential-nonlinear")).endswith(
         "1.000 | 0.000 |"
     )
@@ -41,5 +46,12 @@ def test_simulations_run_for_every_design(run):
 
 def test_advice_is_followed(run):
     lines = run("advice.py", "--samples 1")
-    assert len(lines) == 7
+    assert len(lines) == 12
     assert "as given 1.000" in lines[4]
+
+
+@pytest.mark.parametrize("name", ["floor_entry", "visits", "half_coarse"])
+def test_the_simulations_have_the_diagnostics_own_p_value(name):
+    design, n, _ = field.NULL[name]
+    frame = drawn(design, n)
+    assert fit(VerdictOnly(), frame).p_value_ == pytest.approx(diagnosed(frame).p_value_, 1e-9)

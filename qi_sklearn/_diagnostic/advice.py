@@ -107,12 +107,15 @@ class Advice:
         if findings.cause == "either" and self._may_be_birth_year:
             step += " A trend over the year of birth can look the same."
         options = {"lag": findings.suggested_lag, "lag_only_after": self._only_after}
-        return self._with_own_fit(f"{step} For your fit", self._time_options | options)
+        options = self._time_options | options
+        if is_command():
+            return Code(self.calls.prepare_times(**options).text, f"{step} Add the flags:")
+        return self._with_own_fit(f"{step} Use these times", options)
 
     def _with_own_fit(self, lead: str, options: dict[str, Any]) -> Code:
         call = self.calls.prepare_times(**options)
         if is_command() or not self.calls.roles:
-            return Code(call.text, f"{lead}, from these options:")
+            return Code(call.text, f"{lead}, as set by:")
         return Code(call.text, f"{lead}:")
 
     def _lag_phrase(self) -> str:

@@ -61,7 +61,7 @@ def facts_of(
         cautions=tuple(filter(None, [top_coding, *model.problems])),
         lag=reading.prepared.lag,
         recording=" ".join(reading.prepared.notes),
-        evidence=inference.evidence,
+        evidence=inference.evidence_for_question,
         question=inference.question,
         is_age_scale=year_on_an_age_scale(readings.times, options.time_unit) is not None,
         formula=model.formula or cohort.coding.formula or "",

@@ -127,8 +127,8 @@ class Estimates:
         return f"{ASSUMPTIONS[method]} ({_NAMES.get(method, method)})"
 
     def _figures(self, row: pd.Series, level: str = "") -> str:
-        narrowest = (self.table["upper"] - self.table["lower"]).min()
-        digits = 0 if narrowest > 0.04 else 1 if narrowest > 0.004 else 2
+        narrowest = (self.survival["upper"] - self.survival["lower"]).min()
+        digits = 0 if narrowest > 0.04 else 2 if narrowest < 0.004 else 1
         return with_limits([f"{value:.{digits}%}" for value in row.iloc[2:5]], level)
 
     def _start(self, row: pd.Series) -> str:
@@ -142,12 +142,12 @@ class Estimates:
             return ""
         cause, level = self.words.cause, format_level(self.words.alpha)
         own, others = self.incidence.loc[cause], self.incidence.drop(cause)
-        rest = ", ".join(f"{label} {risk:.1%}" for label, risk in others["risk"][:5].items())
+        rest = ", ".join(f"{risk:.1%} for {label}" for label, risk in others["risk"].head().items())
         return joined(
             f"Of those event-free at {self._start(own)}, the risk of cause {cause} by "
             f"{self._time(own)} is {self._figures(own, level)}, if entry is unrelated to "
             "every cause.",
-            f"Other risks: {rest}." if rest else "",
+            f"The other risks are {rest}." if rest else "",
             f"That leaves {1 - self.incidence['risk'].sum():.1%} free of all.",
         )
 
@@ -155,9 +155,9 @@ class Estimates:
         table = self.by_cause
         rejected = table["p_holm"][table["p_holm"] <= self.words.alpha]
         untested = ", ".join(map(str, table.index[table["p"].isna()]))
-        doubt = f"Cause {untested} has too few events to test." if untested else ""
+        doubt = f"There is too little data to test cause {untested}." if untested else ""
         if rejected.empty:
             smallest = p_phrase(table["p_holm"].min())
-            return joined(f"Over all causes, no dependence was found (Holm's {smallest}).", doubt)
+            return joined(f"Allowing for the number of causes (Holm), {smallest}.", doubt)
         which = ", ".join(f"cause {cause} (Holm's {p_phrase(p)})" for cause, p in rejected.items())
         return joined(f"But entry is related to {which}, so none of these can be trusted.", doubt)

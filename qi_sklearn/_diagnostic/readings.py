@@ -6,7 +6,7 @@ The choice of a reading is ours: docs/methods.md, Recorded times.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .._display.times import duration
 from .._estimators.cox.fitting import event_times
@@ -41,7 +41,7 @@ class Readings:
         found = infer_resolution(times, known, options.time_unit)
         is_lag_refused = options.lag != "auto" and options.given_lag < 0.999 * found.resolution.lag
         if is_lag_refused and not known.other_name:
-            found = replace(found, resolution=found.rival or Resolution(), rival=found.resolution)
+            found = found.overturned()
         return cls(cohort, times, found, options)
 
     def deciding(self) -> Reading:
@@ -63,7 +63,7 @@ class Readings:
         try:
             prepared = prepare_as(
                 self.cohort, self.times, resolution, options.given_lag, options.lag_only_after,
-                unit, evidence if is_lagged or resolution.grid_step else "",
+                unit, evidence,
             )  # fmt: skip
             if prepared.is_changed:
                 event_times(prepared.cohort, "include")

@@ -94,6 +94,17 @@ class Inference:
     rival: Resolution | None = None  # another that would explain the times
     evidence: str = ""  # what was seen, as a sentence
     question: str = ""  # whose answer is yes if the times need more preparing
+    rival_evidence: str = ""  # for the rival
+
+    @property
+    def evidence_for_question(self) -> str:
+        is_about_rival = self.rival is not None and self.rival.lag > self.resolution.lag
+        return self.rival_evidence if is_about_rival else self.evidence
+
+    def overturned(self) -> "Inference":
+        """With the rival in force, or else with the times as recorded."""
+        other = self.rival or Resolution()
+        return Inference(other, self.resolution, self.rival_evidence, self.question, self.evidence)
 
 
 def infer_resolution(times: RecordedTimes, known: Resolution, unit: str | None) -> Inference:
@@ -158,9 +169,8 @@ def _most_likely(
     by_follow_up = _by_follow_up(times, entry, follow_up, unit)
     if times.outlasts_most(entry.step):
         return by_follow_up
-    if _looks_rounded(times, entry, follow_up.step):
-        return replace(by_exit, rival=by_follow_up.resolution)
-    return replace(by_exit, resolution=by_follow_up.resolution, rival=by_exit.resolution)
+    rounded = replace(by_exit, rival=by_follow_up.resolution, rival_evidence=by_follow_up.evidence)
+    return rounded if _looks_rounded(times, entry, follow_up.step) else rounded.overturned()
 
 
 def _strength_at(coarsest: Peak, own: Peak, tally: Tally) -> float:

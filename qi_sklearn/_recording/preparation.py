@@ -63,6 +63,7 @@ def prepare_as(
     evidence: str = "",
 ) -> Prepared:
     _check_step(times, resolution)
+    is_lag_implied = resolution.lag > lag
     step, lag = resolution.grid_step, max(resolution.in_whole_steps(lag), resolution.lag)
     prepared, n_rounded, done = cohort, 0, []
     if step:
@@ -72,8 +73,9 @@ def prepare_as(
             done.append(_rounding_phrase(resolution, n_rounded, unit))
     if lag:
         prepared = prepared.lagged(_row_lags(cohort, prepared, lag, lag_only_after))
-        whom = "" if lag_only_after is None else f" for entry after {format_time(lag_only_after)}"
+        whom = "" if lag_only_after is None else f" if that is after {format_time(lag_only_after)}"
         done.append(f"follow-up starts {duration(lag, unit)} after entry{whom} (a lag)")
+    evidence = evidence if n_rounded or is_lag_implied else ""
     notes = (_note(evidence, done, cohort, prepared),) if done else ()
     row_lags = _row_lags(cohort, prepared, lag, lag_only_after)
     return Prepared(prepared, resolution.as_option(), lag, step, n_rounded, notes, row_lags)
