@@ -29,21 +29,25 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - Getting started: index.md
-  - A worked analysis: worked-example.md
-  - Reading the verdict: verdict.md
-  - Preparing data: preparing-data.md
-  - Survival curves: curves.md
-  - Choosing a test: choosing-a-test.md
-  - Cox models: cox.md
-  - Pipelines: pipelines.md
-  - The command: command.md
-  - Files: files.md
-  - Power and efficiency: power.md
-  - Coming from R: coming-from-r.md
-  - Methods: methods.md
-  - Validation: validation.md
-  - Benchmarks: benchmarks.md
-  - Upgrading from 0.1.0: upgrading.md
-  - API reference: api.md
-  - Architecture: architecture.md
+  - Check a cohort:
+      - Getting started: index.md
+      - Preparing data: preparing-data.md
+      - Reading the verdict: verdict.md
+      - The command: command.md
+      - Choosing a test: choosing-a-test.md
+  - Fit and report:
+      - Cox models: cox.md
+      - Curves: curves.md
+      - A worked analysis: worked-example.md
+  - Use in a pipeline:
+      - Pipelines: pipelines.md
+      - Power and efficiency: power.md
+  - Reference:
+      - API: api.md
+      - Files: files.md
+      - Coming from R: coming-from-r.md
+      - Methods: methods.md
+      - Validation: validation.md
+      - Benchmarks: benchmarks.md
+      - Upgrading: upgrading.md
+      - Architecture: architecture.md

@@ -51,7 +51,6 @@ def facts_of(
         plain_name(name): entry_correlation(cohort, cohort.covariate_names.index(name))
         for name in flagged
     }
-    closest = max(correlations, key=lambda name: abs(correlations[name]), default=None)
     return Findings(
         verdict=verdict_of(math.exp(effect.log_p), options.alpha),
         covariates=model.names,
@@ -66,9 +65,7 @@ def facts_of(
         is_age_scale=year_on_an_age_scale(readings.times, options.time_unit) is not None,
         formula=model.formula or cohort.coding.formula or "",
         model_holds_entry=effect.deciding is not None and effect.deciding.model_holds_entry,
-        tied_to_entry=""
-        if closest is None
-        else f"{closest} has a rank correlation of {correlations[closest]:.2f} with entry",
+        tied_to_entry=max(correlations.items(), key=lambda pair: abs(pair[1]), default=None),
     )
 
 

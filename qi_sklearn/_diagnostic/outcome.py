@@ -31,7 +31,8 @@ class Findings:
     # The covariates
     formula: str = ""  # the user's own, with the terms that it needs
     model_holds_entry: bool = False
-    tied_to_entry: str = ""  # the covariate with an added term that is most related to entry
+    # Of those with an added term, the one most related to entry, and its rank correlation.
+    tied_to_entry: tuple[str, float] | None = None
 
     # The dependence
     cause: str = "entry"  # "entry", "follow-up", or "either"

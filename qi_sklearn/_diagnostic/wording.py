@@ -18,6 +18,7 @@ from .readings import WITHOUT_ADDED_TERMS
 MAX_COVARIATES_SHOWN = 5
 _NOTABLE_PERCENT = 5
 _NEGLIGIBLE_RATIO, _LARGE_RATIO = 1.15, 2.0
+_HARD_TO_TELL_APART = 0.8
 _HEADLINES = {
     "consistent": "CONSISTENT with quasi-independence",
     "dependent": "DEPENDENT on entry time",
@@ -183,12 +184,19 @@ class Wording:
         if not (terms := added_terms(self.model_checks)):
             return ""
         words = f"The test adds {terms}."
-        if (without := self._without_added_terms) is None:
+        without = self._without_added_terms
+        if without is None or self.findings.tied_to_entry is None:
             return words
+        name, correlation = self.findings.tied_to_entry
+        reason = "so its misfit can pass for an effect of entry, or the added term hide one."
+        if abs(correlation) > _HARD_TO_TELL_APART:
+            reason = (
+                "so the data cannot tell its effect from one of entry. Judge which is the more "
+                "plausible."
+            )
         return (
-            f"{words} Without that it is {outcome_phrase(without)}. The data cannot tell such a "
-            f"term from an effect of entry, since {self.findings.tied_to_entry}: judge which is "
-            "the more plausible."
+            f"{words} Without that it is {outcome_phrase(without)}: {name} has a rank correlation "
+            f"of {correlation:.2f} with entry, {reason}"
         )
 
     @property
