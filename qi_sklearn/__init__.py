@@ -79,7 +79,8 @@ else:
     def __getattr__(name: str) -> object:
         if name in _SUBMODULES:
             return _import_module(f".{name}", __name__)
-        if (home := _HOMES.get(name) or _STORED.get(name)) is None:
+        home = _HOMES.get(name) or _STORED.get(name)
+        if home is None:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         globals()[name] = value = getattr(_import_module(home, __name__), name.lstrip("_"))
         return value

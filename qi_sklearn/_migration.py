@@ -46,6 +46,4 @@ def upgraded(estimator: Any, state: dict[str, Any]) -> dict[str, Any]:
     if "n_samples_" in state and "_settings" not in state:
         state["_settings"] = {p.name: state[p.name] for p in parameters if p.name in state}
         state |= {"_input_notes": [], "_n_clusters": 0}
-        if "coef_" in state:
-            state["_is_robust"] = state["robust"]
     return state

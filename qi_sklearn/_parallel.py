@@ -22,8 +22,8 @@ _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 @contextmanager
 def threads(n_jobs: int | None, n_rows: int) -> Iterator[None]:
     """Within this, `together` may use so many threads, counted as in joblib."""
-    n_helpers = effective_n_jobs(n_jobs) - 1 if n_rows >= _FEWEST_ROWS_FOR_THREADS else 0
-    pool = ThreadPoolExecutor(n_helpers) if n_helpers > 0 else None
+    n_extra = effective_n_jobs(n_jobs) - 1 if n_rows >= _FEWEST_ROWS_FOR_THREADS else 0
+    pool = ThreadPoolExecutor(n_extra) if n_extra > 0 else None
     token = _pool.set(pool)
     try:
         yield
@@ -35,7 +35,8 @@ def threads(n_jobs: int | None, n_rows: int) -> Iterator[None]:
 
 def together(*jobs: Callable[..., Any]) -> list[Any]:
     """The results of jobs that share nothing, so that threads cannot change them."""
-    if (pool := _pool.get()) is None or len(jobs) < 2:
+    pool = _pool.get()
+    if pool is None or len(jobs) < 2:
         return [job() for job in jobs]
     offers = [pool.submit(copy_context().run, np.errstate(**np.geterr())(job)) for job in jobs[1:]]
     results = {0: jobs[0]()}
@@ -58,6 +59,18 @@ def progress_bar(
 
 def with_progress(items: Iterable[Task], total: int, description: str) -> Iterable[Task]:
     return items if total < 2 else progress_bar(total, description, items)
+
+
+def in_ranges(count: int, size: int) -> list[range]:
+    """The numbers below `count`, cut into tasks of at most `size`."""
+    return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def draw_entropy(random_state: Any) -> int:
+    """The part of a seed that all tasks share. Each adds a number of its own."""
+    if isinstance(random_state, np.random.RandomState):
+        return int.from_bytes(random_state.bytes(16))
+    return int.from_bytes(np.random.default_rng(random_state).bytes(16))
 
 
 def run_tasks(

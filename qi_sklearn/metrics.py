@@ -27,7 +27,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._estimators.cox.at_horizon import auc_of, brier_score_of
 from ._estimators.cox.concordance import concordance_of, partial_log_likelihood_of, read_risk
 from ._estimators.cox.risk_prediction import RiskModel
-from ._estimators.options import check_options, one_of
+from ._estimators.options import check_choice
 from ._input.columns import as_frame
 from ._input.target import check_aligned
 
@@ -118,7 +118,7 @@ def get_scorer(name: str, horizon: float | None = None) -> "_Scorer":
     >>> round(metrics.get_scorer("auc", horizon=60)(model, df), 2)
     0.69
     """
-    check_options({"name": name}, {"name": one_of(*_NAMES)})
+    check_choice("name", name, _NAMES)
     if name not in _AT_HORIZON:
         if horizon is not None:
             raise ValueError(f'"{name}" uses all the follow-up, so it takes no horizon.')

@@ -66,6 +66,13 @@ def test_the_source_of_every_public_class_can_be_shown():
         assert b"qi_sklearn._" not in pickle.dumps(cls.__new__(cls))
 
 
+def test_every_public_estimator_names_its_source():
+    found = [getattr(qi_sklearn, name) for name in qi_sklearn.__all__]
+    estimators = [value for value in found if hasattr(value, "fit")]
+    assert qi_sklearn.DelayedEntryCox in estimators
+    assert [cls for cls in estimators if "References\n" not in cls.__doc__] == []
+
+
 class Subclass(qi_sklearn.DelayedEntryCox): ...
 
 
@@ -159,3 +166,10 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c():
         process.kill()
         os.close(screen)
         os.close(terminal)
+
+
+def test_a_warning_that_was_held_back_points_at_the_callers_line():
+    men = qi_sklearn.datasets.load_channing_house().query("sex == 'Male'")
+    with pytest.warns(qi_sklearn.exceptions.StudyDesignWarning, match="falls to 0") as caught:
+        qi_sklearn.SurvivalCurve().fit(men, "exit", "event", entry_col="entry")
+    assert {warning.filename for warning in caught} == {__file__}

@@ -11,7 +11,8 @@ from .._diagnostic.causes import holm
 from .._diagnostic.wording import p_phrase
 from .._display.page import Page
 from ..exceptions import QiSklearnError, UndefinedTestError
-from .group import Group, diagnose_group, is_only_untestable, untested_group
+from .diagnosis import diagnose_group
+from .group import Group, is_only_untestable, untested_group
 from .reading.cohort import Cohort
 from .reading.text import list_rows
 from .windows import examine_windows

@@ -1,36 +1,16 @@
 """The command's flags. Nothing here loads the numerical libraries, so --help is quick."""
 
 import argparse
-import math
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import NoReturn
 
 from .._version import __version__
-from . import limits
-from .formula import columns_of
-from .request import DAYS_IN, Request, known_unit
+from . import flag_values, limits
+from .flag_faults import faults_with_example, faults_with_file
+from .request import Request
 
 PROGRAM = "qi-sklearn"
-_NOT_WITH_CUTOFF = (
-    "covariates", "formula", "id", "cluster", "sampling_weights", "event_date",
-    "resolution", "lag", "lag_only_after", "tied_censoring",
-)  # fmt: skip
-_ONE_OR_THE_OTHER = (
-    ("exit", "follow_up"),
-    ("event", "event_date"),
-    ("weights", "sampling_weights"),
-)
-_NEEDS = {
-    "event_value": "event",
-    "censored_value": "event",
-    "event_date": "exit",
-    "follow_up": "entry",
-    "follow_up_unit": "follow_up",
-}
-
 _USAGE = f"""{PROGRAM} FILE --entry COLUMN --exit COLUMN [--event COLUMN] [options]
        {PROGRAM} FILE --entry COLUMN --follow-up COLUMN [--event COLUMN] [options]
        {PROGRAM} --example channing [options]"""
@@ -137,7 +117,10 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
         "--time-unit", metavar="UNIT", help="what the entry and exit times count, such as years"
     )
     group.add_argument(
-        "--follow-up-unit", metavar="UNIT", type=_unit, help="what --follow-up counts, such as days"
+        "--follow-up-unit",
+        metavar="UNIT",
+        type=flag_values.parse_unit,
+        help="what --follow-up counts, such as days",
     )
     group.add_argument(
         "--categorical",
@@ -150,7 +133,10 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark")
     group.add_argument("--date-order", choices=["dmy", "mdy"], help="day first, or month first")
     group.add_argument(
-        "--encoding", metavar="NAME", type=_encoding, help="the text encoding, such as cp1250"
+        "--encoding",
+        metavar="NAME",
+        type=flag_values.parse_encoding,
+        help="the text encoding, such as cp1250",
     )
     group.add_argument(
         "--drop-invalid", action="store_true", help="drop and count bad rows instead of stopping"
@@ -159,7 +145,11 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
 
 def _add_testing(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
-        "--alpha", metavar="LEVEL", type=_level, default=0.05, help="significance level (0.05)"
+        "--alpha",
+        metavar="LEVEL",
+        type=flag_values.parse_level,
+        default=0.05,
+        help="significance level (0.05)",
     )
     group.add_argument(
         "--tied-censoring",
@@ -170,7 +160,7 @@ def _add_testing(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--resolution",
         metavar="STEPS",
-        type=_resolution,
+        type=flag_values.parse_resolution,
         default="auto",
         help="the steps in which times were recorded, where 0 is exact: auto, one for both, or "
         "as in entry=1,exit=0 or entry=1,follow_up=1/12",
@@ -178,14 +168,14 @@ def _add_testing(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--lag",
         metavar="TIME",
-        type=_length,
+        type=flag_values.parse_length,
         default="auto",
         help="start follow-up this long after entry (auto: what the resolution calls for)",
     )
     group.add_argument(
         "--lag-only-after",
         metavar="TIME",
-        type=_time,
+        type=flag_values.parse_time,
         help="lag only those who enter after this time, such as 0",
     )
 
@@ -218,123 +208,17 @@ class _StoreOnce(argparse.Action):
         setattr(namespace, self.dest, values)
 
 
-def _level(text: str) -> float:
-    with suppress(ValueError):
-        if 0 < float(text) < 1:
-            return float(text)
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number between 0 and 1, such as 0.05")
-
-
-def _time(text: str) -> float:
-    """A number, or a fraction such as 1/12."""
-    numerator, slash, denominator = text.partition("/")
-    try:
-        time = float(numerator) / float(denominator if slash else 1)
-    except (ValueError, ZeroDivisionError):
-        time = math.nan
-    if not math.isfinite(time):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number")
-    return time
-
-
-def _length(text: str) -> float | str:
-    if text == "auto":
-        return text
-    with suppress(argparse.ArgumentTypeError):
-        if _time(text) >= 0:
-            return _time(text)
-    raise argparse.ArgumentTypeError(f"{text!r} is not auto, or a number of at least 0")
-
-
-def _resolution(text: str) -> float | str | dict[str, float | str]:
-    """Braces, quotes and colons are allowed, so that a value from the JSON can be pasted."""
-    plain = re.sub(r"""[{}"']""", "", text).replace("follow-up", "follow_up").replace(":", "=")
-    parts = [[word.strip() for word in part.split("=")] for part in plain.split(",")]
-    with suppress(argparse.ArgumentTypeError):
-        if parts == [["follow_up"]]:
-            return {"entry": "auto", "follow_up": "auto"}
-        if len(parts) == len(parts[0]) == 1:
-            return _length(parts[0][0])
-        names = sorted(part[0] for part in parts)
-        if names in (["entry", "exit"], ["entry", "follow_up"]) and set(map(len, parts)) == {2}:
-            return {name: _length(step) for name, step in parts}
-    raise argparse.ArgumentTypeError(
-        f"{text!r} is not auto, a step of 0 (exact) or more for both times, or a step for each, "
-        "as in entry=1,exit=0 or entry=1,follow_up=0"
-    )
-
-
-def _unit(word: str) -> str:
-    unit = known_unit(word)
-    if unit is None:
-        raise argparse.ArgumentTypeError(f"{word!r} is not one of {', '.join(DAYS_IN)}")
-    return unit
-
-
-def _encoding(name: str) -> str:
-    try:
-        "a".encode(name)
-    except (LookupError, ValueError):
-        raise argparse.ArgumentTypeError(f"{name!r} is not a known text encoding") from None
-    return name
-
-
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = build_parser()
     options = parser.parse_args(argv)
     given = [name for name, value in vars(options).items() if value != parser.get_default(name)]
     if options.example is not None:
-        faults = _faults_with_example(options, given)
+        faults = faults_with_example(options, given)
     else:
-        faults = _faults_with_file(to_request(options), given)
+        faults = faults_with_file(to_request(options), given)
     for fault in faults:
         parser.error(fault)
     return options
-
-
-def _faults_with_example(options: argparse.Namespace, given: list[str]) -> Iterator[str]:
-    if options.file is not None:
-        yield "--example brings its own data, so leave out a file"
-    allowed = ["resolution", "lag"]
-    if options.time_unit == "months":
-        allowed.append("time_unit")
-    for field in fields(Request):
-        if field.name in given and field.name not in allowed:
-            yield f"--example brings its own data, so leave out {_flag(field.name)}"
-
-
-def _faults_with_file(request: Request, given: list[str]) -> Iterator[str]:
-    if "file" not in given:
-        yield "name a data file, before the flags, or try --example channing"
-    if not {"exit", "follow_up"} & {*given} or not {"entry", "cutoff"} & {*given}:
-        yield (
-            "name the columns with the entry and exit times, with --entry and --exit, or with "
-            "--entry and --follow-up"
-        )
-    for one, other in _ONE_OR_THE_OTHER:
-        if one in given and other in given:
-            yield f"give {_flag(one)} or {_flag(other)}, not both"
-    for name, needed in _NEEDS.items():
-        if name in given and needed not in given:
-            yield f"{_flag(name)} needs {_flag(needed)}"
-    for name in _NOT_WITH_CUTOFF:
-        if name in given and "cutoff" in given:
-            yield f"the test for --cutoff cannot allow for {_flag(name)}"
-    if not all(name.strip() for name in request.columns):
-        yield "a column name is empty"
-    if request.formula is not None and not request.formula.strip():
-        yield "--formula is empty"
-    if columns_of((request.formula or "").rpartition("~")[0]):
-        yield "--formula takes a right-hand side alone, such as 'sex + bmi'"
-    if "." in re.split(r"[\s~+*:()-]+", request.formula or ""):
-        yield "--formula cannot use a dot for the other columns; name each one"
-    for name in request.categorical:
-        if name not in (*request.own_covariates, *request.groupings, *request.identifiers):
-            yield f"--categorical names {name!r}, but --covariates, --strata and --by do not"
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def to_request(options: argparse.Namespace) -> Request:

@@ -1,22 +1,16 @@
-"""The diagnostic of one group."""
+"""One group's results, and what every way of getting them shares."""
 
 import math
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from .. import QuasiIndependenceDiagnostic
-from .._diagnostic.wording import p_phrase
 from .._display.page import Page
-from .._warn import silenced
-from ..exceptions import QiSklearnError, QiSklearnWarning, UndefinedTestError
-from .flags import as_flag
-from .formula import with_columns
+from ..exceptions import QiSklearnWarning, UndefinedTestError
 from .reading.cohort import Cohort
 from .request import Request
 
@@ -25,9 +19,6 @@ TABLES = (
     "hazard_by_follow_up", "survival", "model_checks", "readings", "by_cause", "incidence",
     "contrasts",
 )  # fmt: skip
-_NAMED_FOR_BIRTH = re.compile(r"birth|born|dob|yob", re.IGNORECASE)
-_ADULT_AGE = 18
-_MOST_CORRELATION = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,87 +71,11 @@ def noting_warnings(label: str | None, request: Request, notes: list[str]) -> It
         try:
             yield
         finally:
-            notes += [_lead(label, request) + str(warning.message) for warning in caught]
+            notes += [lead(label, request) + str(warning.message) for warning in caught]
 
 
-def _lead(label: str | None, request: Request) -> str:
+def lead(label: str | None, request: Request) -> str:
     return "" if label is None else f"{request.by} = {label}: "
-
-
-def diagnose_group(
-    label: str | None,
-    rows: pd.DataFrame,
-    cohort: Cohort,
-    settings: dict[str, Any],
-    notes: list[str],
-) -> Group:
-    """`settings` are the diagnostic's."""
-    with noting_warnings(label, cohort.request, notes):
-        check = _diagnose(rows, cohort.request, settings)
-    check._other_outcomes_censored = cohort.outcomes.are_others_censored
-    birth_year_p = math.nan
-    if check.verdict_ == "dependent" and _can_add_birth_year(rows, cohort):
-        birth_year_p, finding = _try_birth_year(rows, cohort, settings)
-        check._birth_year_p = None if math.isnan(birth_year_p) else birth_year_p
-        notes.append(_lead(label, cohort.request) + finding)
-    return Group(
-        label=label,
-        summary=check._page(),
-        with_notes=check._page(notes=True),
-        verdict=check.verdict_,
-        p_value=check.p_value_,
-        n_samples=check.n_samples_,
-        n_events=check.n_events_,
-        n_dropped=check.n_dropped_,
-        notes=check.notes_,
-        rows=rows,
-        diagnostic=check,
-        question=check._wording.question(),
-        birth_year_p=birth_year_p,
-        tables={name: getattr(check, f"{name}_") for name in TABLES},
-    )
-
-
-def _diagnose(rows: pd.DataFrame, request: Request, settings: dict[str, Any]) -> Any:
-    roles = roles_of(request)
-    if request.formula is not None:
-        added = [name for name in request.covariates if name not in request.strata]
-        roles["formula"] = with_columns(request.formula, added)
-    check = QuasiIndependenceDiagnostic(on_violation="ignore", n_jobs=-1, **settings)
-    return fit_with_roles(check, rows, roles)
-
-
-def _can_add_birth_year(rows: pd.DataFrame, cohort: Cohort) -> bool:
-    request = cohort.request
-    if cohort.origin_years is None or request.origin in request.adjusted_for:
-        return False
-    is_age = _NAMED_FOR_BIRTH.search(str(request.origin)) or (
-        rows[request.entry].median() >= _ADULT_AGE
-    )
-    return bool(is_age) and cohort.origin_years[rows.index].nunique() > 1
-
-
-def _try_birth_year(
-    rows: pd.DataFrame, cohort: Cohort, settings: dict[str, Any]
-) -> tuple[float, str]:
-    """On an age scale, a hazard that changes over the calendar looks like dependence."""
-    assert cohort.origin_years is not None
-    origin, years = str(cohort.request.origin), cohort.origin_years[rows.index]
-    if abs(years.corr(rows[cohort.request.entry])) > _MOST_CORRELATION:
-        return math.nan, (
-            "The year of birth all but fixes the age at entry, since enrolment was brief. The data "
-            "cannot tell a trend over the calendar from a trend over entry."
-        )
-    request = replace(cohort.request, covariates=(*cohort.request.covariates, origin))
-    rows = rows.copy(deep=False)
-    rows[origin] = years
-    try:
-        with silenced():
-            p = float(_diagnose(rows, request, settings).p_value_)
-    except QiSklearnError:
-        p = math.nan
-    outcome = "there is no test" if math.isnan(p) else p_phrase(p)
-    return p, f"With the year of birth as a covariate ({as_flag('covariates', origin)}), {outcome}."
 
 
 def is_only_untestable(rows: pd.DataFrame, cohort: Cohort, error: Exception) -> bool:

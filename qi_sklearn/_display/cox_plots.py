@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .tables import format_level, printable
+from .axes import BLUE, GREY, ORANGE, as_text, open_axes
+from .tables import format_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-_BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#777777"
+_WIDTH, _HEIGHT = 6.4, 4.2  # in inches
 _MOST_POINTS = 5000
 _MOST_PANELS_ACROSS = 3
 _WIDEST_RATIO = 1e6
@@ -37,14 +38,14 @@ class Effect:
 
 def draw_hazard_ratios(ratios: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
     """`ratios` has the estimate, lower and upper of each covariate."""
-    ax = _prepared(ax, height=1.4 + 0.35 * len(ratios))
+    ax = open_axes(ax, (_WIDTH, 1.4 + 0.35 * len(ratios)))
     places, is_known = np.arange(len(ratios)), ratios["lower"].notna().to_numpy()
     known = ratios[is_known].clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
-    ax.hlines(places[is_known], known["lower"], known["upper"], color=_BLUE)
-    ax.plot(known["estimate"], places[is_known], "o", color=_BLUE)
-    ax.axvline(1, color=_GREY, lw=1, ls="--")
+    ax.hlines(places[is_known], known["lower"], known["upper"], color=BLUE)
+    ax.plot(known["estimate"], places[is_known], "o", color=BLUE)
+    ax.axvline(1, color=GREY, lw=1, ls="--")
     labels = [
-        _plain(name) if has_limits else f"{_plain(name)} (not estimated)"
+        as_text(name) if has_limits else f"{as_text(name)} (not estimated)"
         for name, has_limits in zip(ratios.index, is_known, strict=True)
     ]
     ax.set_yticks(places, labels)
@@ -56,14 +57,14 @@ def draw_hazard_ratios(ratios: pd.DataFrame, alpha: float, ax: "Axes | None") ->
 
 def draw_effect(effect: Effect, alpha: float, ax: "Axes | None") -> "Axes":
     curve, reference = effect.curve, effect.reference
-    ax, name = _prepared(ax), _plain(curve.index.name)
+    ax, name = open_axes(ax, (_WIDTH, _HEIGHT)), as_text(curve.index.name)
     _draw_band(ax, curve.clip(1 / _WIDEST_RATIO, _WIDEST_RATIO), "Hazard ratio", alpha)
-    ax.axhline(1, color=_GREY, lw=1, ls="--")
+    ax.axhline(1, color=GREY, lw=1, ls="--")
     ax.set(yscale="log", xlabel=name, ylabel=f"Hazard ratio against {name} = {reference:.4g}")
     if effect.held:
         values = [f"{v:.4g}" if isinstance(v, float) else v for v in effect.held.values()]
         held = ", ".join(f"{name} = {v}" for name, v in zip(effect.held, values, strict=True))
-        ax.set_title(_plain(f"At {held}"))
+        ax.set_title(as_text(f"At {held}"))
     _mark_ratios(ax.yaxis)
     ax.legend(frameon=False, fontsize="small")
     return ax
@@ -81,9 +82,9 @@ def draw_changing_effects(
     scales = {"km": "Kaplan-Meier", "rank": "rank", "log": "log"}
     xlabel = f"Time ({scales[time_transform]} scale)" if time_transform in scales else "Time"
     for number, effect in enumerate(effects, 1):
-        ax = _prepared(figure.add_subplot(down, across, number))
+        ax = open_axes(figure.add_subplot(down, across, number))
         _draw_changing_effect(ax, effect, alpha)
-        ax.set(title=_plain(effect.residuals.name), xlabel=xlabel, ylabel="Log hazard ratio")
+        ax.set(title=as_text(effect.residuals.name), xlabel=xlabel, ylabel="Log hazard ratio")
     handles, labels = ax.get_legend_handles_labels()
     figure.legend(
         handles, labels, loc="outside lower center", ncols=2, frameon=False, fontsize="small"
@@ -95,17 +96,17 @@ def _draw_changing_effect(ax: "Axes", effect: ChangingEffect, alpha: float) -> N
     stride = math.ceil(len(effect.residuals) / _MOST_POINTS)
     points = effect.residuals.iloc[::stride]
     label = "Scaled Schoenfeld residual" + (f" (1 in {stride})" if stride > 1 else "")
-    ax.scatter(points.index, points, 8, _GREY, alpha=0.4, lw=0, label=label)
-    ax.axhline(effect.coefficient, color=_ORANGE, lw=1.2, ls="--", label="Constant effect")
+    ax.scatter(points.index, points, 8, GREY, alpha=0.4, lw=0, label=label)
+    ax.axhline(effect.coefficient, color=ORANGE, lw=1.2, ls="--", label="Constant effect")
     _draw_band(ax, effect.smooth, "Smooth", alpha)
     ax.set_xticks(list(effect.ticks), [f"{time:.10g}" for time in effect.ticks.values()])
 
 
 def _draw_band(ax: "Axes", curve: pd.DataFrame, label: str, alpha: float) -> None:
-    ax.plot(curve.index, curve["estimate"], color=_BLUE, label=label)
+    ax.plot(curve.index, curve["estimate"], color=BLUE, label=label)
     band = f"{format_level(alpha)} pointwise band"
     ax.fill_between(
-        curve.index, curve["lower"], curve["upper"], color=_BLUE, alpha=0.2, lw=0, label=band
+        curve.index, curve["lower"], curve["upper"], color=BLUE, alpha=0.2, lw=0, label=band
     )
 
 
@@ -122,17 +123,3 @@ def _mark_ratios(axis: "Axis") -> None:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(ticker.NullLocator())
-
-
-def _plain(label: object) -> str:
-    """Matplotlib takes $ for mathematics."""
-    return printable(label).replace("$", r"\$")
-
-
-def _prepared(ax: "Axes | None", height: float = 4.2) -> "Axes":
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .tables import printable
+from .axes import GREY, as_text, open_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +30,19 @@ class Line:
 
 
 @dataclass(frozen=True)
+class Measure:
+    """What the vertical axis shows, such as "Survival, if alive at 68"."""
+
+    name: str
+    state: str = ""
+    start: str = "the start"
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}, if {self.state} at {self.start}" if self.state else self.name
+
+
+@dataclass(frozen=True)
 class Counts:
     """A row of numbers under the axes."""
 
@@ -42,13 +55,12 @@ class Counts:
 
 
 def draw_curves(
-    lines: list[Line], title: str, ylabel: str, ax: "Axes | None", unit: str | None = None
+    lines: list[Line], title: str, measure: Measure, ax: "Axes | None", unit: str | None = None
 ) -> "Axes":
     """Curves that are already on the axes stay, and keep their place in the legend."""
-    from matplotlib import pyplot, ticker
+    from matplotlib import ticker
 
-    if ax is None:
-        ax = pyplot.subplots(layout="constrained")[1]
+    ax = open_axes(ax)
     n_drawn = len(_curves_on(ax))
     groups = list(dict.fromkeys(line.group for line in lines))
     named = set()
@@ -71,16 +83,15 @@ def draw_curves(
             )  # fmt: skip
     for number, group in enumerate(groups):
         if group:
-            ax.plot([], [], color="#777777", lw=1.5, ls=_dashes(number), label=_plain(group))
-    if n_drawn:  # One title cannot name several fits.
-        measure, has_condition, _ = ylabel.partition(" at ")
-        title = title if ax.get_title() == title else measure.partition(",")[0]
-        if has_condition and ax.get_ylabel() != ylabel:
-            ylabel = f"{measure} at the start"
+            ax.plot([], [], color=GREY, lw=1.5, ls=_dashes(number), label=_plain(group))
+    # One title cannot name several fits, nor one label several starts.
+    if n_drawn and ax.get_title() != title:
+        title = measure.name
+    if n_drawn and ax.get_ylabel() != measure.label:
+        measure = Measure(measure.name, measure.state)
     xlabel = _plain(f"Time ({unit})") if unit else ax.get_xlabel() or "Time"
-    ax.set(title=title, xlabel=xlabel, ylabel=ylabel, ylim=(0, _top(ax, lines)))
+    ax.set(title=title, xlabel=xlabel, ylabel=measure.label, ylim=(0, _top(ax, lines)))
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
-    ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize="small")
     return ax
 
@@ -144,6 +155,6 @@ def _dashes(number: int) -> Any:
 
 
 def _plain(label: str) -> str:
-    """Matplotlib takes $ for mathematics, and hides a label that begins with an underscore."""
-    text = printable(label).replace("$", r"\$")
+    """A legend hides a label that begins with an underscore."""
+    text = as_text(label)
     return f" {text}" if text.startswith("_") else text

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -96,10 +97,7 @@ class CohortEstimator(BaseEstimator):
         """
         self._begin_fit()
         if not self._uses_covariates and formula not in (None, "1"):
-            raise ValueError(
-                f"{type(self).__name__} does not adjust for covariates, so it takes no formula. "
-                "Use CoxScoreTest or QuasiIndependenceDiagnostic, or pass strata=."
-            )
+            raise ValueError(self._why_no_formula())
         self._refuse_roles(cluster_col=cluster_col, sampling_weights_col=sampling_weights_col)
         roles = assign_roles(
             X, y, event_col, entry_col=entry_col, duration_col=duration_col,
@@ -136,6 +134,12 @@ class CohortEstimator(BaseEstimator):
         # A list of terms could be changed in place.
         settings = {name: getattr(self, name) for name in parameter_names(self)}
         self._settings = {k: list(v) if isinstance(v, list) else v for k, v in settings.items()}
+
+    def _why_no_formula(self) -> str:
+        return (
+            f"{type(self).__name__} does not adjust for covariates, so it takes no formula. "
+            "Use CoxScoreTest or QuasiIndependenceDiagnostic, or pass strata=."
+        )
 
     def _refuse_roles(self, **roles: Any) -> None:
         for role, given in roles.items():
@@ -279,6 +283,13 @@ class CohortTest(PassThroughMixin, CohortEstimator):
         if self.on_violation == "raise":
             raise DependenceError(self._violation())
         warn(self._violation(), DependenceWarning)
+
+
+def needs_refit(model: Any, lacking: str) -> NotFittedError:
+    return NotFittedError(
+        f"This {type(model).__name__} was fitted by an earlier release, which did not store its "
+        f"{lacking}. Fit it again."
+    )
 
 
 def joined_for_pairs(cohort: Cohort) -> Cohort:

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from numbers import Integral, Real
 from typing import Any
@@ -23,18 +23,17 @@ def one_of(*choices: str, or_callable: str = "") -> Rule:
     return is_allowed, f"{', '.join(first)} or {last}"
 
 
-def whole_number(minimum: int, *, or_none: bool = False) -> Rule:
+def whole_number(minimum: int) -> Rule:
     def is_allowed(value: Any) -> bool:
-        if value is None:
-            return or_none
         return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= minimum
 
-    return is_allowed, f"a whole number of at least {minimum}" + (", or None" if or_none else "")
+    return is_allowed, f"a whole number of at least {minimum}"
 
 
 def _is_seed(value: Any) -> bool:
     generators = np.random.Generator | np.random.RandomState | np.random.SeedSequence
-    return isinstance(value, generators) or whole_number(0, or_none=True)[0](value)
+    is_whole, _ = whole_number(0)
+    return value is None or isinstance(value, generators) or is_whole(value)
 
 
 _KERNEL = one_of(*NAMED_KERNELS, or_callable="Difference(a) or a function f(s, t)")
@@ -70,7 +69,13 @@ def _parameters_of(constructor: Callable[..., None]) -> list[str]:
 
 def check_options(values: Mapping[str, Any], own_rules: Mapping[str, Rule] | None = None) -> None:
     """Check each value that has a rule; an estimator's own rules come first."""
+    rules = {**SHARED_RULES, **(own_rules or {})}
     for name, value in values.items():
-        rule = (own_rules or {}).get(name) or SHARED_RULES.get(name)
-        if rule is not None and not rule[0](value):
-            raise ValueError(f"{name} must be {rule[1]}; got {value!r}.")
+        if name in rules:
+            is_allowed, allowed = rules[name]
+            if not is_allowed(value):
+                raise ValueError(f"{name} must be {allowed}; got {value!r}.")
+
+
+def check_choice(name: str, value: Any, choices: Iterable[str]) -> None:
+    check_options({name: value}, {name: one_of(*choices)})

@@ -1,4 +1,9 @@
-"""Signs that a column is not what it was given as, from its name and its values."""
+"""Signs that a column is not what it was given as, from its name and its values.
+
+References
+----------
+These rules of thumb are ours. They only warn or explain an error, and change no result.
+"""
 
 import re
 from collections.abc import Hashable, Iterator

@@ -174,6 +174,11 @@ def as_frame(data: Any) -> pd.DataFrame | None:
     return pd.DataFrame({name: _as_array(data[name]) for name in data.columns})
 
 
+def is_name(given: Any) -> bool:
+    """Whether a role is given as the name of a column, and not as values."""
+    return isinstance(given, str | int | np.integer)
+
+
 def holds_columns(values: Any) -> bool:
     return isinstance(values, list | tuple) and len(values) > 0 and np.ndim(values[0]) > 0
 
@@ -228,6 +233,16 @@ def read_times(entry: Column, exit: Column) -> tuple[Floats, Floats]:
     return times
 
 
+def read_chosen_times(times: Any, role: str = "times") -> Floats:
+    """The time or times at which a fitted curve is to be read."""
+    if np.ndim(times) > 1:
+        raise InvalidDataError(f"{role} must be one time or a list of them, not a table.")
+    values = read_numbers(Column.from_values(np.atleast_1d(times), role))
+    if np.isnan(values).any():
+        raise InvalidDataError(f"{role} holds missing values; give a number for each.")
+    return values
+
+
 def read_events(column: Column) -> np.ndarray:
     """Booleans, or 0, 1 and NaN if some are missing."""
     if column.values.dtype == np.bool_:
@@ -274,7 +289,8 @@ def read_weights(column: Column) -> Floats:
 
 def read_sampling_weights(column: Column) -> Floats:
     weights = read_numbers(column)
-    if (is_bad := np.isfinite(weights) & (weights < 0)).any():
+    is_bad = np.isfinite(weights) & (weights < 0)
+    if is_bad.any():
         raise InvalidDataError(
             f"The sampling weights in {column.title} are negative in "
             f"{rows_phrase(is_bad, column.labels)}. Give 1 over the chance of being sampled."

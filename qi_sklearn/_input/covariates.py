@@ -98,7 +98,8 @@ class Coding:
     def apply(self, frame: pd.DataFrame) -> Floats:
         for name in self.sources:
             column = Column.from_frame(frame, name, "a covariate in the fit")
-            if (missing := is_missing(column)).any():
+            missing = is_missing(column)
+            if missing.any():
                 raise InvalidDataError(
                     f"Found missing or infinite values (NaN, inf) in {column.title}, in "
                     f"{rows_phrase(missing, frame.index)}. Fill them in or drop these rows."
@@ -122,7 +123,8 @@ class Coding:
         if name not in self.levels:
             return read_numbers(column)
         codes = pd.Index(self.levels[name], dtype=object).get_indexer(column.values)
-        if (is_new := codes < 0).any():
+        is_new = codes < 0
+        if is_new.any():
             raise InvalidDataError(
                 f"Found {listed(frame[name][is_new].unique())} in {column.title}, in "
                 f"{rows_phrase(is_new, frame.index)}, but the fit saw only "

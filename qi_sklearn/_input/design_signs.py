@@ -1,4 +1,9 @@
-"""Signs that rows are not what they were given as: split subjects, or sampled ones."""
+"""Signs that rows are not what they were given as: split subjects, or sampled ones.
+
+References
+----------
+These rules of thumb are ours. They only warn, and change no result.
+"""
 
 from typing import Literal
 

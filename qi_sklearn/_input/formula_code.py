@@ -139,7 +139,8 @@ def _whole(values: Any, long_integers: dict[Any, np.ndarray]) -> Any:
 
 
 def _truth(values: Any) -> Any:
-    if (is_other := ~np.isin(values, (0, 1))).any():
+    is_other = ~np.isin(values, (0, 1))
+    if is_other.any():
         others = pd.unique(np.asarray(values)[is_other])
         raise ValueError(
             f"&, |, ~ and ^ between columns take True and False, or 0 and 1, not {listed(others)}. "

@@ -120,7 +120,8 @@ def _spline(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
     basis = basis_spline(x, *arguments, _state=_state, extrapolation="extend", **options)
     values, low, high = np.asarray(x), _state["lower_bound"], _state["upper_bound"]
     margin = _FAR_SHARE_OF_RANGE * (high - low)
-    if (is_far := (values < low - margin) | (values > high + margin)).any():
+    is_far = (values < low - margin) | (values > high + margin)
+    if is_far.any():
         warn(
             f"A spline that was fitted from {low:g} to {high:g} is extended as far as "
             f"{listed(np.unique(values[is_far]))}, where it means little. To hold it flat past "

@@ -87,6 +87,7 @@ def categorical(
     """C(), which refuses a value that is not among the levels that it is given."""
     if levels is not None:
         levels = list(levels)
-        if others := set(pd.unique(np.asarray(data))).difference(levels):
+        others = set(pd.unique(np.asarray(data))).difference(levels)
+        if others:
             raise ValueError(f"Found {listed(others)}, but the levels are {listed(levels)}.")
     return C(data, *arguments, levels=levels, **options)

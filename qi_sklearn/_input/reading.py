@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._numerics.index import Spells, build_index
-from .._numerics.jit import Flags, Floats, Integers
+from .._numerics.index import build_index
+from .._numerics.jit import Floats
 from .._numerics.products import rows_in_order
 from .._numerics.round_off import MergedTimes, merge_round_off
 from .._warn import warn
@@ -22,14 +22,14 @@ from .column_signs import (
     rounded_labels_sign,
     unused_entry_sign,
 )
-from .columns import Column, read_events, read_sampling_weights, read_times, read_weights
-from .covariates import Coding, covariate_frame, is_missing, source_columns
+from .columns import Column, read_times
+from .covariates import Coding, covariate_frame, source_columns
 from .design_signs import sampled_rows_sign, split_rows_sign
 from .messages import counted
 from .roles import Roles
+from .rows import Rows, link_subjects, read_rows
 from .screening import screen_rows
 from .strata import join_strata
-from .subjects import Histories, first_starts
 from .target import refuse_outcome_columns
 
 MAX_ROWS = 1_000_000_000
@@ -69,30 +69,6 @@ class Covariates:
         return frame
 
 
-@dataclass(frozen=True)
-class _Rows:
-    """The caller's columns as plain arrays. Labels have become codes, with -1 for none."""
-
-    entry: Floats
-    exit: Floats
-    event: Flags
-    weight: Floats | None
-    subject: Integers | None
-    cluster: Integers | None
-    strata: list[tuple[Integers, Any]]
-    frame: pd.DataFrame | None
-    spells: Spells | None = None
-    first_source: Integers | None = None  # the caller's rows that each starts and ends in
-    last_source: Integers | None = None
-
-    def take(self, rows: Integers) -> "_Rows":
-        columns = self.entry, self.exit, self.event, self.weight, self.subject, self.cluster
-        taken: list[Any] = [None if column is None else column[rows] for column in columns]
-        taken.append([(code[rows], labels) for code, labels in self.strata])
-        taken.append(None if self.frame is None else self.frame.iloc[rows])
-        return replace(_Rows(*taken), first_source=rows, last_source=rows)
-
-
 def read_cohort(
     roles: Roles,
     on_invalid: str | None,
@@ -113,7 +89,7 @@ def read_cohort(
     roles, causes = _with_any_cause(roles) if has_causes else (roles, None)
     outcome = roles.outcome
     times = merge_round_off(*read_times(outcome.entry, outcome.exit))
-    rows, missing = _read_rows(roles, times, frame)
+    rows, missing = read_rows(roles, times, frame)
     wrong_scale = None
     if check_design and outcome.has_entry:
         wrong_scale = follow_up_sign(outcome.entry, outcome.exit, rows.entry, rows.exit)
@@ -126,12 +102,11 @@ def read_cohort(
         notes.append("No entry times were given, so everyone is at risk from the start.")
     if roles.subject is not None:
         n_rows = roles.n_rows if is_kept is None else is_kept.sum()
-        rows = _link_subjects(rows, roles, is_kept, allow_recurrence, join_rows)
-        n_subjects = len(rows.entry) if rows.spells is None else int(rows.spells.is_last.sum())
-        if n_rows > n_subjects:
+        rows = link_subjects(rows, roles, is_kept, allow_recurrence, join_rows)
+        if n_rows > rows.n_subjects:
             notes.append(
-                f"The {n_rows:,} rows belong to {counted(n_subjects, 'subject')}, each of whom "
-                "enters at the start of their first row."
+                f"The {n_rows:,} rows belong to {counted(rows.n_subjects, 'subject')}, each of "
+                "whom enters at the start of their first row."
             )
     elif is_kept is not None:
         rows = rows.take(np.flatnonzero(is_kept))
@@ -191,7 +166,7 @@ def _with_any_cause(roles: Roles) -> tuple[Roles, Causes | None]:
 
 
 def _signs(
-    roles: Roles, rows: _Rows, times: MergedTimes, covariates: Covariates | None
+    roles: Roles, rows: Rows, times: MergedTimes, covariates: Covariates | None
 ) -> Iterator[str | None]:
     """That the data is not what it was given as; None for each check that finds nothing."""
     yield reversed_event_sign(roles.outcome.event)
@@ -205,66 +180,6 @@ def _signs(
         yield sampled_rows_sign(roles.weights, rows.weight, rows.event, times.n_repeats)
     if covariates is not None and covariates.are_by_default and rows.frame is not None:
         yield from covariate_signs(rows.frame, rows.exit - rows.entry, rows.event)
-
-
-def _read_rows(
-    roles: Roles, times: MergedTimes, frame: pd.DataFrame | None
-) -> tuple[_Rows, list[tuple[Column, Flags]]]:
-    """The rows, and for each column those of them in which it is missing."""
-    entry_column, exit_column, event_column = roles.outcome
-    missing = [(entry_column, ~np.isfinite(times.entry)), (exit_column, ~np.isfinite(times.exit))]
-    event = np.ones(roles.n_rows, np.bool_) if event_column is None else read_events(event_column)
-    if event_column is not None and event.dtype != np.bool_:
-        missing.append((event_column, np.isnan(event)))
-    weight = None
-    if roles.weights is not None:
-        weight = (read_sampling_weights if roles.is_sampled else read_weights)(roles.weights)
-        missing.append((roles.weights, ~np.isfinite(weight)))
-
-    def coded(column: Column) -> tuple[Integers, Any]:
-        codes, labels = pd.factorize(column.values, sort=False)
-        missing.append((column, codes < 0))
-        return codes, labels
-
-    strata = [coded(column) for column in roles.strata]
-    subject, cluster = (None if c is None else coded(c)[0] for c in (roles.subject, roles.cluster))
-    if frame is not None:
-        columns = [Column.from_frame(frame, name, "a covariate") for name in frame.columns]
-        missing += [(column, is_missing(column)) for column in columns]
-    return _Rows(times.entry, times.exit, event, weight, subject, cluster, strata, frame), missing
-
-
-def _link_subjects(
-    rows: _Rows, roles: Roles, is_kept: Flags | None, allow_recurrence: bool, join_rows: bool
-) -> _Rows:
-    assert roles.subject is not None and rows.subject is not None
-    kept = np.arange(roles.n_rows) if is_kept is None else np.flatnonzero(is_kept)
-    histories = Histories.of(roles.subject, roles.labels, rows.subject, rows.entry, kept)
-    histories.refuse_overlaps(rows.entry, rows.exit)
-    if not allow_recurrence:
-        histories.refuse_rows_after_events(rows.event)
-    if roles.cluster is not None and rows.cluster is not None:
-        histories.refuse_changes(roles.cluster, rows.cluster)
-    if roles.weights is not None and rows.weight is not None and not roles.is_sampled:
-        histories.refuse_changes(roles.weights, rows.weight)
-    described_by: list[np.ndarray] = [code for code, _ in rows.strata]
-    if rows.weight is not None:
-        described_by.append(rows.weight)
-    if rows.frame is not None:
-        described_by += [_comparable(column) for _, column in rows.frame.items()]
-    if not join_rows:
-        described_by.append(np.arange(roles.n_rows))
-    enrolment = first_starts(rows.subject, rows.entry, rows.exit)
-    first, last, spells = histories.joined(
-        rows.entry, rows.exit, rows.event, enrolment, described_by
-    )
-    exit, event = rows.exit[last], rows.event[last]
-    return replace(rows.take(first), exit=exit, event=event, spells=spells, last_source=last)
-
-
-def _comparable(column: pd.Series) -> np.ndarray:
-    is_plain = isinstance(column.dtype, np.dtype)
-    return column.to_numpy() if is_plain else pd.factorize(column)[0]
 
 
 def check_total(frequencies: Floats) -> None:

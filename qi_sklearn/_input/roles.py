@@ -1,7 +1,7 @@
 """Which column plays which part, in the lifelines form and in the scikit-learn form."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._spelling import option
 from ..exceptions import InvalidDataError
-from .columns import Column, as_frame
+from .columns import Column, as_frame, is_name
 from .messages import listed
 from .strata import stratum_names, stratum_values
 from .target import Outcome, check_aligned, check_same_rows, outcome_from_target
@@ -42,16 +42,14 @@ class Roles:
             return Column(column.title, column.values.take(rows))
 
         entry, exit, event = self.outcome
-        return Roles(
-            Outcome(part(entry), part(exit), event and part(event)),
-            [part(column) for column in self.strata],
-            self.weights and part(self.weights),
-            self.is_sampled,
-            self.subject and part(self.subject),
-            self.cluster and part(self.cluster),
-            None if self.frame is None else self.frame.iloc[rows, :0],
-            self.taken,
-            self.names,
+        return replace(
+            self,
+            outcome=Outcome(part(entry), part(exit), event and part(event)),
+            strata=[part(column) for column in self.strata],
+            weights=self.weights and part(self.weights),
+            subject=self.subject and part(self.subject),
+            cluster=self.cluster and part(self.cluster),
+            frame=None if self.frame is None else self.frame.iloc[rows, :0],
         )
 
 
@@ -91,10 +89,9 @@ def assign_roles(
     def name_or_values(given: Any, role: str) -> Column | None:
         if given is None:
             return None
-        is_name = isinstance(given, str | int | np.integer)
-        return take(given, role) if is_name else Column.from_values(given, role)
+        return take(given, role) if is_name(given) else Column.from_values(given, role)
 
-    if isinstance(y, str | int | np.integer) and duration_col is None:
+    if is_name(y) and duration_col is None:
         duration_col, y = y, None
     if y is not None:
         if any(name is not None for name in (duration_col, event_col, entry_col)):

@@ -49,7 +49,8 @@ def screen_rows(
     for _, flags in missing:
         is_complete &= ~flags
     advice = ""
-    if (is_reversed := (entry > exit) & is_complete).any():
+    is_reversed = (entry > exit) & is_complete
+    if is_reversed.any():
         faults.append(
             f"entry is after exit ({entry_column.title} > {exit_column.title}) in "
             f"{rows_phrase(is_reversed, labels)}"
@@ -65,7 +66,8 @@ def screen_rows(
     if faults and on_invalid != "drop":
         advice = advice or f" {remedy(on_invalid)}"
         raise InvalidDataError(f"Invalid data: {'; '.join(faults)}.{advice}")
-    if (is_instant := (entry == exit) & is_complete).any():
+    is_instant = (entry == exit) & is_complete
+    if is_instant.any():
         n_events = int(event[is_instant].sum())
         faults.append(
             f"entry equals exit, which leaves no time at risk, in {rows_phrase(is_instant, labels)}"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._numerics.jit import Integers
 from ..exceptions import InvalidDataError
-from .columns import Column, as_frame, holds_columns
+from .columns import Column, as_frame, holds_columns, is_name
 from .messages import listed, rows_phrase
 from .target import check_aligned
 
@@ -17,7 +17,7 @@ def stratum_names(strata: Any, frame: pd.DataFrame | None, n_rows: int) -> list[
     """The columns that `strata` names, or None if it holds a label for each row."""
     if strata is None:
         return []
-    if isinstance(strata, str | int | np.integer):
+    if is_name(strata):
         return [strata]
     if not isinstance(strata, list | tuple) or holds_columns(strata):
         return None
@@ -74,7 +74,8 @@ def match_strata(
     values = [np.asarray(column.values) for column in columns]
     labels = pd.Index(values[0]) if len(values) == 1 else pd.MultiIndex.from_arrays(values)
     codes = known.get_indexer(labels)
-    if (is_new := codes < 0).any():
+    is_new = codes < 0
+    if is_new.any():
         raise InvalidDataError(
             f"The fit has no stratum {listed(labels[is_new].unique())}, found in "
             f"{rows_phrase(is_new, columns[0].labels)}. Its strata are {listed(known)}."

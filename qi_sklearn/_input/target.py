@@ -75,7 +75,8 @@ def make_target(entry: ArrayLike, exit: ArrayLike, event: ArrayLike | None = Non
                 'use on_invalid="drop".'
             )
         target["event"] = events
-    if sign := reversed_event_sign(outcome.event):  # The column's name goes no further.
+    sign = reversed_event_sign(outcome.event)
+    if sign:  # The column's name goes no further.
         warn(sign, StudyDesignWarning)
     return target
 

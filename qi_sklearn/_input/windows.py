@@ -9,9 +9,10 @@ import pandas as pd
 
 from .._numerics.jit import Flags, Floats, Integers
 from .._numerics.round_off import merge_round_off
+from .._spelling import is_command, option
 from .._warn import warn
 from ..exceptions import DroppedRowsWarning, InvalidDataError
-from .columns import Column, as_frame, read_events, read_times, read_weights
+from .columns import Column, as_frame, is_name, read_events, read_times, read_weights
 from .messages import counted, listed, rows_phrase
 from .reading import check_total
 from .roles import Roles, assign_roles
@@ -39,7 +40,6 @@ class Windows:
     weight: Floats
     strata: Integers | None
     n_dropped: int
-    notes: list[str]  # what was decided for the user
 
 
 def assign_window_roles(
@@ -50,7 +50,7 @@ def assign_window_roles(
     `given` holds a name, values or None for "time", "entry", "cutoff" and "event".
     """
     frame = as_frame(X)
-    if _is_name(y) and given["time"] is None:
+    if is_name(y) and given["time"] is None:
         given, y = given | {"time": y}, None
     columns = {} if y is None else _target_columns(y)
     names: list[Hashable] = [grouping["weights_col"]]
@@ -60,7 +60,7 @@ def assign_window_roles(
             continue
         if part in columns:
             raise InvalidDataError(f"The {part} is given both in y and as {role}. Give it once.")
-        if not _is_name(value):
+        if not is_name(value):
             columns[part] = Column.from_values(value, role)
             continue
         if frame is None:
@@ -113,12 +113,7 @@ def read_windows(roles: Roles, columns: list[Column], on_invalid: str) -> Window
         weight=weight,
         strata=join_strata(codes, roles.strata)[0],
         n_dropped=int((~is_valid).sum()),
-        notes=[],
     )
-
-
-def _is_name(given: Any) -> bool:
-    return isinstance(given, str | int | np.integer)
 
 
 def _target_columns(y: Any) -> dict[str, Column]:
@@ -142,7 +137,7 @@ def _target_columns(y: Any) -> dict[str, Column]:
     columns = {_FIELDS[name]: Column.from_frame(frame, name, "y") for name in frame.columns}
     if isinstance(y, pd.DataFrame):
         return columns
-    return {part: Column(c.title, np.asarray(c.values)) for part, c in columns.items()}
+    return {part: column.without_labels() for part, column in columns.items()}
 
 
 def _check_parts_are_given(columns: dict[str, Column], frame: pd.DataFrame | None) -> None:
@@ -154,9 +149,13 @@ def _check_parts_are_given(columns: dict[str, Column], frame: pd.DataFrame | Non
     if "cutoff" not in columns:
         known = "" if frame is None else f" The columns are {listed(frame.columns, 20)}."
         raise InvalidDataError(
-            "No cutoff was given. Pass cutoff_col=, the latest time at which each event could have "
-            f"been seen. With delayed entry alone, use QuasiIndependenceTest.{known}"
+            f"No cutoff was given. Pass {option('cutoff_col')}, the latest time at which each "
+            f"event could have been seen. With delayed entry alone, {_other_test()}.{known}"
         )
+
+
+def _other_test() -> str:
+    return f"leave out {option('cutoff_col')}" if is_command() else "use QuasiIndependenceTest"
 
 
 def _tie_round_off(times: list[Floats]) -> list[Floats]:
@@ -182,7 +181,7 @@ def _refuse_censoring(column: Column, is_censored: Flags, labels: pd.Index | Non
         raise InvalidDataError(
             f"Found censoring in {column.title}, in {rows_phrase(is_censored, labels)}. Under "
             "double truncation, every row must be an event. If subjects were seen without "
-            "an event, the data is censored and not right-truncated: use QuasiIndependenceTest."
+            f"an event, the data is censored and not right-truncated: {_other_test()}."
         )
 
 

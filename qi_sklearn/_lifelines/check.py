@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from .._diagnostic.estimator import QuasiIndependenceDiagnostic
 from .._estimators.cox.risk_prediction import RiskModel
 from .._input.lifelines_fits.regression import regression_study
-from .._input.lifelines_fits.study import Study
+from .._input.lifelines_fits.study import Study, given_roles
 from ..exceptions import InvalidDataError
 from .from_curve import curve_study
 from .from_estimator import estimator_study
@@ -52,6 +52,10 @@ def check_quasi_independence(
     QuasiIndependenceDiagnostic
         Fitted. Its ``notes_`` say how the model's weights and clusters were read.
 
+    References
+    ----------
+    `QuasiIndependenceDiagnostic` gives the sources of the test.
+
     Examples
     --------
     >>> from lifelines import KaplanMeierFitter
@@ -61,12 +65,9 @@ def check_quasi_independence(
     >>> check_quasi_independence(curve).verdict_
     'consistent'
     """
-    roles = {
-        "id_col": id_col,
-        "cluster_col": cluster_col,
-        "sampling_weights_col": sampling_weights_col,
-    }
-    given = {role: value for role, value in roles.items() if value is not None}
+    given = given_roles(
+        id_col=id_col, cluster_col=cluster_col, sampling_weights_col=sampling_weights_col
+    )
     study = _study_of(fitted_lifelines_model, training_df, given)
     diagnostic = QuasiIndependenceDiagnostic(**study.options | options)
     diagnostic.fit(study.X, **study.arguments)

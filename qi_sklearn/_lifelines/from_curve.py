@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from lifelines import AalenJohansenFitter
 
-from .._input.columns import Column, as_frame
+from .._input.columns import Column, as_frame, is_name
 from .._input.lifelines_fits.row_roles import with_weights
 from .._input.lifelines_fits.study import (
     GIVE_THE_SAME_DATA,
     Study,
     column_of,
-    is_name,
     no_entry,
     require_same_length,
     required_frame,

@@ -1,4 +1,9 @@
-"""The five scenarios of Choi, Tsai and Paik, under censoring that is independent of entry."""
+"""The five scenarios of Choi, Tsai and Paik, under censoring that is independent of entry.
+
+References
+----------
+Choi, Tsai and Paik (2017), arXiv:1709.03555.
+"""
 
 import math
 from collections.abc import Callable

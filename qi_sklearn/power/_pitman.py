@@ -9,8 +9,10 @@ over the risk set at t:
 Everyone at risk leaves at the same rate, so the moments change only when someone enters.
 That turns the inner integrals into running sums over the entry grid.
 
-The two integrals are those of Jones and Crowley (1992), as Choi, Tsai and Paik use them; `efficacy`
-has the references. The quadrature is ours.
+References
+----------
+The two integrals are those of Jones and Crowley (1992), as Choi, Tsai and Paik (2017) use them;
+`efficacy` cites both in full. The quadrature is ours.
 """
 
 from collections.abc import Callable

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
-from .._parallel import run_tasks
+from .._parallel import in_ranges, run_tasks
 from ..datasets import make_left_truncated
 from ..datasets._simulated import Seed, as_generator
 from ._trials import Batch, CohortGenerator, Counts, Estimators, PaperTests, Tests, run_batch
@@ -116,7 +116,8 @@ def rejection_rates(
     designs = _designs(scenario, settings, n_samples)
 
     entropy = int(as_generator(random_state).integers(2**63))
-    parts = _in_batches(range(n_simulations))
+    size = min(math.ceil(n_simulations / _BATCHES_PER_DESIGN), _MAX_BATCH_SIZE)
+    parts = in_ranges(n_simulations, size)
     batches = [
         Batch(generate, labels["n_samples"], runner, entropy, numbers)
         for labels, generate in designs
@@ -140,11 +141,6 @@ def is_listed(value: object) -> bool:
     return isinstance(value, list | tuple | range) or (
         isinstance(value, np.ndarray | pd.Series | pd.Index) and value.ndim > 0
     )
-
-
-def _in_batches(numbers: range) -> list[range]:
-    size = min(math.ceil(len(numbers) / _BATCHES_PER_DESIGN), _MAX_BATCH_SIZE)
-    return [numbers[start : start + size] for start in range(0, len(numbers), size)]
 
 
 def _designs(

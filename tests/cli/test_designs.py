@@ -100,7 +100,8 @@ def test_cutoff_by_group_and_with_censoring(run, save):
     groups = run(save(frame), *flags, "--by", "arm", "--json").json["groups"]
     assert [(g["n_samples"], g["p_value"] is None) for g in groups] == [(1, True), (399, False)]
     frame.loc[3, "event"] = 0
-    assert "censor" in run(save(frame), *flags, "--event", "event").error
+    error = run(save(frame), *flags, "--event", "event").error
+    assert "censored and not right-truncated: leave out --cutoff." in error
 
 
 @pytest.mark.parametrize(

@@ -13,22 +13,9 @@ from ..group import TABLES, Group
 
 SCHEMA_VERSION = 1
 _ROLES = (
-    "entry",
-    "exit",
-    "event",
-    "origin",
-    "covariates",
-    "strata",
-    "by",
-    "weights",
-    "id",
-    "cluster",
-    "sampling_weights",
-    "cutoff",
-    "follow_up",
-    "event_date",
-    "formula",
-)
+    "entry", "exit", "event", "origin", "covariates", "strata", "by", "weights", "id", "cluster",
+    "sampling_weights", "cutoff", "follow_up", "event_date", "formula",
+)  # fmt: skip
 
 
 def to_json(analysis: Analysis) -> str:

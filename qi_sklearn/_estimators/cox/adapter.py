@@ -47,9 +47,9 @@ class CoxScoreAdapter(PassThroughMixin, CohortEstimator):
 
     References
     ----------
-    Choi, Tsai and Paik, A general class of quasi-independence tests for left-truncated right-
-    censored data, arXiv:1709.03555. The correction for ties is this package's: see "The Cox
-    identity" in docs/methods.md.
+    Choi, Tsai and Paik (2017), A general class of quasi-independence tests for left-truncated
+    right-censored data, arXiv:1709.03555. The correction for ties is ours: see "The Cox identity"
+    in docs/methods.md.
 
     Examples
     --------

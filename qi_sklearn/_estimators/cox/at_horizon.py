@@ -1,4 +1,10 @@
-"""Score a model's predictions at a horizon that counts from each subject's own entry."""
+"""Score a model's predictions at a horizon that counts from each subject's own entry.
+
+References
+----------
+Graf, Schmoor, Sauerbrei and Schumacher (1999), Statistics in Medicine 18: the Brier score.
+Uno, Cai, Tian and Wei (2007), Journal of the American Statistical Association 102: the AUC.
+"""
 
 import math
 

@@ -13,7 +13,7 @@ from ..._input.messages import listed
 from ..._numerics.jit import Floats, Integers
 from ..._numerics.tails import normal_quantile
 from ...exceptions import InvalidDataError
-from .risk_prediction import needs_refit
+from ..base import needs_refit
 
 if TYPE_CHECKING:
     from .regression import DelayedEntryCox

@@ -81,8 +81,8 @@ class CoxScoreTest(CohortTest):
     Jones and Crowley (1989), A general class of nonparametric tests for survival analysis,
     Biometrics 45.
 
-    Choi, Tsai and Paik, A general class of quasi-independence tests for left-truncated right-
-    censored data, arXiv:1709.03555.
+    Choi, Tsai and Paik (2017), A general class of quasi-independence tests for left-truncated
+    right-censored data, arXiv:1709.03555.
 
     Emura and Wang (2010), Testing quasi-independence for truncation data, Journal of Multivariate
     Analysis 101.

@@ -6,6 +6,8 @@ Grambsch and Therneau (1994), Proportional hazards tests and diagnostics based o
 residuals, Biometrika 81.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
@@ -21,11 +23,15 @@ from ..._numerics.jit import Floats, Integers
 from ..._numerics.tails import chi_square_log_p, normal_quantile
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning, UndefinedTestError
-from ..options import check_options, one_of
+from ..options import check_choice
 from .effects import term_columns
 from .fitting import MIN_CLUSTERS, units_for_tests
 from .residuals import FittedRows
 
+if TYPE_CHECKING:
+    from .regression import DelayedEntryCox
+
+_MOST_PANELS = 24
 _HELD_SHARE = 1e-10
 _NO_TEST = Misfit(np.nan, 0, np.nan)
 _N_KNOTS, _N_GRID_POINTS, _N_TICKS = 4, 100, 5
@@ -92,7 +98,7 @@ def _testable_columns(fit: CoxFit, groups: list[Integers]) -> dict[int, Integers
 
 
 def changing_effects(
-    rows: FittedRows, time_transform: str, columns: list[int]
+    rows: FittedRows, time_transform: str, columns: str | list[str] | None
 ) -> list[ChangingEffect]:
     """Each column's scaled Schoenfeld residuals, whose mean at a time estimates its effect then.
 
@@ -100,6 +106,7 @@ def changing_effects(
     constant, and such that their overall mean has the coefficient's own standard error.
     """
     model, index, events = rows.model, rows.cohort.index, rows.events()
+    chosen = _chosen_columns(model, columns)
     g = _time_scale(rows.sets.times, time_transform)[rows.sets.times.own[events]]
     weight = index.weight[events] * rows.cohort.weight_unit
     scaled = model.coef_ + weight.sum() * rows.over_information(rows.schoenfeld(events))
@@ -113,13 +120,30 @@ def changing_effects(
     margin = normal_quantile(model.alpha) * np.sqrt((smoother * on_grid).sum(axis=1))
     ticks = _ticks(g, index.exit[events])
     effects = []
-    for k in columns:
+    for k in chosen:
         smooth = smoother @ (weighted @ scaled[:, k])
         half_width = margin * model.standard_errors_[k]
         band = {"estimate": smooth, "lower": smooth - half_width, "upper": smooth + half_width}
         residuals = pd.Series(scaled[:, k], g, name=model.covariate_names_[k])
         effects.append(ChangingEffect(residuals, pd.DataFrame(band, grid), model.coef_[k], ticks))
     return effects
+
+
+def _chosen_columns(model: "DelayedEntryCox", columns: str | list[str] | None) -> list[int]:
+    known = {name: [k] for k, name in enumerate(model.covariate_names_)}
+    names = list(known) if columns is None else columns
+    names = [names] if isinstance(names, str) else names
+    known |= {term: places.tolist() for term, places in term_columns(model._coding).items()}
+    unknown = [name for name in names if name not in known]
+    if unknown:
+        raise InvalidDataError(f"The model has no {listed(unknown)}; it has {listed(known, 20)}.")
+    chosen = [k for name in names for k in known[name] if np.isfinite(model.standard_errors_[k])]
+    if not 0 < len(chosen) <= _MOST_PANELS:
+        raise InvalidDataError(
+            f"There are {len(chosen)} estimated effects to draw, and a figure takes 1 to "
+            f"{_MOST_PANELS}. Choose some with columns=."
+        )
+    return chosen
 
 
 def _ticks(g: Floats, event_times: Floats) -> dict[float, float]:
@@ -134,7 +158,7 @@ def _ticks(g: Floats, event_times: Floats) -> dict[float, float]:
 
 
 def _time_scale(times: EventTimes, time_transform: str) -> Floats:
-    check_options({"time_transform": time_transform}, {"time_transform": one_of(*TIME_TRANSFORMS)})
+    check_choice("time_transform", time_transform, TIME_TRANSFORMS)
     event_times = times.index.exit[times.rows]
     if time_transform == "log" and event_times.min() <= 0:
         raise InvalidDataError(

@@ -13,6 +13,7 @@ from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level, format_number
 from ..._input.cohort import Cohort
 from ..._input.covariates import covariate_frame
+from ..._input.lifelines_fits.study import given_roles
 from ..._input.messages import counted, listed
 from ..._input.roles import Roles
 from ..._numerics.cox.newton import CoxFit, fit_cox
@@ -23,22 +24,20 @@ from ..._recording.preparation import prepare
 from ..._recording.resolution import TIME_RULES, Given
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning, UndefinedTestError
-from ..base import bits
-from ..options import Rule, check_options, one_of
+from ..base import bits, needs_refit
+from ..options import Rule, check_choice
 from .baseline import Baseline
 from .concordance import log_likelihood_of
-from .effects import effect_curve, numeric_ranges, term_columns
+from .effects import effect_curve, numeric_ranges
 from .fitting import MIN_CLUSTERS, event_times, fit_problems
 from .from_lifelines import refitted
 from .proportional_hazards import changing_effects, proportionality_table
 from .residuals import KINDS, FittedRows
-from .risk_prediction import RiskModel, needs_refit
+from .risk_prediction import RiskModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_MOST_PANELS = 24
 
 
 class Interval(NamedTuple):
@@ -172,12 +171,9 @@ class DelayedEntryCox(RiskModel):
         id_col, cluster_col, sampling_weights_col : str or array, optional
             Roles that the model does not know, as in `fit`.
         """
-        roles = {
-            "id_col": id_col,
-            "cluster_col": cluster_col,
-            "sampling_weights_col": sampling_weights_col,
-        }
-        given = {role: value for role, value in roles.items() if value is not None}
+        given = given_roles(
+            id_col=id_col, cluster_col=cluster_col, sampling_weights_col=sampling_weights_col
+        )
         return refitted(cls, fitted_model, df, given)
 
     def _prepared(self, cohort: Cohort, roles: Roles) -> Cohort:
@@ -263,6 +259,7 @@ class DelayedEntryCox(RiskModel):
         if "n_samples_" in state and "resolution_" not in state:  # Stored by 0.1.0 or 0.2.0.
             self.resolution_, self._ranges, self._has_wild_values = 0, None, False
             self._settings = {"resolution": 0, "lag": 0, "lag_only_after": None} | self._settings
+            self._is_robust = state.get("_is_robust", self.robust)
             self._needs_robust_variance = bool(np.isnan(self._likelihood_ratio))
             self._model_covariance = None if self._is_robust else self.covariance_
 
@@ -377,7 +374,7 @@ class DelayedEntryCox(RiskModel):
             in its order. A row that took no part in the fit, as when a lag outlasts it, gets
             NaN, with a warning. Only ``"delta_beta"`` is multiplied by the row's weight.
         """
-        check_options({"kind": kind}, {"kind": one_of(*KINDS)})
+        check_choice("kind", kind, KINDS)
         return FittedRows.read(self, df, values).table(kind)
 
     def check_assumptions(self, df: Any, time_transform: str = "km", **values: Any) -> pd.DataFrame:
@@ -430,26 +427,8 @@ class DelayedEntryCox(RiskModel):
             An empty figure to draw on.
         """
         rows = FittedRows.read(self, df, values)
-        effects = changing_effects(rows, time_transform, self._chosen_columns(columns))
+        effects = changing_effects(rows, time_transform, columns)
         return cox_plots.draw_changing_effects(effects, time_transform, rows.model.alpha, figure)
-
-    def _chosen_columns(self, columns: str | list[str] | None) -> list[int]:
-        known = {name: [k] for k, name in enumerate(self.covariate_names_)}
-        names = list(known) if columns is None else columns
-        names = [names] if isinstance(names, str) else names
-        known |= {term: places.tolist() for term, places in term_columns(self._coding).items()}
-        unknown = [name for name in names if name not in known]
-        if unknown:
-            raise InvalidDataError(
-                f"The model has no {listed(unknown)}; it has {listed(known, 20)}."
-            )
-        chosen = [k for name in names for k in known[name] if np.isfinite(self.standard_errors_[k])]
-        if not 0 < len(chosen) <= _MOST_PANELS:
-            raise InvalidDataError(
-                f"There are {len(chosen)} estimated effects to draw, and a figure takes 1 to "
-                f"{_MOST_PANELS}. Choose some with columns=."
-            )
-        return chosen
 
     def plot_effect(
         self,

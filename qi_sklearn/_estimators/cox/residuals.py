@@ -1,4 +1,9 @@
-"""A fitted Cox model beside its own data, and its residuals as tables."""
+"""A fitted Cox model beside its own data, and its residuals as tables.
+
+References
+----------
+Therneau and Grambsch (2000), Modeling Survival Data: Extending the Cox Model, Springer.
+"""
 
 import math
 from contextlib import suppress
@@ -20,9 +25,9 @@ from ..._numerics.jit import Floats, Integers
 from ..._numerics.products import rows_in_order
 from ..._warn import warn
 from ...exceptions import DroppedRowsWarning, InvalidDataError
+from ..base import needs_refit
 from .concordance import log_likelihood_of
 from .fitting import event_times
-from .risk_prediction import needs_refit
 from .training_data import SAME_DATA, fit_arguments, training_cohort
 
 if TYPE_CHECKING:

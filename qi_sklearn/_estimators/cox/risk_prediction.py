@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._input.cohort import Cohort
-from ..._input.columns import Column, as_frame, read_numbers
+from ..._input.columns import as_frame, read_chosen_times
 from ..._input.covariates import covariate_frame
 from ..._input.reading import Covariates, read_cohort
 from ..._input.roles import Roles, assign_roles
@@ -19,7 +18,7 @@ from ..._input.target import check_aligned
 from ..._numerics.jit import Floats, Integers
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning
-from ..base import CohortEstimator, joined_for_pairs
+from ..base import CohortEstimator, joined_for_pairs, needs_refit
 from .baseline import Baseline, CurveRequest, check_table_size
 from .concordance import concordance_of, weight_argument
 
@@ -31,13 +30,6 @@ _UNRECORDED = {
     "_has_entry": True,
     "_baseline": None,
 }
-
-
-def needs_refit(model: Any, lacking: str) -> NotFittedError:
-    return NotFittedError(
-        f"This {type(model).__name__} was fitted by an earlier release, which did not store its "
-        f"{lacking}. Fit it again."
-    )
 
 
 def outcome_totals(cohort: Cohort) -> Floats:
@@ -177,8 +169,8 @@ class RiskModel(CohortEstimator):
         n_subjects, baseline = len(covariates), self._baseline
         if times is None and baseline is not None:
             times = np.unique(baseline.exit_times)
-        times = _read_times(times, "times")
-        start = _read_times(-np.inf if entry is None else entry, "entry")
+        times = read_chosen_times(times)
+        start = read_chosen_times(-np.inf if entry is None else entry, "entry")
         if len(start) not in (1, n_subjects):
             raise InvalidDataError("entry must be one time, or one for each row of X.")
         check_table_size(len(times), n_subjects)
@@ -207,10 +199,3 @@ class RiskModel(CohortEstimator):
 
     def _stratum_labels(self) -> pd.Index | None:
         return None if self._baseline is None else self._baseline.stratum_labels
-
-
-def _read_times(values: Any, role: str) -> Floats:
-    times = read_numbers(Column.from_values(np.atleast_1d(values), role))
-    if np.isnan(times).any():
-        raise InvalidDataError(f"{role} holds missing values; give a number for each.")
-    return times

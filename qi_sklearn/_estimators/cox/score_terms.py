@@ -22,7 +22,7 @@ _RISK_SET_TERMS: dict[str, RankScores] = {
     "risk-set-savage": RiskSetSavage(),
 }
 _MOVING_TERMS = (*_RISK_SET_TERMS, "recent")
-_ONE_TERM = one_of(
+_is_term, _TERM_CHOICES = one_of(
     "linear", "rank", "polynomial", *_MOVING_TERMS, or_callable="a function of entry"
 )
 
@@ -33,10 +33,10 @@ def as_list(a: Term | list[Term]) -> list[Term]:
 
 def _are_terms(a: Any) -> bool:
     chosen = as_list(a)
-    return bool(chosen) and all(map(_ONE_TERM[0], chosen))
+    return bool(chosen) and all(map(_is_term, chosen))
 
 
-TERMS_RULE: Rule = (_are_terms, f"{_ONE_TERM[1]}, or a list of these")
+TERMS_RULE: Rule = (_are_terms, f"{_TERM_CHOICES}, or a list of these")
 
 
 def build_terms(

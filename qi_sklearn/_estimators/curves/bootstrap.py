@@ -23,9 +23,8 @@ from ..._numerics.curves.resample import resample
 from ..._numerics.index import RiskSetIndex
 from ..._numerics.jit import Floats, Integers
 from ..._numerics.tails import normal_quantile
-from ..._parallel import run_tasks
+from ..._parallel import draw_entropy, in_ranges, run_tasks
 from ...exceptions import UndefinedTestError
-from ..pairs.permutations import _entropy
 
 # The tasks must not depend on n_jobs, or the order of the sums would.
 _ROWS_PER_TASK = 25_000
@@ -94,8 +93,8 @@ class Bootstrap:
         count = self.n_resamples
         n_tasks = min(count * n_rows // _ROWS_PER_TASK, _ROWS_OF_RESULTS // n_rows)
         size = math.ceil(count / max(n_tasks, _FEWEST_TASKS))
-        tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
-        run = partial(_run_task, work, _entropy(self.random_state))
+        tasks = in_ranges(count, size)
+        run = partial(_run_task, work, draw_entropy(self.random_state))
         return list(run_tasks(run, tasks, n_jobs=self.n_jobs, description="Resamples"))
 
     def spreads(

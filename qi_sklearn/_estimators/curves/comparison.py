@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._display.curves import Line, draw_curves
 from ..._input.cohort import Cohort
-from ..._input.columns import Column, as_frame
+from ..._input.columns import Column, as_frame, read_chosen_times
 from ..._input.reading import Covariates, read_cohort
 from ..._input.roles import assign_roles
 from ..._numerics.curves.life_table import LifeTable
@@ -31,7 +31,7 @@ from .bootstrap import Bootstrap
 from .fitting import Estimate, check_number_of_curves, estimate_curves
 from .members import changes_within_subjects, each_stratum, label_order, split_rows
 from .preparing import RULES, prepare_for_curves
-from .reading import medians, read_times, round_times, values_at
+from .reading import medians, round_times, values_at
 from .spans import later_starts
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def compare_curves(
     uses_covariates = any(method in wording.COX_METHODS for method in methods)
     if not uses_covariates and formula not in (None, "1"):
         raise ValueError('Only the methods "cox" and "cox-entry" take a formula.')
-    chosen = None if times is None else pd.unique(read_times(times))
+    chosen = None if times is None else pd.unique(read_chosen_times(times))
     by_names = _column_names(df, by, "by")
     names = list(dict.fromkeys(by_names + _column_names(df, strata, "strata")))
     roles = assign_roles(
@@ -155,8 +155,7 @@ def compare_curves(
         warn(notes[-1], UndefinedTestWarning)
     table.attrs["notes"] = notes + cohort.notes + [message for message, _ in problems]
     if ax is not None:
-        ylabel = wording.axis_label(drawn)
-        draw_curves(_lines(curves), "Sensitivity analysis", ylabel, ax, time_unit)
+        draw_curves(_lines(curves), "Sensitivity analysis", wording.measure(drawn), ax, time_unit)
     return table
 
 

@@ -1,4 +1,9 @@
-"""From a cohort with competing causes to the risk of each cause, with limits."""
+"""From a cohort with competing causes to the risk of each cause, with limits.
+
+References
+----------
+Aalen and Johansen (1978), Scandinavian Journal of Statistics 5, 141-150.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass

@@ -1,33 +1,31 @@
 """The distribution of an event time under right or double truncation."""
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ..._display.curves import Line, draw_curves
+from ..._display.curves import Line, Measure, draw_curves
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level
-from ..._input.windows import Windows, assign_window_roles, read_windows
-from ..._spelling import option
-from ..._warn import silenced, warn
-from ...exceptions import InvalidDataError
-from ..base import CohortEstimator
+from ..._input.columns import read_chosen_times
+from ..._input.windows import Windows
+from ..._warn import relayed
 from ..options import Rule
+from ..windows import WindowEstimator
 from . import wording
 from .bootstrap import Bootstrap
 from .preparing import RULES
-from .reading import medians, read_times, round_times, values_at
+from .reading import medians, round_times, values_at
 from .window_fitting import estimate_distribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class DoubleTruncationCurve(CohortEstimator):
+class DoubleTruncationCurve(WindowEstimator):
     """The distribution of an event time that is seen only inside a window.
 
     For data that holds a subject only if the event came by a cutoff, as with reporting delays,
@@ -111,68 +109,11 @@ class DoubleTruncationCurve(CohortEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(  # type: ignore[override]
-        self,
-        X: Any,
-        y: Any = None,
-        event_col: Any = None,
-        *,
-        cutoff_col: Any = None,
-        entry_col: Any = None,
-        duration_col: Hashable | None = None,
-        weights_col: Hashable | None = None,
-        sample_weight: Any = None,
-        strata: Any = None,
-        id_col: Any = None,
-        cluster_col: Any = None,
-        sampling_weights_col: Any = None,
-    ) -> Self:
-        """Fit to a data frame, as in lifelines, or to `X` and `y`, as in scikit-learn.
-
-        Parameters
-        ----------
-        X, y, event_col, cutoff_col, entry_col, duration_col, weights_col, sample_weight
-            As in `DoubleTruncationTest.fit`.
-        strata, id_col, cluster_col, sampling_weights_col
-            Refused, since the curve cannot allow for them.
-
-        Returns
-        -------
-        self
-        """
-        self._begin_fit()
-        self._refuse_roles(
-            strata=strata, id_col=id_col, cluster_col=cluster_col,
-            sampling_weights_col=sampling_weights_col,
-        )  # fmt: skip
-        given = {"time": duration_col, "entry": entry_col, "cutoff": cutoff_col, "event": event_col}
-        roles, columns = assign_window_roles(
-            X, y, given, weights_col=weights_col, sample_weight=sample_weight
-        )
-        windows = read_windows(roles, columns, self.on_invalid)
-        self._fit_windows(windows)
-        self._record_features(X, roles)
-        self.n_samples_ = self.n_events_ = int(windows.weight.sum())
-        self.n_dropped_ = windows.n_dropped
-        self._n_strata, self._n_clusters = 1, 0
-        return self
-
-    def _refuse_roles(self, **roles: Any) -> None:
-        for role, given in roles.items():
-            if given is not None:
-                raise InvalidDataError(
-                    f"{type(self).__name__} cannot allow for {option(role)}, and would be wrong to "
-                    "ignore it. It needs independent subjects, with one row each or with "
-                    f"frequencies in {option('weights_col')}. Fit each group by itself."
-                )
-
     def _fit_windows(self, windows: Windows) -> None:
         bootstrap = Bootstrap(self.n_resamples, self.random_state, self.n_jobs)
-        with silenced() as messages:
+        with relayed() as problems:
             found = estimate_distribution(windows, self.alpha, bootstrap)
-        for message, category in messages:
-            warn(message, category)
-        self._input_notes = [message for message, _ in messages] + windows.notes
+        self._input_notes = problems
         self._steps = found.table
         self._n_resamples_used = found.n_resamples
         self._largest_share = found.largest_share
@@ -193,7 +134,7 @@ class DoubleTruncationCurve(CohortEstimator):
     def cumulative_density_at_times(self, times: ArrayLike) -> pd.Series:
         """P(T ≤ time) within the range that could be observed, at one time or at several."""
         check_is_fitted(self)
-        index = pd.Index(read_times(times), name="time")
+        index = pd.Index(read_chosen_times(times), name="time")
         values = values_at(self._steps, index.to_numpy(), is_complete=True)[:, 0]
         values[index < self._steps.index[0]] = 0.0
         return pd.Series(values, index, name="cumulative_density")
@@ -206,8 +147,8 @@ class DoubleTruncationCurve(CohortEstimator):
             title += f", with {format_level(fitted.alpha)} limits"
         foot = pd.DataFrame(0.0, self._steps.index[:1], self._steps.columns)
         line = Line(pd.concat([foot, self._steps]), self._method, has_band=self._has_limits)
-        ylabel = f"Share of the events {self._range()}"
-        return draw_curves([line], title, ylabel, ax, fitted.time_unit)
+        measure = Measure(f"Share of the events {self._range()}")
+        return draw_curves([line], title, measure, ax, fitted.time_unit)
 
     @property
     def _has_limits(self) -> bool:

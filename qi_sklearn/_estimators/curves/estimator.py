@@ -1,26 +1,25 @@
 """A survival curve for a cohort with delayed entry."""
 
-import functools
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from ..._display.curves import Line, draw_curves
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level, format_number
 from ..._input.cohort import Cohort
+from ..._input.columns import read_chosen_times
 from ..._numerics.curves.curve import Span
 from ..._numerics.curves.restricted_mean import area_variance, areas_after
 from ..._numerics.tails import normal_quantile
 from ..._recording.resolution import Given
-from ..._warn import silenced, warn
+from ..._warn import relayed
 from ...exceptions import InvalidDataError
-from ..base import CohortEstimator
+from ..base import CohortEstimator, needs_refit
 from ..options import Rule
 from . import wording
 from .bootstrap import Bootstrap
@@ -28,15 +27,7 @@ from .fitting import check_number_of_curves, estimate_curves
 from .follow_up import FollowUp, FollowUps
 from .members import in_label_order
 from .preparing import RULES, prepare_for_curves
-from .reading import (
-    all_times,
-    by_stratum,
-    medians,
-    read_times,
-    round_times,
-    values_at,
-    warn_if_late,
-)
+from .reading import all_times, by_stratum, medians, round_times, values_at, warn_if_late
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -146,15 +137,11 @@ class SurvivalCurve(CohortEstimator):
     def _uses_covariates(self) -> bool:  # type: ignore[override]
         return self.method in wording.COX_METHODS
 
-    @functools.wraps(CohortEstimator.fit, assigned=["__doc__"])
-    def fit(self, *data: Any, **roles: Any) -> Self:
-        if not self._uses_covariates and roles.get("formula") not in (None, "1"):
-            self._begin_fit()
-            raise ValueError(
-                f'method="{self.method}" uses no covariates, so it takes no formula. Use '
-                'method="cox" or "cox-entry", or pass strata=.'
-            )
-        return super().fit(*data, **roles)
+    def _why_no_formula(self) -> str:
+        return (
+            f'method="{self.method}" uses no covariates, so it takes no formula. Use '
+            'method="cox" or "cox-entry", or pass strata=.'
+        )
 
     def _fit_cohort(self, cohort: Cohort) -> None:
         check_number_of_curves(cohort, "strata")
@@ -162,11 +149,9 @@ class SurvivalCurve(CohortEstimator):
             cohort, self.resolution, self.lag, self.lag_only_after, self.time_unit
         )
         bootstrap = Bootstrap(self.n_resamples, self.random_state, self.n_jobs)
-        with silenced() as messages:
+        with relayed() as problems:
             estimates = estimate_curves(prepared, self.method, self.start, self.alpha, bootstrap)
-        for message, category in messages:
-            warn(message, category)
-        self._notes = [message for message, _ in messages] + notes
+        self._notes = problems + notes
         self._labels, estimates = in_label_order(prepared.stratum_labels, estimates)
         self._covariates = cohort.coding.sources
         self._tables = [estimate.table for estimate in estimates]
@@ -182,10 +167,7 @@ class SurvivalCurve(CohortEstimator):
     def _follow_ups(self) -> FollowUps:
         check_is_fitted(self)
         if not self._rows:
-            raise NotFittedError(
-                "This curve was fitted by an earlier release, which kept no numbers at risk. Fit "
-                "it again."
-            )
+            raise needs_refit(self, "numbers at risk")
         return FollowUps(self._rows, self._labels)
 
     def _side_by_side(self, times: np.ndarray | None, columns: slice) -> pd.DataFrame:
@@ -220,7 +202,7 @@ class SurvivalCurve(CohortEstimator):
         It is 1 up to the start. Past the end of a curve it is NaN, with a warning.
         """
         check_is_fitted(self)
-        found = self._side_by_side(read_times(times), slice(1))
+        found = self._side_by_side(read_chosen_times(times), slice(1))
         warn_if_late(found, "survival")
         result = found["survival"] if self._labels is None else found
         return result if np.ndim(times) else result.iloc[0]
@@ -274,7 +256,7 @@ class SurvivalCurve(CohortEstimator):
     def _checked_horizon(self, until: float) -> float:
         if np.ndim(until):
             raise InvalidDataError("until must be one time.")
-        [horizon] = read_times(until)
+        [horizon] = read_chosen_times(until)
         start = max(table.index[0] for table in self._tables)
         ends = [table.index[-1] for table in self._tables if table["survival"].iloc[-1] > 0]
         end = min(ends, default=math.inf)
@@ -302,7 +284,7 @@ class SurvivalCurve(CohortEstimator):
         ]
         if any(table["lower"].notna().any() for table in self._tables):
             title += f", with {format_level(fitted.alpha)} limits"
-        ax = draw_curves(lines, title, wording.axis_label(self._tables), ax, fitted.time_unit)
+        ax = draw_curves(lines, title, wording.measure(self._tables), ax, fitted.time_unit)
         if follow_ups is not None:
             follow_ups.draw(ax, has_own_colours=True)
         return ax

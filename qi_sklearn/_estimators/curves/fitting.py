@@ -1,4 +1,9 @@
-"""From a cohort to a curve with limits for each stratum."""
+"""From a cohort to a curve with limits for each stratum.
+
+References
+----------
+Tsai, Jewell and Wang (1987), Biometrika 74, 883-886: Kaplan-Meier with delayed entry.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +20,7 @@ from ..._numerics.curves.product_limit import log_log_limits, log_variance, prod
 from ..._numerics.jit import Flags, Floats
 from ..._numerics.tails import normal_quantile
 from ..._spelling import option
-from ..._warn import silenced, warn
+from ..._warn import relayed, warn
 from ...exceptions import InvalidDataError, ModelFitWarning, QiSklearnError, StudyDesignWarning
 from ..base import joined_for_pairs
 from .bootstrap import Bootstrap, Refit, Spread
@@ -150,12 +155,10 @@ def step_table(
 def _naming(place: str) -> Iterator[None]:
     """Begin each error and warning with the stratum that it is about."""
     try:
-        with silenced() as messages:
+        with relayed(place):
             yield
     except QiSklearnError as error:
         raise type(error)(f"{place}{error}") from None
-    for message, category in messages:
-        warn(place + message, category)
 
 
 def _check_clusters(fewest: int) -> None:

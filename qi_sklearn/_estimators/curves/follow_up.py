@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._display.curves import Counts, draw_counts
+from ..._input.columns import read_chosen_times
 from ..._numerics.curves.life_table import LifeTable
 from ..._numerics.index import build_index
 from ..._numerics.jit import Flags, Floats, Integers
 from .fitting import Stratum
 from .members import unit_codes
-from .reading import read_times
 from .wording import legend_labels
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ class FollowUps:
         self._labels = labels
 
     def at_risk(self, times: ArrayLike) -> float | pd.Series | pd.DataFrame:
-        index = pd.Index(read_times(times), name="time")
+        index = pd.Index(read_chosen_times(times), name="time")
         counts = np.column_stack([one.counter()(index.to_numpy()) for one in self.each])
         if self._labels is None:
             found = pd.Series(counts[:, 0], index, name="at_risk")

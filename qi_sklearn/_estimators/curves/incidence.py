@@ -11,10 +11,11 @@ from ..._display.curves import Line, draw_curves
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level
 from ..._input.cohort import Cohort
+from ..._input.columns import read_chosen_times
 from ..._input.messages import listed
 from ..._numerics.jit import Floats
 from ..._recording.resolution import Given
-from ..._warn import silenced, warn
+from ..._warn import relayed, warn
 from ...exceptions import StudyDesignWarning
 from ..base import CohortEstimator
 from ..options import Rule
@@ -24,7 +25,7 @@ from .fitting import check_number_of_curves, split_into_strata
 from .follow_up import FollowUp, FollowUps
 from .members import in_label_order
 from .preparing import RULES, prepare_for_curves
-from .reading import all_times, by_stratum, read_times, round_times, values_at, warn_if_late
+from .reading import all_times, by_stratum, round_times, values_at, warn_if_late
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,12 +118,10 @@ class CumulativeIncidence(CohortEstimator):
         prepared, notes = prepare_for_curves(
             cohort, self.resolution, self.lag, self.lag_only_after, self.time_unit
         )
-        with silenced() as messages:
+        with relayed() as problems:
             _warn_if_censoring_is_a_cause(cohort)
             strata = split_into_strata(prepared, self.start, "kaplan-meier", has_limits=True)
-        for message, category in messages:
-            warn(message, category)
-        self._notes = [message for message, _ in messages] + notes
+        self._notes = problems + notes
         self._labels, strata = in_label_order(prepared.stratum_labels, strata)
         self._stored = [vars(incidence_in(stratum, self.alpha)) for stratum in strata]
         self._rows = [vars(FollowUp.of(stratum)) for stratum in strata]
@@ -188,7 +187,7 @@ class CumulativeIncidence(CohortEstimator):
         It is 0 up to the start. Past the end of follow-up it is NaN, with a warning.
         """
         check_is_fitted(self)
-        found = self._side_by_side(read_times(times), ["risk"])
+        found = self._side_by_side(read_chosen_times(times), ["risk"])
         warn_if_late(found, "the risk")
         return found if np.ndim(times) else found.iloc[0]
 
@@ -209,8 +208,8 @@ class CumulativeIncidence(CohortEstimator):
             for place, table in enumerate(one.risks.values())
         ]  # fmt: skip
         title = f"Cumulative incidence, with {format_level(fitted.alpha)} limits"
-        ylabel = wording.axis_label([one.survival for one in estimates], "Risk", "event-free")
-        ax = draw_curves(lines, title, ylabel, ax, fitted.time_unit)
+        measure = wording.measure([one.survival for one in estimates], "Risk", "event-free")
+        ax = draw_curves(lines, title, measure, ax, fitted.time_unit)
         if at_risk_counts:
             self._follow_ups().draw(ax, has_own_colours=False)
         return ax

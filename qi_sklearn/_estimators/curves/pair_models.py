@@ -1,7 +1,14 @@
-"""The Clayton and transformation methods: fit, check the assumptions, and refit to a resample."""
+"""The Clayton and transformation methods: fit, check the assumptions, and refit to a resample.
+
+References
+----------
+Chaieb, Rivest and Abdous (2006), Biometrika 93, 655-669.
+Chiou, Austin, Qian and Betensky (2019), Statistical Methods in Medical Research 28, 3785-3798.
+The checks of their assumptions are ours: see "Survival curves" in docs/methods.md.
+"""
 
 import math
-from dataclasses import dataclass
+from functools import partial
 
 from ..._input.cohort import Cohort
 from ..._numerics.cox.event_times import EventTimes
@@ -29,25 +36,17 @@ _SURVIVORS_TO_WARN = 0.05
 _SURVIVORS_TO_REFUSE = 0.5
 
 
-@dataclass(frozen=True)
-class _ClaytonRefit:
-    span: Span
-
-    def __call__(self, index: RiskSetIndex, rows: Integers) -> dict[int, Curve]:
-        return {0: clayton_curve(LifeTable.of(index), self.span)}
+def _refit_clayton(span: Span, index: RiskSetIndex, rows: Integers) -> dict[int, Curve]:
+    return {0: clayton_curve(LifeTable.of(index), span)}
 
 
 def fit_clayton(cohort: Cohort, table: LifeTable, span: Span) -> tuple[Curve, Refit]:
     _warn_if_coarse(table, span)
-    return clayton_curve(table, span), _ClaytonRefit(span)
+    return clayton_curve(table, span), partial(_refit_clayton, span)
 
 
-@dataclass(frozen=True)
-class _TransformationRefit:
-    span: Span
-
-    def __call__(self, index: RiskSetIndex, rows: Integers) -> dict[int, Curve]:
-        return {0: transform(LifeTable.of(index)).curve(self.span)}
+def _refit_transformation(span: Span, index: RiskSetIndex, rows: Integers) -> dict[int, Curve]:
+    return {0: transform(LifeTable.of(index)).curve(span)}
 
 
 def fit_transformation(cohort: Cohort, table: LifeTable, span: Span) -> tuple[Curve, Refit]:
@@ -77,14 +76,14 @@ def fit_transformation(cohort: Cohort, table: LifeTable, span: Span) -> tuple[Cu
             f"{format_time(curve.times[-1], 4)}, and is too low for the whole population.",
             StudyDesignWarning,
         )
-    if censoring_depends_on_entry(cohort):
+    if _censoring_depends_on_entry(cohort):
         warn(
             "Censoring depends on entry time, as it does when follow-up is counted from entry or "
             "ends on one date. The transformation model is then biased, even where there is "
             "nothing to correct. Use another method.",
             StudyDesignWarning,
         )
-    return curve, _TransformationRefit(span)
+    return curve, partial(_refit_transformation, span)
 
 
 def _warn_if_coarse(table: LifeTable, span: Span) -> None:
@@ -102,7 +101,7 @@ def _warn_if_coarse(table: LifeTable, span: Span) -> None:
         )
 
 
-def censoring_depends_on_entry(cohort: Cohort) -> bool:
+def _censoring_depends_on_entry(cohort: Cohort) -> bool:
     """A robust score test of the rank of entry in the hazard of censoring."""
     index = cohort.index
     if index.event.all():

@@ -5,24 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from ..._input.columns import Column, read_numbers
 from ..._input.messages import listed
 from ..._numerics.curves.curve import median_time
 from ..._numerics.curves.life_table import roundest
 from ..._numerics.jit import Floats
 from ..._warn import warn
-from ...exceptions import InvalidDataError, ModelFitWarning
-
-
-def read_times(times: ArrayLike) -> Floats:
-    if np.ndim(times) > 1:
-        raise InvalidDataError("times must be one time or a list of them, not a table.")
-    values = read_numbers(Column.from_values(np.atleast_1d(times), "times"))
-    if np.isnan(values).any():
-        raise InvalidDataError("times holds missing values; give a number for each.")
-    return values
+from ...exceptions import ModelFitWarning
 
 
 def values_at(table: pd.DataFrame, times: Floats, *, is_complete: bool | None = None) -> Floats:

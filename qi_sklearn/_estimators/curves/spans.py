@@ -1,4 +1,9 @@
-"""Over what period a cohort can carry a curve, and what to say when it begins thinly."""
+"""Over what period a cohort can carry a curve, and what to say when it begins thinly.
+
+References
+----------
+The rules for a thin start are ours: see "Survival curves" in docs/methods.md.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,10 @@
-"""From windows to a distribution with limits, or to the reason why there is none."""
+"""From windows to a distribution with limits, or to the reason why there is none.
+
+References
+----------
+Efron and Petrosian (1999), Journal of the American Statistical Association 94, 824-834.
+Xiao and Hudgens (2019), Biometrika 106, 989-996: when the estimate exists and is unique.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

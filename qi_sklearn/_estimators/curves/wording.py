@@ -6,8 +6,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..._display.curves import Measure
 from ..._display.tables import format_level
-from ..._display.times import duration
+from ..._display.times import duration, with_limits
 from ..._input.cohort import Cohort
 from ..._input.messages import listed
 from ..._numerics.jit import Floats
@@ -84,19 +85,16 @@ def format_time(time: float, digits: int = 10) -> str:
 
 
 def format_median(median: float, lower: float, upper: float) -> str:
-    first, *limits = (
-        "not reached" if math.isinf(time) else format_time(time, 4)
-        for time in (median, lower, upper)
-    )
-    return first if math.isnan(lower) else f"{first} ({' to '.join(limits)})"
+    texts = ["not reached" if math.isinf(t) else format_time(t, 4) for t in (median, lower, upper)]
+    return texts[0] if math.isnan(lower) else with_limits(texts)
 
 
 def format_share(values: Floats, decimals: int) -> str:
     """From a row of a curve's table: the share, and then its limits."""
-    estimate, lower, upper = (f"{share:.{max(decimals - 2, 0)}%}" for share in values[:3])
     if math.isnan(values[0]):
         return "n/a"
-    return estimate if math.isnan(values[1]) else f"{estimate} ({lower} to {upper})"
+    texts = [f"{share:.{max(decimals - 2, 0)}%}" for share in values[:3]]
+    return texts[0] if math.isnan(values[1]) else with_limits(texts)
 
 
 def in_stratum(cohort: Cohort, stratum: int) -> str:
@@ -154,6 +152,6 @@ def legend_labels(labels: pd.Index) -> list[str]:
     return [", ".join(parts) for parts in zip(*columns, strict=True)]
 
 
-def axis_label(tables: list[pd.DataFrame], measure: str = "Survival", state: str = "alive") -> str:
+def measure(tables: list[pd.DataFrame], name: str = "Survival", state: str = "alive") -> Measure:
     first, *others = {table.index[0] for table in tables}
-    return f"{measure}, if {state} at {'the start' if others else format_time(first, 4)}"
+    return Measure(name, state) if others else Measure(name, state, format_time(first, 4))

@@ -1,6 +1,9 @@
 """One test of the paper's class on one cohort, with its checks and warnings.
 
-The paper is that of Choi, Tsai and Paik; `QuasiIndependenceTest` has the references.
+References
+----------
+Choi, Tsai and Paik (2017), arXiv:1709.03555: "the paper".
+Tsai (1990), Biometrika 77, 169-177: the variance given the risk sets.
 """
 
 import math

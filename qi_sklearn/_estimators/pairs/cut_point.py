@@ -11,14 +11,12 @@ from ..._input.cohort import Cohort
 from ..._numerics.cox.event_times import EventTimes
 from ..._numerics.index import TIE_SHARES
 from ..._numerics.resampling.scan import GRIDS, Scan
-from ..._stored import public
 from ...exceptions import UndefinedTestError
 from ..base import CohortTest
 from ..options import Rule, one_of, whole_number
 from .permutations import EXACTNESS, permutation_test, subjects_to_permute
 
 
-@public
 class CutPointTest(CohortTest):
     """Test quasi-independence by the largest log-rank statistic over splits of entry time.
 

@@ -1,8 +1,6 @@
 """Martin and Betensky's test, for right and double truncation."""
 
 import math
-from collections.abc import Hashable
-from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,14 +8,13 @@ import pandas as pd
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_count
 from ..._input.messages import counted
-from ..._input.windows import Windows, assign_window_roles, read_windows
+from ..._input.windows import Windows
 from ..._numerics.pairs.windows import WindowSums, window_sums
 from ..._numerics.tails import chi_square_log_p
-from ..._spelling import option
-from ..._stored import public
 from ..._warn import warn
-from ...exceptions import InvalidDataError, UndefinedTestError, UndefinedTestWarning
+from ...exceptions import UndefinedTestError, UndefinedTestWarning
 from ..base import CohortTest
+from ..windows import WindowEstimator
 
 _BOUNDS = ["entry", "cutoff"]
 _SUBJECTS_FOR_LEVEL = 100
@@ -28,8 +25,7 @@ _NO_VARIANCE = (
 )
 
 
-@public
-class DoubleTruncationTest(CohortTest):
+class DoubleTruncationTest(WindowEstimator, CohortTest):
     """Test whether an event time is quasi-independent of the window in which it could be seen.
 
     For data that holds a subject only if the event came by a cutoff, as with reporting delays,
@@ -78,6 +74,8 @@ class DoubleTruncationTest(CohortTest):
     (0.911, 2)
     """
 
+    _takes_strata = True
+
     def __init__(
         self, *, alpha: float = 0.05, on_invalid: str = "raise", on_violation: str = "ignore"
     ) -> None:
@@ -85,75 +83,13 @@ class DoubleTruncationTest(CohortTest):
         self.on_invalid = on_invalid
         self.on_violation = on_violation
 
-    def fit(  # type: ignore[override]
-        self,
-        X: Any,
-        y: Any = None,
-        event_col: Any = None,
-        *,
-        cutoff_col: Any = None,
-        entry_col: Any = None,
-        duration_col: Hashable | None = None,
-        strata: Any = None,
-        weights_col: Hashable | None = None,
-        sample_weight: Any = None,
-        id_col: Any = None,
-        cluster_col: Any = None,
-        sampling_weights_col: Any = None,
-    ) -> Self:
-        """Fit to a data frame, as in lifelines, or to `X` and `y`, as in scikit-learn.
-
-        Parameters
-        ----------
-        X : data frame, array or None
-            The data, or anything with as many rows if `y` holds the times. It is never changed.
-        y : str, array or data frame
-            The name of the column of event times; the times themselves; a data frame with the
-            columns ``time``, ``cutoff`` and perhaps ``entry``; or the result of `make_target`.
-        event_col : str or array, optional
-            Checked to be 1 in every row.
-        cutoff_col : str or array
-            The latest time at which each event could have been seen, from the same origin.
-        entry_col : str or array, optional
-            The earliest such time.
-        duration_col, strata, weights_col, sample_weight
-            As in `QuasiIndependenceTest.fit`.
-        id_col, cluster_col, sampling_weights_col
-            Refused, since the test cannot allow for them.
-
-        Returns
-        -------
-        self
-        """
-        self._begin_fit()
-        self._refuse_roles(
-            id_col=id_col, cluster_col=cluster_col, sampling_weights_col=sampling_weights_col
+    def _fit_windows(self, windows: Windows) -> None:
+        sums = window_sums(
+            windows.entry, windows.time, windows.cutoff, windows.weight, windows.strata
         )
-        given = {"time": duration_col, "entry": entry_col, "cutoff": cutoff_col, "event": event_col}
-        roles, columns = assign_window_roles(
-            X, y, given, strata=strata, weights_col=weights_col, sample_weight=sample_weight
-        )
-        windows = read_windows(roles, columns, self.on_invalid)
-        self._fit_windows(windows)
-        self._record_windows(X if roles.frame is None else roles.frame, windows)
-        self._after_fit()
-        return self
-
-    def _refuse_roles(self, **roles: Any) -> None:
-        for role, given in roles.items():
-            if given is not None:
-                raise InvalidDataError(
-                    f"{type(self).__name__} cannot allow for {option(role)}, and would be wrong to "
-                    "ignore it. It needs independent subjects, with one row each or with "
-                    f"frequencies in {option('weights_col')}. To compare subjects only within "
-                    f"centres, pass {option('strata')}."
-                )
-
-    def _fit_windows(self, data: Windows) -> None:
-        sums = window_sums(data.entry, data.time, data.cutoff, data.weight, data.strata)
         if not sums.n_pairs:
             raise UndefinedTestError(
-                f"There are no comparable pairs (n_samples = {data.weight.sum():,.0f}): no two "
+                f"There are no comparable pairs (n_samples = {windows.weight.sum():,.0f}): no two "
                 "subjects of one stratum have their times in each other's windows. Check the "
                 "bounds, and use coarser strata if there are any."
             )
@@ -168,20 +104,9 @@ class DoubleTruncationTest(CohortTest):
             warn(_NO_VARIANCE, UndefinedTestWarning)
         self._set_p_value(chi_square_log_p(self.statistic_, self.degrees_of_freedom_))
         taus = pd.Series(sums.totals / sums.n_pairs, _BOUNDS, name="tau")
-        self.estimates_ = taus.drop("entry") if data.entry is None else taus
+        self.estimates_ = taus.drop("entry") if windows.entry is None else taus
         self.n_pairs_ = int(sums.n_pairs)
-        self._input_notes = data.notes + _notes_on_bounds(data, sums)
-
-    def _record_windows(self, X: Any, data: Windows) -> None:
-        self.n_samples_ = self.n_events_ = int(data.weight.sum())
-        self.n_dropped_ = data.n_dropped
-        self._n_clusters = 0
-        self._n_strata = 1 if data.strata is None else int(data.strata.max()) + 1
-        if X is not None:
-            shape = getattr(X, "shape", None) or np.asarray(X, dtype=object).shape
-            self.n_features_in_ = shape[1] if len(shape) > 1 else 1
-        if isinstance(X, pd.DataFrame) and X.columns.inferred_type == "string" and X.shape[1]:
-            self.feature_names_in_ = X.columns.to_numpy(dtype=object, copy=True)
+        self._input_notes = _notes_on_bounds(windows, sums)
 
     def _table(self) -> pd.DataFrame:
         """The test and the estimates, as one row."""
@@ -209,10 +134,10 @@ class DoubleTruncationTest(CohortTest):
         )
 
 
-def _notes_on_bounds(data: Windows, sums: WindowSums) -> list[str]:
+def _notes_on_bounds(windows: Windows, sums: WindowSums) -> list[str]:
     is_varied = sums.squares.diagonal() > 0
     notes = []
-    if data.entry is not None and len(sums.contrasts()) == 1:
+    if windows.entry is not None and len(sums.contrasts()) == 1:
         if is_varied.all():
             reason = (
                 "Entry and cutoff put the subjects in the same order, or nearly, as in a window of "
@@ -222,12 +147,12 @@ def _notes_on_bounds(data: Windows, sums: WindowSums) -> list[str]:
             constant_bound = _BOUNDS[is_varied.argmin()]
             reason = f"The {constant_bound} is the same within every comparable pair"
         notes.append(f"{reason}, so the test has one degree of freedom.")
-    is_on_bound = np.zeros(len(data.time), np.bool_)
-    for bound, is_tested in zip((data.entry, data.cutoff), is_varied, strict=True):
+    is_on_bound = np.zeros(len(windows.time), np.bool_)
+    for bound, is_tested in zip((windows.entry, windows.cutoff), is_varied, strict=True):
         if is_tested:
-            is_on_bound |= data.time == bound
-    n_on_bound = data.weight[is_on_bound].sum()
-    if n_on_bound > _NOTABLE_SHARE_ON_BOUNDS * data.weight.sum():
+            is_on_bound |= windows.time == bound
+    n_on_bound = windows.weight[is_on_bound].sum()
+    if n_on_bound > _NOTABLE_SHARE_ON_BOUNDS * windows.weight.sum():
         notes.append(
             f"The time equals a bound for {counted(n_on_bound, 'subject')}. That is sound if the "
             "window covers the whole of its first and last unit of time. If rounding left those "

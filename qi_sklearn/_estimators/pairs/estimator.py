@@ -12,7 +12,6 @@ from ..._numerics.kernels import Kernel, is_fast
 from ..._numerics.pairs.statistic import PairTotals
 from ..._numerics.resampling.pair_totals import pair_total
 from ..._numerics.tails import normal_log_p, normal_quantile
-from ..._stored import public
 from ..._warn import warn
 from ...exceptions import StudyDesignWarning
 from ..base import CohortTest
@@ -25,7 +24,6 @@ from .wording import assumption_note, common_name, kernel_label, meaning_of_sign
 _EVENTS_FOR_INTERVAL = 30
 
 
-@public
 class QuasiIndependenceTest(CohortTest):
     """Test whether entry time and event time are quasi-independent.
 
@@ -249,7 +247,8 @@ class QuasiIndependenceTest(CohortTest):
         ]
         if math.isnan(self.p_value_):
             notes[0] += f" The variance estimate is not positive. {NO_VARIANCE_ADVICE}"
-        if too_small := size_note(self.correlation_, self._is_rejected()):
+        too_small = size_note(self.correlation_, self._is_rejected())
+        if too_small:
             notes.append(too_small)
         if self.h != "sign" and self.n_events_ < self.n_samples_:
             notes.append(assumption_note(self.target))

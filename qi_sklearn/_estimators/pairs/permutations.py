@@ -19,7 +19,7 @@ import numpy as np
 from ..._numerics.index import RiskSetIndex
 from ..._numerics.jit import Floats, Integers
 from ..._numerics.resampling.sampler import Sampler
-from ..._parallel import run_tasks
+from ..._parallel import draw_entropy, in_ranges, run_tasks
 from ...exceptions import InvalidDataError
 
 MAX_PERMUTED_SUBJECTS = 10_000_000
@@ -86,10 +86,10 @@ def permutation_test(
     n_valid = sampler.count_up_to(n_resamples)
     is_exhaustive = n_valid is not None
     count = n_resamples if n_valid is None else n_valid
-    entropy = None if is_exhaustive else _entropy(random_state)
+    entropy = None if is_exhaustive else draw_entropy(random_state)
 
     size = max(_COST_PER_TASK // statistic.cost, 1)
-    tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
+    tasks = in_ranges(count, size)
     run = partial(_evaluate, sampler, statistic, entropy)
     null = np.concatenate(
         run_tasks(run, tasks, n_jobs=n_jobs, description="Permutations", prefer="threads")
@@ -102,12 +102,6 @@ def permutation_test(
     n_extreme = int((orient(null) >= orient(observed) - tolerance).sum())
     p_value = n_extreme / count if is_exhaustive else (1 + n_extreme) / (1 + count)
     return PermutationResult(p_value, count, is_exhaustive, mean_square)
-
-
-def _entropy(random_state: Any) -> int:
-    if isinstance(random_state, np.random.RandomState):
-        return int.from_bytes(random_state.bytes(16))
-    return int.from_bytes(np.random.default_rng(random_state).bytes(16))
 
 
 def _evaluate(sampler: Sampler, statistic: Statistic, entropy: int | None, task: range) -> Floats:

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...exceptions import InvalidDataError
-from ..columns import Column, as_frame
+from ..columns import Column, as_frame, is_name
 
 GIVE_THE_SAME_DATA = (
     "Pass the one that it was fitted to; to check other data, use QuasiIndependenceDiagnostic."
@@ -47,8 +46,8 @@ def require_same_length(n_fitted: int, frame: pd.DataFrame) -> None:
         )
 
 
-def is_name(given: Any) -> bool:
-    return isinstance(given, str | int | np.integer)
+def given_roles(**roles: Any) -> dict[str, Any]:
+    return {role: value for role, value in roles.items() if value is not None}
 
 
 def column_of(given: Any, frame: pd.DataFrame, role: str) -> Column:
