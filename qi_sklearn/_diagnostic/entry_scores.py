@@ -139,7 +139,7 @@ def scores_for_any_shares(fit: CoxFit, model: CovariateModel, terms: EntryTerms)
     windows, halves = np.append(terms.windows, prior.bands.windows), np.full(len(prior.mean), 0.5)
     first = _share_model(entry_scores(fit, model, terms, windows), prior, halves, model)
     shares = first.likely_shares(np.empty((len(first.score), 0)))
-    plain = entry_scores(with_shares(fit, shares[prior.row_band]), model, terms, windows)
+    plain = entry_scores(with_shares(fit, shares[prior.band]), model, terms, windows)
     found = _share_model(plain, prior, shares, model)
     return replace(
         plain,

@@ -183,13 +183,19 @@ def _clearest_pair(
     index: RiskSetIndex, entries: Floats, log_ratios: Floats, variances: Floats
 ) -> tuple[int, int]:
     """Of the pairs whose z is nearly the largest, the one with the largest ratio."""
-    band = np.searchsorted((entries[1:] + entries[:-1]) / 2, index.enrolment)
-    n_passed = np.searchsorted(entries, index.exit)  # of the entries, before the row ends
-    n_begun = np.searchsorted(entries, index.entry, "right")
+    index = index if index.is_sampled else index.by_cell
+    band = _n_below((entries[1:] + entries[:-1]) / 2, index.enrolment)
+    n_passed = _n_below(entries, index.exit)  # of the entries, before the row ends
+    n_begun = np.zeros_like(band)
+    if index.spells is not None:
+        is_later_row = index.entry > index.enrolment
+        n_begun[is_later_row] = np.searchsorted(entries, index.entry[is_later_row], "right")
     size = len(entries) + 1
     leaving, joining = (
-        np.bincount(band * size + places, index.counts, len(entries) * size).reshape(-1, size)
-        for places in (n_passed, np.where(index.entry > index.enrolment, n_begun, 0))
+        np.bincount(band * np.int16(size) + places, index.counts, len(entries) * size).reshape(
+            -1, size
+        )
+        for places in (n_passed, n_begun)
     )
     at_risk = np.cumsum(joining - leaving, axis=1)[:, :-1]  # per band, at each entry time
     is_together = at_risk >= _STILL_AT_RISK * at_risk[:, :1]
@@ -198,6 +204,14 @@ def _clearest_pair(
     sizes = np.where(is_compared & (z >= 0.9 * z.max()), np.abs(log_ratios), -1)
     first, second = np.unravel_index(sizes.argmax(), sizes.shape)
     return int(first), int(second)
+
+
+def _n_below(bounds: Floats, values: Floats) -> Integers:
+    """As `np.searchsorted`, which is slower for a few bounds and many values in no order."""
+    count = np.zeros(len(values), np.int8)
+    for rows in row_blocks(len(values), 1):
+        count[rows] = (bounds[:, None] < values[rows]).sum(axis=0, dtype=np.int8)
+    return count
 
 
 def _one_step(model: CovariateModel, scores: EntryScores, places: Integers) -> Floats | None:
@@ -227,7 +241,7 @@ def _allowing_for_ties(
     if scores.shares is None:
         return model.extended, np.zeros((len(places), len(places)))
     information, own = scores.efficient.scores.covariance, np.ix_(places, places)
-    shares = scores.shares.likely_shares(information[:, places])[scores.shares.prior.row_band]
+    shares = scores.shares.likely_shares(information[:, places])[scores.shares.prior.band]
     spread = pseudo_inverse(scores.slope[own]) - pseudo_inverse(information[own])
     return with_shares(model.extended, shares), scores.shares.inflation * spread
 

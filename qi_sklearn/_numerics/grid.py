@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from .jit import Floats
 
@@ -182,7 +183,9 @@ def _peak_steps(times: Tally, finest: float) -> Iterator[tuple[float, float]]:
     span = times.values[-1] - times.values[0]
     n_bins = 2 ** math.ceil(math.log2(np.clip(4 * span / finest, 256, _MOST_BINS)))
     bins = np.rint((times.values - times.values[0]) / span * n_bins).astype(np.intp)
-    strength = np.abs(np.fft.rfft(np.bincount(bins, times.counts), 4 * n_bins)) / times.counts.sum()
+    # Single precision is three times as quick, and a peak is refined from the times themselves.
+    shares = np.bincount(bins, times.counts / times.counts.sum()).astype(np.float32)
+    strength = np.abs(fft.rfft(shares, 4 * n_bins))
     start, stop = 6, min(n_bins, int(4 * span / finest))
     while start < stop:
         end = math.ceil(1.2 * start)

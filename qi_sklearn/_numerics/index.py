@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .cache_lines import ahead, prefetch
+from .cells import Cells
 from .jit import FEWEST_ROWS_TO_COMPILE_FOR, Flags, Floats, Integers, compiled
+from .round_off import round_off_of_differences
 from .sorting import sort_by_time, weighted_quantiles
 
 #: How much a row censored at an event's own time counts in that event's risk set.
@@ -118,6 +120,12 @@ class RiskSetIndex:
             return values
         return np.repeat(values, np.diff(self.group_starts))
 
+    def for_each_entry(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each level, one for each place in `by_entry`."""
+        if self.n_levels == self.n_rows:
+            return values
+        return np.repeat(values, np.diff(self.level_starts))
+
     @cached_property
     def has_tied_censoring(self) -> bool:
         """Whether some row is censored at the very time of an event in its stratum."""
@@ -149,28 +157,41 @@ class RiskSetIndex:
             self.entry[rows], self.exit[rows], self.event[rows], None, self.stratum[rows]
         )
 
-    def with_rows_tallied(self) -> "RiskSetIndex":
-        """Rows of the same stratum, times and outcome become one, with their total frequency.
-
-        That is done only if it at least halves a large cohort, as whole months do. The new
-        `order` then gives, for each row, one row of this index that it stands for.
-        """
-        if self.n_rows < FEWEST_ROWS_TO_COMPILE_FOR or self.spells is not None or self.is_sampled:
-            return self
+    @cached_property
+    def cells(self) -> Cells | None:
+        """None unless they at least halve a large cohort, as whole months do."""
         most = self.n_rows // 2
+        if self.n_rows < FEWEST_ROWS_TO_COMPILE_FOR or self.spells is not None:
+            return None
         if max(self.n_levels, self.n_groups) > most:
-            return self
-        rows, weight = np.empty(most, np.int32), np.zeros(most)
-        latest = np.full((self.n_levels, 2), -1, np.int32)
-        n_kinds = _tally_rows(
-            self.level, self.event, self.weight, self.group_starts, latest, rows, weight
-        )
-        if n_kinds > most:
-            return self
-        rows, weight = rows[:n_kinds], weight[:n_kinds]
+            return None
+        return Cells.of(self.level, self.n_levels, self.event, self.group_starts, most)
+
+    @property
+    def by_cell(self) -> "RiskSetIndex":
+        """With a row for each of the `cells`, if there are any, weighted by its total.
+
+        The new `order` then gives, for each cell, one row of this index that it stands for.
+        """
+        return self._of_cells or self
+
+    @cached_property
+    def _of_cells(self) -> "RiskSetIndex | None":
+        if self.cells is None:
+            return None
+        rows, weight = self.cells.rows, self.cells.sums(self.weight)
         strata = None if self.n_strata == 1 else self.stratum[rows]
-        tallied = build_index(self.entry[rows], self.exit[rows], self.event[rows], weight, strata)
-        return replace(tallied, order=rows[tallied.order])
+        # The sort by exit is stable, so it keeps the order of the cells.
+        index = build_index(self.entry[rows], self.exit[rows], self.event[rows], weight, strata)
+        return replace(index, order=rows)
+
+    def from_cells(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each row of `by_cell`, one for each row here."""
+        return values if self.cells is None else values.take(self.cells.of_row, axis=0)
+
+    @cached_property
+    def follow_up_round_off(self) -> float:
+        return round_off_of_differences(self.entry, self.exit)
 
     @property
     def level_rows(self) -> Integers:
@@ -280,31 +301,3 @@ def _merge_entries_with_exits(
             n_groups += 1
     level_starts[n_levels] = group_starts[n_groups] = len(exit)
     return n_levels, n_groups
-
-
-@compiled
-def _tally_rows(
-    level: Integers,
-    event: Flags,
-    weight: Floats,
-    group_starts: Integers,
-    latest: Integers,
-    rows: Integers,
-    totals: Floats,
-) -> int:
-    """Give a row and the total weight of each kind of row; stop if there is no room for them.
-
-    `latest` holds, for each level and outcome, the last kind that had them.
-    """
-    n_kinds = 0
-    for group in range(len(group_starts) - 1):
-        first_kind = n_kinds
-        for row in range(np.uint64(group_starts[group]), np.uint64(group_starts[group + 1])):
-            place = np.uint64(level[row]), np.uint64(event[row])
-            if latest[place] < first_kind:
-                if n_kinds == len(rows):
-                    return n_kinds + 1
-                latest[place], rows[n_kinds] = n_kinds, row
-                n_kinds += 1
-            totals[np.uint64(latest[place])] += weight[row]
-    return n_kinds

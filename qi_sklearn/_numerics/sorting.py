@@ -57,7 +57,9 @@ def tally_if_coarse(times: Floats) -> tuple[Floats, Integers] | None:
 def weighted_quantiles(values: Floats, weight: Floats | None, shares: ArrayLike) -> Floats:
     """The smallest values at or below which these shares of the weight lie."""
     if weight is None:
-        return np.quantile(values, np.asarray(shares), method="inverted_cdf")
+        places = np.ceil(np.multiply(shares, len(values))).astype(np.intp) - 1
+        ordered = np.partition(values, places) if places.size == 1 else np.sort(values)
+        return ordered[places.clip(0)]
     order, ordered = sort_by_time(values, None)
     reached = np.cumsum(weight[order])
     return ordered[np.searchsorted(reached, np.multiply(shares, reached[-1]))]

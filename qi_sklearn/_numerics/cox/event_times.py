@@ -2,7 +2,7 @@
 
 A row is at risk for a run of consecutive event times. `halves` makes the sums when the times are
 few, and `sweeps` when they are many. Both stay accurate though exp(xβ) may span hundreds of
-orders of magnitude.
+orders of magnitude. If the index has cells, either is given those in place of the rows.
 """
 
 from dataclasses import dataclass, replace
@@ -76,14 +76,34 @@ class EventTimes:
         n_events = np.bincount(self.own[index.event], minlength=len(self)).astype(float)
         return replace(self, index=index, n_events=n_events)
 
+    @property
+    def by_cell(self) -> "EventTimes":
+        """The same times, for the rows of `index.by_cell`."""
+        return self if self.index.cells is None else self._of_cells
+
     @cached_property
+    def _of_cells(self) -> "EventTimes":
+        index = self.index.by_cell
+        first = self.first.take(index.order)
+        return replace(
+            self,
+            index=index,
+            first=first,
+            by_entry=index.by_entry,
+            first_by_entry=first.take(index.by_entry),
+            own=self.own.take(index.order),
+            own_share=self.own_share.take(index.order),
+        )
+
+    @property
     def is_ever_at_risk(self) -> Flags:
         return (self.first < self.own) | ((self.first == self.own) & (self.own_share > 0))
 
     def with_share(self, share: float | Floats) -> "EventTimes":
-        """The same times under another rule for tied censorings."""
-        own_share = np.where(self.is_tied_censoring, share, self.own_share)
-        return replace(self, own_share=own_share)
+        """The same times under another rule for tied censorings: one, or one for each cell."""
+        times = self.by_cell
+        own_share = np.where(times.is_tied_censoring, share, times.own_share)
+        return replace(self, own_share=self.index.from_cells(own_share))
 
     @property
     def is_tied_censoring(self) -> Flags:
@@ -108,8 +128,7 @@ class EventTimes:
         """Per time, the sum of the risk over its risk set; or of risk × columns, times `scale`."""
         return self.risk_and_failing_sums(np.empty(0, np.intp), risk, columns, scale)[0]
 
-    def failing_sums(self, chosen: Integers, risk: Floats, columns: Floats | None = None) -> Floats:
-        """For the chosen times, which rise, the sums of risk × columns over the rows that fail."""
+    def _failing_sums(self, chosen: Integers, risk: Floats, columns: Floats | None) -> Floats:
         if not len(chosen):
             return np.empty((0, 1 if columns is None else columns.shape[1]))
         index = self.index
@@ -129,15 +148,20 @@ class EventTimes:
         columns: Floats | None = None,
         scale: Floats | None = None,
     ) -> tuple[Floats, Floats]:
-        """`risk_sums` and `failing_sums`, in one pass if the times are few."""
+        """`risk_sums`; and at the chosen times, which rise, the sums over the rows that fail."""
         if columns is not None:
             columns = np.ascontiguousarray(columns)
             if not columns.shape[1]:
                 return np.empty((len(self), 0)), np.empty((len(chosen), 0))
+        cells = self.index.cells
+        if cells is not None:
+            totals = cells.sums(risk, columns)
+            if columns is None:
+                return self.by_cell.risk_and_failing_sums(chosen, totals)
+            return self.by_cell.risk_and_failing_sums(chosen, np.ones(len(totals)), totals, scale)
         if not halves.are_few(len(self), len(risk)):
-            return sweeps.risk_sums(self, risk, columns, scale), self.failing_sums(
-                chosen, risk, columns
-            )
+            at_risk = sweeps.risk_sums(self, risk, columns, scale)
+            return at_risk, self._failing_sums(chosen, risk, columns)
         at_risk, failing = halves.risk_sums(self, risk, columns)
         if columns is None:
             return at_risk[:, 0], failing[chosen]
@@ -145,5 +169,6 @@ class EventTimes:
 
     def exposure(self, if_surviving: Floats, if_failing: Floats) -> Floats:
         """Per row, the sum over the times at which it is at risk."""
-        method = halves if halves.are_few(len(self), len(self.own)) else sweeps
-        return method.exposure(self, if_surviving, if_failing)
+        times = self.by_cell
+        method = halves if halves.are_few(len(times), len(times.own)) else sweeps
+        return self.index.from_cells(method.exposure(times, if_surviving, if_failing))

@@ -1,16 +1,20 @@
-"""Terms of the time since entry: steps that a subject goes down as follow-up passes each window."""
+"""Terms of the time since entry: steps that a subject goes down as follow-up passes each window.
 
+References
+----------
+They are time-dependent covariates, as in Cox (1972), JRSS B 34, 187-220. Their use as a test of
+entry is ours: docs/methods.md, The diagnostic.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._parallel import together
-from ..index import RiskSetIndex
+from ..index import RiskSetIndex, build_index
 from ..jit import Floats, Integers, compiled
-from ..round_off import round_off_of_differences
-from ..sorting import sort_by_time, weighted_quantiles
+from ..sorting import weighted_quantiles
 from .event_times import EventTimes
 
 RECENT_SHARE = 0.25
@@ -18,7 +22,7 @@ RECENT_SHARE = 0.25
 
 def event_follow_up(index: RiskSetIndex, shares: ArrayLike) -> Floats:
     """The times since entry within which these shares of the events happen."""
-    events = np.flatnonzero(index.event)
+    events = index.event_rows
     weight = index.weight.take(events) if index.is_weighted else None
     return weighted_quantiles((index.exit - index.enrolment).take(events), weight, shares)
 
@@ -32,9 +36,7 @@ class FollowUpSteps:
 
     @classmethod
     def of(cls, index: RiskSetIndex, windows: ArrayLike) -> "FollowUpSteps":
-        return cls(
-            np.unique(np.asarray(windows)), round_off_of_differences(index.entry, index.exit)
-        )
+        return cls(np.unique(np.asarray(windows)), index.follow_up_round_off)
 
     @classmethod
     def recent(cls, index: RiskSetIndex) -> "FollowUpSteps":
@@ -44,53 +46,57 @@ class FollowUpSteps:
     def bounds(self) -> Floats:
         return self.windows * (1 + 1e-9) + self.slack
 
-    def at_exit(self, index: RiskSetIndex, rows: Integers) -> Floats:
-        return -1.0 * ((index.exit[rows] - index.enrolment[rows])[:, None] > self.bounds)
+    @property
+    def values(self) -> Floats:
+        """The steps' values, in a row for each number of windows passed."""
+        return -np.tri(len(self.windows) + 1, len(self.windows), -1)
 
-    def settled(self, times: EventTimes) -> list[EventTimes]:
+    def n_passed(self, index: RiskSetIndex) -> Integers:
+        """Per row, how many windows it has passed by its exit."""
+        follow_up = index.exit - index.enrolment
+        count = np.zeros(index.n_rows, np.int8)
+        for bound in self.bounds:
+            count += follow_up > bound
+        return count
+
+    def past_each(self, times: EventTimes) -> Iterator[EventTimes]:
         """Per window, the risk sets of those who are past it, which they enter late."""
-        index, order = times.index, times.index.by_entry
+        index = subjects = times.index
         if index.spells is not None:
-            order = sort_by_time(index.enrolment, index.stratum)[0]
-        enrolment, time_rows = index.enrolment.take(order), times.rows
-        time_values = index.exit.take(time_rows)
-        time_starts = np.searchsorted(time_rows, index.stratum_starts)
-
-        def past(bound: float) -> EventTimes:
-            first_by_entry, first = np.empty_like(times.first), np.empty_like(times.first)
-            _find_first_time_after(
-                enrolment, bound, order, index.stratum_starts, time_starts, time_values,
-                first_by_entry, first,
-            )  # fmt: skip
-            by_entry = order
-            if index.spells is not None:
+            # The sort by exit is stable, so the rows are in the same order.
+            subjects = build_index(index.enrolment, index.exit, index.event, None, index.stratum)
+        entries = subjects.entry.take(subjects.level_rows)
+        level_starts = np.searchsorted(subjects.level_starts, index.stratum_starts.astype(np.int32))
+        time_values = index.exit.take(times.rows)
+        time_starts = np.searchsorted(times.rows, index.stratum_starts.astype(np.int32))
+        for bound in self.bounds:
+            by_level = np.empty(len(entries), np.int32)
+            _find_first_time_after(entries, level_starts, bound, time_values, time_starts, by_level)
+            first = by_level.take(subjects.level)
+            if index.spells is None:
+                yield replace(times, first=first, first_by_entry=index.for_each_entry(by_level))
+            else:
                 first = np.maximum(first, times.first)
                 by_entry = np.argsort(first, kind="stable").astype(np.int32)
-                first_by_entry = first[by_entry]
-            return replace(times, first=first, by_entry=by_entry, first_by_entry=first_by_entry)
-
-        return together(*(partial(past, bound) for bound in self.bounds))
+                yield replace(times, first=first, by_entry=by_entry, first_by_entry=first[by_entry])
 
 
 @compiled
 def _find_first_time_after(
-    sorted_entry: Floats,
+    entries: Floats,
+    level_starts: Integers,
     window: float,
-    order: Integers,
-    stratum_starts: Integers,
-    time_starts: Integers,
     time_values: Floats,
-    first_by_entry: Integers,
+    time_starts: Integers,
     first: Integers,
 ) -> None:
-    for stratum in range(len(stratum_starts) - 1):
-        place, stop = stratum_starts[stratum], stratum_starts[stratum + 1]
+    """Per level, the first event time of its stratum that is over `window` after its entry."""
+    for stratum in range(len(level_starts) - 1):
+        level, stop = level_starts[stratum], level_starts[stratum + 1]
         time, last = time_starts[stratum], time_starts[stratum + 1]
-        while place < stop and time < last:  # A merge with no branch to mispredict.
-            is_early = time_values[np.uint64(time)] - sorted_entry[np.uint64(place)] <= window
-            first_by_entry[np.uint64(place)] = time
-            place, time = place + 1 - is_early, time + is_early
-        for rest in range(place, stop):
-            first_by_entry[rest] = last
-    for place in range(len(order)):
-        first[np.uint64(order[place])] = first_by_entry[place]
+        while level < stop and time < last:  # A merge with no branch to mispredict.
+            is_early = time_values[np.uint64(time)] - entries[np.uint64(level)] <= window
+            first[np.uint64(level)] = time
+            level, time = level + 1 - is_early, time + is_early
+        for rest in range(level, stop):
+            first[rest] = last

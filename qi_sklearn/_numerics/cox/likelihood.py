@@ -10,7 +10,7 @@ Breslow, N. (1974). Covariance analysis of censored survival data. Biometrics 30
 Efron, B. (1977). The efficiency of Cox's likelihood function for censored data. JASA 72, 557-565.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -80,6 +80,13 @@ class RiskSets:
     def expected(self) -> Floats:
         """Per row, its expected number of events."""
         return self.risk * self.exposure()
+
+    def by_cell(self) -> "RiskSets":
+        """The same, for the rows of `index.by_cell`."""
+        cells = self.times.index.cells
+        if cells is None:
+            return self
+        return replace(self, times=self.times.by_cell, risk=cells.sums(self.risk))
 
     @property
     def scale(self) -> Floats:

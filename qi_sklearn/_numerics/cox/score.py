@@ -1,12 +1,20 @@
-"""The weighted score of terms added to a fitted Cox model, and its variances."""
+"""The weighted score of terms added to a fitted Cox model, and its variances.
 
+References
+----------
+Cox (1972), JRSS B 34, 187-220, for the score test; Lin and Wei (1989), JASA 84, for its robust
+variance. The time weights and the allowance for changing effects are in docs/methods.md, Cox score
+tests and The diagnostic.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...exceptions import UndefinedTestError
 from ..jit import Flags, Floats, Integers
-from ..products import row_blocks
 from ..tails import score_log_p
 from .likelihood import TimeWeight, score_residuals
 from .newton import CoxFit, independent_directions, variance_floor
@@ -14,7 +22,11 @@ from .sandwich import Units
 from .term_sums import TermSums
 
 _LARGEST_LEVERAGE = 0.75
-Part = tuple[TimeWeight, Floats]
+
+
+class Part(NamedTuple):
+    weight: TimeWeight
+    mix: Floats  # per term and score
 
 
 @dataclass(frozen=True)
@@ -35,16 +47,14 @@ class Scores:
     covariance: Floats  # if the model is right
 
     def mixed(self, mix: Floats) -> "Scores":
-        parts: list[Part] = [(weight, own @ mix) for weight, own in self.parts]
+        parts = [Part(weight, own @ mix) for weight, own in self.parts]
         return Scores(self.sums, parts, self.score @ mix, mix.T @ self.covariance @ mix)
 
     def observed_covariance(self) -> Floats:
         """From the terms' values at the events, not over the risk sets."""
-        index, total = self.sums.model.risk_sets.times.index, np.zeros_like(self.covariance)
-        events, centres = np.flatnonzero(index.event), self.sums.centres()
-        for part in row_blocks(len(events), len(self.score)):
-            deviations = self._deviations(events[part], centres)
-            total += (deviations.T * index.weight[events[part]]) @ deviations
+        total = np.zeros_like(self.covariance)
+        for is_in_period, mix in self._periods():
+            total += mix.T @ self.sums.event_products(is_in_period) @ mix
         return total
 
     def robust_covariance(self, units: Units) -> Floats:
@@ -55,23 +65,23 @@ class Scores:
             residuals += self.sums.residuals(weight, mix)
         return units.products(residuals)
 
-    def share_slopes(self, rows: Integers, band: Integers, n_bands: int) -> Floats:
-        """Per score and band, its derivative by the share at which these tied censorings count."""
-        sets = self.sums.model.risk_sets
-        centres = self.sums.centres(sets.tied_spread[:, 1] / sets.hazard[sets.tied])
-        pull = sets.risk[rows] * sets.hazard[sets.times.own[rows]]
+    def share_slopes(self, band: Integers, n_bands: int) -> Floats:
+        """Per score and band, its derivative by the share at which tied censorings count."""
         slopes = np.zeros((len(self.score), n_bands))
-        for part in row_blocks(len(rows), len(self.score)):
-            by_band = pull[part, None] * (band[part, None] == np.arange(n_bands))
-            slopes -= self._deviations(rows[part], centres).T @ by_band
+        for is_in_period, mix in self._periods():
+            slopes += mix.T @ self.sums.share_slopes(is_in_period, band, n_bands)
         return slopes
 
-    def _deviations(self, rows: Integers, centres: list[Floats]) -> Floats:
-        own = self.sums.model.risk_sets.times.own[rows]
-        terms, total = self.sums.deviations(rows, centres), np.zeros((len(rows), len(self.score)))
-        for weight, mix in self.parts:
-            total += (terms @ mix) * (weight if isinstance(weight, float) else weight[own, None])
-        return total
+    def _periods(self) -> Iterator[tuple[Flags, Floats]]:
+        """The times of each period, and the whole mix then. Any parts after the first must be
+        those of `ChangingEffects`, which are 1 in a period each."""
+        constant, *changes = self.parts
+        is_unchanged = np.ones(len(self.sums.model.risk_sets.times), np.bool_)
+        for change in changes:
+            is_in_period = np.asarray(change.weight) == 1
+            is_unchanged &= ~is_in_period
+            yield is_in_period, constant.mix + change.mix
+        yield is_unchanged, constant.mix
 
 
 @dataclass(frozen=True)
@@ -112,12 +122,15 @@ def efficient_score(
     raw = cross
     if not isinstance(time_weight, float):
         _, raw, scale = sums.derivatives(time_weight**2)
-    pull, identity = model.covariance @ cross[held, added], np.eye(sums.n_terms)
+    regression = model.covariance @ cross[held, added]  # of the added terms on the model's own
+    identity = np.eye(sums.n_terms)
     scores = Scores(
         sums,
-        _joined([(time_weight, identity[:, added]), (1.0, -identity[:, held] @ pull)]),
-        score[added] - model.score @ pull,
-        raw[added, added] - cross[added, held] @ pull,
+        _joined(
+            [Part(time_weight, identity[:, added]), Part(1.0, -identity[:, held] @ regression)]
+        ),
+        score[added] - model.score @ regression,
+        raw[added, added] - cross[added, held] @ regression,
     )
     if changing is not None:
         scores = _given_changing_effects(scores, changing)
@@ -136,8 +149,8 @@ def corrected_for_leverage(clusters: Units, model: CoxFit) -> Units:
     observed = index.event[:, None] * (
         model.columns - model.means.values.take(sets.times.own, 0, mode="clip")
     )
-    leaning = clusters.totals(observed - score_residuals(sets, model.columns))
-    held = ((leaning @ model.covariance) * leaning).sum(axis=1) / expected.clip(1e-300)
+    departures = clusters.totals(observed - score_residuals(sets, model.columns))
+    held = ((departures @ model.covariance) * departures).sum(axis=1) / expected.clip(1e-300)
     leverage = np.minimum(expected / expected.sum() + held, _LARGEST_LEVERAGE)
     return replace(clusters, stretch=1 / (1 - leverage))
 
@@ -163,7 +176,7 @@ def pseudo_inverse(covariance: Floats) -> Floats:
 def coefficients_of(model: CoxFit, changing: ChangingEffects | None) -> Scores:
     """The coefficients as scores, for their variances; one Newton step on if effects change."""
     sums = TermSums.of(model, model.columns[:, :0])
-    fitted = Scores(sums, [(1.0, model.covariance)], model.coefficients, model.covariance)
+    fitted = Scores(sums, [Part(1.0, model.covariance)], model.coefficients, model.covariance)
     if changing is None:
         return fitted
     changes, with_terms = _changes(sums, changing)
@@ -204,11 +217,13 @@ def _changes(sums: TermSums, changing: ChangingEffects) -> tuple[Scores, Floats]
         score[own], scale[own] = scores[columns], scales[columns]
         with_terms[:, own] = information[:, columns]
         raw[np.ix_(own, own)] = information[np.ix_(columns, columns)]
-        parts.append((weight, np.zeros((sums.n_terms, size))))
-        parts[-1][1][columns, own] = 1.0
-    pull = model.covariance @ with_terms[:n_held]
-    parts.append((1.0, -np.eye(sums.n_terms)[:, :n_held] @ pull))
-    changes = Scores(sums, parts, score - model.score @ pull, raw - with_terms[:n_held].T @ pull)
+        mix = np.zeros((sums.n_terms, size))
+        mix[columns, own] = 1.0
+        parts.append(Part(weight, mix))
+    regression = model.covariance @ with_terms[:n_held]
+    parts.append(Part(1.0, -np.eye(sums.n_terms)[:, :n_held] @ regression))
+    covariance = raw - with_terms[:n_held].T @ regression
+    changes = Scores(sums, parts, score - model.score @ regression, covariance)
     floor = variance_floor(raw.diagonal(), scale, 1e-6)
     is_kept = independent_directions(changes.covariance, floor)[0]
     return changes.mixed(np.eye(size)[:, is_kept]), with_terms[:, is_kept]
@@ -217,4 +232,5 @@ def _changes(sums: TermSums, changing: ChangingEffects) -> tuple[Scores, Floats]
 def _joined(parts: list[Part]) -> list[Part]:
     """Parts with a constant weight add up to one, which saves passes over the rows."""
     constant = sum(weight * mix for weight, mix in parts if isinstance(weight, float))
-    return [(1.0, np.asarray(constant)), *(p for p in parts if not isinstance(p[0], float))]
+    varying = [part for part in parts if not isinstance(part.weight, float)]
+    return [Part(1.0, np.asarray(constant)), *varying]

@@ -2,67 +2,91 @@
 
 Terms come in three blocks: the model's columns, added columns that are fixed for a row, and terms
 that move with time. Every result lists them in that order.
+
+References
+----------
+The score and information are those of Cox (1972), JRSS B 34, 187-220, weighted over time as in
+docs/methods.md, Cox score tests.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._parallel import together
-from ..jit import Floats, Integers
-from ..products import row_blocks, side_by_side, weighted_products
-from .event_times import EventTimes
+from ..jit import Flags, Floats, Integers
+from ..products import row_blocks, weighted_products
 from .follow_up import FollowUpSteps
 from .likelihood import Means, RiskSets, TimeWeight, residuals_of
 from .newton import CoxFit
 from .risk_set_terms import MovingSums, MovingTerm
 
+_STEPS_AT_ONCE = 3  # More save passes over the columns, but each holds a value for every row.
+
+
+class TermDerivatives(NamedTuple):
+    score: Floats
+    information: Floats
+    scale: Floats  # the information's diagonal before the means are taken off
+
 
 @dataclass(frozen=True)
 class _Steps:
-    """Steps of follow-up. Each is −1 on a risk set of its own, so sums over that set suffice."""
+    """Steps of follow-up. Each is −1 on a risk set of its own, so sums over that set suffice.
 
-    steps: FollowUpSteps
+    They are the same throughout a cell, so a row here is one of `index.by_cell`.
+    """
+
+    values: Floats  # by the number of windows passed
+    n_passed: Integers  # per row, at its exit
+    firsts: list[Integers]  # per step and row: the first time at which it is past the window
     sets: RiskSets
-    settled: list[EventTimes]
     means: Means
 
     @classmethod
     def of(cls, steps: FollowUpSteps, sets: RiskSets) -> "_Steps":
-        settled = steps.settled(sets.times)
-        scale, values = sets.scale, np.empty((len(settled), len(sets.times)))
-
-        def sum_term(term: int) -> Floats:
-            risk = sets.risk * settled[term].is_ever_at_risk
-            np.multiply(settled[term].risk_sums(risk), -scale, out=values[term])
-            return -sets.times.failing_sums(sets.tied, risk)
-
-        failed = together(*(partial(sum_term, term) for term in range(len(settled))))
-        means = sets.means(side_by_side(values.T), np.hstack(failed))
-        return cls(steps, sets, settled, means)
+        sets, n_steps = sets.by_cell(), len(steps.windows)
+        at_risk, failed = np.empty((len(sets.times), n_steps)), np.empty((len(sets.tied), n_steps))
+        firsts, scale = [], -sets.scale
+        for step, past in enumerate(steps.past_each(sets.times)):
+            risk = sets.risk * past.is_ever_at_risk
+            totals, failing = past.risk_and_failing_sums(sets.tied, risk)
+            np.multiply(totals, scale, out=at_risk[:, step])
+            failed[:, step] = -failing[:, 0]
+            firsts.append(past.first)
+        n_passed = steps.n_passed(sets.times.index)
+        return cls(steps.values, n_passed, firsts, sets, sets.means(at_risk, failed))
 
     def at_exit(self, rows: Integers) -> Floats:
-        return self.steps.at_exit(self.sets.times.index, rows)
+        return self.values.take(self.n_passed.take(rows), axis=0)
 
-    def integral(self, term: int, weight: TimeWeight) -> Floats:
-        """Per row, the sum of term × weight × hazard over its time at risk."""
-        return -self.sets.exposure(weight, self.settled[term])
+    def exposure(self, step: int, weight: TimeWeight) -> Floats:
+        """Per row, the sum of weight × hazard over its time at risk past the window."""
+        return self.sets.exposure(weight, replace(self.sets.times, first=self.firsts[step]))
+
+    def observed(self, weight: TimeWeight) -> Floats:
+        """Their weighted totals over the events."""
+        times = self.sets.times
+        failing = times.failing * times.at_own_time(weight)
+        return np.bincount(self.n_passed, failing, len(self.values)) @ self.values
 
     def moments(self, weight: TimeWeight, blocks: list[Floats]) -> tuple[Floats, Floats]:
         """Their expected totals; and those of their products with the blocks and each other."""
-
-        def of_term(term: int) -> Floats:
-            expected = self.integral(term, weight)
-            expected *= self.sets.risk
-            return np.concatenate([*(expected @ block for block in blocks), [expected.sum()]])
-
-        terms = np.arange(len(self.settled))
-        rows = np.array(together(*(partial(of_term, term) for term in terms.tolist())))
-        totals = rows[:, -1]
-        return totals, np.hstack([rows[:, :-1], -totals[np.maximum.outer(terms, terms)]])
+        steps = np.arange(len(self.firsts))
+        totals, products = [], []
+        space = np.empty((min(len(steps), _STEPS_AT_ONCE), len(self.sets.risk)))
+        for start in range(0, len(steps), _STEPS_AT_ONCE):
+            chosen = steps[start : start + _STEPS_AT_ONCE]
+            expected = space[: len(chosen)]
+            for step, own in zip(chosen, expected, strict=True):
+                np.multiply(self.exposure(step, weight), self.sets.risk, out=own)
+            totals.append(expected.sum(axis=1))
+            products.append(np.hstack([expected @ block for block in blocks]))
+        total = np.concatenate(totals)
+        return -total, np.hstack([-np.vstack(products), total[np.maximum.outer(steps, steps)]])
 
 
 @dataclass(frozen=True)
@@ -77,8 +101,8 @@ class _RiskSetTerm:
         sets, others, failed = self.sets, self.sums.others[:, :1], self.sums.failed[:, :1]
         return sets.means((others + failed) * sets.scale[:, None], failed[sets.tied])
 
-    def at_exit(self, rows: Integers) -> Floats:
-        return self.sums.own[rows, None]
+    def observed(self, weight: TimeWeight) -> Floats:
+        return np.sum(weight * self.sets.times.event_sums(self.sums.own), keepdims=True)
 
     def moments(self, weight: TimeWeight, blocks: list[Floats]) -> tuple[Floats, Floats]:
         moments = (weight * self.sets.hazard) @ self.sums.others
@@ -121,23 +145,29 @@ class TermSums:
     def n_terms(self) -> int:
         return sum(means.values.shape[1] for means in self.means)
 
-    def derivatives(
-        self, weight: TimeWeight = 1.0, *, with_model: bool = False
-    ) -> tuple[Floats, Floats, Floats]:
+    @cached_property
+    def _risk_means(self) -> list[Floats]:
+        return self._cell_means(self.model.risk_sets.risk)
+
+    def _cell_means(self, weight: Floats) -> list[Floats]:
+        """The two fixed blocks, for the rows of `index.by_cell`."""
+        cells, blocks = self.model.risk_sets.times.index.cells, [self.model.columns, self.fixed]
+        return blocks if cells is None else [cells.means(weight, block) for block in blocks]
+
+    def derivatives(self, weight: TimeWeight = 1.0, *, with_model: bool = False) -> TermDerivatives:
         """The score T(q, Z) and the information I(q) of docs/methods.md, for the weight q.
 
-        Last comes the information's diagonal before the means are taken off. The score and
-        information of the model's own columns are left at zero, unless they are asked for.
+        Those of the model's own columns are left at zero, unless they are asked for.
         """
         sets, blocks, means = self.model.risk_sets, [self.model.columns, self.fixed], self.means
-        index, bounds = sets.times.index, np.cumsum([0, *(m.values.shape[1] for m in means)])
+        bounds = np.cumsum([0, *(m.values.shape[1] for m in means)])
         spans = [slice(*bounds[k : k + 2]) for k in range(len(means))]
-        is_plain = isinstance(weight, float) and weight == 1
-        expected = sets.expected if is_plain else sets.risk * sets.exposure(weight)
-        observed = (
-            sets.times.failing if is_plain else sets.times.failing * sets.times.at_own_time(weight)
-        )
-        residual = observed - expected
+        if isinstance(weight, float) and weight == 1:
+            expected = sets.expected
+            residual = sets.times.failing - expected
+        else:
+            expected = sets.risk * sets.exposure(weight)
+            residual = sets.times.failing * sets.times.at_own_time(weight) - expected
         held = residual @ blocks[0] if with_model else np.zeros(bounds[1])
         score = np.append(held, residual @ self.fixed)
         del residual
@@ -147,7 +177,8 @@ class TermSums:
             squares = np.zeros((self.n_terms, self.n_terms))
             known: dict[tuple[int, int], Floats] = {}  # The added terms may be the model's own.
             for j, k in (pair for pair in pairs if pair[0] < len(parts)):
-                if (key := (id(parts[j]), id(parts[k]))) not in known:
+                key = id(parts[j]), id(parts[k])
+                if key not in known:
                     known[key] = product(parts[j], parts[k])
                 squares[spans[j], spans[k]] = known[key]
             return squares
@@ -157,31 +188,64 @@ class TermSums:
             lambda: filled(means, lambda left, right: left.products(weight, right)),
         )
         if self.moving is not None:
+            if isinstance(self.moving, _Steps):
+                blocks = self._risk_means
             totals, squares[spans[2]] = self.moving.moments(weight, blocks)
-            events = np.flatnonzero(index.event)
-            for part in row_blocks(len(events), len(totals)):
-                totals = totals - observed[events[part]] @ self.moving.at_exit(events[part])
-            score = np.append(score, -totals)
+            score = np.append(score, self.moving.observed(weight) - totals)
         lower = np.tril(squares - of_means)
-        return score, lower + np.tril(lower, -1).T, squares.diagonal()
+        return TermDerivatives(score, lower + np.tril(lower, -1).T, squares.diagonal())
 
-    def centres(self, gap_share: Floats | None = None) -> list[Floats]:
-        """The risk sets' means. `gap_share` tilts those of tied times, whose risk sets shift over
-        Efron's steps."""
-        centres = [
-            means.values if gap_share is None else means.values.copy() for means in self.means
-        ]
+    def event_products(self, is_chosen: Flags) -> Floats:
+        """Over the events at the chosen times, the sum of products of the terms less their means.
+
+        That is the sum for the cells' own means, and the spread within the cells.
+        """
+        index, times = self.model.risk_sets.times.index, self.model.risk_sets.times.by_cell
+        is_counted = times.index.event & times.at_own_time(is_chosen)
+        cell_means = self._cell_means(index.weight)
+        total = np.zeros((self.n_terms, self.n_terms))
+        centres = [means.values for means in self.means]
+        for rows, deviations in self._deviations(is_counted, cell_means, centres):
+            if times.index.is_weighted:
+                deviations *= np.sqrt(times.index.weight.take(rows))[:, None]
+            total += deviations.T @ deviations
+        if index.cells is not None:
+            within = _products(
+                [self.model.columns, self.fixed], index.weight * index.from_cells(is_counted)
+            )
+            within -= _products(cell_means, times.index.weight * is_counted)
+            total[: len(within), : len(within)] += within
+        return total
+
+    def share_slopes(self, is_chosen: Flags, band: Integers, n_bands: int) -> Floats:
+        """Per term and band, the derivative of its score at the chosen times by the share at which
+        that band's tied censorings count. `band` has a value per cell."""
+        sets = self.model.risk_sets.by_cell()
+        # The risk set of a tied time shifts over Efron's steps.
+        centres = [means.values.copy() for means in self.means]
+        gap_share = sets.tied_spread[:, 1] / sets.hazard[sets.tied]
         for values, means in zip(centres, self.means, strict=True):
-            if gap_share is not None:
-                values[self.model.risk_sets.tied] += gap_share[:, None] * means.gaps
-        return centres
+            values[sets.tied] += gap_share[:, None] * means.gaps
+        is_counted = sets.times.is_tied_censoring & sets.times.at_own_time(is_chosen)
+        slopes = np.zeros((self.n_terms, n_bands))
+        for rows, deviations in self._deviations(is_counted, self._risk_means, centres):
+            expected = sets.risk[rows] * sets.hazard[sets.times.own[rows]]
+            slopes -= deviations.T @ (expected[:, None] * np.eye(n_bands)[band[rows]])
+        return slopes
 
-    def deviations(self, rows: Integers, centres: list[Floats]) -> Floats:
-        """For rows that exit at an event time: their terms less the centres then."""
-        own = self.model.risk_sets.times.own[rows]
-        values = [self.model.columns.take(rows, axis=0), self.fixed.take(rows, axis=0)]
-        values += [] if self.moving is None else [self.moving.at_exit(rows)]
-        return np.hstack([v - c.take(own, axis=0) for v, c in zip(values, centres, strict=True)])
+    def _deviations(
+        self, is_counted: Flags, blocks: list[Floats], centres: list[Floats]
+    ) -> Iterator[tuple[Integers, Floats]]:
+        """Some of the counted cells at a time, and their terms less the centres at their exit."""
+        assert isinstance(self.moving, _Steps)
+        counted, own = np.flatnonzero(is_counted), self.model.risk_sets.times.by_cell.own
+        for part in row_blocks(len(counted), self.n_terms):
+            rows = counted[part]
+            times = own.take(rows)
+            terms = [*(block.take(rows, axis=0) for block in blocks), self.moving.at_exit(rows)]
+            for values, centre in zip(terms, centres, strict=True):
+                values -= centre.take(times, axis=0)
+            yield rows, np.hstack(terms)
 
     def residuals(self, weight: TimeWeight, mix: Floats) -> Floats:
         """Each row's part of the weighted score, for each column of `mix`."""
@@ -191,11 +255,21 @@ class TermSums:
         integrals = at_exit * sets.exposure(weight)[:, None]
         if self.moving is not None:
             assert isinstance(self.moving, _Steps)
-            at_exit += self.moving.at_exit(np.arange(len(at_exit))) @ mix[n_fixed:]
-            for term, loadings in enumerate(mix[n_fixed:]):
-                integrals += np.outer(self.moving.integral(term, weight), loadings)
+            index, steps = sets.times.index, self.moving
+            at_exit += (steps.values @ mix[n_fixed:]).take(index.from_cells(steps.n_passed), axis=0)
+            for step, loadings in enumerate(mix[n_fixed:]):
+                integrals -= np.outer(index.from_cells(steps.exposure(step, weight)), loadings)
         values, gaps = (
             np.hstack([getattr(means, part) for means in self.means]) @ mix
             for part in ("values", "gaps")
         )
         return residuals_of(Means(sets, values, gaps), at_exit, integrals, weight)
+
+
+def _products(blocks: list[Floats], weight: Floats) -> Floats:
+    """`weighted_products` of two blocks as if they were side by side."""
+    left, right = blocks
+    cross = weighted_products(left, weight, right)
+    return np.block(
+        [[weighted_products(left, weight), cross], [cross.T, weighted_products(right, weight)]]
+    )

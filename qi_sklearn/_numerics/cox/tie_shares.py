@@ -2,7 +2,11 @@
 
 That share matters only where censoring is heavy, and censoring mostly follows the time since
 entry. So each band of that time has a share of its own, taken as random near a half, and the
-bands' scores tell how much of another score the shares explain (docs/methods.md, Coarse times).
+bands' scores tell how much of another score the shares explain.
+
+References
+----------
+The tie shares are ours: docs/methods.md, Coarse times.
 """
 
 from dataclasses import dataclass
@@ -12,7 +16,6 @@ import numpy as np
 from ..grid import Tally
 from ..index import RiskSetIndex
 from ..jit import Floats, Integers
-from ..round_off import round_off_of_differences
 from .follow_up import FollowUpSteps
 from .score import Scores, pseudo_inverse
 
@@ -25,14 +28,15 @@ class SharePrior:
     """What the shares may be, by band: one for each length of follow-up, or else for a range."""
 
     bands: FollowUpSteps
-    row_band: Integers
+    band: Integers  # per row of `index.by_cell`
     mean: Floats
     covariance: Floats  # P
 
     @classmethod
     def of(cls, index: RiskSetIndex) -> "SharePrior":
+        index = index.by_cell
         follow_up = index.exit - index.enrolment
-        round_off = max(round_off_of_differences(index.entry, index.exit), 1e-9 * follow_up.max())
+        round_off = max(index.follow_up_round_off, 1e-9 * follow_up.max())
         tally = Tally.of(follow_up, index.subject_weight, round_off)
         place = np.searchsorted(tally.values, follow_up, "right") - 1
         lengths = np.flatnonzero(tally.counts)
@@ -44,14 +48,15 @@ class SharePrior:
         band = np.searchsorted(windows, tally.values)
         censored = 1.0 * np.bincount(place, index.weight * index.is_censored)
         totals = np.bincount(band, censored)
-        tilt = np.bincount(band, _lean(tally.values, censored)) / np.where(totals > 0, totals, 1)
+        tilt = np.bincount(band, _skew_within_steps(tally.values, censored))
+        tilt /= np.where(totals > 0, totals, 1)
         # Rounded times have all of it and discrete ones none: so half, give or take a half.
         tilt = tilt.clip(-0.5, 0.5) / 2
         covariance = _COMMON_SPREAD**2 + np.outer(tilt, tilt) + _OWN_SPREAD**2 * np.eye(len(tilt))
         return cls(FollowUpSteps.of(index, windows), band[place], 0.5 + tilt, covariance)
 
 
-def _lean(lengths: Floats, censored: Floats) -> Floats:
+def _skew_within_steps(lengths: Floats, censored: Floats) -> Floats:
     """Where censoring grows commoner, rounded censorings fall late in their step, and the reverse.
 
     At the edges of an even spread of follow-up, floored, this gives the exact 2/3 and 1/3.
@@ -78,9 +83,7 @@ class ShareModel:
         cls, scores: Scores, prior: SharePrior, shares: Floats, inflation: float
     ) -> "ShareModel":
         """`scores` were taken at these shares; their variance is `inflation` times the model's."""
-        times = scores.sums.model.risk_sets.times
-        rows = np.flatnonzero(times.is_tied_censoring)
-        slopes = scores.share_slopes(rows, prior.row_band[rows], len(shares))
+        slopes = scores.share_slopes(prior.band, len(shares))
         covariance = inflation * scores.covariance
         precision = pseudo_inverse(covariance + slopes @ prior.covariance @ slopes.T)
         score = scores.score + slopes @ (prior.mean - shares)
@@ -93,7 +96,7 @@ class ShareModel:
 
     def likely_shares(self, effects: Floats) -> Floats:
         """Given that the scores' means may be any mix of the columns of `effects`."""
-        pull = self.precision @ effects
-        rest = self.precision - pull @ pseudo_inverse(effects.T @ pull) @ pull.T
+        weighted = self.precision @ effects
+        rest = self.precision - weighted @ pseudo_inverse(effects.T @ weighted) @ weighted.T
         shift = self.prior.covariance @ self.slopes.T @ rest @ self.score
         return (self.prior.mean - shift).clip(0, 1)

@@ -42,7 +42,7 @@ class PartnerCounts:
 
 def count_partners(index: RiskSetIndex) -> PartnerCounts:
     """M of "The U-statistics" in docs/methods.md, by kind of pair and by row."""
-    index = index.with_rows_tallied()
+    index = index if index.is_sampled else index.by_cell
     events = index.group_sums(index.weight * index.event)
     leaving = index.group_sums(index.weight)
     entered: np.ndarray = index.n_entered

@@ -103,5 +103,5 @@ def test_tallied_rows_give_the_figures_of_all_the_rows(monkeypatch, g, h, n_stra
     n_kinds = len(frame.drop_duplicates(["entry", "exit", "event", "site"]))
     assert count_partners(index_of(frame)).index.n_rows == n_kinds
     tallied = totals_of(frame, g, h).statistic(0.5)
-    monkeypatch.setattr(RiskSetIndex, "with_rows_tallied", lambda index: index)
+    monkeypatch.setattr(RiskSetIndex, "cells", None)
     assert vars(tallied) == pytest.approx(vars(totals_of(frame, g, h).statistic(0.5)), rel=1e-10)
