@@ -30,7 +30,7 @@ class Cells:
     def sums(self, weight: Floats, columns: Floats | None = None) -> Floats:
         """Per cell, the sum of the weight, or of weight × columns."""
         if columns is None:
-            return np.bincount(self.of_row, weight)
+            return np.asarray(np.bincount(self.of_row, weight), float)
         n_rows = len(weight)
         layout = self.of_row, np.arange(n_rows + 1, dtype=np.int32)
         return sparse.csc_matrix((weight, *layout), (len(self.rows), n_rows)) @ columns
