@@ -27,6 +27,7 @@ from .._numerics.cox.newton import CoxFit, fit_cox, refit
 from .._numerics.cox.sandwich import Units
 from .._numerics.cox.score import ChangingEffects
 from .._numerics.kernels import dense_ranks
+from .._numerics.products import side_by_side
 from .._parallel import together
 from .._warn import warn
 from ..exceptions import ModelFitWarning
@@ -152,7 +153,7 @@ def _checked(cohort: Cohort, model: CovariateModel) -> CovariateModel:
         key for key, test in tests.items() if test.p < level and key[0] not in model.entry_columns
     ]
     bent, drifting = ([k for k, c in flags if c == check] for check in (LINEARITY, PROPORTIONALITY))
-    extended = refit(fit, added=curves.columns(bent)) if bent else fit
+    extended = refit(fit, columns=side_by_side(fit.columns, curves.columns(bent))) if bent else fit
     if (
         not (extended.has_converged or fit.is_diverging.any())
         or not extended.is_used[: len(names)].all()

@@ -1,6 +1,6 @@
 """How much entry time matters, from the Cox model with a smooth effect of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from .._numerics.cox.newton import CoxFit, refit
 from .._numerics.cox.score import coefficients_of, pseudo_inverse
 from .._numerics.index import RiskSetIndex
 from .._numerics.jit import Floats, Integers
-from .._numerics.products import row_blocks
+from .._numerics.products import row_blocks, side_by_side
 from .._numerics.sorting import weighted_quantiles
 from .covariate_model import CovariateModel
 from .entry_effect import EntryEffect
@@ -86,7 +86,8 @@ class AddedTerms:
         return own if shift.max() < _NOTABLE_SHIFT_IN_ERRORS else tested
 
     def _fit(self, columns: Floats) -> Estimate | None:
-        extended = _with_entry(self.tested, self.tested.risk_sets.times.index.centred(columns))
+        centred = self.tested.risk_sets.times.index.centred(columns)
+        extended = _with_entry(self.tested, side_by_side(self.tested.columns, centred))
         if extended is None or not extended.is_used[-columns.shape[1] :].all():
             return None
         places = np.arange(len(extended.is_used))[-columns.shape[1] :]
@@ -103,7 +104,7 @@ class AddedTerms:
 class SmoothEntry:
     """What the fit with entry needs of the test."""
 
-    shapes: Floats
+    columns: Floats  # the last of them are the shapes of entry
     entries: Floats  # at which the curve is given
     rows: Integers  # one that has each
     basis: Floats  # the shapes there
@@ -125,7 +126,7 @@ class SmoothEntry:
         is_run = (places == np.arange(len(places))).all()  # Then they need no copy.
         tested, spread = _allowing_for_ties(model, effect.scores, places)
         return cls(
-            shapes=effect.terms.fixed[:, slice(len(places)) if is_run else places],
+            columns=effect.terms.fixed[:, slice(len(places)) if is_run else places],
             entries=entries,
             rows=rows,
             basis=effect.terms.at(cohort.index, rows)[:, places],
@@ -136,15 +137,21 @@ class SmoothEntry:
             model_holds_entry=effect.deciding.model_holds_entry,
         )
 
+    def beside_the_model(self) -> "SmoothEntry":
+        """With the given model's columns first. The test's own terms can then be let go."""
+        return replace(self, columns=side_by_side(self.added.model.given.columns, self.columns))
+
 
 def measure_impact(cohort: Cohort, entry: SmoothEntry | None, lags: Floats | float) -> Impact:
-    """`lags` gives each row's, so that the curve can be indexed by the recorded entry."""
+    """`entry` is beside its model. `lags`, by row, index the curve by the recorded entry."""
     if entry is None:
         return Impact()
-    added, n_shapes = entry.added, entry.shapes.shape[1]
+    added, n_shapes = entry.added, entry.basis.shape[1]
     model, margin = added.model, added.margin
-    extended = _with_entry(model.given, entry.shapes, entry.guess)
-    best = extended if added.tested is model.given else _with_entry(added.tested, entry.shapes)
+    best = extended = _with_entry(model.given, entry.columns, entry.guess)
+    if added.tested is not model.given:
+        shapes = entry.columns[:, len(model.names) :]
+        best = _with_entry(added.tested, side_by_side(added.tested.columns, shapes))
     if extended is None or best is None:
         note = "The effect of entry time is too extreme to fit, so its size is not estimated."
         return Impact(notes=(note,))
@@ -226,9 +233,9 @@ def _one_step(model: CovariateModel, scores: EntryScores, places: Integers) -> F
     return np.append(model.given.coefficients + step, effects)
 
 
-def _with_entry(fit: CoxFit, shapes: Floats, guess: Floats | None = None) -> CoxFit | None:
+def _with_entry(fit: CoxFit, columns: Floats, guess: Floats | None = None) -> CoxFit | None:
     """None if the effect of entry has no finite estimate."""
-    extended = refit(fit, added=shapes, guess=guess, is_descriptive=True)
+    extended = refit(fit, columns=columns, guess=guess, is_descriptive=True)
     is_diverging = np.zeros(len(extended.is_used), np.bool_)
     is_diverging[extended.is_used] = extended.is_diverging
     is_stuck = not (extended.has_converged or is_diverging.any())

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._estimators.cox.fitting import event_times
-from .._estimators.curves.at_one_time import SurvivalAtOneTime, survival_at_one_time
+from .._estimators.curves.at_one_time import SurvivalAtOneTime
 from .._input.cohort import Cohort
-from .._numerics.cox.newton import CoxFit
+from .._numerics.curves.influence import FittedRisks
 from .._numerics.tails import interval_margin
 from .._parallel import progress_bar, together
 from .._recording.preparation import prepare_as
@@ -122,6 +122,7 @@ def _given_the_covariates(
     has_trend = effect.scores is not None and test is not None and TREND in test.components.index
     slope = effect.scores.one_step(0) if effect.scores and has_trend else None
     effect = replace(effect, scores=None, terms=None)
+    smooth_entry = smooth_entry and smooth_entry.beside_the_model()
     impact = measure_impact(cohort, smooth_entry, prepared.row_lags)
     shape = Shape()
     if findings.verdict == "consistent":
@@ -143,12 +144,20 @@ def _given_the_covariates(
         "readings": pd.DataFrame(rows).set_index("reading"),
     }
     notes = [*notes_on(readings, reading, model, findings), *impact.notes]
-    fits = {"cox-entry": impact.model, "cox": None if model.obstacle else model.extended}
+    fits = {
+        "cox-entry": None if impact.model is None else FittedRisks.of(impact.model),
+        "cox": None if model.obstacle else FittedRisks.of(model.extended),
+    }
     del model, smooth_entry, impact
     step_done()
 
     found = Examination(findings, effect.log_p, prepared.resolution, tables, notes)
-    found = _with_survival(found, cohort, readings, fits)
+    survival = SurvivalAtOneTime(margin)
+    if options.event_of_interest is None:
+        survival.add_kaplan_meier("kaplan-meier", cohort)
+        for method in list(fits):
+            survival.add_standardised(method, cohort, fits.pop(method))
+    found = _with_survival(found, cohort, readings, survival)
     step_done()
     return found
 
@@ -174,9 +183,10 @@ def _require_delayed_entry(cohort: Cohort) -> None:
 
 
 def _with_survival(
-    found: Examination, cohort: Cohort, readings: Readings, fits: dict[str, CoxFit | None]
+    found: Examination, cohort: Cohort, readings: Readings, survival: SurvivalAtOneTime
 ) -> Examination:
-    findings, options, lagged = found.findings, readings.options, None
+    """With what a suggested lag costs, and the estimate that it gives."""
+    findings, options = found.findings, readings.options
     if not math.isnan(findings.suggested_lag):
         only_after = options.lag_only_after
         only_after = findings.origin if only_after is None else only_after
@@ -188,12 +198,10 @@ def _with_survival(
             lagged = for_cause(lagged, options.event_of_interest)
             lost = cohort.n_events - lagged.n_events, cohort.n_events
             findings = replace(findings, events_lost_to_lag=lost)
+            if options.event_of_interest is None:
+                survival.add_kaplan_meier("lagged", lagged)
         except UndefinedTestError:
             findings = replace(findings, suggested_lag=math.nan)
-    has_causes = options.event_of_interest is not None
-    survival = SurvivalAtOneTime.empty()
-    if not has_causes:
-        survival = survival_at_one_time(cohort, fits, options.alpha, lagged)
     return replace(
         found,
         findings=findings,

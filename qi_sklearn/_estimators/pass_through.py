@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._input.covariates import covariate_frame
 
 
-class PassThroughMixin(OneToOneFeatureMixin, TransformerMixin, auto_wrap_output_keys=None):
+class PassThroughMixin(OneToOneFeatureMixin, TransformerMixin, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     # `set_output` would turn None into an empty frame, so it applies to `_Output` alone.
 
     def transform(self, X: Any) -> Any:

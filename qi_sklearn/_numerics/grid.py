@@ -50,6 +50,8 @@ class Tally:
         starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > round_off)
         if len(starts) < len(values):
             values, totals = values[starts], np.add.reduceat(totals, starts)
+        if counts is None and len(values) == len(times):
+            return cls(values, np.broadcast_to(1.0, len(values)))  # This takes no memory.
         return cls(values, totals.astype(float))
 
     def thinned(self) -> "Tally":

@@ -71,15 +71,28 @@ class RecordedTimes:
 
     @cached_property
     def event(self) -> Tally:
-        return self._tally(self.index.exit, self.late_events)
+        return self._tally(self.index.exit, self.late_events).thinned()
+
+    @property
+    def event_follow_up(self) -> Tally:
+        return self._event_lengths[0]
+
+    @property
+    def finest_step(self) -> float:
+        """Below this, rounding cannot matter."""
+        return self._event_lengths[1]
 
     @cached_property
-    def event_follow_up(self) -> Tally:
-        return self._lengths(self.late_events)
+    def _event_lengths(self) -> tuple[Tally, float]:
+        lengths = self._lengths(self.late_events)
+        if not len(lengths.values):
+            return lengths, math.inf
+        finest = _NEGLIGIBLE * lengths.quantile(0.5) / math.sqrt(lengths.counts.sum())
+        return lengths.thinned(), finest
 
     @cached_property
     def censored_follow_up(self) -> Tally:
-        return self._lengths(self.index.is_censored)
+        return self._lengths(self.index.is_censored).thinned()
 
     def outlasts_most(self, step: float) -> bool:
         """Whether the follow-up of most subjects is well short of this step."""
@@ -114,8 +127,8 @@ def infer_resolution(times: RecordedTimes, known: Resolution, unit: str | None) 
     lengths = times.event_follow_up
     if not len(lengths.values):
         return Inference(_overruled(Resolution(0.0, 0.0, known.other_name or "exit"), known))
-    finest = _NEGLIGIBLE * lengths.quantile(0.5) / math.sqrt(lengths.counts.sum())
-    entry, event, follow_up = (find_step(t, finest) for t in (times.entry, times.event, lengths))
+    tallies = times.entry, times.event, lengths
+    entry, event, follow_up = (find_step(tally, times.finest_step) for tally in tallies)
     # Blurred lumps of entry times are waves of recruitment, unless the events share them.
     if not (entry.is_sharp or _is_same_step(entry, event)):
         entry = Peak()

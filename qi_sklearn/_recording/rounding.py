@@ -37,7 +37,7 @@ def rounded_times(times: RecordedTimes, resolution: Resolution) -> NewTimes:
 
 
 def _all_rounded_down(times: RecordedTimes, step: float) -> NewTimes:
-    index, entry, event = times.index, times.entry.thinned(), times.event.thinned()
+    index, entry, event = times.index, times.entry.thinned(), times.event
     grid = grid_through(entry, step) or grid_through(event, step) or Grid(step)
     grid = max((grid.allowing_for_jitter(t) for t in (entry, event)), key=lambda g: g.slack)
     start, end = (grid.points(grid.cells(t)) for t in (index.entry, index.exit))
@@ -49,7 +49,7 @@ def _in_steps_of_follow_up(times: RecordedTimes, step: float) -> NewTimes:
     """Entry is rounded down, and follow-up counted in whole steps. Otherwise a subject would be
     in the risk set at others' events, but could fail only on their own anniversaries."""
     index = times.index
-    events, censorings = times.event_follow_up.thinned(), times.censored_follow_up.thinned()
+    events, censorings = times.event_follow_up, times.censored_follow_up
     # The origin of this grid makes a midpoint count as the visit after it.
     of_events = (grid_through(events, step) or Grid(step)).allowing_for_jitter(events)
     agreement = censorings.wave(step) * np.exp(-2j * np.pi * of_events.origin / step)

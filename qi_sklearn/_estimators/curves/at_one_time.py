@@ -1,22 +1,21 @@
 """Survival at one representative time, under each assumption about entry: for the diagnostic."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._input.cohort import Cohort
-from ..._numerics.cox.newton import CoxFit
-from ..._numerics.curves.influence import standardise
+from ..._numerics.curves.influence import FittedRisks, standardise
 from ..._numerics.curves.life_table import LifeTable, roundest
 from ..._numerics.curves.product_limit import log_log_limits, log_variance, product_limit
 from ..._numerics.curves.standardisation import curve_over_strata
 from ..._numerics.curves.weights import is_dominated
 from ..._numerics.index import RiskSetIndex, build_index
 from ..._numerics.jit import Flags, Floats, Integers
-from ..._numerics.tails import interval_margin
 from ...exceptions import UndefinedTestError
 from .members import changes_within_subjects, subject_weights, unit_codes
 
@@ -26,6 +25,7 @@ _FEWEST_CLUSTERS = 5
 _AT_RISK_AT_START = 20
 _EVENTS_PER_COEFFICIENT = 5
 _SHARE_OF_PEAK_AT_END = 0.1
+_LATEST_SHARED_START = 1 / 3
 _LARGEST_BIAS = 0.3  # in standard errors; a 95% interval then covers 94%
 _LARGEST_LOG_LOG_ERROR = 0.5  # Survival of 50% then has limits of 16% and 77%.
 _CURVE_POINTS = 300
@@ -47,54 +47,65 @@ class _Period:
     curve: Floats  # by Kaplan-Meier, at them
 
 
-class SurvivalAtOneTime(NamedTuple):
-    table: pd.DataFrame
-    curves: pd.DataFrame  # a column for each row of the table, at a few hundred times
-    notes: list[str]
-
-    @classmethod
-    def empty(cls) -> "SurvivalAtOneTime":
-        table = pd.DataFrame([], pd.Index([], object, name="method"), _COLUMNS, float)
-        return cls(table, pd.DataFrame(index=pd.Index([], float, name="time")), [])
-
-
-def survival_at_one_time(
-    cohort: Cohort, fits: dict[str, CoxFit | None], alpha: float, lagged: Cohort | None = None
-) -> SurvivalAtOneTime:
-    """Rows for "kaplan-meier", each of `fits` and "lagged"; or else a sentence on why not.
+class SurvivalAtOneTime:
+    """Estimates, added one at a time since each needs much memory; or else a sentence on why not.
 
     Kaplan-Meier ignores the strata, as a plain curve does. The others are standardised over them
-    and over the columns of the fit, which is on the cohort's index.
+    and over the columns of their fit, which is on the cohort's index.
     """
-    rows, curves = {}, {}
-    reasons: dict[str, list[str]] = {}
-    margin = interval_margin(alpha, cohort.n_clusters)
 
-    def add(method: str, period: _Period, survival: float, log_error: float, curve: Floats) -> None:
-        limits = log_log_limits(np.array([survival]), np.array([log_error]), margin)
-        rows[method] = [period.start, period.time, survival, *np.ravel(limits)]
-        curves[method] = pd.Series(curve, period.knots)
+    def __init__(self, margin: float) -> None:
+        self._margin = margin  # the half-width of an interval, in standard errors
+        self._period: _Period | None = None
+        self._rows: dict[str, list[float]] = {}
+        self._curves: dict[str, pd.Series] = {}
+        self._left_out: dict[str, list[str]] = {}  # by the reason
 
-    period = None
-    for method in ["kaplan-meier", *fits, *([] if lagged is None else ["lagged"])]:
+    def add_kaplan_meier(self, method: str, cohort: Cohort) -> None:
+        with self._unless_untrusted(method):
+            period = _kaplan_meier(cohort, self._period)
+            self._add(method, period, period.survival, period.log_error, period.curve)
+            self._period = period
+
+    def add_standardised(self, method: str, cohort: Cohort, fit: FittedRisks | None) -> None:
+        """Over the period of the last Kaplan-Meier estimate, if there is one."""
+        if self._period is not None:
+            with self._unless_untrusted(method):
+                self._add(method, self._period, *_standardised(cohort, fit, self._period))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        methods = pd.Index(list(self._rows), object, name="method")
+        return pd.DataFrame(list(self._rows.values()), methods, _COLUMNS, float)
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """A column for each row of the table, at a few hundred times."""
+        if not self._curves:
+            return pd.DataFrame(index=pd.Index([], float, name="time"))
+        return pd.DataFrame(self._curves).rename_axis("time")
+
+    @property
+    def notes(self) -> list[str]:
+        return [
+            f"Left out the {' and '.join(names)} estimate: {why}."
+            for why, names in self._left_out.items()
+        ]
+
+    @contextmanager
+    def _unless_untrusted(self, method: str) -> Iterator[None]:
         try:
             with np.errstate(all="ignore"):
-                if method not in fits:
-                    period = _kaplan_meier(
-                        lagged if lagged and method == "lagged" else cohort, period
-                    )
-                    add(method, period, period.survival, period.log_error, period.curve)
-                elif period is not None:
-                    add(method, period, *_standardised(cohort, fits[method], period))
+                yield
         except _Untrusted as reason:
-            reasons.setdefault(str(reason), []).append(f'"{method}"')
-    notes = [
-        f"Left out the {' and '.join(names)} estimate: {why}." for why, names in reasons.items()
-    ]
-    if not rows:
-        return SurvivalAtOneTime.empty()._replace(notes=notes)
-    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), object, name="method"), _COLUMNS)
-    return SurvivalAtOneTime(table, pd.DataFrame(curves).rename_axis("time"), notes)
+            self._left_out.setdefault(str(reason), []).append(f'"{method}"')
+
+    def _add(
+        self, method: str, period: _Period, survival: float, log_error: float, curve: Floats
+    ) -> None:
+        limits = log_log_limits(np.array([survival]), np.array([log_error]), self._margin)
+        self._rows[method] = [period.start, period.time, survival, *np.ravel(limits)]
+        self._curves[method] = pd.Series(curve, period.knots)
 
 
 def representative_period(cohort: Cohort) -> tuple[float, float]:
@@ -124,7 +135,7 @@ def _kaplan_meier(cohort: Cohort, like: _Period | None) -> _Period:
     survival = product_limit(table, lines)
     if len(lines):
         time = _representative_time(table.time.take(lines), survival)
-        if like is not None and _has_room_for(table, lines, like.time):
+        if like is not None and _is_comparable(table, lines, start, like):
             time = like.time
         shown = np.linspace(0, len(lines) - 1, min(len(lines), _CURVE_POINTS)).astype(np.intp)
         knots, curve = np.append(start, table.time[lines[shown]]), np.append(1.0, survival[shown])
@@ -144,9 +155,12 @@ def _kaplan_meier(cohort: Cohort, like: _Period | None) -> _Period:
     )  # fmt: skip
 
 
-def _has_room_for(table: LifeTable, lines: Integers, time: float) -> bool:
-    n_before = table.n_events[lines[table.time[lines] <= time]].sum()
-    return bool(n_before >= 2 * _FEWEST_EVENTS and time <= table.time[lines[-1]])
+def _is_comparable(table: LifeTable, lines: Integers, start: float, other: _Period) -> bool:
+    """Whether a curve from `start` covers most of the other period, with enough events."""
+    if start - other.start > _LATEST_SHARED_START * (other.time - other.start):
+        return False
+    n_before = table.n_events[lines[table.time[lines] <= other.time]].sum()
+    return bool(n_before >= 2 * _FEWEST_EVENTS and other.time <= table.time[lines[-1]])
 
 
 def _pooled(index: RiskSetIndex) -> RiskSetIndex:
@@ -169,12 +183,12 @@ def _representative_time(times: Floats, survival: Floats) -> float:
 
 
 def _standardised(
-    cohort: Cohort, model: CoxFit | None, period: _Period
+    cohort: Cohort, model: FittedRisks | None, period: _Period
 ) -> tuple[float, float, Floats]:
     """Survival at the one time with its log error, and at the knots."""
     if model is None:
         raise _Untrusted("its Cox model could not be fitted")
-    if cohort.n_events < _EVENTS_PER_COEFFICIENT * len(model.coefficients):
+    if cohort.n_events < _EVENTS_PER_COEFFICIENT * len(model.covariance):
         raise _Untrusted("there are too few events for the terms of the Cox model")
     index, sets = cohort.index, model.risk_sets
     is_used, first, stop = _main_blocks(index)

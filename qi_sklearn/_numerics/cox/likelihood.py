@@ -156,8 +156,8 @@ def derivatives(sets: RiskSets, columns: Floats) -> Derivatives:
 def score_residuals(sets: RiskSets, columns: Floats) -> Floats:
     """Each row's part of the score, from which robust errors follow."""
     index = sets.times.index
-    martingale = index.event - sets.exposure() * (sets.risk / index.weight)
-    return _less_the_means(columns * martingale[:, None], sets.column_means(columns), 1.0)
+    residuals = columns * (index.event - sets.exposure() * (sets.risk / index.weight))[:, None]
+    return _less_the_means(residuals, sets.column_means(columns), 1.0)
 
 
 def residuals_of(
@@ -175,14 +175,18 @@ def _less_the_means(residuals: Floats, means: Means, weight: TimeWeight) -> Floa
     """Turn residuals of the terms, in place, into those of the terms less their risk-set means."""
     sets = means.risk_sets
     times = sets.times
-    observed = times.index.event * times.at_own_time(weight)
+    observed = times.index.event
+    if not (isinstance(weight, float) and weight == 1):
+        observed = observed * times.at_own_time(weight)
     relative_risk = sets.risk / times.index.weight
     for k, (mean, gap) in enumerate(zip(means.values.T, means.gaps.T, strict=True)):
         if_surviving, if_failing = sets.hazard * mean, sets.own_hazard * mean
         if_surviving[sets.tied] += sets.tied_spread[:, 1] * gap
         if_failing[sets.tied] += sets.tied_spread[:, 2] * gap
-        exposure = times.exposure(weight * if_surviving, weight * if_failing)
-        residuals[:, k] += relative_risk * exposure - observed * times.at_own_time(mean)
+        if_surviving *= weight
+        if_failing *= weight
+        residuals[:, k] += relative_risk * times.exposure(if_surviving, if_failing)
+        residuals[:, k] -= observed * times.at_own_time(mean)
     return residuals
 
 

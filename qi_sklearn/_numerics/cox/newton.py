@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..jit import Flags, Floats
-from ..products import side_by_side
 from .event_times import EventTimes
 from .likelihood import Derivatives, Means, RiskSets, derivatives, score_residuals
 from .sandwich import Units
@@ -125,18 +124,19 @@ def _are_alike(first: CoxFit, second: CoxFit) -> bool:
 def refit(
     fit: CoxFit,
     times: EventTimes | None = None,
-    added: Floats | None = None,
+    columns: Floats | None = None,
     *,
     guess: Floats | None = None,
     is_descriptive: bool = False,
 ) -> CoxFit:
-    """The model again, by Efron's rule, with other shares or with more columns, given centred.
+    """The model again, by Efron's rule, with other shares or with more columns.
 
-    `guess` is near the new coefficients. A descriptive fit of a large cohort, whose likelihood
-    is all but quadratic, takes its last small step without looking at the result.
+    `columns` are centred, and begin with the fit's own. `guess` is near the new coefficients. A
+    descriptive fit of a large cohort, whose likelihood is all but quadratic, takes its last small
+    step without looking at the result.
     """
     times = fit.risk_sets.times if times is None else times
-    columns = fit.columns if added is None else side_by_side(fit.columns, added)
+    columns = fit.columns if columns is None else columns
     if guess is None:
         guess = np.pad(fit.coefficients, (0, columns.shape[1] - len(fit.coefficients)))
     start = guess if fit.has_converged else None

@@ -24,7 +24,7 @@ from .likelihood import Means, RiskSets, TimeWeight, residuals_of
 from .newton import CoxFit
 from .risk_set_terms import MovingSums, MovingTerm
 
-_STEPS_AT_ONCE = 3  # More save passes over the columns, but each holds a value for every row.
+_STEPS_AT_ONCE = 2  # More save passes over the columns, but each holds a value for every row.
 
 
 class TermDerivatives(NamedTuple):
@@ -52,11 +52,12 @@ class _Steps:
         at_risk, failed = np.empty((len(sets.times), n_steps)), np.empty((len(sets.tied), n_steps))
         firsts, scale = [], -sets.scale
         for step, past in enumerate(steps.past_each(sets.times)):
-            risk = sets.risk * past.is_ever_at_risk
+            risk = np.where(past.is_ever_at_risk, sets.risk, 0.0)
             totals, failing = past.risk_and_failing_sums(sets.tied, risk)
             np.multiply(totals, scale, out=at_risk[:, step])
             failed[:, step] = -failing[:, 0]
             firsts.append(past.first)
+            del past, risk, totals  # Or two steps' arrays would be held at once.
         n_passed = steps.n_passed(sets.times.index)
         return cls(steps.values, n_passed, firsts, sets, sets.means(at_risk, failed))
 

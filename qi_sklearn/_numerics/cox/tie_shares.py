@@ -48,8 +48,8 @@ class SharePrior:
         band = np.searchsorted(windows, tally.values)
         censored = 1.0 * np.bincount(place, index.weight * index.is_censored)
         totals = np.bincount(band, censored)
-        tilt = np.bincount(band, _skew_within_steps(tally.values, censored))
-        tilt = tilt / np.where(totals > 0, totals, 1)
+        skews = np.bincount(band, _skew_within_steps(tally.values, censored))
+        tilt = skews / np.where(totals > 0, totals, 1)
         # Rounded times have all of it and discrete ones none: so half, give or take a half.
         tilt = tilt.clip(-0.5, 0.5) / 2
         covariance = _COMMON_SPREAD**2 + np.outer(tilt, tilt) + _OWN_SPREAD**2 * np.eye(len(tilt))

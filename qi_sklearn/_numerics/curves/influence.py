@@ -9,13 +9,26 @@ The estimate is that of Mackenzie (2012), International Journal of Biostatistics
 influence function is our own; see "Survival curves" in docs/methods.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..cox.likelihood import score_residuals
+from ..cox.likelihood import RiskSets, score_residuals
 from ..cox.newton import CoxFit
 from ..jit import Flags, Floats, Integers
+
+
+@dataclass(frozen=True)
+class FittedRisks:
+    """What is needed of a Cox fit. Its risk-set means are as large as the data, and stay behind."""
+
+    risk_sets: RiskSets
+    columns: Floats
+    covariance: Floats
+
+    @classmethod
+    def of(cls, fit: CoxFit) -> "FittedRisks":
+        return cls(replace(fit.risk_sets), fit.columns, fit.covariance)  # The copy has no cache.
 
 
 @dataclass(frozen=True)
@@ -25,7 +38,7 @@ class Standardised:
     influence: Floats  # per row: the derivative of the survival by the row's weight
 
 
-def standardise(model: CoxFit, members: Floats, start: float, time: float) -> Standardised:
+def standardise(model: FittedRisks, members: Floats, start: float, time: float) -> Standardised:
     """`members` is a subject's weight on their first row, and 0 on rows that stand for nobody."""
     sets, times = model.risk_sets, model.risk_sets.times
     index, n_times = times.index, len(times)

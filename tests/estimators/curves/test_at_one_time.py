@@ -9,12 +9,14 @@ from lifelines import KaplanMeierFitter
 
 from benchmarks.curve_designs import biased_cohort, true_survival
 from qi_sklearn import SurvivalCurve
-from qi_sklearn._estimators.curves.at_one_time import survival_at_one_time
+from qi_sklearn._estimators.curves.at_one_time import SurvivalAtOneTime
 from qi_sklearn._input.reading import Covariates, read_cohort
 from qi_sklearn._input.roles import assign_roles
 from qi_sklearn._numerics.cox.event_times import EventTimes
 from qi_sklearn._numerics.cox.newton import fit_cox
 from qi_sklearn._numerics.cox.terms import entry_shapes
+from qi_sklearn._numerics.curves.influence import FittedRisks
+from qi_sklearn._numerics.tails import interval_margin
 from tests.reference import fit
 
 
@@ -28,7 +30,9 @@ def estimate(frame, *, has_model=True, is_curved=False, **roles):
         model = fit_cox(EventTimes.of(index, 1.0), columns, "efron")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        found = survival_at_one_time(cohort, {"cox-entry": model}, 0.05)
+        found = SurvivalAtOneTime(interval_margin(0.05, cohort.n_clusters))
+        found.add_kaplan_meier("kaplan-meier", cohort)
+        found.add_standardised("cox-entry", cohort, model and FittedRisks.of(model))
     return found.table, found.notes
 
 

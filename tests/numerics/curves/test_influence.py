@@ -4,7 +4,7 @@ import pytest
 from benchmarks.curve_designs import biased_cohort
 from qi_sklearn._numerics.cox.event_times import EventTimes
 from qi_sklearn._numerics.cox.newton import fit_cox
-from qi_sklearn._numerics.curves.influence import standardise
+from qi_sklearn._numerics.curves.influence import FittedRisks, standardise
 from qi_sklearn._numerics.index import build_index
 
 
@@ -17,7 +17,7 @@ def test_the_influence_is_the_derivative_by_each_weight():
         index = build_index(entry, exit, event == 1, weight, strata, is_sampled=True)
         columns = np.column_stack([x, entry])[index.order]
         model = fit_cox(EventTimes.of(index, 1.0), columns, "breslow")
-        return standardise(model, index.weight, 1.0, 3.0), index.order
+        return standardise(FittedRisks.of(model), index.weight, 1.0, 3.0), index.order
 
     weight = np.random.default_rng(0).uniform(0.5, 2, 150)
     result, order = at(weight)
