@@ -111,6 +111,18 @@ def floor_entry_ceil_exit(n, random_state):
     return frame.assign(entry=np.floor(frame["entry"]), exit=np.ceil(frame["exit"]))
 
 
+def age_at_death(n, random_state, how=np.floor):
+    """Entry and censoring are exact, but the age at death is in whole years."""
+    frame = elderly(n, random_state)
+    return _recorded(frame, exit=np.where(frame["event"], how(frame["exit"]), frame["exit"]))
+
+
+def uneven_visits(n, random_state):
+    frame = elderly(n, random_state, (65, 85), (7, 7.1))
+    seen = frame[["entry"]].to_numpy() + np.array([0.5, 1, 2, 3, 5, 7])
+    return _at_visits(frame, seen, np.full(n, 5))
+
+
 def whole_age(n, random_state, design=elderly):
     """Age at entry in completed years, plus an exact follow-up."""
     frame = design(n, random_state)
@@ -289,6 +301,7 @@ NULL = {
     "floor_entry": (floor_entry, 2000, ROUNDED_ENTRY),
     "nearest_entry": (partial(floor_entry, how=np.round), 2000, ROUNDED_ENTRY),
     "whole_age": (whole_age, 2000, WHOLE_AGE),
+    "age_at_death": (age_at_death, 2000, {"entry": 0, "exit": 1}),
     "scans": (scans, 1000, _follow_up(84)),
     "age_bands": (age_bands, 2000, {"entry": 2, "exit": 0}),
     "months_to_two_decimals": (months_to_two_decimals, 2000, 1 / 12),

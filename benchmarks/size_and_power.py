@@ -183,6 +183,7 @@ def limits(options):
     designs += [design(studies.unnamed_centres, 20_000)]
     designs += [design(studies.centres, 20_000, count=count) for count in (10, 12)]
     designs += [design(field.calendar_trend, 5000), design(field.floor_entry_ceil_exit, 2000)]
+    designs += [design(field.uneven_visits, 2000)]
     rates("False alarms that remain", designs, DIAGNOSTIC, options)
 
 

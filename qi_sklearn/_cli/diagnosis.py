@@ -19,7 +19,7 @@ from .request import Request
 
 _NAMED_FOR_BIRTH = re.compile(r"birth|born|dob|yob", re.IGNORECASE)
 _ADULT_AGE = 18
-_MOST_CORRELATION = 0.9
+_CLOSE_CORRELATION = 0.9
 
 
 def diagnose_group(
@@ -35,8 +35,7 @@ def diagnose_group(
     check._other_outcomes_censored = cohort.outcomes.are_others_censored
     birth_year_p = math.nan
     if check.verdict_ == "dependent" and _can_add_birth_year(rows, cohort):
-        birth_year_p, finding = _try_birth_year(rows, cohort, settings)
-        check._birth_year_p = None if math.isnan(birth_year_p) else birth_year_p
+        birth_year_p, finding = _try_birth_year(check, rows, cohort, settings)
         notes.append(lead(label, cohort.request) + finding)
     return Group(
         label=label,
@@ -76,23 +75,38 @@ def _can_add_birth_year(rows: pd.DataFrame, cohort: Cohort) -> bool:
 
 
 def _try_birth_year(
-    rows: pd.DataFrame, cohort: Cohort, settings: dict[str, Any]
+    check: Any, rows: pd.DataFrame, cohort: Cohort, settings: dict[str, Any]
 ) -> tuple[float, str]:
-    """On an age scale, a hazard that changes over the calendar looks like dependence."""
+    """On an age scale, a hazard that changes over the calendar looks like dependence.
+
+    The p-value given the year of birth, and a note. `check` is told of it, for its advice.
+    """
     assert cohort.origin_years is not None
     origin, years = str(cohort.request.origin), cohort.origin_years[rows.index]
-    if abs(years.corr(rows[cohort.request.entry])) > _MOST_CORRELATION:
-        return math.nan, (
-            "The year of birth all but fixes the age at entry, since enrolment was brief. The data "
-            "cannot tell a trend over the calendar from a trend over entry."
-        )
     request = replace(cohort.request, covariates=(*cohort.request.covariates, origin))
     rows = rows.copy(deep=False)
     rows[origin] = years
+    opening = f"With the year of birth as a covariate ({as_flag('covariates', origin)})"
     try:
         with silenced():
-            p = float(_diagnose(rows, request, settings).p_value_)
+            given_birth = _diagnose(rows, request, settings)
     except QiSklearnError:
-        p = math.nan
-    outcome = "there is no test" if math.isnan(p) else p_phrase(p)
-    return p, f"With the year of birth as a covariate ({as_flag('covariates', origin)}), {outcome}."
+        given_birth = None
+    if given_birth is None or given_birth.verdict_ == "inconclusive":
+        return math.nan, f"{opening}, there is no test."
+    p = check._birth_year_p = float(given_birth.p_value_)
+    note = f"{opening}, {p_phrase(p)}."
+    is_close = abs(years.corr(rows[request.entry])) > _CLOSE_CORRELATION
+    if is_close and given_birth.verdict_ == "consistent" and not _rules_out(given_birth, check):
+        check._birth_year_p = math.nan
+        note += (
+            " But it is so closely tied to the age at entry that the data cannot tell a trend "
+            "over the calendar from a trend over entry."
+        )
+    return p, note
+
+
+def _rules_out(later: Any, first: Any) -> bool:
+    """Whether an interval of the later fit misses the ratio that the first one found."""
+    found = first.contrasts_["hazard_ratio"].reindex(later.contrasts_.index)
+    return bool(((found < later.contrasts_["lower"]) | (found > later.contrasts_["upper"])).any())

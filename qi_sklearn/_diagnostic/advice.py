@@ -24,7 +24,9 @@ class Advice:
     words: Wording
     calls: Calls
     n_strata: int
-    birth_year_p: float | None  # of the test given the year of birth, if the command could try it
+    # Of the test given the year of birth, if the command tried it; NaN if that cannot decide.
+    birth_year_p: float | None
+    other_dependent_causes: list[Any]
 
     def answers(self) -> list[Block]:
         """The verdict and the call for each answer to the question about the times."""
@@ -71,8 +73,15 @@ class Advice:
         has_curves = self.words.cause is None and self.n_strata <= _MOST_CURVES
         has_curves &= "id_col" not in self.calls.roles
         curves = self.calls.compare_curves(**options) if has_curves else Code("")
-        lead = joined(f"Next: {self._change_the_model()}", self._or_start_later())
+        lead = joined(self._next, self._change_the_model(), self._or_start_later())
         return Code(curves.text, joined(lead, "For whole curves:" if curves.text else ""))
+
+    @property
+    def _next(self) -> str:
+        artefact = self.words.findings.artefact
+        if not artefact:
+            return "Next:"
+        return f"Next: first rule out {artefact}, as the note below says. Otherwise,"
 
     def _go_on(self) -> Block:
         findings = self.words.findings
@@ -83,13 +92,24 @@ class Advice:
         else:
             opening = "Next: go on"
         step = f"{opening} with the delayed-entry fit, and report this check with it."
+        if self.other_dependent_causes:
+            cause, other = self.words.cause, self.other_dependent_causes[0]
+            step = (
+                f"{opening} with a model of the hazard of cause {cause} alone. Before you give any "
+                f"risk, check cause {other} ({option('event_of_interest', other)})."
+            )
         if self.words.model_checks["flagged"].any():
             is_new = findings.formula != self.calls.formula
             how = option("formula", findings.formula) if is_new else "the notes say how"
             step += f" Give it the added terms too ({how})."
         if not findings.recording:
             return step
-        return self._with_own_fit(f"{step} It needs the same times", self._time_options)
+        options, step = self._time_options, f"{step} It needs the same times"
+        if options["lag_only_after"] != self.calls.settings.get("lag_only_after") and findings.lag:
+            step += (
+                f", except that those who enter at {format_time(findings.origin or 0)} need no lag"
+            )
+        return self._with_own_fit(step, options)
 
     def _start_later(self) -> Block:
         findings = self.words.findings
@@ -99,8 +119,8 @@ class Advice:
             else "people had to be well to enrol"
         )
         step = (
-            f"Next: the likely cause is that {cause}. {self._lag_phrase().capitalize()}, and check "
-            "again. Adding entry time to the model would only hide this."
+            f"{self._next} the likely cause is that {cause}. {self._lag_phrase().capitalize()}, "
+            "and check again. Adding entry time to the model would only hide this."
         )
         if findings.lag:
             step += " If each lag leads to a longer one, measure time from entry instead."
@@ -166,6 +186,11 @@ class Advice:
             else "add entry time to the Cox model"
         )
         if self._may_be_birth_year and self.birth_year_p is not None:
+            if math.isnan(self.birth_year_p):
+                return (
+                    "the cause may be a trend over calendar time, but the data cannot tell that "
+                    f"from one over entry. Adjust for the year of birth, or {in_the_model}."
+                )
             return (
                 "adjust for the year of birth. Given that, no dependence is left "
                 f"({p_phrase(self.birth_year_p)}), so the likely cause is a calendar trend."
@@ -177,7 +202,7 @@ class Advice:
                 f"{in_the_model}."
             )
         tried = ""
-        if self.birth_year_p is not None:
+        if self.birth_year_p is not None and self.birth_year_p <= self.words.alpha:
             tried = f"The year of birth does not explain it ({p_phrase(self.birth_year_p)})."
         return joined(
             "look for a missing covariate that is related to entry, such as a calendar period or "

@@ -8,6 +8,7 @@ from .._estimators.cox.fitting import robust_reason
 from .._input.cohort import Cohort
 from .._recording.signs import (
     top_coding_note,
+    uneven_visits_note,
     units_in_a_year,
     year_on_an_age_scale,
 )
@@ -44,8 +45,9 @@ def facts_of(
     cohort: Cohort, readings: Readings, reading: Reading, model: CovariateModel, effect: EntryEffect
 ) -> Findings:
     options, inference = readings.options, readings.inference
-    if top_coding := top_coding_note(readings.times):
-        warn(top_coding, StudyDesignWarning)
+    artefacts = _artefacts(cohort, readings, reading)
+    for note in artefacts.values():
+        warn(note, StudyDesignWarning)
     flagged = model.checks.index[model.checks["flagged"]].unique("covariate")
     correlations = {
         plain_name(name): entry_correlation(cohort, cohort.covariate_names.index(name))
@@ -57,7 +59,8 @@ def facts_of(
         obstacle=effect.obstacle,
         robust_to=robust_reason(cohort),
         tie_rule=effect.tie_rule,
-        cautions=tuple(filter(None, [top_coding, *model.problems])),
+        cautions=(*artefacts.values(), *model.problems),
+        artefact=" and ".join(artefacts),
         lag=reading.prepared.lag,
         recording=" ".join(reading.prepared.notes),
         evidence=inference.evidence_for_question,
@@ -67,6 +70,15 @@ def facts_of(
         model_holds_entry=effect.deciding is not None and effect.deciding.model_holds_entry,
         tied_to_entry=max(correlations.items(), key=lambda pair: abs(pair[1]), default=None),
     )
+
+
+def _artefacts(cohort: Cohort, readings: Readings, reading: Reading) -> dict[str, str]:
+    """Faults of the recording that no preparation puts right: by name, a note on each."""
+    notes = {"top-coded entry": top_coding_note(readings.times)}
+    step = reading.prepared.step
+    if step and readings.inference.resolution.other_name == "follow_up":
+        notes["uneven visits"] = uneven_visits_note(cohort.index, step, readings.options.time_unit)
+    return {name: note for name, note in notes.items() if note}
 
 
 def with_dependence(
@@ -80,15 +92,16 @@ def with_dependence(
     if shape.name != RECENT and early.z**2 < shape.support - _AS_GOOD:
         return findings
     window = round(early.window / step) * step if step else _rounded_up(early.window)
-    cautions = findings.cautions
     first = follow_up.table.iloc[:1]
     if step and ((first["until"] - first.index < 1.5 * step) & (first["upper"] < 1)).any():
-        cautions += (
+        caution = (
             f"The hazard is low in the first step of {duration(step, scale.unit)}. So it would be, "
             "with no dependence, if entry was rounded down and exit rounded up; then "
-            f"{option('lag', scale.lag + step)} is right.",
+            f"{option('lag', scale.lag + step)} is right."
         )
-    return replace(findings, cautions=cautions, suggested_lag=float(f"{scale.lag + window:.15g}"))
+        artefact = findings.artefact or "rounding"
+        findings = replace(findings, cautions=(*findings.cautions, caution), artefact=artefact)
+    return replace(findings, suggested_lag=float(f"{scale.lag + window:.15g}"))
 
 
 def _rounded_up(length: float) -> float:

@@ -11,17 +11,18 @@ import pandas as pd
 
 from .._display.times import duration, format_time
 from .._input.cohort import Cohort
-from .._numerics.jit import Floats
 from .._numerics.sorting import weighted_quantiles
 from .._numerics.tails import chi_square_log_p
-from .entry_effect import BY_LEVEL, CURVE, RECENT, TREND, WAVES, Combination
+from .entry_effect import BY_LEVEL, CURVE, RECENT, TREND, WAVES, Combination, EntryEffect
+from .entry_scores import RAW_ENTRY
 from .follow_up import FollowUp
-from .impact import RATIO_COLUMNS, AddedTerms, Impact, ratios
+from .impact import RATIO_COLUMNS, AddedTerms, Estimate, Impact, ratios
 from .levels import Factor
 
 BENT_TREND, LATE_ENTRANTS, SINCE_ENTRY = "bent trend", "late entrants", "time since entry"
 _PER_PARAMETER = 2.0  # Akaike's price, in chi-square units
 _MOST_LOST_TO_A_LAG, _LONGEST_BRIEF_YEARS = 1 / 3, 7
+_EVENTS_FOR_ONE_STEP = 50_000
 _LOG_LEVEL = math.log(0.05)
 
 
@@ -219,12 +220,29 @@ class ShapeFinder:
         return _ratio(slope * distance, variance * distance**2, self.added.margin)
 
 
-def still_allowed(slope: Floats | None, follow_up: FollowUp, scale: Scale, margin: float) -> Shape:
-    """Where little was found: the trend, from its `slope` and variance, and the early ratio."""
+def entry_slope(cohort: Cohort, effect: EntryEffect, added: AddedTerms) -> Estimate | None:
+    """Of a straight line in entry time, where the test found little; None if it tested no line."""
+    test, scores = effect.deciding, effect.scores
+    if test is None or scores is None or TREND not in test.components.index:
+        return None
+    # Only the scores allow for doubt about the tie shares. With many events, a step is enough.
+    if scores.shares is None and cohort.n_events < _EVENTS_FOR_ONE_STEP:
+        return added.fit(cohort.index.enrolment[:, None])
+    slope, variance = scores.one_step(RAW_ENTRY)
+    proviso = added.proviso if scores.shares is None else ", allowing for tied censoring"
+    return Estimate(np.array([slope]), np.array([variance]), proviso)
+
+
+def still_allowed(
+    slope: Estimate | None, follow_up: FollowUp, scale: Scale, margin: float
+) -> Shape:
+    """Where little was found: the trend, from its `slope`, and the early ratio."""
     rows, widest = {}, []
     if slope is not None:
-        rows[scale.per_phrase] = _ratio(slope[0] * scale.per, slope[1] * scale.per**2, margin)
-        widest.append(_widest(_ratio(slope[0] * scale.reach, slope[1] * scale.reach**2, margin)))
+        (effect,), (variance,) = slope.coefficients, slope.variances
+        ratio = _ratio(effect * scale.per, variance * scale.per**2, margin)
+        rows[scale.per_phrase + slope.proviso] = ratio
+        widest.append(_widest(_ratio(effect * scale.reach, variance * scale.reach**2, margin)))
     if follow_up.recent is not None:
         rows[scale.after_entry(follow_up.recent.window)] = follow_up.recent.ratio
         widest.append(_widest(follow_up.recent.ratio))

@@ -8,7 +8,8 @@ import pandas as pd
 from .._display.page import Block, Notes
 from .._display.tables import format_level
 from .._display.times import duration, format_time, with_limits
-from .entry_effect import CURVE, RECENT, WAVES
+from .contrasts import LATE_ENTRANTS
+from .entry_effect import BY_LEVEL, CURVE, RECENT, WAVES
 from .wording import Wording, joined, p_phrase
 
 ASSUMPTIONS = {
@@ -119,7 +120,9 @@ class Estimates:
             return "The first fits the finding:"
         if findings.verdict == "consistent":
             return "The verdict, which is given the covariates, does not vouch for it:"
-        if self._agree(table):
+        if findings.shape[0] == LATE_ENTRANTS:
+            return "Each mixes late entrants with the others, and describes neither:"
+        if self._agree(table) and not findings.shape[0].startswith(BY_LEVEL):
             return "The assumption hardly matters:"
         return "None can be trusted, as no data shows the hazard before entry:"
 
@@ -151,13 +154,19 @@ class Estimates:
             f"That leaves {1 - self.incidence['risk'].sum():.1%} free of all.",
         )
 
+    @property
+    def dependent_causes(self) -> pd.Series:
+        """Their p-values by Holm's method."""
+        return self.by_cause["p_holm"][self.by_cause["p_holm"] <= self.words.alpha]
+
     def _other_causes(self) -> str:
-        table = self.by_cause
-        rejected = table["p_holm"][table["p_holm"] <= self.words.alpha]
+        table, rejected = self.by_cause, self.dependent_causes
         untested = ", ".join(map(str, table.index[table["p"].isna()]))
         doubt = f"There is too little data to test cause {untested}." if untested else ""
         if rejected.empty:
-            smallest = p_phrase(table["p_holm"].min())
-            return joined(f"Allowing for the number of causes (Holm), {smallest}.", doubt)
+            cause = table["p_holm"].idxmin()
+            smallest = f"cause {cause} comes nearest, at {p_phrase(table.loc[cause, 'p_holm'])}"
+            lead = "Allowing for their number (Holm), no cause is found to depend on entry"
+            return joined(f"{lead}; {smallest}.", doubt)
         which = ", ".join(f"cause {cause} (Holm's {p_phrase(p)})" for cause, p in rejected.items())
         return joined(f"But entry is related to {which}, so none of these can be trusted.", doubt)

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
@@ -18,6 +19,7 @@ from .._input.roles import Roles
 from .._numerics.index import TIE_SHARES
 from .._numerics.tails import normal_quantile
 from .._parallel import threads
+from .._recording.frames import is_lagged
 from .._recording.resolution import TIME_RULES, Given, is_length_or_auto
 from .._warn import warn
 from ..exceptions import InconclusiveWarning
@@ -37,6 +39,8 @@ from .wording import Wording, joined, p_phrase, sample_phrase
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_LAGGED_ALREADY = "These times were lagged by prepare_times, so no resolution is inferred again."
 
 
 def _is_cause(value: Any) -> bool:
@@ -189,8 +193,15 @@ class QuasiIndependenceDiagnostic(CohortTest):
     def _has_causes(self) -> bool:  # type: ignore[override]
         return self.event_of_interest is not None
 
+    def _prepared(self, cohort: Cohort, roles: Roles) -> Cohort:
+        if self.resolution == "auto" and is_lagged(roles.frame):
+            return replace(cohort, notes=[*cohort.notes, _LAGGED_ALREADY])
+        return cohort
+
     def _fit_cohort(self, cohort: Cohort) -> None:
         options = Options(**{name: getattr(self, name) for name in Options.__dataclass_fields__})
+        if _LAGGED_ALREADY in cohort.notes:
+            options = replace(options, resolution=0)
         with threads(self.n_jobs, cohort.index.n_rows):
             found = examine(cohort, options)
         self._findings, self.verdict_ = found.findings, found.findings.verdict
@@ -254,7 +265,8 @@ class QuasiIndependenceDiagnostic(CohortTest):
         }
         roles = {role: name for role, name in self._names.items() if role != "on_invalid"}
         calls = Calls(roles, self._formula, settings)
-        return Advice(self._wording, calls, self._n_strata, self._birth_year_p)
+        others = self._estimates.dependent_causes.index.drop(self._wording.cause, errors="ignore")
+        return Advice(self._wording, calls, self._n_strata, self._birth_year_p, others.tolist())
 
     def _violation(self) -> str:
         return joined(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._display.times import format_time
 from .._input.cohort import Cohort
+from .._input.formulas import quoted
 from .._numerics.sorting import weighted_quantiles
 from .._spelling import option
 
@@ -45,26 +46,19 @@ def remedies(
 ) -> tuple[dict[tuple[int, str], str], str]:
     """One for each flag; and the user's formula with the new terms, if there are any."""
     sources = cohort.coding.sources
-    given = cohort.coding.formula or " + ".join(map(_quoted, sources))
+    given = cohort.coding.formula or " + ".join(map(quoted, sources))
     advice, formula = {}, given
     for k, check in flags:
-        term = _quoted(names[k]) if names[k] in sources else names[k]
+        term = quoted(names[k]) if names[k] in sources else names[k]
         if check == PROPORTIONALITY:
             is_bent = (k, LINEARITY) in flags
             advice[k, check] = "correct its form first" if is_bent else _over_time(cohort, names[k])
-        elif keyword.iskeyword(names[k]):
-            advice[k, check] = f"rename {names[k]}, which no formula can transform"
         elif names[k] not in sources and (":" in term or term not in _summands(given)):
             advice[k, check] = "give it a more flexible form"
         else:
             new = f"np.log({term})" if k in logged else f"bs({term}, df=5)"
             advice[k, check], formula = f"use {new}", _with_term_replaced(formula, term, new)
     return advice, "" if formula == given else formula
-
-
-def _quoted(name: object) -> str:
-    is_plain = str(name).isidentifier() and not keyword.iskeyword(str(name))
-    return str(name) if is_plain else f"`{name}`"
 
 
 def _summands(formula: str) -> list[str]:
@@ -112,6 +106,9 @@ def model_notes(checks: pd.DataFrame, formula: str) -> list[str]:
         if check == LINEARITY:
             fault = "is not a straight line"
             remedy = f"use {option('formula', formula)}" if formula else advice[0]
+            reserved = [word for word in keyword.kwlist if f"(`{word}`" in formula]
+            if reserved:
+                remedy += f" (for lifelines, first rename {reserved[0]})"
         else:
             fault = "changes with time (hazards are not proportional)"
             remedy = advice[0] if len(advice) == 1 else "see the table of model checks"

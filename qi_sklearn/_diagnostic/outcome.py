@@ -25,6 +25,9 @@ class Findings:
     recording: str = ""  # what was done to them
     evidence: str = ""  # what was seen in them, if the resolution was inferred
     question: str = ""  # that would settle the resolution
+    artefact: str = (
+        ""  # a fault of the recording that a caution describes, and can mimic dependence
+    )
     is_age_scale: bool = False
     origin: float | None = None  # if many enter there, and so need no lag
 

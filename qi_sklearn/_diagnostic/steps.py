@@ -20,9 +20,9 @@ from .._warn import silenced
 from ..exceptions import UndefinedTestError
 from .causes import by_cause_table, causes_of, empty_incidence, for_cause, risks_at_one_time
 from .conclusions import facts_of, notes_on, scale_of, verdict_of, with_dependence
-from .contrasts import Shape, ShapeFinder, still_allowed
+from .contrasts import Shape, ShapeFinder, entry_slope, still_allowed
 from .covariate_model import fit_covariates
-from .entry_effect import TREND, EntryEffect, examine_entry
+from .entry_effect import EntryEffect, examine_entry
 from .follow_up import examine_follow_up
 from .impact import SmoothEntry, measure_impact
 from .marginal import marginal_tests
@@ -119,8 +119,9 @@ def _given_the_covariates(
     follow_up = examine_follow_up(effect, prepared.lag, (scale.brief, scale.brief_if_clear), margin)
     smooth_entry = SmoothEntry.of(cohort, model, effect, margin)
     test, factors = effect.deciding, effect.terms.factors if effect.terms else []
-    has_trend = effect.scores is not None and test is not None and TREND in test.components.index
-    slope = effect.scores.one_step(0) if effect.scores and has_trend else None
+    slope = None
+    if findings.verdict == "consistent" and smooth_entry is not None:
+        slope = entry_slope(cohort, effect, smooth_entry.added)
     effect = replace(effect, scores=None, terms=None)
     smooth_entry = smooth_entry and smooth_entry.beside_the_model()
     impact = measure_impact(cohort, smooth_entry, prepared.row_lags)

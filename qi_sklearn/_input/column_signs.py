@@ -24,7 +24,7 @@ _IDENTIFIER = re.compile(r"\b(id|(pat|subj|usubj|study|[ep])id|seqn|rownames|unn
 
 _SAMPLE_ROWS = 5_000
 _FEWEST_ROWS = 10
-_OLDEST_AGE = 120
+OLDEST_AGE = 120
 _DAYS_PAST_ANY_PREGNANCY = 500
 _FEWEST_FOR_CORRELATION = 20
 _CLOSE_CORRELATION = 0.97
@@ -32,6 +32,12 @@ _CLOSE_CORRELATION = 0.97
 
 def is_named_for_censoring(name: object) -> bool:
     return bool(_CENSORING.search(_words(name)))
+
+
+def is_named_for_age(name: object) -> bool:
+    """In years, that is."""
+    words = _words(name)
+    return bool(_AGE.search(words)) and "gest" not in words and not _LENGTH.search(words)
 
 
 def reversed_event_sign(event: Column | None) -> str | None:
@@ -92,11 +98,11 @@ def follow_up_remedy() -> str:
 
 def _are_beyond_ages(entry_name: str, exit_name: str, entry: Floats, exit: Floats) -> bool:
     """Ages in years beside days or months. No row need be out of order to show it."""
-    if np.mean(exit > _OLDEST_AGE) < 0.1 or np.mean(entry > _OLDEST_AGE) > 0.01:
+    if np.mean(exit > OLDEST_AGE) < 0.1 or np.mean(entry > OLDEST_AGE) > 0.01:
         return False
     if _AGE.search(exit_name) or _LENGTH.search(entry_name):  # Such as age_in_days.
         return False
-    is_named_age = bool(_AGE.search(entry_name)) and "gest" not in entry_name
+    is_named_age = is_named_for_age(entry_name)
     is_named_length = bool(_LENGTH.search(exit_name))
     is_long = np.quantile(exit, 0.9) > _DAYS_PAST_ANY_PREGNANCY
     if np.quantile(entry, 0.01) >= 15 and np.median(entry) >= 30:  # Adults.

@@ -1,5 +1,6 @@
 """Read a formula and evaluate it, with formulaic."""
 
+import keyword
 import re
 from collections.abc import Collection
 from typing import Any
@@ -34,6 +35,12 @@ def _terms(formula: str, columns: Collection[Any]) -> list[Term]:
     if not all(hasattr(term, "factors") for term in terms):
         raise InvalidDataError(f"Give a right-hand side alone, with no ~ or |, not {formula!r}.")
     return terms
+
+
+def quoted(name: object) -> str:
+    """A column's name as a formula must spell it."""
+    is_plain = str(name).isidentifier() and not keyword.iskeyword(str(name))
+    return str(name) if is_plain else f"`{name}`"
 
 
 def columns_in(formula: str, columns: pd.Index) -> list[Any]:

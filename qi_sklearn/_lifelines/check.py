@@ -71,6 +71,8 @@ def check_quasi_independence(
     study = _study_of(fitted_lifelines_model, training_df, given)
     diagnostic = QuasiIndependenceDiagnostic(**study.options | options)
     diagnostic.fit(study.X, **study.arguments)
+    if not study.is_in_users_terms:
+        diagnostic._names = {}  # It then advises options, and no whole calls.
     diagnostic.notes_ = [*diagnostic.notes_, *study.notes]
     diagnostic._input_notes = [*diagnostic._input_notes, *study.notes]
     return diagnostic

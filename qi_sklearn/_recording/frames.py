@@ -116,6 +116,11 @@ def prepare_times(
     return result
 
 
+def is_lagged(frame: pd.DataFrame | None) -> bool:
+    """Whether `prepare_times` put off this frame's entry times."""
+    return frame is not None and bool(frame.attrs.get("prepare_times", {}).get("lag"))
+
+
 def _events_like(column: pd.Series, before: Cohort, after: Cohort) -> Any:
     """Rounding can hand an event to the subject's row before. It keeps the caller's coding."""
     old, new = (c.index.event if c.causes is None else c.causes.codes for c in (before, after))

@@ -66,9 +66,10 @@ def prepare_as(
     is_lag_implied = resolution.lag > lag
     step, lag = resolution.grid_step, max(resolution.in_whole_steps(lag), resolution.lag)
     prepared, n_rounded, done = cohort, 0, []
-    if step:
-        new = rounded_times(times, resolution)
-        if n_rounded := int(cohort.index.counts @ new.are_moved(cohort, step)):
+    new = rounded_times(times, resolution)
+    if new is not None:
+        n_rounded = int(cohort.index.counts @ new.are_moved(cohort, resolution.other))
+        if n_rounded:
             prepared = with_endings_kept(cohort, new).with_times(new.enrolment, new.entry, new.exit)
             done.append(_rounding_phrase(resolution, n_rounded, unit))
     if lag:
@@ -107,13 +108,14 @@ def _row_lags(
 
 
 def _rounding_phrase(resolution: Resolution, n_rounded: int, unit: str | None) -> str:
-    steps = f"steps of {duration(resolution.grid_step, unit)}"
+    steps = f"steps of {duration(resolution.other, unit)}"
     if resolution.other_name == "follow_up":
         return (
             f"entry is rounded down to {steps} and follow-up counted in whole steps, in "
             f"{counted(n_rounded, 'row')}"
         )
-    return f"the times of {counted(n_rounded, 'row')} are rounded to {steps}"
+    which = "times" if resolution.grid_step else "exits"
+    return f"the {which} of {counted(n_rounded, 'row')} are rounded to {steps}"
 
 
 def _note(evidence: str, done: list[str], before: Cohort, after: Cohort) -> str:

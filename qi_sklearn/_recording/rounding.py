@@ -1,4 +1,4 @@
-"""Put a cohort's times on one grid."""
+"""Put a cohort's times on a grid."""
 
 from dataclasses import dataclass, replace
 
@@ -30,10 +30,35 @@ class NewTimes:
         return is_entry_moved | (np.abs(self.exit - index.exit) > tolerance)
 
 
-def rounded_times(times: RecordedTimes, resolution: Resolution) -> NewTimes:
-    if resolution.other_name == "follow_up":
+def rounded_times(times: RecordedTimes, resolution: Resolution) -> NewTimes | None:
+    """None if the resolution calls for no rounding."""
+    if resolution.grid_step and resolution.other_name == "follow_up":
         return _in_steps_of_follow_up(times, resolution.grid_step)
-    return _all_rounded_down(times, resolution.grid_step)
+    if resolution.grid_step:
+        return _all_rounded_down(times, resolution.grid_step)
+    if resolution.other > resolution.entry:
+        return _exits_on_one_grid(times, resolution.other)
+    return None
+
+
+def _exits_on_one_grid(times: RecordedTimes, step: float) -> NewTimes | None:
+    """Censorings join the events' grid, if there is one. They then tie with the events of their
+    last step, in which they were only partly at risk, and the tie shares allow for that."""
+    index, grid = times.index, grid_through(times.event, step)
+    if grid is None:
+        return None
+    grid = grid.allowing_for_jitter(times.event)
+    if _are_rounded_up(times.event_follow_up, step):
+        grid = replace(grid, slack=0.5)  # To the nearest, or a share would exceed 1.
+    start, end = (grid.points(grid.cells(t)) for t in (index.entry, index.exit))
+    start = np.where(index.entry > index.enrolment, start.clip(index.enrolment), index.entry)
+    return NewTimes(index.enrolment, start, end)
+
+
+def _are_rounded_up(lengths: Tally, step: float) -> bool:
+    """Whether the events of the first step grow denser as 2u, rather than lie evenly."""
+    is_first = lengths.values <= step
+    return bool(lengths.counts[is_first] @ np.log(2 * lengths.values[is_first] / step) > 0)
 
 
 def _all_rounded_down(times: RecordedTimes, step: float) -> NewTimes:

@@ -1,13 +1,19 @@
-"""Signs in the entry times of things that no preparation can put right."""
+"""Signs in the times of things that no preparation can put right."""
 
 import math
+from itertools import pairwise
 
-from .._display.times import format_time
+import numpy as np
+
+from .._display.times import duration, format_time
 from .._input.messages import counted
+from .._numerics.grid import Tally
+from .._numerics.index import RiskSetIndex
 from .inference import RecordedTimes
 
 _NEIGHBOURS = 5
 _FEWEST_IN_A_HEAP = 10
+_NEXT_TO_NONE = 0.05
 _UNITS_IN_A_YEAR = {"year": 1, "month": 12, "week": 365.25 / 7, "day": 365.25}
 
 
@@ -26,6 +32,26 @@ def top_coding_note(times: RecordedTimes) -> str:
         "time, which mimics dependence and biases every fit. Leave them out, or give them a "
         "stratum of their own."
     )
+
+
+def uneven_visits_note(index: RiskSetIndex, step: float, unit: str | None) -> str:
+    """`index` counts follow-up in whole steps. If there was no visit at some of them, subjects are
+    then in risk sets in which they cannot fail."""
+    steps = np.round((index.exit - index.enrolment)[index.event] / step)
+    events = Tally.of(steps, index.counts[index.event])
+    busy = np.flatnonzero(events.counts >= _FEWEST_IN_A_HEAP)
+    for before, after in pairwise(busy):
+        n_steps_between = events.values[after] - events.values[before] - 1
+        usual = min(events.counts[before], events.counts[after])
+        if events.counts[before + 1 : after].sum() < _NEXT_TO_NONE * usual * n_steps_between:
+            first, second = step * events.values[[before, after]]
+            return (
+                f"Visits look unevenly spaced: next to no events are seen between "
+                f"{format_time(first)} and {duration(second, unit)} after entry. That mimics "
+                "dependence, and no resolution allows for it. Measure time from entry instead, "
+                "with the entry time as a covariate."
+            )
+    return ""
 
 
 def year_on_an_age_scale(times: RecordedTimes, unit: str | None) -> float | None:

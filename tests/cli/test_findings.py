@@ -164,5 +164,26 @@ def test_year_of_birth_is_tried_and_its_flag_gives_the_same(run, save):
 
 def test_year_of_birth_explains_nothing_if_it_fixes_the_age_at_entry(run, save):
     result = run(save(calendar_trend(1)), *DATE_FLAGS, "--json")
-    assert (result.json["verdict"], result.json["groups"][0]["birth_year_p"]) == ("dependent", None)
+    assert result.json["verdict"] == "dependent"
     assert "cannot tell a trend over the calendar" in result.err
+    assert "no dependence is left" not in words(run(save(calendar_trend(1)), *DATE_FLAGS).out)
+
+
+def test_causes_with_nobody_censored(run, save, volunteers):
+    frame = volunteers[3:].assign(died=1 + volunteers.index[3:] % 2)
+    flags = [*LENGTH_FLAGS.split(), "--event-value", "1", "--censored-value"]
+    assert "the risk of cause 1" in words(run(save(frame), *flags, "0").out)
+    assert "If nobody is censored, name 0" in run(save(frame), *flags, "9").error
+
+
+def test_dates_before_a_cutoff_can_be_counted_in_days(run, save):
+    rng, start = np.random.default_rng(0), np.datetime64("2020-01-01")
+    exposed, delay = rng.integers(0, 60, 500), rng.integers(1, 15, 500)
+    frame = pd.DataFrame({"exposed": start + exposed, "onset": start + exposed + delay})
+    frame = frame.assign(cut=start + 60)[exposed + delay <= 60]
+    flags = [save(frame), "--origin", "exposed", "--exit", "onset", "--cutoff", "cut"]
+    assert "an event by 60 days" in words(run(*flags, "--time-unit", "days").out)
+    in_days, in_years = (
+        run(*flags, *unit, "--json").json for unit in (["--time-unit", "days"], [])
+    )
+    assert in_days["p_value"] == pytest.approx(in_years["p_value"])

@@ -27,6 +27,7 @@ def test_each_cause_is_tested_with_the_others_censored(frame):
     np.testing.assert_allclose(check.by_cause_[["p", "p_holm"]].T, [p, p * [1, 2]])
     assert check.verdict_ == "consistent"
     assert "entry is related to cause 2" in summary_of(check)
+    assert "Before you give any risk, check cause 2 (event_of_interest=2)" in summary_of(check)
 
 
 def test_risks_take_the_place_of_survival(frame):

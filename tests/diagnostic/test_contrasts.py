@@ -24,6 +24,15 @@ def test_a_trend_is_a_ratio_per_year():
     np.testing.assert_allclose(check.contrasts_, by_lifelines(frame.eval("t = entry"), "t"), 1e-4)
 
 
+def test_the_ratio_that_a_consistent_verdict_allows_is_a_cox_fit_too():
+    frame = drawn(field.sequenced, 400)
+    check = diagnosed(frame)
+    assert check.verdict_ == "consistent"
+    assert check.contrasts_.index[0] == "per 100 time units of later entry"
+    expected = by_lifelines(frame.eval("t = entry / 100"), "t")
+    np.testing.assert_allclose(check.contrasts_.iloc[:1], expected, 1e-4)
+
+
 def test_late_entrants_are_compared_with_incident_ones():
     frame = drawn(field.prevalent_and_incident, 2500)
     check = diagnosed(frame)

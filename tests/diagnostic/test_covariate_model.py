@@ -107,7 +107,8 @@ def test_the_formula_that_is_offered_runs_and_keeps_the_other_terms(formula):
     assert {name for name in given.covariate_names_ if name[0] != "u"} < {*advised.covariate_names_}
 
 
-def test_a_reserved_word_is_not_put_into_a_transform():
-    text = notes_of(diagnosed(drawn(studies.log_marker, 4000).rename(columns={"x": "lambda"})))
-    assert "rename lambda" in text
-    assert "(`lambda" not in text
+def test_the_advice_for_a_reserved_word_runs():
+    frame = drawn(studies.log_marker, 4000).rename(columns={"x": "lambda"})
+    assert 'formula="np.log(`lambda`)" (for lifelines, first rename' in notes_of(diagnosed(frame))
+    for formula in ("np.log(`lambda`)", "bs(`lambda`, df=5)"):
+        assert diagnosed(frame, formula=formula).verdict_ == "consistent"

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks import field_designs as field
 from benchmarks import study_designs as studies
+from qi_sklearn import prepare_times
 from tests.designs import calls_in, diagnosed, drawn, summary_of
 
 VOLUNTEERS = field.DEPENDENT["whole_age_volunteers"][0]
@@ -54,6 +55,35 @@ def test_a_low_first_step_names_rounding_outwards():
     frame = drawn(field.floor_entry_ceil_exit, 5000)
     assert "entry was rounded down and exit rounded up; then lag=1" in summary_of(diagnosed(frame))
     assert diagnosed(frame, {"lag": 1}).verdict_ == "consistent"
+
+
+@pytest.mark.parametrize(
+    ("design", "artefact"),
+    [
+        (field.top_coded_age, "top-coded entry"),
+        (field.uneven_visits, "uneven visits"),
+        (field.floor_entry_ceil_exit, "rounding"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::qi_sklearn.exceptions.StudyDesignWarning")
+def test_a_fault_of_the_recording_is_the_first_thing_to_rule_out(design, artefact):
+    assert f"Next: first rule out {artefact}" in summary_of(diagnosed(drawn(design, 20_000)))
+
+
+@pytest.mark.parametrize("how", [np.floor, np.round, np.ceil])
+def test_exact_censorings_beside_rounded_deaths_raise_no_alarm(how):
+    checks = [diagnosed(drawn(field.age_at_death, 4000, seed, how=how)) for seed in range(10)]
+    assert all(check.resolution_ == {"entry": 0, "exit": 1} for check in checks)
+    assert sum(check.verdict_ == "dependent" for check in checks) <= 2
+
+
+@pytest.mark.filterwarnings("ignore::qi_sklearn.exceptions.DroppedRowsWarning")
+def test_times_that_were_lagged_are_not_lagged_again():
+    df = drawn(field.floor_entry, 3000)
+    ready = prepare_times(df, "exit", "event", entry_col="entry", resolution=0, lag=0.01)
+    assert diagnosed(df).lag_ == 1
+    assert (diagnosed(ready).lag_, diagnosed(ready).resolution_) == (0, 0)
+    assert "lagged by prepare_times" in summary_of(diagnosed(ready))
 
 
 def test_added_terms_that_change_the_verdict_are_shown_with_the_reason():

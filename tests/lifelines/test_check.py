@@ -2,8 +2,10 @@ import lifelines
 import pytest
 from sklearn.exceptions import NotFittedError
 
+from benchmarks import field_designs as field
 from qi_sklearn import check_quasi_independence
 from qi_sklearn.exceptions import InvalidDataError, ModelFitWarning
+from tests.designs import calls_in, drawn
 from tests.lifelines.helpers import check, expected_p
 from tests.reference import fit
 
@@ -24,6 +26,15 @@ def test_takes_its_terms_from_a_regression_model(cohort, fitter, roles):
     model = fit(fitter(), cohort, **roles)
     found = check_quasi_independence(model, cohort.assign(later="added"), on_violation="ignore")
     assert found.p_value_ == pytest.approx(expected_p(cohort, **roles), rel=1e-6)
+
+
+@pytest.mark.parametrize("formula", ["x", "C(x) + spare", None])
+def test_the_calls_that_it_prints_run_on_the_users_own_frame(formula):
+    df = drawn(field.floor_entry, 3000).assign(spare=lambda d: d.index % 7)
+    model = fit(lifelines.CoxPHFitter(), df, formula=formula)
+    df = df.assign(unused=float("nan"))
+    found = check_quasi_independence(model, df, on_violation="ignore")
+    assert calls_in(found, df)[0].p_value_ == pytest.approx(found.p_value_)
 
 
 @pytest.mark.parametrize("fitter", [lifelines.KaplanMeierFitter, lifelines.WeibullFitter])

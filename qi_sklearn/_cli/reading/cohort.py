@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...exceptions import InvalidDataError
 from .. import limits
-from ..request import Request, known_unit
+from ..request import DAYS_IN, Request, known_unit
 from .formats.detect import read_table
 from .interpret import Values, interpret
 from .source import STANDARD_INPUT, read_bytes
@@ -60,7 +61,7 @@ def read_cohort(path: str, request: Request, notes: list[str]) -> Cohort:
     if request.follow_up is not None:
         entry, length = frame[request.entry].to_numpy(), frame.pop(request.follow_up).to_numpy()
         units = unit, _follow_up_unit(scale, values, request)
-        frame[request.exit_name] = exit_after_follow_up(entry, length, units, notes)
+        frame[request.exit_name] = exit_after_follow_up(entry, length, units, request, notes)
         resolution = {"entry": "auto", "follow_up": "auto"}
     return Cohort(
         name="standard input" if path == STANDARD_INPUT else os.path.basename(path),
@@ -83,7 +84,7 @@ def _measure(frame: pd.DataFrame, values: Values, request: Request, notes: list[
     with np.errstate(invalid="ignore"):
         scale = since_origin(times, is_event, values.has_dates, request, notes)
     for name, spans in scale.times.items():
-        frame[name] = spans
+        frame[name] = _in_unit(spans, _unit_of_dates(request)) if scale.is_from_dates else spans
     if request.origin not in request.adjusted_for:
         del frame[request.origin]
     elif scale.origin_years is not None:
@@ -98,9 +99,20 @@ def _measure(frame: pd.DataFrame, values: Values, request: Request, notes: list[
     return scale
 
 
+def _unit_of_dates(request: Request) -> str:
+    """Delays before a cutoff are often a matter of days."""
+    chosen = None if request.cutoff is None else known_unit(request.time_unit)
+    return chosen or "years"
+
+
+def _in_unit(years: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
+    return years if unit == "years" else np.round(years * DAYS_IN["years"] / DAYS_IN[unit], 6)
+
+
 def _time_unit(scale: Scale, values: Values, request: Request) -> str | None:
     if scale.is_from_dates:
-        return _settled("years", request.time_unit, "--time-unit", "Dates are turned into years")
+        unit = _unit_of_dates(request)
+        return _settled(unit, request.time_unit, "--time-unit", f"Dates are turned into {unit}")
     if request.times[0] in values.durations:
         return _settled("days", request.time_unit, "--time-unit", "Durations are read in days")
     return request.time_unit

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..._numerics.jit import Floats
-from ..._warn import warn
+from ..._warn import silenced, warn
 from ...exceptions import InvalidDataError, ModelFitWarning
 from ..columns import Column, read_numbers
+from ..covariates import Coding
+from ..formulas import columns_in, quoted
 from .row_roles import are_same_groups, are_subjects, is_named, subject_note, with_weights
 from .study import (
     GIVE_THE_SAME_DATA,
@@ -36,7 +38,29 @@ def regression_study(model: Any, data: Any, given: dict[str, Any]) -> Study:
     roles, notes = regression_roles(model, frame, given)
     if is_time_varying and "id_col" not in roles:
         notes.insert(0, _NO_SUBJECTS)
-    return replace(beside(_design(model, frame), frame, roles), notes=notes)
+    design = _design(model, frame)
+    study = beside(design, frame, roles)
+    if study.X is not None and set(study.X.columns) == set(frame.columns):
+        return replace(study, notes=notes)
+    formula = getattr(model, "formula", None) or " + ".join(map(quoted, design.columns)) or "1"
+    sources = _sources_of(formula, design, frame)
+    if sources is None:
+        return replace(study, notes=notes, is_in_users_terms=False)
+    study = beside(frame[sources], frame, roles)
+    return replace(study, arguments=study.arguments | {"formula": formula}, notes=notes)
+
+
+def _sources_of(formula: str, design: pd.DataFrame, frame: pd.DataFrame) -> list[Any] | None:
+    """None unless the formula gives us the very columns that lifelines made."""
+    try:
+        with silenced():
+            sources = columns_in(formula, frame.columns)
+            coding, matrix = Coding.learn(frame[sources], formula, len(frame))
+    except (ValueError, TypeError):
+        return None
+    if coding.names != list(design.columns):
+        return None
+    return sources if np.allclose(matrix, design.to_numpy(float), rtol=1e-12, atol=0) else None
 
 
 def regression_roles(

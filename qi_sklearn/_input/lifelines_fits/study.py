@@ -19,6 +19,7 @@ class Study:
     arguments: dict[str, Any]
     notes: list[str] = field(default_factory=list)  # what was decided for the user
     options: dict[str, Any] = field(default_factory=dict)  # the diagnostic's, unless given
+    is_in_users_terms: bool = True  # whether `arguments` would serve for the user's own frame
 
 
 def required_frame(model: Any, data: Any, lacking: str = "covariates") -> pd.DataFrame:
@@ -65,6 +66,7 @@ def column_of(given: Any, frame: pd.DataFrame, role: str) -> Column:
 def beside(covariates: pd.DataFrame, frame: pd.DataFrame, roles: dict[str, Any]) -> Study:
     """The covariates and the columns that `roles` name. A column that is both stays a covariate."""
     table, arguments = covariates.copy(deep=False), {}
+    table.attrs = frame.attrs
     for role, given in roles.items():
         names = given if role == "strata" else [given] if is_name(given) else []
         columns = {name: Column.from_frame(frame, name, role).values for name in names}

@@ -32,7 +32,14 @@ def test_follow_up_keeps_ties_and_zeros(read):
 
 
 def test_follow_up_without_units_is_added_with_a_note(read):
-    assert "last exit is at 3060" in read("age,time\n60,3000", LENGTH).notes
+    assert "last exit is at 63" in read("age,time\n60,3", LENGTH).notes
+
+
+def test_follow_up_that_takes_an_age_past_any_life_needs_its_unit(read):
+    with pytest.raises(InvalidDataError, match=r"up to 3060.*--follow-up-unit days"):
+        read("age,time\n60,3000", LENGTH)
+    days = read("age,time\n60,3000", LENGTH, time_unit="days")
+    assert days.columns["age + time"] == [3060]
 
 
 def test_follow_up_after_a_date(read):

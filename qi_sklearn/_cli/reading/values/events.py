@@ -77,6 +77,9 @@ def _with_named_censoring(
 ) -> tuple[NDArray, Outcomes]:
     named = [value for value in request.censored_value if not is_missing(tidy(value))]
     empty_cell = 0.0 if len(named) < len(request.censored_value) else np.nan
+    if named == ["0"] and "0" not in map(_event_key, [*column.values, *shown]):
+        notes.append(f"Column {column.name!r} never has the value 0, so nobody is censored by it.")
+        named = []
     is_censored = _match_named_values(column, shown, named, "--censored-value")
     is_event = _match_named_values(column, shown, request.event_value, "--event-value")
     if (is_event & is_censored).any():
@@ -136,6 +139,7 @@ def _match_named_values(
             raise InvalidDataError(
                 f"Column {column.name!r} never has the value {value!r} that {flag} names. "
                 f"Its values are: {list_values(shown)}."
+                + (" If nobody is censored, name 0." if flag == "--censored-value" else "")
             )
         is_named |= matches
     return is_named

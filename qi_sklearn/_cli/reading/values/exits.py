@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...._input.column_signs import OLDEST_AGE, is_named_for_age
 from ....exceptions import InvalidDataError
 from ...request import DAYS_IN, Request, known_unit
 from ..text import list_rows
@@ -32,13 +33,24 @@ def exit_at_event_date(
 
 
 def exit_after_follow_up(
-    entry: Floats, length: Floats, units: tuple[str | None, str | None], notes: list[str]
+    entry: Floats,
+    length: Floats,
+    units: tuple[str | None, str | None],
+    request: Request,
+    notes: list[str],
 ) -> Floats:
     """`units` are those of entry and of the follow-up."""
     of_entry, of_length = known_unit(units[0]), units[1]
     if of_length is None:
         exit = entry + length
         latest = np.max(exit, where=np.isfinite(exit), initial=0)
+        is_in_years = of_entry == "years" or (not units[0] and is_named_for_age(request.entry))
+        if is_in_years and np.mean(entry > OLDEST_AGE) < 0.01 < np.mean(exit > OLDEST_AGE):
+            raise InvalidDataError(
+                f"Column {request.entry!r} looks like an age in years, but adding "
+                f"{request.follow_up!r} takes it up to {latest:g}. Say what each counts, as in "
+                "--time-unit years --follow-up-unit days."
+            )
         notes.append(
             f"The follow-up is taken to be in the unit of entry, so the last exit is at {latest:g}"
             ". If the units differ, give them with --follow-up-unit and --time-unit."

@@ -63,7 +63,7 @@ def _in_years(days: Times, is_event: Any, request: Request, notes: list[str]) ->
         unit = PERIODS[of_exit]
         notes.append(
             f"The dates in {exit!r} are known only to the {unit}, so all times are "
-            f"counted in whole calendar {unit}s, and given in years."
+            f"counted in whole calendar {unit}s."
         )
         years = {name: months_between(days[origin], days[name], of_exit) / 12 for name in later}
         of_entry = max(of_entry, of_exit)
