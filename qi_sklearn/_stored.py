@@ -15,9 +15,6 @@ def stored(cls: Class) -> Class:
     return cls
 
 
-public = stored
-
-
 def _reduce_by_name(instance: Any, protocol: int) -> Any:
     package, cls = import_module("qi_sklearn"), type(instance)
     for name in (cls.__name__, f"_{cls.__name__}"):

@@ -1,6 +1,10 @@
 """Which dependence the test found, and the hazard ratios that show it.
 
 Each ratio is that of one Cox model: the covariates, and the term that its label names.
+
+References
+----------
+The choice of a description is ours: docs/methods.md, The diagnostic.
 """
 
 import math
@@ -114,8 +118,8 @@ class ShapeFinder:
         shapes += [early] if cause != "entry" and early.name == RECENT else []
         best = max(shapes, key=lambda shape: shape.support)
         trend = self._statistic(TREND)
-        if trend >= best.support and (line := self._line()) is not None:
-            best = line
+        if trend >= best.support:
+            best = self._line() or best
         # A slow change with the time since entry is a trend, if a straight line shows it at all.
         is_clear = chi_square_log_p(max(trend, best.support, 0.0), 1) < _LOG_LEVEL
         return best if is_clear or early.support < best.support else early
@@ -146,7 +150,8 @@ class ShapeFinder:
         low, high = index.entry_quantiles([0.025, 0.975])
         clipped = ", with the outer 5% of entry times clipped"
         for entry, proviso in ((index.enrolment, ""), (index.enrolment.clip(low, high), clipped)):
-            if (fitted := self.added.fit(entry[:, None])) is None:
+            fitted = self.added.fit(entry[:, None])
+            if fitted is None:
                 continue
             (slope,), (variance,) = fitted.coefficients, fitted.variances
             if proviso or low == high or slope**2 / variance > min(0.6 * support, 9):
@@ -158,11 +163,13 @@ class ShapeFinder:
         return None
 
     def _late_entrants(self) -> Shape:
-        if (origin := self.scale.origin) is None:
+        origin = self.scale.origin
+        if origin is None:
             return Shape()
         index = self.cohort.index
         is_late = index.enrolment > index.enrolment.min()
-        if (fitted := self.added.fit(1.0 * is_late[:, None])) is None:
+        fitted = self.added.fit(is_late.astype(float)[:, None])
+        if fitted is None:
             return Shape()
         (effect,), (variance,) = fitted.coefficients, fitted.variances
         ratio = self._ratio(effect, variance, 1.0)
@@ -184,14 +191,15 @@ class ShapeFinder:
             return Shape()
         entry, scale = self.cohort.index.enrolment, self.scale
         is_in_level = factor.codes[:, None] == np.arange(len(factor.labels))
-        columns = is_in_level * (entry - entry.mean())[:, None]
+        columns = np.where(is_in_level, (entry - entry.mean())[:, None], 0.0)
         labels = [f"{scale.per_phrase} where {factor.name} is {label}" for label in factor.labels]
         if self.test.model_holds_entry:
             columns = columns[:, 1:]
             labels = [
                 f"{label}, beyond that where it is {factor.labels[0]}" for label in labels[1:]
             ]
-        if (fitted := self.added.fit(columns)) is None:
+        fitted = self.added.fit(columns)
+        if fitted is None:
             return Shape()
         levels = list(zip(fitted.coefficients, fitted.variances, strict=True))
         labels = [label + fitted.proviso for label in labels]

@@ -86,14 +86,16 @@ def examine_entry(cohort: Cohort, model: CovariateModel, tied_censoring: str) ->
         if each != fitted_rule:
             fit = with_shares(fit, TIE_SHARES[each])
         scores = entry_scores(fit, model, terms, terms.windows if each == rule else np.empty(0))
-        if (combination := _combined(scores, terms, model)) is None:
+        combination = _combined(scores, terms, model)
+        if combination is None:
             return EntryEffect(_NOTHING_LEFT)
         by_rule[each] = combination
     deciding: Combination | None = by_rule[rule]
     if np.abs(by_rule[rules[0]].z - by_rule[rules[-1]].z).max() > _NOTABLE_SHIFT_IN_Z:
         scores, rule = None, "estimated"
         scores = scores_for_any_shares(fit, model, terms)
-        if (deciding := _combined(scores, terms, model)) is None:
+        deciding = _combined(scores, terms, model)
+        if deciding is None:
             return EntryEffect(_NOTHING_LEFT)
     log_p_by_rule = {each: by_rule[each].log_p for each in rules}
     return EntryEffect("", deciding, scores, terms, log_p_by_rule, rule if has_ties else "")
@@ -150,8 +152,9 @@ def _components(
             components[name] = Component([k for k in shapes if k <= added[-1]], WEIGHTS[name])
     is_free = efficient.each_is_free(_HELD_SHARE)
     for name, window in ((RECENT, terms.recent_window), (FIRST, terms.first_window)):
-        if window is not None and is_free[place := int(scores.places(window)[0])]:
-            components[name] = Component([place], WEIGHTS[name])
+        places = [] if window is None else scores.places(window).tolist()
+        if is_free[places].any():
+            components[name] = Component(places, WEIGHTS[name])
 
     trend, by_level = [k for k in shapes if k == 0], {}
     for factor, places in zip(terms.factors, terms.factor_places, strict=True):

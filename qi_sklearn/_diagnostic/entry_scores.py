@@ -1,4 +1,9 @@
-"""The scores of entry time and of the time since entry, given the covariate model."""
+"""The scores of entry time and of the time since entry, given the covariate model.
+
+References
+----------
+The choice of terms and of their variance is ours: docs/methods.md, The diagnostic.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -158,5 +163,5 @@ def _share_model(
     if model.units is not None:
         ratios = scores.covariance.diagonal()[is_free] / scores.slope.diagonal()[is_free]
         inflation = float(np.median(ratios))
-    free = scores.efficient.scores.mixed(np.diag(1.0 * is_free))
+    free = scores.efficient.scores.mixed(np.diag(is_free.astype(float)))
     return ShareModel.of(free, prior, shares, inflation)

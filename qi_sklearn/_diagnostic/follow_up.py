@@ -1,4 +1,9 @@
-"""The hazard ratio by time since entry, and whether an effect is confined to just after it."""
+"""The hazard ratio by time since entry, and whether an effect is confined to just after it.
+
+References
+----------
+The choice of a window is ours: docs/methods.md, The diagnostic.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -101,7 +106,7 @@ def _early_effect(
     middles = (np.append(0.0, windows[:-1]) + windows) / 2
     covariance, found = scores.covariance[np.ix_(places, places)], []
     for end in windows[: max(len(windows) - 1, 1)]:  # The last would leave too few events.
-        for heights in (1.0 * (middles < end), (1 - middles / end).clip(0)):
+        for heights in ((middles < end).astype(float), (1 - middles / end).clip(0)):
             mix = heights - np.append(heights[1:], 0.0)
             variance = mix @ covariance @ mix
             z = mix @ scores.score[places] / math.sqrt(variance) if variance > 0 else 0.0
@@ -130,7 +135,8 @@ def _bands(
     shares = step_means @ (np.eye(step_means.shape[1])[:, places - scores.first_step] @ to_bands)
     shares[:, 0] += 1
     raw_score, inverse = efficient.raw_score[places] @ to_bands, np.linalg.inv(slope)
-    if (fitted := _fit_bands(shares, scores.model.risk_sets.times.n_events, raw_score)) is None:
+    fitted = _fit_bands(shares, scores.model.risk_sets.times.n_events, raw_score)
+    if fitted is None:
         return empty_bands()
     log_ratio, variance = fitted
     log_ratio += inverse @ (scores.score[places] @ to_bands) - np.linalg.solve(raw, raw_score)

@@ -1,4 +1,10 @@
-"""How much entry time matters, from the Cox model with a smooth effect of it."""
+"""How much entry time matters, from the Cox model with a smooth effect of it.
+
+References
+----------
+The model is that of Cox (1972), JRSS B 34, 187-220.
+The shapes of entry are ours: docs/methods.md, The diagnostic.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -207,7 +213,7 @@ def _clearest_pair(
     at_risk = np.cumsum(joining - leaving, axis=1)[:, :-1]  # per band, at each entry time
     is_together = at_risk >= _STILL_AT_RISK * at_risk[:, :1]
     is_compared = np.triu(is_together, 1) | np.eye(len(entries), k=1, dtype=np.bool_)
-    z = is_compared * np.abs(log_ratios) / np.sqrt(variances.clip(1e-300))
+    z = np.where(is_compared, np.abs(log_ratios) / np.sqrt(variances.clip(1e-300)), 0.0)
     sizes = np.where(is_compared & (z >= 0.9 * z.max()), np.abs(log_ratios), -1)
     first, second = np.unravel_index(sizes.argmax(), sizes.shape)
     return int(first), int(second)
@@ -280,8 +286,8 @@ def _steps(columns: Floats, weight: Floats) -> Floats:
         squares += weight[rows] @ (shifted * shifted)
     steps = np.sqrt((squares / weight.sum() - (mean / weight.sum()) ** 2).clip(0))
     for k, column in enumerate(columns.T):
-        if len(np.unique(column[:100])) <= 2 and len(values := pd.unique(column)) == 2:
-            steps[k] = np.ptp(values)
+        if len(np.unique(column[:100])) <= 2 and len(pd.unique(column)) == 2:
+            steps[k] = np.ptp(column)
     return steps
 
 

@@ -1,4 +1,9 @@
-"""The categorical covariates in whose levels the trend over entry time may differ."""
+"""The categorical covariates in whose levels the trend over entry time may differ.
+
+References
+----------
+These terms are ours: docs/methods.md, The diagnostic.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

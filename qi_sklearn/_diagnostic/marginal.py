@@ -1,4 +1,9 @@
-"""The paper's protocol: five marginal tests, and three of the assumption that two of them need."""
+"""The paper's protocol: five marginal tests, and three of the assumption that two of them need.
+
+References
+----------
+Choi, Tsai and Paik (2017), arXiv:1709.03555.
+"""
 
 import pandas as pd
 

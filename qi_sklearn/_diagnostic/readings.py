@@ -53,7 +53,8 @@ class Readings:
         for resolution in (self.inference.rival, Resolution()):
             if resolution is None or (resolution == Resolution() and AS_RECORDED in seen):
                 continue
-            if (reading := self._reading(resolution)).name not in seen:
+            reading = self._reading(resolution)
+            if reading.name not in seen:
                 seen.add(reading.name)
                 yield reading
 

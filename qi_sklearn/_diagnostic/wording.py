@@ -181,7 +181,8 @@ class Wording:
         return joined(findings.recording, *results)
 
     def added_terms(self) -> str:
-        if not (terms := added_terms(self.model_checks)):
+        terms = added_terms(self.model_checks)
+        if not terms:
             return ""
         words = f"The test adds {terms}."
         without = self._without_added_terms

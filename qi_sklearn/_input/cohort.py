@@ -128,7 +128,8 @@ class Cohort:
         joined = self.with_rows(
             first, index.entry[first], index.exit[last], index.event[last], None
         )
-        if not (n_cut := int((~index.spells.is_last[last]).sum())):
+        n_cut = int((~index.spells.is_last[last]).sum())
+        if not n_cut:
             return joined
         note = (
             f"Censored {counted(n_cut, 'subject')} at their first gap or change of stratum, which "

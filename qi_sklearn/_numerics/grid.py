@@ -130,7 +130,7 @@ def grid_through(times: Tally, step: float) -> Grid | None:
         return None
     phase = float(np.angle(wave)) / (2 * np.pi)
     offsets = Grid(step, step * phase).offsets(times.values)
-    near = Tally.of(offsets, times.counts * (np.abs(offsets) < 0.25), _ROUND_OFF)
+    near = Tally.of(offsets, np.where(np.abs(offsets) < 0.25, times.counts, 0.0), _ROUND_OFF)
     middle = np.searchsorted(np.cumsum(near.counts), near.counts.sum() / 2)
     phase += near.values[middle]
     is_sharp = near.counts[middle] > times.counts.sum() * abs(wave) / 2
@@ -164,7 +164,9 @@ def find_step(times: Tally, finest: float) -> Peak:
 
 
 def _true_steps(times: Tally, finest: float) -> Iterator[float]:
-    if len(times.values) < _FEWEST_POINTS or len((times := times.central()).values) < 3:
+    if len(times.values) >= _FEWEST_POINTS:
+        times = times.central()
+    if len(times.values) < _FEWEST_POINTS:
         return
     span = times.values[-1] - times.values[0]
     n_points = times.counts.sum() ** 2 / (times.counts @ times.counts)  # Ties are no new evidence.

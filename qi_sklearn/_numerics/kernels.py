@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from .._stored import public
+from .._stored import stored
 from ..exceptions import InvalidDataError
 from .index import RiskSetIndex
 from .jit import Floats, Integers
@@ -17,7 +17,7 @@ Axis = Literal["entry", "exit"]
 PairFunction = Callable[[Floats, Floats], Floats]
 
 
-@public
+@stored
 @dataclass(frozen=True)
 class Difference:
     """The kernel ``a(s) - a(t)``, which runs in O(n log n) time for any function `a`.

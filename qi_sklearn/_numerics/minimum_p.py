@@ -3,6 +3,10 @@
 The score is normal with a known covariance, so it is a random direction times a chi-distributed
 length. Along any direction, each test rejects beyond some length, which gives the chance that one
 of them does in closed form. That is averaged over a fixed, evenly spread set of directions.
+
+References
+----------
+This calibration is ours: docs/methods.md, The diagnostic.
 """
 
 import math

@@ -80,7 +80,8 @@ def prepare_times(
             raise ValueError(f"{name} must be {allowed}; got {value!r}.")
     if on_invalid not in ("raise", "drop"):
         raise ValueError(f'on_invalid must be "raise" or "drop"; got {on_invalid!r}.')
-    if (frame := as_frame(df)) is None:
+    frame = as_frame(df)
+    if frame is None:
         raise InvalidDataError(f"prepare_times takes a data frame, not {type(df).__name__}.")
     roles = assign_roles(
         frame, None, event_col, entry_col=entry_col, duration_col=duration_col, id_col=id_col
@@ -91,7 +92,8 @@ def prepare_times(
         roles, on_invalid, allow_recurrence=True, join_rows=False, has_causes=has_causes
     )
     prepared = prepare(cohort, resolution, lag, lag_only_after)
-    if top_coding := top_coding_note(RecordedTimes(cohort.index)):
+    top_coding = top_coding_note(RecordedTimes(cohort.index))
+    if top_coding:
         warn(top_coding, StudyDesignWarning)
     order = np.argsort(prepared.cohort.source_rows)
     rows, index = prepared.cohort.source_rows[order], prepared.cohort.index

@@ -267,7 +267,8 @@ def _looks_rounded(times: RecordedTimes, entry: Peak, finer_step: float) -> bool
     def log_likelihood_ratio(share_entered: Callable[[Floats], Floats]) -> float:
         rows = is_first & is_heaped
         mean = heaped_share * share_entered(places).mean() + 1 - heaped_share
-        return counts[rows] @ np.log(share_entered(since[rows])) - counts @ is_first * np.log(mean)
+        n_first = counts[is_first].sum()
+        return counts[rows] @ np.log(share_entered(since[rows])) - n_first * np.log(mean)
 
     down = log_likelihood_ratio(lambda since: since)
     nearest = log_likelihood_ratio(lambda since: (0.5 + since).clip(max=1))

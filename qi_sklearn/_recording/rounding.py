@@ -1,4 +1,9 @@
-"""Put a cohort's times on a grid."""
+"""Put a cohort's times on a grid.
+
+References
+----------
+These operations are ours: docs/methods.md, Recorded times.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -91,7 +96,8 @@ def _in_steps_of_follow_up(times: RecordedTimes, step: float) -> NewTimes:
 
 def _grid_for_entry(entry: Tally, step: float) -> Grid:
     """The entries' own grid if they have one; else one that moves them alike in every cell."""
-    if own := grid_through(entry, step):
+    own = grid_through(entry, step)
+    if own:
         return own.allowing_for_jitter(entry)
     plain, *shifted = (Grid(step, -step * eighths / 8) for eighths in range(8))
     best = min(shifted, key=lambda grid: _unevenness(entry, grid))

@@ -1,4 +1,9 @@
-"""Signs in the times of things that no preparation can put right."""
+"""Signs in the times of things that no preparation can put right.
+
+References
+----------
+These rules of thumb are ours. They only warn or choose words, and change no p-value.
+"""
 
 import math
 from itertools import pairwise

@@ -22,7 +22,7 @@ from qi_sklearn._cli.main import main
 
 RECORDS = Path(__file__).parent / "records"
 SYNTHETIC = Path(__file__).parents[1] / "data" / "synthetic.csv"
-MODULES = ["qi_sklearn", "qi_sklearn.datasets", "qi_sklearn.exceptions", "qi_sklearn.power"]
+MODULES = [f"qi_sklearn{part}" for part in ("", ".datasets", ".exceptions", ".metrics", ".power")]
 COMMANDS = {
     "example": ["--example", "channing"],
     "file": [str(SYNTHETIC), *"--entry entry --exit exit --event event --covariates z w".split()],  # noqa: SIM905
@@ -82,6 +82,8 @@ def cases():
     delays = qi.datasets.make_left_truncated("double-truncation", 200, random_state=0)
     in_years = synthetic.assign(entry=np.floor(synthetic["entry"]))
     sampled = synthetic.assign(weight=3 - 2 * synthetic["event"], family=synthetic.index // 3)
+    causes = synthetic.assign(event=synthetic["event"] * (1 + synthetic.index % 2))
+    rounded = {"resolution": {"entry": 1, "exit": 0}}
     design = {"formula": "z + w", "cluster_col": "family", "sampling_weights_col": "weight"}
     terms = {"formula": "bs(z, df=3) + C(w)", "strata": "site"}
     permuted = {"n_resamples": 99, "random_state": 0}
@@ -110,6 +112,11 @@ def cases():
         "double truncation": (qi.DoubleTruncationTest(), delays, {"cutoff_col": "cutoff"}),
         "curve": (qi.SurvivalCurve(start=820), channing, {"strata": "sex"}),
         "curve, cox-entry": (qi.SurvivalCurve("cox-entry", start=820, **permuted), channing, {}),
+        "cox, prepared": (qi.DelayedEntryCox(**rounded), in_years, {}),
+        "curve, lagged": (qi.SurvivalCurve(lag=0.5, lag_only_after=0.2), synthetic, {}),
+        "diagnostic, causes": (check(event_of_interest=2), causes, {}),
+        "incidence": (qi.CumulativeIncidence(), causes, {"strata": "w"}),
+        "distribution": (qi.DoubleTruncationCurve(**permuted), delays, {"cutoff_col": "cutoff"}),
     }
 
 

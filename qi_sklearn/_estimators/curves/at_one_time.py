@@ -199,7 +199,7 @@ def _standardised(
     ):
         raise _Untrusted("covariates, their effects or strata change during follow-up")
     members = subject_weights(cohort)
-    members = members if is_used.all() else members * is_used
+    members = members if is_used.all() else np.where(is_used, members, 0.0)
     result = standardise(model, members, period.start, period.time)
     if is_dominated(result.shares, members, index.counts):
         raise _Untrusted(

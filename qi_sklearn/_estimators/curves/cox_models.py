@@ -118,7 +118,7 @@ def _least_chance(
         n_left_out = counts[~is_kept].sum()
         if n_left_out > _MOST_LEFT_OUT * counts[plain > 0].sum():
             break
-        if not is_dominated(weight * is_kept, plain, counts):
+        if not is_dominated(np.where(is_kept, weight, 0.0), plain, counts):
             warn(
                 f"{problem} So it describes only the kinds of people who had at least a "
                 f"{chance:.0%} chance, and leaves out those like {counted(n_left_out, 'subject')} "

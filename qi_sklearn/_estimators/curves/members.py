@@ -19,7 +19,7 @@ def subject_weights(cohort: Cohort) -> Floats:
         return index.weight
     first_start = np.full(subjects.max() + 1, np.inf)
     np.minimum.at(first_start, subjects, index.entry)
-    return index.weight * (index.entry == first_start[subjects])
+    return np.where(index.entry == first_start[subjects], index.weight, 0.0)
 
 
 def changes_within_subjects(

@@ -41,7 +41,8 @@ class Outcomes:
         uncensored = np.cumprod(np.append(1.0, kept))
         inverse = weight / uncensored[np.minimum(place + 1, n_times)]
         has_left = follow_up <= horizon
-        return cls(inverse * (has_left & event), inverse * ~has_left, float(weight.sum()))
+        of_cases, of_controls = np.where([has_left & event, ~has_left], inverse, 0.0)
+        return cls(of_cases, of_controls, float(weight.sum()))
 
     def brier_score(self, survival: Floats) -> float:
         errors = self.failed @ survival**2 + self.survived @ (1 - survival) ** 2

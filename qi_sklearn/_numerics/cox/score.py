@@ -206,7 +206,7 @@ def _given_changing_effects(scores: Scores, changing: ChangingEffects) -> Scores
 def _changes(sums: TermSums, changing: ChangingEffects) -> tuple[Scores, Floats]:
     """The efficient scores of the columns in each period, and their information with all terms."""
     model, columns = sums.model, changing.columns
-    weights = [1.0 * (changing.period == k) for k in range(1, changing.period.max() + 1)]
+    weights = [(changing.period == k).astype(float) for k in range(1, changing.period.max() + 1)]
     size, n_held = len(weights) * len(columns), model.columns.shape[1]
     score, with_terms = np.zeros(size), np.zeros((sums.n_terms, size))
     raw, scale = np.zeros((size, size)), np.zeros(size)

@@ -4,7 +4,8 @@ A sum over a risk set is a running total of the rows that have entered less thos
 and a sum over a row's time at risk is a difference of two prefix sums. Both subtract, so values
 are summed in bands of like magnitude, with compensation.
 
-Unsigned places spare the check for negative ones.
+Unsigned places spare the check for negative ones. Flags act as factors of 0 or 1, since a branch
+on them would often be mispredicted.
 """
 
 from collections.abc import Iterator

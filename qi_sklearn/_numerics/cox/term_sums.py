@@ -211,10 +211,9 @@ class TermSums:
                 deviations *= np.sqrt(times.index.weight.take(rows))[:, None]
             total += deviations.T @ deviations
         if index.cells is not None:
-            within = _products(
-                [self.model.columns, self.fixed], index.weight * index.from_cells(is_counted)
-            )
-            within -= _products(cell_means, times.index.weight * is_counted)
+            counted = np.where(index.from_cells(is_counted), index.weight, 0.0)
+            within = _products([self.model.columns, self.fixed], counted)
+            within -= _products(cell_means, np.where(is_counted, times.index.weight, 0.0))
             total[: len(within), : len(within)] += within
         return total
 

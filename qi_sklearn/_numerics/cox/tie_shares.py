@@ -63,8 +63,9 @@ def _skew_within_steps(lengths: Floats, censored: Floats) -> Floats:
     """
     gaps = np.diff(lengths)
     is_next = gaps < 1.5 * gaps.min(initial=np.inf)
-    after = np.append(censored[1:] * is_next, 0.0)
-    return (after - np.append(censored[0], censored[:-1] * is_next)) / 12
+    after = np.append(np.where(is_next, censored[1:], 0.0), 0.0)
+    before = np.append(censored[0], np.where(is_next, censored[:-1], 0.0))
+    return (after - before) / 12
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ class AalenJohansen:
     ) -> tuple[Floats, Floats]:
         """The same two, where the covariance comes from the variance of A + B."""
         index, lines = self._table.index, self._lines
-        own_jumps = at_events(index, lines, self._mass) * is_cause
+        own_jumps = np.where(is_cause, at_events(index, lines, self._mass), 0.0)
 
         def variance(share_of_b: float) -> Floats:
             any_cause = (risk + share_of_b) * self._per_survivor

@@ -46,7 +46,8 @@ def standardise(model: FittedRisks, members: Floats, start: float, time: float) 
     is_early, is_inside = _periods(index.exit.take(times.rows), start, time)
     risk = sets.risk / index.weight
     to_start, to_time = (
-        _sums_by_stratum(sets.hazard * flags, bounds) for flags in (is_early, is_inside)
+        _sums_by_stratum(np.where(flags, sets.hazard, 0.0), bounds)
+        for flags in (is_early, is_inside)
     )
     to_entry = _running_sums(sets.hazard, bounds, times.first, sizes)
     to_entry -= np.repeat(to_start, sizes)
@@ -73,7 +74,8 @@ def standardise(model: FittedRisks, members: Floats, start: float, time: float) 
     del own_survival, by_entry_hazard
     lengths = np.diff(bounds)
     slope += np.repeat(np.cumsum(by_weight), lengths)
-    slope -= is_early * np.repeat(by_weight, lengths) + is_inside * np.repeat(by_survival, lengths)
+    slope -= np.where(is_early, np.repeat(by_weight, lengths), 0.0)
+    slope -= np.where(is_inside, np.repeat(by_survival, lengths), 0.0)
 
     slope *= sets.hazard / times.n_events  # by one more event
     expected = sets.exposure(slope)

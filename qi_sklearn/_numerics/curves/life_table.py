@@ -57,7 +57,7 @@ class LifeTable:
 
     def weight_of(self, is_counted: Flags) -> Floats:
         """Per line, the weight of the marked rows that end at it."""
-        return _group_sums(self.index, self.index.weight * is_counted)
+        return _group_sums(self.index, np.where(is_counted, self.index.weight, 0.0))
 
     def censoring_survival(self) -> Floats:
         """exp(−Nelson-Aalen) of censoring: just before each line, and then after the last."""
