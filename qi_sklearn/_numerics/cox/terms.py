@@ -31,7 +31,7 @@ def stratum_ranks(index: RiskSetIndex) -> Floats:
 
 
 def entry_shapes(index: RiskSetIndex) -> Floats:
-    """Entry time with its extremes pulled in, and polynomials 2 to 4 of its rank."""
+    """Entry time with its extremes clipped, and polynomials 2 to 4 of its rank."""
     shapes = polynomials(cohort_ranks(index), POLYNOMIAL_DEGREE)
     low, high = index.entry_quantiles([_TRIMMED_SHARE, 1 - _TRIMMED_SHARE])
     if low < high:

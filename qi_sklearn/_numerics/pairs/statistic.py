@@ -93,11 +93,20 @@ class PairTotals:
 
 
 def pair_totals(
-    index: RiskSetIndex, counts: PartnerCounts, g: Kernel, h: Kernel, progress: Progress = iter
+    index: RiskSetIndex,
+    counts: PartnerCounts,
+    g: Kernel,
+    h: Kernel,
+    progress: Progress = iter,
+    *,
+    pair_by_pair: bool = False,
 ) -> PairTotals:
     """`counts` is `count_partners(index)`."""
     with np.errstate(over="ignore", invalid="ignore"):  # Callers check that the totals are finite.
-        sums = _kernel_sums(index, counts, g, h, progress)
+        if pair_by_pair or not (is_fast(g) and is_fast(h)):
+            sums = direct_sums(counts.index, g, h, progress)
+        else:
+            sums = _sweep_sums(index, counts, g, h)
         columns = [sums.untied.rows, sums.tied.rows, counts.untied_rows, counts.tied_rows]
         gram, totals = row_gram(counts.index, columns, bool(counts.n_tied))
     n_pairs = (counts.n_strict + counts.n_simultaneous, counts.n_tied)
@@ -128,12 +137,7 @@ def row_gram(
     return gram, totals
 
 
-def _kernel_sums(
-    index: RiskSetIndex, counts: PartnerCounts, g: Kernel, h: Kernel, progress: Progress
-) -> KernelSums:
-    if not (is_fast(g) and is_fast(h)):
-        return direct_sums(counts.index, g, h, progress)
-
+def _sweep_sums(index: RiskSetIndex, counts: PartnerCounts, g: Kernel, h: Kernel) -> KernelSums:
     def scores(kernel: Kernel, axis: Axis) -> Floats | None:
         if isinstance(kernel, Difference) and counts.index is not index:
             # The user's function sees every row, since it may rank or standardise them.
