@@ -100,19 +100,22 @@ def fit_cox(
     if penalizer:
         penalty = penalizer * index.total_weight * _variances(covariates, index.weight)
 
-    def fitted(columns: Floats) -> CoxFit:
-        fit = _maximise(times, index.centred(columns), ties, start, penalty, max_steps, _CONVERGED)
+    def fitted(columns: Floats, tamer: CoxFit | None) -> CoxFit:
+        # A wilder value flattens the likelihood as separation does, but the maximum stays finite.
+        is_finite = tamer is not None and tamer.has_converged
+        columns = index.centred(columns)
+        fit = _maximise(times, columns, ties, start, penalty, max_steps, _CONVERGED, is_finite)
         return replace(fit, wild_values=tuple(wild_values))
 
     wild_values = find_wild_values(covariates)
     farthest = max((wild.distances.max() for wild in wild_values), default=0.0)
     limit, previous = _FIRST_WILD_LIMIT, None
     while limit < farthest:
-        fit = fitted(drawn_in(covariates, wild_values, limit))
+        fit = fitted(drawn_in(covariates, wild_values, limit), previous)
         if previous is not None and _are_alike(previous, fit):
             return fit
         limit, previous = _WILD_LIMIT_GROWTH * limit, fit
-    return fitted(covariates)
+    return fitted(covariates, previous)
 
 
 def _are_alike(first: CoxFit, second: CoxFit) -> bool:
@@ -154,6 +157,7 @@ def _maximise(
     penalty: Floats,
     max_steps: int,
     enough: float,
+    is_finite: bool = False,
 ) -> CoxFit:
     coefficients = np.zeros(columns.shape[1]) if start is None else start
     sets = RiskSets.at(times, columns @ coefficients, ties)
@@ -183,6 +187,8 @@ def _maximise(
             break
         point, n_steps = higher, n_steps + 1
         del higher
+        if is_finite:
+            continue
         is_diverging = point.covariance.diagonal() > _DIVERGING_VARIANCE_RATIO * first_variance
         is_diverging &= np.abs(point.step) * spread > _DIVERGING_STEP
         if point.decrement < _FLAT and is_diverging.any():

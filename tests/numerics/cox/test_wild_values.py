@@ -45,7 +45,8 @@ def maximum_by_search(frame):
         (999_999_999, 1e-6, 1),
         (99_999, 1e-6, 0),  # It meets no event.
         (-99_999, 5, 0),  # Its hazard underflows.
-        (9999, 5, 0),  # These two hold the coefficient near 0.
+        (9999, 5, 0),  # These hold the coefficient near 0.
+        (999_999_999, 5, 0),
         (-9999, 5, 1),
     ],
 )
