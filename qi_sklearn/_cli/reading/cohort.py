@@ -46,10 +46,7 @@ def read_cohort(path: str, request: Request, notes: list[str]) -> Cohort:
     _check_size(frame, request)
     _refuse_total_row(frame, request)
     if request.exit is not None and request.event_date is not None:
-        parts = frame[request.exit].to_numpy(), frame[request.event_date].to_numpy()
-        frame[request.exit], frame[request.event_date] = exit_at_event_date(
-            *parts, rows, request, notes
-        )
+        frame[request.exit], frame[request.event_date] = exit_at_event_date(frame, request, notes)
     if request.follow_up is not None:
         frame[request.follow_up] = _without_negatives(frame[request.follow_up], request, notes)
     if not request.drop_invalid:

@@ -61,6 +61,8 @@ def interpret(table: Table, request: Request, notes: list[str]) -> Values:
     columns = {name: c for name, c in columns.items() if not dates or name not in request.times}
     for column, days in zip(dates, parse_dates(dates, request.date_order, notes), strict=True):
         remedy = "Write them as 2024-01-31"
+        if column.name == request.event_date:
+            remedy = "If they mean no event, empty those cells. Otherwise write them as 2024-01-31"
         column.reject(
             np.isnan(days), "values that are no dates", remedy, request.drop_invalid, notes
         )

@@ -92,6 +92,15 @@ def test_unreadable_event_date_is_never_taken_for_censoring(read):
     )
 
 
+@pytest.mark.parametrize("placeholder", ["9999-12-31", "1900-01-01", "2099-01-01", "alive"])
+def test_a_placeholder_for_the_living_never_gets_them_dropped(read, placeholder):
+    living = f"2000-01-01,2001-01-01,2004-01-01,{placeholder}"
+    dead = [f"2000-01-01,2001-01-01,2004-01-01,2003-01-{day}" for day in range(10, 20)]
+    content = lines("born,enrolled,last_seen,died_on", *dead, *[living] * 5)
+    with pytest.raises(InvalidDataError, match="If it means no event, empty those cells"):
+        read(content, DATES, event_date="died_on", drop_invalid=True)
+
+
 def test_dates_given_as_the_event_name_the_flag(read):
     with pytest.raises(InvalidDataError, match="pass --event-date died_on in place of --event"):
         read(DEATHS, DATES, event="died_on")

@@ -58,7 +58,9 @@ class RObject:
             return None
         if self.value.dtype.kind == "i":
             return np.where(self.value == _MISSING_INTEGER, np.nan, self.value)
-        return self.value if self.value.dtype == object else self.value.astype(float)
+        if self.value.dtype == object:
+            return self.value
+        return np.where(np.isnan(self.value), np.nan, self.value)  # R's NA signals in arithmetic.
 
     def _expanded(self) -> NDArray | None:
         if self.compact_class in ("compact_intseq", "compact_realseq"):

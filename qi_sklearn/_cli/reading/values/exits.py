@@ -10,13 +10,18 @@ from ...request import DAYS_IN, Request, known_unit
 from ..text import list_rows
 
 Floats = NDArray[np.float64]
+_PLACEHOLDER_SHARE = 0.05
 
 
 def exit_at_event_date(
-    exit: Floats, event_date: Floats, rows: pd.Index, request: Request, notes: list[str]
+    frame: pd.DataFrame, request: Request, notes: list[str]
 ) -> tuple[Floats, Floats]:
-    """The exit, and the event as 1 or 0. An infinite `event_date` stands for an empty cell."""
+    """The exit, and the event as 1 or 0. An infinite event date stands for an empty cell."""
+    rows = frame.index
+    exit, event_date = frame[request.exit].to_numpy(), frame[request.event_date].to_numpy()
     is_empty = np.isposinf(event_date)
+    if not is_empty.any():
+        _refuse_placeholder(frame, request)
     notes.append(
         f"{is_empty.sum():,} of {len(rows):,} rows have no {request.event_date!r}, and are "
         f"censored at {request.exit!r}."
@@ -30,6 +35,21 @@ def exit_at_event_date(
         )
     event = np.where(np.isnan(event_date), np.nan, ~is_empty)
     return np.where(is_empty, exit, event_date), event
+
+
+def _refuse_placeholder(frame: pd.DataFrame, request: Request) -> None:
+    """Such as 9999-12-31, 1900-01-01 or 0 for the living, who must not be dropped as invalid."""
+    event_date = frame[request.event_date]
+    times = frame[[name for name in (request.entry, request.exit) if name is not None]]
+    is_outside = ~event_date.between(times.min().min(), times.max().max())
+    counts = event_date[is_outside].value_counts(dropna=False)
+    if counts.empty or counts.iloc[0] < max(_PLACEHOLDER_SHARE * len(frame), 3):
+        return
+    rows = frame.index[event_date.isin(counts.index[:1])]
+    raise InvalidDataError(
+        f"Column {request.event_date!r} is never empty, but holds one value that is no time of "
+        f"this study in {list_rows(rows)}. If it means no event, empty those cells."
+    )
 
 
 def exit_after_follow_up(
