@@ -1,5 +1,6 @@
 """An event column that names the cause of each event, with 0 for censored."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from .messages import listed
 
 MAX_CAUSES = 50
 CENSORED, MISSING = 0, -1
+_ZERO = re.compile(r"0+(\.0*)?")
+_MEANS_CENSORED = re.compile(r"cens|alive|living|lost|none|no event|ongoing|event.free", re.I)
 
 
 @dataclass(frozen=True)
@@ -24,21 +27,45 @@ class Causes:
 
 
 def read_causes(column: Column) -> Causes:
-    """The causes are sorted. Text needs a 0 or "0" too, or else no row is censored."""
+    """The causes are sorted. Text needs a 0 too, or else no row is censored; blank is missing."""
     codes, found = pd.factorize(pd.Series(column.values).astype(object))
     labels = [_plain(label) for label in found]
-    causes = sorted((label for label in labels if label not in (0, "0")), key=_sort_key)
+    causes = sorted((label for label in labels if label not in (0, "")), key=_sort_key)
     if len(causes) > MAX_CAUSES:
         raise InvalidDataError(
             f"Found {len(causes):,} causes in {column.title} ({listed(causes)}); the limit is "
             f"{MAX_CAUSES}. Check that it is the column of causes, and merge the rare ones."
         )
-    places = [causes.index(label) + 1 if label in causes else CENSORED for label in labels]
+    code_of: dict[object, int] = {0: CENSORED, "": MISSING}
+    code_of |= {cause: code for code, cause in enumerate(causes, 1)}
+    places = [code_of[label] for label in labels]
     return Causes(np.array([*places, MISSING], np.int32)[codes], pd.Index(causes, name="cause"))
+
+
+def censoring_as_cause_sign(causes: Causes) -> str | None:
+    """That censoring is coded as a word or left empty, and so was misread."""
+    if (causes.codes == CENSORED).any():
+        return None
+    if (causes.codes == MISSING).any():
+        return (
+            "No row is censored, and those with no cause were dropped. If they had no event, that "
+            "overstates every risk: give them the cause 0."
+        )
+    suspects = [cause for cause in causes.labels if _MEANS_CENSORED.search(str(cause))]
+    if not suspects:
+        return None
+    return (
+        f"Only 0 means censored, so {listed(suspects)} counts as a competing cause. If those "
+        f"subjects had no event, recode it first: df.replace({{{listed(suspects[:1])}: 0}})."
+    )
 
 
 def _plain(label: object) -> object:
     """A column of codes with a gap in it holds floats, but its causes are still 1, 2, ..."""
+    if isinstance(label, str):
+        if _ZERO.fullmatch(label.strip()):
+            return 0
+        return "" if label.isspace() else label
     is_whole = isinstance(label, float | np.floating) and float(label).is_integer()
     return int(label) if is_whole else label  # type: ignore[call-overload]
 

@@ -13,7 +13,7 @@ from .._numerics.products import rows_in_order
 from .._numerics.round_off import MergedTimes, merge_round_off
 from .._warn import warn
 from ..exceptions import InvalidDataError, StudyDesignWarning
-from .causes import CENSORED, MISSING, Causes, read_causes
+from .causes import CENSORED, MISSING, Causes, censoring_as_cause_sign, read_causes
 from .cohort import Cohort
 from .column_signs import (
     covariate_signs,
@@ -118,7 +118,7 @@ def read_cohort(
     elif weight is not None:
         check_total(weight)
     if check_design:
-        for sign in filter(None, [wrong_scale, *_signs(roles, rows, times, covariates)]):
+        for sign in filter(None, [wrong_scale, *_signs(roles, rows, times, covariates, causes)]):
             warn(sign, StudyDesignWarning)
             notes.append(sign)
     strata, stratum_labels = join_strata(rows.strata, roles.strata)
@@ -166,10 +166,16 @@ def _with_any_cause(roles: Roles) -> tuple[Roles, Causes | None]:
 
 
 def _signs(
-    roles: Roles, rows: Rows, times: MergedTimes, covariates: Covariates | None
+    roles: Roles,
+    rows: Rows,
+    times: MergedTimes,
+    covariates: Covariates | None,
+    causes: Causes | None,
 ) -> Iterator[str | None]:
     """That the data is not what it was given as; None for each check that finds nothing."""
     yield reversed_event_sign(roles.outcome.event)
+    if causes is not None:
+        yield censoring_as_cause_sign(causes)
     for column in filter(None, [*roles.strata, roles.subject, roles.cluster]):
         yield rounded_labels_sign(column)
     if not roles.outcome.has_entry:

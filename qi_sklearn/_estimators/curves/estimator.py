@@ -260,6 +260,11 @@ class SurvivalCurve(CohortEstimator):
         start = max(table.index[0] for table in self._tables)
         ends = [table.index[-1] for table in self._tables if table["survival"].iloc[-1] > 0]
         end = min(ends, default=math.inf)
+        if end <= start:
+            raise InvalidDataError(
+                f"One stratum's follow-up ends at {wording.format_time(end)}, and another's starts "
+                f"at {wording.format_time(start)}, so no one time suits both. Fit them apart."
+            )
         if not start < horizon <= end or math.isinf(horizon):
             longest = f" and at most {float(end)!r}, where follow-up ends" if ends else ""
             raise InvalidDataError(

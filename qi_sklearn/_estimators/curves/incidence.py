@@ -12,11 +12,9 @@ from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level
 from ..._input.cohort import Cohort
 from ..._input.columns import read_chosen_times
-from ..._input.messages import listed
 from ..._numerics.jit import Floats
 from ..._recording.resolution import Given
-from ..._warn import relayed, warn
-from ...exceptions import StudyDesignWarning
+from ..._warn import relayed
 from ..base import CohortEstimator
 from ..options import Rule
 from . import wording
@@ -119,7 +117,6 @@ class CumulativeIncidence(CohortEstimator):
             cohort, self.resolution, self.lag, self.lag_only_after, self.time_unit
         )
         with relayed() as problems:
-            _warn_if_censoring_is_a_cause(cohort)
             strata = split_into_strata(prepared, self.start, "kaplan-meier", has_limits=True)
         self._notes = problems + notes
         self._labels, strata = in_label_order(prepared.stratum_labels, strata)
@@ -256,16 +253,3 @@ class CumulativeIncidence(CohortEstimator):
             Notes(self._notes),
         ]
         return Page("Cumulative incidence with delayed entry: Aalen-Johansen", blocks, decimals)
-
-
-def _warn_if_censoring_is_a_cause(cohort: Cohort) -> None:
-    """A word for censored would be read as one more cause, and lower the risks of the others."""
-    if cohort.causes is None or cohort.index.is_censored.any():
-        return
-    suspects = [c for c in cohort.causes.labels if wording.MEANS_CENSORED.search(str(c))]
-    if suspects:
-        warn(
-            f"Only 0 means censored, so {listed(suspects)} counts as a competing cause. If those "
-            f"subjects had no event, recode it first: df.replace({{{listed(suspects[:1])}: 0}}).",
-            StudyDesignWarning,
-        )

@@ -1,7 +1,6 @@
 """What each method assumes, and whom a curve describes, in a clinician's words."""
 
 import math
-import re
 
 import numpy as np
 import pandas as pd
@@ -75,7 +74,6 @@ ROUNDED = (
     "The curve is on the rounded times, so read it only to the nearest step. An event in the step "
     "of entry is not counted, so the curve describes those who outlive its first step."
 )
-MEANS_CENSORED = re.compile(r"cens|alive|living|lost|none|no event|ongoing|event.free", re.I)
 
 
 def format_time(time: float, digits: int = 10) -> str:

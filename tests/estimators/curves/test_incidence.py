@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from benchmarks.curve_designs import competing_cohort, true_risks
-from qi_sklearn import CumulativeIncidence, SurvivalCurve
+from qi_sklearn import CumulativeIncidence, QuasiIndependenceDiagnostic, SurvivalCurve
 from qi_sklearn.exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning
 from tests.estimators.curves.against_r import R, case, each_role, whole_or_split
 from tests.reference import fit
@@ -96,3 +96,26 @@ def test_a_thin_start_and_a_word_for_censored_are_reported(frame, capsys):
     assert "free of every cause at 1 year," in text
     with pytest.raises(InvalidDataError, match="missing"):
         fit(CumulativeIncidence(), frame.assign(event=frame["event"].mask(frame.index == 3)))
+
+
+@pytest.mark.parametrize("labels", [["00", "01", "02"], ["0.0", "1.0", "2.0"], [" 0", "a", "b"]])
+def test_zero_is_censored_however_it_is_written(frame, labels):
+    written = frame.assign(event=np.take(labels, frame["event"]))
+    found, expected = (fit(CumulativeIncidence(1), data).predict(3) for data in (written, frame))
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_a_blank_cause_is_missing_and_dropping_all_the_living_is_warned_of(frame):
+    blank = frame.assign(event=np.take([" ", "a", "b"], frame["event"]))
+    with pytest.raises(InvalidDataError, match="missing"):
+        fit(CumulativeIncidence(1), blank)
+    with pytest.warns(Warning) as caught:
+        fit(CumulativeIncidence(1, on_invalid="drop"), blank)
+    assert any("give them the cause 0" in str(warning.message) for warning in caught)
+
+
+def test_the_diagnostic_too_warns_of_a_word_for_censored(frame):
+    worded = frame.assign(event=np.take(["censored", "a", "b"], frame["event"]))
+    check = QuasiIndependenceDiagnostic(event_of_interest="a", on_violation="ignore")
+    with pytest.warns(StudyDesignWarning, match="'censored' counts as a competing cause"):
+        fit(check, worded)
