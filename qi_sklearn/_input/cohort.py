@@ -133,7 +133,7 @@ class Cohort:
             return joined
         note = (
             f"Censored {counted(n_cut, 'subject')} at their first gap or change of stratum, which "
-            f"leaves out {counted(self.n_events - joined.n_events, 'event')}, since pairs need "
+            f"leaves out {counted(self.n_events - joined.n_events, 'event')}, since this needs "
             "unbroken follow-up. CoxScoreTest and the diagnostic's verdict use all the rows."
         )
         return replace(joined, notes=[*self.notes, note])

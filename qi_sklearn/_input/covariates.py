@@ -81,6 +81,10 @@ class Coding:
         coding = cls(sources, levels, None, names, formula)
         if formula is None:
             return coding, coding._plain_matrix(frame)
+        if "Intercept" in sources and frame["Intercept"].nunique() > 1:
+            raise InvalidDataError(
+                "Formulas keep the name 'Intercept' for the constant term. Rename that column."
+            )
         long = coding._long_integers(frame)
         terms, spellings = for_floats(formula, sources, [*coding._integer_sources(frame), *long])
         matrix = evaluate(terms, coding._tidy(frame), spellings, long)

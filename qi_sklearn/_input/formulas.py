@@ -12,6 +12,7 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 from formulaic.transforms import basis_spline, stateful_transform
 
+from .._spelling import option
 from .._warn import warn
 from ..exceptions import InvalidDataError, ModelFitWarning
 from .formula_code import check_operators, conversions, typed, with_powers
@@ -22,6 +23,12 @@ from .messages import listed, no_such_column
 # A name in backticks, a name in Q("..."), or a bare name that is not called, set or an attribute.
 _VARIABLE = re.compile(r"""`([^`]+)`|\bQ\(["'](.+?)["']\)|(?<![\w.'"])([^\W\d]\w*)\b(?!\(|=[^=])""")
 _FAR_SHARE_OF_RANGE = 0.25
+_IN_PLACE_OF_R = {
+    "factor": "Write C() for factor().",
+    "ns": "Write bs() for a spline.",
+    "strata": "Give the strata apart, as {strata}.",
+    "cluster": "Give the clusters apart, as {cluster}.",
+}
 
 Spellings = dict[str, str]  # from the code that is run to the code that the user wrote
 
@@ -116,7 +123,9 @@ def evaluate(
         if isinstance(error.__cause__, ModelFitWarning):  # The caller has made it an error.
             raise error.__cause__ from None
         reason = as_written(str(error), spellings)
-        raise InvalidDataError(f"Cannot evaluate the formula: {reason}") from error
+        remedy = _IN_PLACE_OF_R.get(getattr(error.__cause__, "name", ""), "")
+        remedy = remedy.format(strata=option("strata"), cluster=option("cluster_col"))
+        raise InvalidDataError(f"Cannot evaluate the formula: {reason} {remedy}".strip()) from error
 
 
 @stateful_transform

@@ -202,3 +202,14 @@ def test_too_many_columns_are_refused_before_any_is_built(formula, n_columns, mo
 
 def test_the_limit_itself_is_allowed():
     assert coded("C(id)", pd.DataFrame({"id": np.arange(1001)}))[1].shape[1] == 1000
+
+
+def test_a_covariate_called_intercept_is_not_lost():
+    with pytest.raises(InvalidDataError, match="Rename that column"):
+        coded("Intercept + a", FRAME.assign(Intercept=AGE))
+
+
+@pytest.mark.parametrize(("formula", "remedy"), [("factor(a)", r"C\(\)"), ("strata(a)", "strata=")])
+def test_terms_from_r_are_told_their_counterparts(formula, remedy):
+    with pytest.raises(InvalidDataError, match=remedy):
+        coded(formula)

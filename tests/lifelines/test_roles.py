@@ -38,8 +38,9 @@ def test_a_time_varying_model_gives_the_result_of_whole_subjects(cohort, roles):
 def test_a_time_varying_model_with_no_id_needs_one(cohort):
     rows = split_in_two(cohort)
     model = time_varying(rows, formula="z")
-    with pytest.warns(StudyDesignWarning, match="id_col"):
+    with pytest.warns(StudyDesignWarning, match="id_col") as caught:
         assert says(check(model, rows), "no id_col")
+    assert any("The model has no id_col" in str(warning.message) for warning in caught)
     for subject in ("id", rows["id"].to_numpy()):
         found = check(model, rows, id_col=subject)
         assert found.p_value_ == pytest.approx(expected_p(cohort, formula="z"))

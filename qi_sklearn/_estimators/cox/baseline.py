@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ..._input.cohort import Cohort
+from ..._input.messages import listed
 from ..._numerics.cox.hazard_variance import HazardSteps, relative_step_variances, step_means
 from ..._numerics.cox.likelihood import RiskSets
 from ..._numerics.cox.newton import CoxFit
 from ..._numerics.jit import Floats, Integers
 from ..._stored import stored
-from ...exceptions import InvalidDataError
+from ..._warn import warn
+from ...exceptions import InvalidDataError, ModelFitWarning
 
 MAX_TABLE_CELLS = 100_000_000
 
@@ -49,6 +51,7 @@ class Baseline:
     # For limits, per event time. Releases up to 0.2.0 stored neither.
     relative_variances: Floats | None = None  # of each step, over its square
     means: Floats | None = None  # of the covariates, over the risk set
+    last_exits: Floats | None = None  # per stratum; those releases did not store it either
 
     @classmethod
     def of(cls, sets: RiskSets, centres: Floats, labels: pd.Index | None) -> "Baseline":
@@ -60,6 +63,7 @@ class Baseline:
             log_steps=np.log(sets.hazard) - centres,
             stratum_starts=np.searchsorted(rows, index.stratum_starts),
             stratum_labels=labels,
+            last_exits=index.exit[index.stratum_starts[1:] - 1],
         )
 
     @classmethod
@@ -73,6 +77,19 @@ class Baseline:
             relative_variances=relative_step_variances(sets) / cohort.weight_unit,
             means=means,
         )
+
+    def warn_if_past_the_end(self, times: Floats, strata: Integers) -> None:
+        last, whose = self.exit_times.max(), ""
+        if self.last_exits is not None and self.stratum_labels is not None and len(strata):
+            stratum = strata[self.last_exits[strata].argmin()]
+            last = self.last_exits[stratum]
+            whose = f" of stratum {listed(self.stratum_labels[[stratum]])}"
+        if (times > last).any():
+            warn(
+                f"The data{whose} ends at {last:g}. Past that the curves are held flat, and mean "
+                "nothing.",
+                ModelFitWarning,
+            )
 
     def table(self) -> pd.DataFrame:
         """Cumulative hazard at zero covariates, at every exit time, with a column per stratum."""

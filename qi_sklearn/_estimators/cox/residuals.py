@@ -28,6 +28,7 @@ from ...exceptions import DroppedRowsWarning, InvalidDataError
 from ..base import needs_refit
 from .concordance import log_likelihood_of
 from .fitting import event_times
+from .risk_prediction import cluster_total
 from .training_data import SAME_DATA, fit_arguments, training_cohort
 
 if TYPE_CHECKING:
@@ -54,6 +55,8 @@ class FittedRows:
         columns, sets = _at_the_maximum(model, cohort)
         log_likelihood = log_likelihood_of(sets, cohort.weight_unit)
         is_same = math.isclose(log_likelihood, model.log_likelihood_, rel_tol=1e-9, abs_tol=1e-6)
+        if model._cluster_total is not None:
+            is_same &= math.isclose(cluster_total(cohort), model._cluster_total, rel_tol=1e-10)
         if not is_same or cohort.n_clusters != model._n_clusters:
             raise InvalidDataError(
                 "The covariates, strata, weights or clusters in this data frame are not the "

@@ -17,7 +17,7 @@ from ..._input.strata import match_strata
 from ..._input.target import check_aligned
 from ..._numerics.jit import Floats, Integers
 from ..._warn import warn
-from ...exceptions import InvalidDataError, ModelFitWarning
+from ...exceptions import InvalidDataError, StudyDesignWarning
 from ..base import CohortEstimator, joined_for_pairs, needs_refit
 from .baseline import Baseline, CurveRequest, check_table_size
 from .concordance import concordance_of, weight_argument
@@ -27,6 +27,7 @@ _OUTCOME_ROLES = ("entry_col", "duration_col", "event_col")
 _UNRECORDED = {
     "_roles_as_values": (),
     "_outcome_totals": None,
+    "_cluster_total": None,
     "_has_entry": True,
     "_baseline": None,
 }
@@ -39,6 +40,14 @@ def outcome_totals(cohort: Cohort) -> Floats:
     with np.errstate(over="ignore"):
         totals = [time_at_risk.sum(), time_at_risk @ time_at_risk, exit @ exit]
     return np.array([*totals, time_at_risk.sum(where=event), np.abs(exit).sum(where=event)])
+
+
+def cluster_total(cohort: Cohort) -> float:
+    """A sum by which to know the clusters again, under any labels."""
+    if cohort.clusters is None:
+        return 0.0
+    times_at_risk = np.bincount(cohort.clusters, cohort.index.exit - cohort.index.entry)
+    return float(np.sqrt(times_at_risk).sum())
 
 
 class RiskModel(CohortEstimator):
@@ -72,6 +81,7 @@ class RiskModel(CohortEstimator):
     def _record_input(self, X: Any, roles: Roles, cohort: Cohort) -> None:
         super()._record_input(X, roles, cohort)
         self._coding, self._outcome_totals = cohort.coding, outcome_totals(cohort)
+        self._cluster_total = cluster_total(cohort)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(_UNRECORDED | state if "n_samples_" in state else state)
@@ -126,6 +136,13 @@ class RiskModel(CohortEstimator):
             arguments.pop("weights_col", None)
             arguments.pop("sampling_weights_col", None)
             arguments |= weight_argument(given["sample_weight"], is_sampled)
+        elif "sampling_weights_col" in self._roles_as_values:
+            warn(
+                "The fit was given sampling weights as values, but this score has none, so it "
+                "describes the sample and not the cohort. Pass them as sample_weight to the score "
+                "too, or name their column in the fit.",
+                StudyDesignWarning,
+            )
         for role in ("strata", "id_col"):
             if given.get(role) is not None:
                 arguments[role] = given[role]
@@ -167,6 +184,7 @@ class RiskModel(CohortEstimator):
         covariates, frame = self._coded(X), as_frame(X)
         check_aligned(X, entry=entry, strata=strata)
         n_subjects, baseline = len(covariates), self._baseline
+        are_times_chosen = times is not None
         if times is None and baseline is not None:
             times = np.unique(baseline.exit_times)
         times = read_chosen_times(times)
@@ -174,16 +192,13 @@ class RiskModel(CohortEstimator):
         if len(start) not in (1, n_subjects):
             raise InvalidDataError("entry must be one time, or one for each row of X.")
         check_table_size(len(times), n_subjects)
-        last = np.inf if baseline is None else baseline.exit_times.max()
-        if (times > last).any():
-            warn(
-                f"The data ends at {last:g}. Past that the curves are held flat, and mean nothing.",
-                ModelFitWarning,
-            )
         strata = self._names.get("strata") if strata is None else strata
+        strata = match_strata(strata, frame, n_subjects, self._stratum_labels())
+        if are_times_chosen and baseline is not None:
+            baseline.warn_if_past_the_end(times, strata)
         return CurveRequest(
             covariates=covariates,
-            strata=match_strata(strata, frame, n_subjects, self._stratum_labels()),
+            strata=strata,
             entry=np.broadcast_to(start, n_subjects),
             times=times,
             labels=None if frame is None else frame.index,

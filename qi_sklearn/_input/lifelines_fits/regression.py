@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._numerics.jit import Floats
 from ..._warn import silenced, warn
-from ...exceptions import InvalidDataError, ModelFitWarning
+from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning
 from ..columns import Column, read_numbers
 from ..covariates import Coding
 from ..formulas import columns_in, quoted
@@ -37,6 +37,7 @@ def regression_study(model: Any, data: Any, given: dict[str, Any]) -> Study:
     frame = required_frame(model, data)
     roles, notes = regression_roles(model, frame, given)
     if is_time_varying and "id_col" not in roles:
+        warn(_NO_SUBJECTS, StudyDesignWarning)
         notes.insert(0, _NO_SUBJECTS)
     design = _design(model, frame)
     study = beside(design, frame, roles)

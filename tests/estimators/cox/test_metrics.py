@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from qi_sklearn import DelayedEntryCox, LifelinesRegressor, make_target, metrics
-from qi_sklearn.exceptions import InvalidDataError, UndefinedTestError
+from qi_sklearn.exceptions import InvalidDataError, StudyDesignWarning, UndefinedTestError
 from tests.cox_reference import cox_sums
 from tests.lifelines.helpers import split_in_two
 from tests.reference import DATA, fit, random_cohort, repeated
@@ -176,3 +176,13 @@ def test_without_entry_times_follow_up_holds_the_events_at_zero(synthetic):
     model = DelayedEntryCox().fit(frame, "exit", "event", formula="z + w")
     expected = scores(fit(DelayedEntryCox(), earlier, formula="z + w"), earlier)
     assert scores(model, frame) == pytest.approx(expected)
+
+
+def test_a_score_without_the_sampling_weights_of_the_fit_is_warned_of():
+    frame = random_cohort(0, 200, max_weight=3).assign(x=np.linspace(0, 1, 200))
+    named = fit(DelayedEntryCox(), frame, formula="x", sampling_weights_col="count")
+    by_value = fit(DelayedEntryCox(), frame, formula="x", sampling_weights_col=frame["count"])
+    with pytest.warns(StudyDesignWarning, match="this score has none"):
+        SCORERS["brier"](by_value, frame)
+    found = scores(by_value, frame, sample_weight=frame["count"])
+    np.testing.assert_allclose(found, scores(named, frame))

@@ -273,3 +273,12 @@ def test_the_check_of_linearity_does_not_depend_on_the_order_of_many_rows():
         covariates = rows[["x"]].to_numpy()[index.order]
         knots.append(RankCurves.of(index, covariates, {0: 0}).knots[0])
     np.testing.assert_array_equal(*knots)
+
+
+def test_clusters_may_be_renamed_but_not_regrouped(synthetic):
+    frame = synthetic.assign(family=np.arange(len(synthetic)) % 20)
+    model = fit(DelayedEntryCox(), frame, formula="z", cluster_col="family")
+    renamed = frame.assign(family=50 - frame["family"])[::-1]
+    np.testing.assert_allclose(model.check_assumptions(renamed), model.check_assumptions(frame))
+    with pytest.raises(InvalidDataError, match="not the model's"):
+        model.check_assumptions(frame.assign(family=np.sort(frame["family"])))
