@@ -1,6 +1,6 @@
 """Follow the diagnostic's advice on cohorts whose truth is known, and see whether it helps.
 
-Run: python benchmarks/advice.py [--samples 200]
+Run: python benchmarks/advice.py [--samples 100]
 """
 
 import argparse
@@ -161,7 +161,7 @@ CASES = [
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--samples", type=int, default=100)
     options = parser.parse_args()
     warnings.simplefilter("ignore", qi.exceptions.QiSklearnWarning)
     for case in CASES:

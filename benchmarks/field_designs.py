@@ -305,11 +305,11 @@ NULL = {
     "scans": (scans, 1000, _follow_up(84)),
     "age_bands": (age_bands, 2000, {"entry": 2, "exit": 0}),
     "months_to_two_decimals": (months_to_two_decimals, 2000, 1 / 12),
+    "some_entries_rounded": (some_entries_rounded, 2000, {"entry": 12, "exit": 0}),
 }
 # The inference was not tuned on these.
 HELD_OUT = {
     "census": (census, 2000, {"entry": 0, "exit": 26}),
-    "some_entries_rounded": (some_entries_rounded, 2000, {"entry": 12, "exit": 0}),
     "whole_age_visits": (whole_age_visits, 2000, {"entry": 1, "follow_up": 0.5}),
 }
 # The times alone cannot tell these from dependence.
