@@ -132,7 +132,7 @@ def plain(value):
         return {"index": [str(label) for label in cut.index]} | {
             str(name): plain(column) for name, column in cut.items()
         }
-    if isinstance(value, pd.Series | np.ndarray | np.generic):
+    if isinstance(value, pd.Series | pd.Index | np.ndarray | np.generic):
         return value.tolist()
     return list(value) if isinstance(value, tuple) else value
 
