@@ -118,19 +118,31 @@ class Advice:
             if findings.shape[1]
             else "people had to be well to enrol"
         )
-        step = (
-            f"{self._next} the likely cause is that {cause}. {self._lag_phrase().capitalize()}, "
-            "and check again. Adding entry time to the model would only hide this."
+        step = joined(
+            self._next,
+            self._rule_out_birth_year(),
+            f"the likely cause is that {cause}. {self._lag_phrase().capitalize()}, and check "
+            "again. Adding entry time to the model would only hide this.",
         )
         if findings.lag:
             step += " If each lag leads to a longer one, measure time from entry instead."
-        if findings.cause == "either" and self._may_be_birth_year:
-            step += " A trend over the year of birth can look the same."
         options = {"lag": findings.suggested_lag, "lag_only_after": self._only_after}
         options = self._time_options | options
         if is_command():
             return Code(self.calls.prepare_times(**options).text, f"{step} Add the flags:")
         return self._with_own_fit(f"{step} Use these times", options)
+
+    def _rule_out_birth_year(self) -> str:
+        """It comes before a lag, since it costs no events, unless the hazard clearly bends."""
+        if self.words.findings.cause != "either" or not self._may_be_birth_year:
+            return ""
+        outcome = "and check again"
+        if self.birth_year_p is not None and not math.isnan(self.birth_year_p):
+            outcome = f"which leaves no dependence ({p_phrase(self.birth_year_p)})"
+        return (
+            "on a scale of age, a trend over calendar time can look like this: adjust for the "
+            f"year of birth, {outcome}. If that is not the reason,"
+        )
 
     def _with_own_fit(self, lead: str, options: dict[str, Any]) -> Code:
         call = self.calls.prepare_times(**options)

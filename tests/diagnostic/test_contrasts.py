@@ -125,6 +125,17 @@ def test_on_an_age_scale_birth_year_is_named_first_and_helps():
     assert diagnosed(adjusted).verdict_ == "consistent"
 
 
+def test_birth_year_comes_before_a_lag_unless_the_hazard_clearly_bends():
+    checks = [diagnosed(field.calendar_trend(5000, np.random.default_rng(k))) for k in range(12)]
+    like_selection = [text for text in map(summary_of, checks) if "Use these times" in text]
+    assert like_selection
+    for text in like_selection:
+        assert text.index("year of birth") < text.index("Start follow-up")
+    clear = summary_of(diagnosed(drawn(field.frail_stay_away, 3000)))
+    assert "Start follow-up" in clear
+    assert "year of birth" not in clear
+
+
 def test_thin_data_does_not_reassure_and_a_trivial_effect_does_not_alarm():
     assert "too thin to reassure" in summary_of(diagnosed(drawn(studies.control, 80)))
     assert "too thin" not in summary_of(diagnosed(drawn(studies.control, 5000)))
