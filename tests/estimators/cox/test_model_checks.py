@@ -242,7 +242,7 @@ def test_the_summary_says_whose_limits_it_shows(channing, capsys):
 
 
 @pytest.mark.parametrize("release", RELEASES)
-def test_a_stored_model_has_residuals_but_asks_for_a_refit_for_limits(release, synthetic):
+def test_a_stored_model_has_residuals_and_limits_or_asks_for_a_refit(release, synthetic):
     model = opened(release)["cox, formula"][0]
     fresh = fit(DelayedEntryCox(), synthetic, formula="bs(z, df=3) + C(w)", strata="site")
     for ask in (
@@ -250,6 +250,11 @@ def test_a_stored_model_has_residuals_but_asks_for_a_refit_for_limits(release, s
         lambda m: m.check_assumptions(synthetic),
     ):
         pd.testing.assert_frame_equal(ask(model), ask(fresh))
+    if release not in ("0.1.0", "0.2.0"):
+        limits = (m.predict_survival_interval(synthetic) for m in (model, fresh))
+        for stored, expected in zip(*limits, strict=True):
+            pd.testing.assert_frame_equal(stored, expected)
+        return
     with pytest.raises(NotFittedError, match="Fit it again"):
         model.predict_survival_interval(synthetic)
     with pytest.raises(NotFittedError, match="Fit it again"):
