@@ -44,6 +44,10 @@ def test_simulations_run_for_every_design(run):
     )
 
 
+def test_the_rates_behind_the_advice_on_choosing(run):
+    assert sum("rejection_rate" in line for line in run("choosing.py", "--samples 2")) == 5
+
+
 def test_advice_is_followed(run):
     lines = run("advice.py", "--samples 1")
     assert len(lines) == 12

@@ -11,7 +11,7 @@ import pytest
 
 import qi_sklearn
 from qi_sklearn._cli.main import main
-from tests.reference import needs_routing_to_score, shortened_script
+from tests.reference import needs_routing_to_score
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -49,11 +49,6 @@ def test_examples_of_the_public_classes(name):
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test)
     assert attempted
     assert not failed
-
-
-def test_the_script_behind_the_advice_on_choosing(capsys):
-    exec(shortened_script("choosing-a-test.md"), {})
-    assert capsys.readouterr().out.count("rejection_rate") == 5
 
 
 def test_the_worked_examples_command_prints_what_it_shows(capsys, monkeypatch, tmp_path):
