@@ -204,10 +204,9 @@ def _clearest_pair(
         is_later_row = index.entry > index.enrolment
         n_begun[is_later_row] = np.searchsorted(entries, index.entry[is_later_row], "right")
     size = len(entries) + 1
+    first_cell = band.astype(np.int16) * size
     leaving, joining = (
-        np.bincount(band * np.int16(size) + places, index.counts, len(entries) * size).reshape(
-            -1, size
-        )
+        np.bincount(first_cell + places, index.counts, len(entries) * size).reshape(-1, size)
         for places in (n_passed, n_begun)
     )
     at_risk = np.cumsum(joining - leaving, axis=1)[:, :-1]  # per band, at each entry time

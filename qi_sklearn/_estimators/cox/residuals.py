@@ -87,7 +87,8 @@ class FittedRows:
         """The rows that fail, by stratum's label, then time, then place in the caller's data."""
         cohort, index = self.cohort, self.cohort.index
         events = np.flatnonzero(index.event)
-        key = self.sets.times.own[events] * np.int64(len(self.labels)) + cohort.source_rows[events]
+        time = self.sets.times.own[events].astype(np.int64)
+        key = time * len(self.labels) + cohort.source_rows[events]
         events = events[np.argsort(key, kind="stable")]
         if cohort.stratum_labels is not None:
             with suppress(TypeError):  # Labels of mixed types have no order.

@@ -39,7 +39,7 @@ class Column:
 
     @cached_property
     def counts(self) -> NDArray[np.intp]:
-        return np.bincount(self.codes + np.intp(1), minlength=len(self.values) + 1)[1:]
+        return np.bincount(self.codes.astype(np.intp) + 1, minlength=len(self.values) + 1)[1:]
 
     def cite(self, position: int) -> str:
         """One value and where it is, for a message."""
