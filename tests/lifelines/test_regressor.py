@@ -82,6 +82,7 @@ def test_the_fitted_copy_takes_the_frame_of_the_fit(synthetic, fitter, roles):
     )
 
 
+@pytest.mark.skipif(lifelines.__version__ == "0.30.0", reason="its own score needs an event column")
 def test_the_fitted_copy_takes_coded_columns_and_needs_no_events(channing):
     frame = channing.drop(columns="event")
     model = LifelinesRegressor(lifelines.CoxPHFitter()).fit(frame, "exit", entry_col="entry")
