@@ -28,6 +28,9 @@ plugins:
             show_root_full_path: false
             show_root_heading: true
             show_source: false
+extra_css:
+  - tables.css
+
 nav:
   - Check a cohort:
       - Getting started: index.md
