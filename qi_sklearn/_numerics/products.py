@@ -9,6 +9,8 @@ from .jit import FEWEST_ROWS_TO_COMPILE_FOR, Floats, Integers, compiled, compile
 _BLOCK_CELLS = 2**15
 _MAX_PRODUCTS_WITHOUT_BLAS = 100
 _ROWS_PER_TURN = 256
+# Callers subtract these sums, so one long running total would lose too many digits.
+_ROWS_PER_SUBTOTAL = 64 * _ROWS_PER_TURN
 
 
 def weighted_products(left: Floats, weight: Floats, right: Floats | None = None) -> Floats:
@@ -19,10 +21,12 @@ def weighted_products(left: Floats, weight: Floats, right: Floats | None = None)
         for rows in row_blocks(len(left), left.shape[1] + right.shape[1]):
             total += (left[rows].T * weight[rows]) @ right[rows]
     elif total.size:
+        subtotals = np.zeros((*total.shape, len(left) // _ROWS_PER_SUBTOTAL + 1))
         _add_products(
             np.ascontiguousarray(left), weight, np.ascontiguousarray(right), right is left,
-            np.empty((2, max(total.shape), _ROWS_PER_TURN)), total,
+            np.empty((2, max(total.shape), _ROWS_PER_TURN)), subtotals,
         )  # fmt: skip
+        total = subtotals.sum(axis=2)
     return total
 
 
@@ -77,11 +81,11 @@ def row_blocks(n_rows: int, n_columns: int) -> list[slice]:
 
 @compiled_in_any_order
 def _add_products(
-    left: Floats, weight: Floats, right: Floats, is_symmetric: bool, turned: Floats, total: Floats
+    left: Floats, weight: Floats, right: Floats, is_symmetric: bool, turned: Floats, totals: Floats
 ) -> None:
     """A few rows at a time are turned into columns, whose products take vector instructions."""
     for start in range(0, len(left), _ROWS_PER_TURN):
-        size = min(_ROWS_PER_TURN, len(left) - start)
+        size, part = min(_ROWS_PER_TURN, len(left) - start), start // _ROWS_PER_SUBTOTAL
         for k in range(right.shape[1]):
             for place in range(size):
                 turned[1, k, place] = right[np.uint64(start + place), k]
@@ -94,6 +98,6 @@ def _add_products(
                 product = 0.0
                 for place in range(size):
                     product += turned[0, j, place] * turned[1, k, place]
-                total[j, k] += product
+                totals[j, k, part] += product
                 if is_symmetric:
-                    total[k, j] = total[j, k]
+                    totals[k, j, part] = totals[j, k, part]

@@ -70,3 +70,9 @@ def test_every_run_of_times_is_summed(n_times):
     risk, hazard = rng.random(len(entry)), rng.random(n_times)
     np.testing.assert_allclose(times.risk_sums(risk), is_at_risk @ risk)
     np.testing.assert_allclose(times.exposure(hazard, hazard), hazard @ is_at_risk)
+
+
+def test_a_long_sum_of_products_keeps_its_digits():
+    n = 4_000_000
+    total = weighted_products(np.ones((n, 1)), np.full(n, 0.1))
+    np.testing.assert_allclose(total, 0.1 * n, rtol=2e-14)
