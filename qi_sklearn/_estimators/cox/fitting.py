@@ -34,6 +34,18 @@ def too_few_clusters(cohort: Cohort) -> str:
     )
 
 
+def small_robust_errors(cohort: Cohort, *, has_recurrent_events: bool) -> str:
+    """That a fit's robust errors rest on too few clusters or subjects, if so."""
+    if too_few_clusters(cohort):
+        return (
+            f"With only {counted(cohort.n_clusters, 'cluster')}, robust errors are too small. "
+            "If the covariates vary within clusters, give the column as strata= instead."
+        )
+    if has_recurrent_events and cohort.n_samples < MIN_CLUSTERS:
+        return f"With only {counted(cohort.n_samples, 'subject')}, robust errors are too small."
+    return ""
+
+
 def units_for_tests(cohort: Cohort, fit: CoxFit) -> Units | None:
     """None if the model's own variance will do."""
     if cohort.clusters is not None:

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._display import cox_plots
 from ..._display.page import Facts, Notes, Page
-from ..._display.tables import format_level, format_number
+from ..._display.tables import format_number
 from ..._input.cohort import Cohort
 from ..._input.covariates import covariate_frame
 from ..._input.lifelines_fits.study import given_roles
@@ -18,18 +18,19 @@ from ..._input.messages import counted, listed
 from ..._input.roles import Roles
 from ..._numerics.cox.newton import CoxFit, fit_cox
 from ..._numerics.jit import Flags, Floats
-from ..._numerics.tails import normal_log_p, normal_quantile
+from ..._numerics.tails import normal_quantile
 from ..._parallel import threads
 from ..._recording.preparation import prepare
 from ..._recording.resolution import TIME_RULES, Given
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning, UndefinedTestError
-from ..base import bits, needs_refit
+from ..base import needs_refit
 from ..options import Rule, check_choice
 from .baseline import Baseline
+from .coefficients import as_printed, coefficient_table
 from .concordance import log_likelihood_of
 from .effects import effect_curve, numeric_ranges
-from .fitting import MIN_CLUSTERS, event_times, fit_problems
+from .fitting import event_times, fit_problems, small_robust_errors
 from .from_lifelines import refitted
 from .proportional_hazards import changing_effects, proportionality_table
 from .residuals import KINDS, FittedRows
@@ -233,19 +234,9 @@ class DelayedEntryCox(RiskModel):
                 f"Events recur in {counted(n_recurrent, 'subject')}, so the standard errors are "
                 "robust, with each subject as a cluster."
             )
-        if 0 < cohort.n_clusters < MIN_CLUSTERS:
-            too_few = (
-                f"With only {counted(cohort.n_clusters, 'cluster')}, robust errors are too small. "
-                "If the covariates vary within clusters, give the column as strata= instead."
-            )
-        elif n_recurrent and cohort.n_samples < MIN_CLUSTERS:
-            too_few = (
-                f"With only {counted(cohort.n_samples, 'subject')}, robust errors are too small."
-            )
-        else:
-            return
-        self._problems.append(too_few)
-        warn(too_few, StudyDesignWarning)
+        if problem := small_robust_errors(cohort, has_recurrent_events=n_recurrent > 0):
+            self._problems.append(problem)
+            warn(problem, StudyDesignWarning)
 
     def _record_input(self, X: Any, roles: Roles, cohort: Cohort) -> None:
         super()._record_input(X, roles, cohort)
@@ -456,27 +447,9 @@ class DelayedEntryCox(RiskModel):
         return cox_plots.draw_effect(effect, model.alpha, ax)
 
     def _table(self) -> pd.DataFrame:
-        """The coefficients, with lifelines' column names."""
-        level, margin = format_level(self.alpha), normal_quantile(self.alpha)
-        coef, error = self.coef_, self.standard_errors_
-        lower, upper = coef - margin * error, coef + margin * error
-        with np.errstate(divide="ignore", invalid="ignore"):
-            z = coef / error
-        log_p = np.array([normal_log_p(value, "two-sided") for value in z])
-        with np.errstate(over="ignore"):
-            columns = {
-                "coef": coef,
-                "exp(coef)": np.exp(coef),
-                "se(coef)": error,
-                f"coef lower {level}": lower,
-                f"coef upper {level}": upper,
-                f"exp(coef) lower {level}": np.exp(lower),
-                f"exp(coef) upper {level}": np.exp(upper),
-                "z": z,
-                "p": np.exp(log_p),
-                "-log2(p)": [bits(value) for value in log_p],
-            }
-        return pd.DataFrame(columns, pd.Index(self.covariate_names_, name="covariate"))
+        return coefficient_table(
+            self.coef_, self.standard_errors_, self.covariate_names_, self.alpha
+        )
 
     def _describe(self, decimals: int = 3) -> Page:
         ratio = format_number(self._likelihood_ratio, decimals)
@@ -488,9 +461,6 @@ class DelayedEntryCox(RiskModel):
         }
         if not np.isnan(self._likelihood_ratio):
             facts["likelihood ratio"] = f"{ratio} on {self._n_fitted} df"
-        level = format_level(self.alpha)
-        limits = {f"exp(coef) {side} {level}": f"HR {side} {level}" for side in ("lower", "upper")}
-        names = {"exp(coef)": "hazard ratio", **limits}
-        table = self.summary[["coef", "se(coef)", *names, "z", "p"]].rename(columns=names)
+        table = as_printed(self.summary, self.alpha)
         title = "Cox model with delayed entry" if self._has_entry else "Cox model"
         return Page(title, [Facts(facts), table, Notes(self._problems)], decimals)
