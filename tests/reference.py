@@ -1,6 +1,5 @@
 """The definitions, written as plainly as possible, for the fast code to be checked against."""
 
-import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -101,10 +100,3 @@ def pair_by_pair(frame, g, h, rule="exclude"):
             estimate_variance=(row_squares - (residual**2).sum() / 2) / n_pairs**2,
             correlation=total / spread,
         )
-
-
-def shortened_script(page):
-    """The long-running script of a manual page, cut down to two simulations."""
-    text = (Path(__file__).parents[1] / "docs" / page).read_text("utf-8")
-    (script,) = re.findall(r"^```py\n(.*?)^```", text, re.M | re.S)
-    return re.sub(r"(n_simulations\W+)[\d_]+", r"\g<1>2", script)

@@ -1,6 +1,8 @@
 """One seed gives one result, wherever the work runs."""
 
 import os
+import re
+from pathlib import Path
 
 import joblib
 import pytest
@@ -10,7 +12,6 @@ import qi_sklearn
 from qi_sklearn import CutPointTest, QuasiIndependenceTest
 from qi_sklearn.datasets import make_left_truncated
 from qi_sklearn.power import rejection_rates
-from tests.reference import shortened_script
 
 
 def simulate(n_jobs):
@@ -85,6 +86,8 @@ def test_permutations_on_dask_match_a_serial_run(dask_client, test):
 def test_the_manuals_cluster_example(dask_client):
     names = {"power": qi_sklearn.power, "scheduler_address": dask_client.scheduler.address}
     before = tasks_run(dask_client)
-    exec(shortened_script("power.md"), names)
+    page = (Path(__file__).parents[2] / "docs" / "power.md").read_text("utf-8")
+    (script,) = re.findall(r"^```py\n(.*?)^```", page, re.M | re.S)
+    exec(re.sub(r"(n_simulations\W+)[\d_]+", r"\g<1>2", script), names)
     assert len(names["rates"]) == 5
     assert tasks_run(dask_client) > before
