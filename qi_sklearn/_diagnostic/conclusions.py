@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from .._display.times import duration
-from .._estimators.cox.fitting import robust_reason
+from .._estimators.variance import robust_reason
 from .._input.cohort import Cohort
 from .._recording.signs import (
     top_coding_note,

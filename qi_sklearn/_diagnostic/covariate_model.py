@@ -14,7 +14,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from .._estimators.cox.fitting import event_times, fit_problems, too_few_clusters, units_for_tests
+from .._estimators.cox.fitting import event_times, fit_problems
+from .._estimators.variance import too_few_clusters, units_for_tests
 from .._input.cohort import Cohort
 from .._numerics.cox.misfit import (
     Misfit,

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._display.page import Page
 from .._display.tables import format_count, format_p
 from .._input.cohort import Cohort
-from .._input.reading import Covariates, read_cohort
+from .._input.reading import Covariates, build_cohort
 from .._input.roles import Roles, assign_roles
 from .._migration import upgraded
 from .._stored import stored
@@ -110,7 +110,7 @@ class CohortEstimator(BaseEstimator):
         return self._fit_roles(X, roles, covariates)
 
     def _fit_roles(self, X: Any, roles: Roles, covariates: Covariates | None) -> Self:
-        cohort = read_cohort(
+        cohort = build_cohort(
             roles,
             self.on_invalid,
             covariates,

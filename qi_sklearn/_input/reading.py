@@ -69,7 +69,7 @@ class Covariates:
         return frame
 
 
-def read_cohort(
+def build_cohort(
     roles: Roles,
     on_invalid: str | None,
     covariates: Covariates | None = None,

@@ -9,7 +9,7 @@ import pandas as pd
 from .._input.cohort import Cohort
 from .._input.columns import as_frame
 from .._input.messages import counted
-from .._input.reading import read_cohort
+from .._input.reading import build_cohort
 from .._input.roles import assign_roles
 from .._warn import warn
 from ..exceptions import DroppedRowsWarning, InvalidDataError, StudyDesignWarning
@@ -88,7 +88,7 @@ def prepare_times(
     )
     events = roles.outcome.event
     has_causes = events is not None and (events.kind == "text" or len(events.distinct()) > 2)
-    cohort = read_cohort(
+    cohort = build_cohort(
         roles, on_invalid, allow_recurrence=True, join_rows=False, has_causes=has_causes
     )
     prepared = prepare(cohort, resolution, lag, lag_only_after)

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, clone
 from .._estimators.pairs.analysis import PairAnalysis
 from .._estimators.pairs.comparison import paper_tests
 from .._estimators.pairs.wording import PAPER_TESTS
-from .._input.reading import read_cohort
+from .._input.reading import build_cohort
 from .._input.roles import assign_roles
 from .._warn import silenced
 from ..exceptions import InvalidDataError, UndefinedTestError
@@ -45,7 +45,7 @@ class PaperTests:
     def _outcomes(self, cohort: pd.DataFrame, seed: int) -> list[int]:
         # This is compare_tests without its table, which costs as much as the tests do.
         roles = assign_roles(cohort, "exit", "event", entry_col="entry", **self._fit_params)
-        index = read_cohort(roles, "raise").index
+        index = build_cohort(roles, "raise").index
         results = paper_tests(PairAnalysis(index, "event", "exclude"))
         return [_outcome(row["p"], self._alpha) for row in results.values()]
 

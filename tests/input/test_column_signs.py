@@ -6,7 +6,7 @@ import pytest
 
 from qi_sklearn import DelayedEntryCox, QuasiIndependenceTest, make_target
 from qi_sklearn._cli.flags import as_flag
-from qi_sklearn._input.reading import Covariates, read_cohort
+from qi_sklearn._input.reading import Covariates, build_cohort
 from qi_sklearn._input.roles import assign_roles
 from qi_sklearn._spelling import spelled_by
 from qi_sklearn._warn import silenced
@@ -17,7 +17,7 @@ from tests.reference import fit
 def signs(frame, entry="entry", exit="exit", event=None, formula="1", on_invalid="drop"):
     roles = assign_roles(frame, exit, event, entry_col=entry, needs_entry=False)
     with silenced() as messages:
-        cohort = read_cohort(roles, on_invalid, Covariates(frame, formula))
+        cohort = build_cohort(roles, on_invalid, Covariates(frame, formula))
     found = [message for message, kind in messages if kind is StudyDesignWarning]
     assert set(found) <= set(cohort.notes)
     return found

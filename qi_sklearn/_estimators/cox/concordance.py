@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..._input.cohort import Cohort
 from ..._input.columns import Column, read_numbers
 from ..._input.messages import rows_phrase
-from ..._input.reading import read_cohort
+from ..._input.reading import build_cohort
 from ..._input.roles import assign_roles
 from ..._input.target import check_aligned, check_same_order
 from ..._numerics.cox.likelihood import RiskSets
@@ -65,7 +65,7 @@ def read_risk(y: Any, risk: ArrayLike, strata: Any, sample_weight: Any) -> tuple
         raise InvalidDataError(
             f"risk is missing in {rows_phrase(is_missing, column.labels)}. Drop these rows."
         )
-    cohort = read_cohort(roles, None, check_design=False)
+    cohort = build_cohort(roles, None, check_design=False)
     return cohort, cohort.align(values)
 
 

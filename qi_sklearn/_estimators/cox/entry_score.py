@@ -20,7 +20,8 @@ from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, UndefinedTestError
 from ..base import CohortTest
 from ..options import Rule, one_of
-from .fitting import event_times, fit_problems, robust_reason, too_few_clusters, units_for_tests
+from ..variance import robust_reason, too_few_clusters, units_for_tests
+from .fitting import event_times, fit_problems
 from .score_terms import TERMS_RULE, Term, as_list, build_terms
 
 _WEIGHT_POWERS = {"log-rank": 0.0, "tarone-ware": 0.5, "gehan": 1.0}

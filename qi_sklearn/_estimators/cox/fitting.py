@@ -6,13 +6,8 @@ from ..._input.cohort import Cohort, no_comparable_pairs
 from ..._input.messages import counted, listed, rows_phrase
 from ..._numerics.cox.event_times import EventTimes
 from ..._numerics.cox.newton import CoxFit
-from ..._numerics.cox.sandwich import Units
-from ..._numerics.cox.score import corrected_for_leverage
 from ..._numerics.cox.wild_values import GAP, WildValues
 from ..._numerics.index import TIE_SHARES
-from ..._spelling import option
-
-MIN_CLUSTERS = 10
 
 
 def event_times(cohort: Cohort, tied_censoring: str) -> EventTimes:
@@ -21,43 +16,6 @@ def event_times(cohort: Cohort, tied_censoring: str) -> EventTimes:
     if times.counted.n_at_risk.max() <= 1:
         raise no_comparable_pairs(cohort.index)
     return times
-
-
-def too_few_clusters(cohort: Cohort) -> str:
-    """Why no robust test can be made, if so."""
-    if not 0 < cohort.n_clusters < MIN_CLUSTERS:
-        return ""
-    return (
-        f"Too few clusters for a robust variance: there are {cohort.n_clusters}, and "
-        f"{MIN_CLUSTERS} are needed. Give the column as {option('strata')} instead, which "
-        "compares subjects only within a cluster."
-    )
-
-
-def small_robust_errors(cohort: Cohort, *, has_recurrent_events: bool) -> str:
-    """That a fit's robust errors rest on too few clusters or subjects, if so."""
-    if too_few_clusters(cohort):
-        return (
-            f"With only {counted(cohort.n_clusters, 'cluster')}, robust errors are too small. "
-            "If the covariates vary within clusters, give the column as strata= instead."
-        )
-    if has_recurrent_events and cohort.n_samples < MIN_CLUSTERS:
-        return f"With only {counted(cohort.n_samples, 'subject')}, robust errors are too small."
-    return ""
-
-
-def units_for_tests(cohort: Cohort, fit: CoxFit) -> Units | None:
-    """None if the model's own variance will do."""
-    if cohort.clusters is not None:
-        return corrected_for_leverage(cohort.units(), fit)
-    return cohort.units() if cohort.index.is_sampled else None
-
-
-def robust_reason(cohort: Cohort) -> str:
-    reasons = [counted(cohort.n_clusters, "cluster")] if cohort.n_clusters else []
-    if cohort.index.is_sampled:
-        reasons.append("sampling weights")
-    return " and ".join(reasons)
 
 
 def fit_problems(fit: CoxFit, names: list[str], cohort: Cohort | None = None) -> list[str]:

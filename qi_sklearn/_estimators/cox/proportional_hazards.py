@@ -24,8 +24,8 @@ from ..._numerics.tails import chi_square_log_p, normal_quantile
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning, UndefinedTestError
 from ..options import check_choice
+from ..variance import MIN_CLUSTERS, units_for_tests
 from .effects import term_columns
-from .fitting import MIN_CLUSTERS, units_for_tests
 from .residuals import FittedRows
 
 if TYPE_CHECKING:

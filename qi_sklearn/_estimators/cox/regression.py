@@ -26,11 +26,12 @@ from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning, UndefinedTestError
 from ..base import needs_refit
 from ..options import Rule, check_choice
+from ..variance import small_robust_errors
 from .baseline import Baseline
 from .coefficients import as_printed, coefficient_table
 from .concordance import log_likelihood_of
 from .effects import effect_curve, numeric_ranges
-from .fitting import event_times, fit_problems, small_robust_errors
+from .fitting import event_times, fit_problems
 from .from_lifelines import refitted
 from .proportional_hazards import changing_effects, proportionality_table
 from .residuals import KINDS, FittedRows

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ..._input.cohort import Cohort
 from ..._input.columns import as_frame, read_chosen_times
 from ..._input.covariates import covariate_frame
-from ..._input.reading import Covariates, read_cohort
+from ..._input.reading import Covariates, build_cohort
 from ..._input.roles import Roles, assign_roles
 from ..._input.strata import match_strata
 from ..._input.target import check_aligned
@@ -158,7 +158,7 @@ class RiskModel(CohortEstimator):
             )
         roles = assign_roles(X, y, **arguments, needs_entry=self._has_entry)
         covariates = Covariates(self._covariate_frame(X), None, self._coding)
-        cohort = read_cohort(
+        cohort = build_cohort(
             roles, self.on_invalid, covariates, allow_recurrence=not by_subject, check_design=False
         )
         cohort = self._prepared_as_fitted(cohort)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._input.cohort import Cohort
 from ..._input.columns import as_frame
-from ..._input.reading import Covariates, read_cohort
+from ..._input.reading import Covariates, build_cohort
 from ..._input.roles import assign_roles
 from ..._warn import silenced
 from ...exceptions import InvalidDataError
@@ -69,7 +69,7 @@ def training_cohort(
     covariates = Covariates(model._covariate_frame(X), None, model._coding)
     with silenced():  # The fit has said it all.
         roles = assign_roles(X, **arguments, needs_entry=model._has_entry)
-        cohort = read_cohort(
+        cohort = build_cohort(
             roles, model._as_fitted().on_invalid, covariates,
             allow_recurrence=True, check_design=False, join_rows=join_rows,
         )  # fmt: skip

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..._display.curves import Line, draw_curves
 from ..._input.cohort import Cohort
 from ..._input.columns import Column, as_frame, read_chosen_times
-from ..._input.reading import Covariates, read_cohort
+from ..._input.reading import Covariates, build_cohort
 from ..._input.roles import assign_roles
 from ..._numerics.curves.life_table import LifeTable
 from ..._numerics.jit import Integers
@@ -135,7 +135,7 @@ def compare_curves(
         weights_col=weights_col, id_col=id_col, cluster_col=cluster_col,
         sampling_weights_col=sampling_weights_col,
     )  # fmt: skip
-    cohort = read_cohort(roles, on_invalid, Covariates(df, formula) if uses_covariates else None)
+    cohort = build_cohort(roles, on_invalid, Covariates(df, formula) if uses_covariates else None)
     check_number_of_curves(cohort, "by" if strata is None else "strata")
     if changes_within_subjects(cohort, _group_codes(cohort, len(by_names))):
         raise InvalidDataError("by= changes within a subject. Group by what is known at entry.")

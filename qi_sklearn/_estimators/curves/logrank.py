@@ -12,7 +12,7 @@ from lifelines.statistics import StatisticalResult
 from ..._input.cohort import Cohort
 from ..._input.columns import Column
 from ..._input.messages import counted, listed
-from ..._input.reading import read_cohort
+from ..._input.reading import build_cohort
 from ..._input.roles import Roles, assign_roles
 from ..._input.strata import stratum_names, stratum_values
 from ..._input.target import check_aligned, check_same_rows
@@ -119,7 +119,7 @@ def logrank_test(
     )  # fmt: skip
     columns = _group_columns(df, by, roles)
     # As further strata, the groups are screened with the rows and keep a subject's rows apart.
-    recorded = read_cohort(replace(roles, strata=[*columns, *roles.strata]), on_invalid)
+    recorded = build_cohort(replace(roles, strata=[*columns, *roles.strata]), on_invalid)
     prepared = prepare(recorded, resolution, lag, lag_only_after)
     cohort, group, labels = _with_groups_joined(_after(prepared.cohort, start), len(columns))
     cohort.require_events()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._input.columns import Column, as_frame
 from ..._input.messages import rows_phrase
-from ..._input.reading import read_cohort
+from ..._input.reading import build_cohort
 from ..._input.roles import Roles, assign_roles
 from ..._numerics.tails import normal_log_p
 from ..._spelling import option
@@ -105,7 +105,7 @@ def compare_tests(
         where = f"In group {', '.join(map(repr, group))}: " if group else ""
         with silenced() as messages:
             try:
-                cohort = joined_for_pairs(read_cohort(group_roles, on_invalid))
+                cohort = joined_for_pairs(build_cohort(group_roles, on_invalid))
             except InvalidDataError as error:
                 raise InvalidDataError(f"{where}{error}") from None
             analysis = PairAnalysis(cohort.index, target, tied_censoring)

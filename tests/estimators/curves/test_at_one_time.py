@@ -10,7 +10,7 @@ from lifelines import KaplanMeierFitter
 from benchmarks.curve_designs import biased_cohort, true_survival
 from qi_sklearn import SurvivalCurve
 from qi_sklearn._estimators.curves.at_one_time import SurvivalAtOneTime
-from qi_sklearn._input.reading import Covariates, read_cohort
+from qi_sklearn._input.reading import Covariates, build_cohort
 from qi_sklearn._input.roles import assign_roles
 from qi_sklearn._numerics.cox.event_times import EventTimes
 from qi_sklearn._numerics.cox.newton import fit_cox
@@ -22,7 +22,7 @@ from tests.reference import fit
 
 def estimate(frame, *, has_model=True, is_curved=False, **roles):
     roles = assign_roles(frame, "exit", "event", entry_col="entry", **roles)
-    cohort = read_cohort(roles, "raise", Covariates(frame, "x"), check_design=False)
+    cohort = build_cohort(roles, "raise", Covariates(frame, "x"), check_design=False)
     index, model = cohort.index, None
     if has_model:
         terms = entry_shapes(index) if is_curved else index.enrolment
