@@ -10,11 +10,11 @@ import pandas as pd
 from .._diagnostic.causes import holm
 from .._diagnostic.wording import p_phrase
 from .._display.page import Page
+from .._files.cohort import Cohort
+from .._files.text import list_rows
 from ..exceptions import QiSklearnError, UndefinedTestError
 from .diagnosis import diagnose_group
 from .group import Group, is_only_untestable, untested_group
-from .reading.cohort import Cohort
-from .reading.text import list_rows
 from .windows import examine_windows
 
 _MOST_SERIOUS_FIRST = ("dependent", "inconclusive", "consistent")

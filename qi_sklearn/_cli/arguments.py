@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import NoReturn
 
+from .._files import limits
 from .._version import __version__
-from . import flag_values, limits
+from . import flag_values
 from .flag_faults import faults_with_example, faults_with_file
 from .request import Request
 

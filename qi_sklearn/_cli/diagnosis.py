@@ -9,12 +9,12 @@ import pandas as pd
 
 from .. import QuasiIndependenceDiagnostic
 from .._diagnostic.wording import p_phrase
+from .._files.cohort import Cohort
 from .._warn import silenced
 from ..exceptions import QiSklearnError
 from .flags import as_flag
 from .formula import with_columns
 from .group import TABLES, Group, fit_with_roles, lead, noting_warnings, roles_of
-from .reading.cohort import Cohort
 from .request import Request
 
 _NAMED_FOR_BIRTH = re.compile(r"birth|born|dob|yob", re.IGNORECASE)

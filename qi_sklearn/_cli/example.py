@@ -8,10 +8,10 @@ import pandas as pd
 from .. import compare_tests
 from .._display.page import Page
 from .._display.tables import format_p
+from .._files.cohort import Cohort
 from .._warn import silenced
 from ..datasets import load_channing_house
 from .analysis import Analysis, analyse
-from .reading.cohort import Cohort
 from .request import Request
 
 _COLUMN_OF_SEX = {"Male": "men", "Female": "women"}

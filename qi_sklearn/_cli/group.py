@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from .._display.page import Page
+from .._files.cohort import Cohort
 from ..exceptions import QiSklearnWarning, UndefinedTestError
-from .reading.cohort import Cohort
 from .request import Request
 
 TABLES = (

@@ -54,7 +54,7 @@ def _run(options: argparse.Namespace) -> Status:
     # The imports are late so that --help, and a mistake in the flags or the file, need not wait.
     with _telling_notes() as notes:
         if options.example is None:
-            from .reading.cohort import read_cohort
+            from .._files.cohort import read_cohort
 
             cohort = read_cohort(options.file, to_request(options), notes)
             from .analysis import analyse

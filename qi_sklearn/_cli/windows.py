@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from .._display.page import Notes, Page
+from .._files.cohort import Cohort
 from .._warn import silenced
 from ..exceptions import QiSklearnError
 from .group import Group, fit_with_roles, noting_warnings, roles_of
-from .reading.cohort import Cohort
 from .request import Request
 
 _MOST_ROWS_RESAMPLED = 100_000

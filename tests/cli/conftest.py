@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from qi_sklearn._cli.main import main
-from qi_sklearn._cli.reading.cohort import read_cohort
+from qi_sklearn._files.cohort import read_cohort
 from tests.cli.samples import AGES, make_cohort
 
 

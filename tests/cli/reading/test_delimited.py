@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qi_sklearn._cli.reading.formats.records import Records
+from qi_sklearn._files.formats.records import Records
 from qi_sklearn.exceptions import InvalidDataError
 from tests.cli.samples import BARE, CLEAN, EXPECTED, HEADER, LINES, lines
 

@@ -4,7 +4,7 @@ import io
 import pandas as pd
 import pytest
 
-from qi_sklearn._cli import limits
+from qi_sklearn._files import limits
 from qi_sklearn.exceptions import InvalidDataError
 from tests.cli.samples import BARE, CLEAN, EXPECTED, clean_rows, lines, write_workbook
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .. import limits
+from . import limits
 from .text import tidy
 
 DAY = 86_400  # seconds

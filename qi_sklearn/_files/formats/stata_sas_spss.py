@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....exceptions import InvalidDataError
-from ... import limits
-from ...request import Request
+from ..._cli.request import Request
+from ...exceptions import InvalidDataError
+from .. import limits
 from ..names import match_columns
 from ..table import DAY, Table, dates_from_seconds
 

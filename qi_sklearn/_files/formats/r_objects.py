@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import limits
+from .. import limits
 
 _SYMBOL, _PAIR, _ENVIRONMENT, _CALL, _STRING, _STRINGS, _LIST, _BYTECODE = 1, 2, 4, 6, 9, 16, 19, 21
 _POINTER, _WEAK_REFERENCE, _EXPRESSIONS, _S4, _ALTREP, _NULL = 22, 23, 20, 25, 238, 254

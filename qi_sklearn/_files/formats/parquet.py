@@ -2,9 +2,9 @@
 
 import io
 
-from ....exceptions import InvalidDataError
-from ... import limits
-from ...request import Request
+from ..._cli.request import Request
+from ...exceptions import InvalidDataError
+from .. import limits
 from ..names import match_columns
 from ..table import Table
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ....exceptions import InvalidDataError
+from ...exceptions import InvalidDataError
 from ..text import is_missing, list_rows, list_values, quote, tidy
 
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ...exceptions import InvalidDataError
-from .. import limits
-from ..request import Request
+from .._cli.request import Request
+from ..exceptions import InvalidDataError
+from . import limits
 from .names import count_matches, find_name, match_columns
 from .text import is_missing, list_values, tidy
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....exceptions import InvalidDataError
+from ...exceptions import InvalidDataError
 from .column import Column
 from .zones import without_zones
 

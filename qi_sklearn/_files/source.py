@@ -10,8 +10,8 @@ import sys
 import zlib
 from types import ModuleType
 
-from ...exceptions import InvalidDataError
-from .. import limits
+from ..exceptions import InvalidDataError
+from . import limits
 
 STANDARD_INPUT = "-"
 _PACKERS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....exceptions import InvalidDataError
+from ...exceptions import InvalidDataError
 
 _QUOTE, _LINE_END, _SPACE = b'"\n '
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from itertools import islice
 
-from ...exceptions import InvalidDataError
+from ..exceptions import InvalidDataError
 
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
 _WIDE_MARKS = {

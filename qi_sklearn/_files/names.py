@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Sequence
 
-from ...exceptions import InvalidDataError
+from ..exceptions import InvalidDataError
 from .text import list_values, quote, tidy
 
 # Only between letters and digits, so that CD4- is not CD4.

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ....exceptions import InvalidDataError
-from ...request import Request
+from ..._cli.request import Request
+from ...exceptions import InvalidDataError
 from ..layout import choose_sheet
 from ..names import match_columns
 from ..table import DAY, Table, dates_from_seconds

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from ....exceptions import InvalidDataError
-from ... import limits
-from ...request import Request
+from ..._cli.request import Request
+from ...exceptions import InvalidDataError
+from .. import limits
 from ..layout import choose_sheet, find_layout, is_blank
 from ..table import Table
 from ..text import as_text

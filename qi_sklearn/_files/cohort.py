@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...exceptions import InvalidDataError
-from .. import limits
-from ..request import DAYS_IN, Request, known_unit
+from .._cli.request import DAYS_IN, Request, known_unit
+from ..exceptions import InvalidDataError
+from . import limits
 from .formats.detect import read_table
 from .interpret import Values, interpret
 from .source import STANDARD_INPUT, read_bytes

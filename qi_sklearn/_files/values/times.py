@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....exceptions import InvalidDataError
-from ...flags import as_flag
-from ...request import DAYS_IN, Request
+from ..._cli.flags import as_flag
+from ..._cli.request import DAYS_IN, Request
+from ...exceptions import InvalidDataError
 from .periods import PERIODS, calendar_years, find_epoch, find_period, is_spread, months_between
 
 Floats = NDArray[np.float64]

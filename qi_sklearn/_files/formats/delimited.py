@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ....exceptions import InvalidDataError
-from ... import limits
-from ...request import Request
+from ..._cli.request import Request
+from ...exceptions import InvalidDataError
+from .. import limits
 from ..decoding import to_utf8
 from ..layout import Layout, find_header, find_layout, is_blank
 from ..table import Table

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ....exceptions import InvalidDataError
+from ...exceptions import InvalidDataError
 from ..text import MISSING_SPELLINGS
 from .column import Column
 
