@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from qi_sklearn._cli.analysis import analyse
-from qi_sklearn._cli.request import Request
 from qi_sklearn._files.cohort import read_cohort
+from qi_sklearn._files.request import Request
 
 REQUEST = Request(origin="diagnosed", entry="enrolled", exit="last_seen", event="died")
 

@@ -6,10 +6,10 @@ from dataclasses import fields
 from typing import NoReturn
 
 from .._files import limits
+from .._files.request import Request
 from .._version import __version__
 from . import flag_values
 from .flag_faults import faults_with_example, faults_with_file
-from .request import Request
 
 PROGRAM = "qi-sklearn"
 _USAGE = f"""{PROGRAM} FILE --entry COLUMN --exit COLUMN [--event COLUMN] [options]

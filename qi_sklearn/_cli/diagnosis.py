@@ -10,12 +10,12 @@ import pandas as pd
 from .. import QuasiIndependenceDiagnostic
 from .._diagnostic.wording import p_phrase
 from .._files.cohort import Cohort
+from .._files.formula import with_columns
+from .._files.request import Request
 from .._warn import silenced
 from ..exceptions import QiSklearnError
 from .flags import as_flag
-from .formula import with_columns
 from .group import TABLES, Group, fit_with_roles, lead, noting_warnings, roles_of
-from .request import Request
 
 _NAMED_FOR_BIRTH = re.compile(r"birth|born|dob|yob", re.IGNORECASE)
 _ADULT_AGE = 18

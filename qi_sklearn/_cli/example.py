@@ -9,10 +9,10 @@ from .. import compare_tests
 from .._display.page import Page
 from .._display.tables import format_p
 from .._files.cohort import Cohort
+from .._files.request import Request
 from .._warn import silenced
 from ..datasets import load_channing_house
 from .analysis import Analysis, analyse
-from .request import Request
 
 _COLUMN_OF_SEX = {"Male": "men", "Female": "women"}
 

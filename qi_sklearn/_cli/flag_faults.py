@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import fields
 
-from .formula import columns_of
-from .request import Request
+from .._files.formula import columns_of
+from .._files.request import Request
 
 _NOT_WITH_CUTOFF = (
     "covariates", "formula", "id", "cluster", "sampling_weights", "event_date",

@@ -5,7 +5,7 @@ import math
 import re
 from contextlib import suppress
 
-from .request import DAYS_IN, known_unit
+from .._files.request import DAYS_IN, known_unit
 
 
 def parse_level(text: str) -> float:

@@ -2,12 +2,18 @@
 
 import math
 import shlex
+from dataclasses import fields
 from fractions import Fraction
 from typing import Any
 
+from .._files.request import Request
 from .._spelling import keyword
 
-_FLAG_OF_OPTION = {
+_NAMED_ALIKE = (
+    *(field.name for field in fields(Request)),
+    *("alpha", "tied_censoring", "lag_only_after", "notes"),
+)
+_FLAG_OF_OPTION = {name: "--" + name.replace("_", "-") for name in _NAMED_ALIKE} | {
     "duration_col": "--exit",
     "entry_col": "--entry",
     "event_col": "--event",
@@ -17,16 +23,6 @@ _FLAG_OF_OPTION = {
     "id_col": "--id",
     "cluster_col": "--cluster",
     "event_of_interest": "--event-value",
-    "covariates": "--covariates",
-    "formula": "--formula",
-    "strata": "--strata",
-    "by": "--by",
-    "alpha": "--alpha",
-    "tied_censoring": "--tied-censoring",
-    "resolution": "--resolution",
-    "lag": "--lag",
-    "lag_only_after": "--lag-only-after",
-    "time_unit": "--time-unit",
 }
 _TIMES = ("resolution", "lag", "lag_only_after")
 _LARGEST_DENOMINATOR = 52
@@ -36,12 +32,10 @@ def as_flag(name: str, value: Any = None) -> str:
     """Words to paste into a POSIX shell. An option that has no flag stays a keyword."""
     if name == "on_invalid" and value in (None, "drop"):
         return "--drop-invalid"
-    if name == "notes":
-        return "--notes"
     if name not in _FLAG_OF_OPTION:
         return keyword(name, value)
     flag = _FLAG_OF_OPTION[name]
-    if value is None:
+    if value is None or value is True:
         return flag
     spell = as_time if name in _TIMES else str
     words = [spell(item) for item in (value if isinstance(value, list | tuple) else [value])]

@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._display.page import Page
 from .._files.cohort import Cohort
+from .._files.request import Request
 from ..exceptions import QiSklearnWarning, UndefinedTestError
-from .request import Request
 
 TABLES = (
     "components", "tie_rules", "hazard_by_entry", "impact", "tests",

@@ -8,10 +8,10 @@ import pandas as pd
 
 from .._display.page import Notes, Page
 from .._files.cohort import Cohort
+from .._files.request import Request
 from .._warn import silenced
 from ..exceptions import QiSklearnError
 from .group import Group, fit_with_roles, noting_warnings, roles_of
-from .request import Request
 
 _MOST_ROWS_RESAMPLED = 100_000
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._cli.request import DAYS_IN, Request, known_unit
 from ..exceptions import InvalidDataError
 from . import limits
 from .formats.detect import read_table
 from .interpret import Values, interpret
+from .request import DAYS_IN, Request, known_unit
 from .source import STANDARD_INPUT, read_bytes
 from .text import list_rows
 from .values.events import Outcomes

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._cli.request import Request
 from ..exceptions import InvalidDataError
+from .request import Request
 from .table import Labels, Table
 from .text import as_text, list_values
 from .values.column import Column

@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
-from qi_sklearn._cli.request import Request
+from qi_sklearn._files.request import Request
 
 DATA = Path(__file__).parent / "data"
 AGES = Request(

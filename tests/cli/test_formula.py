@@ -3,7 +3,7 @@
 import pytest
 
 from qi_sklearn import QuasiIndependenceDiagnostic
-from qi_sklearn._cli.formula import columns_of, factors_of
+from qi_sklearn._files.formula import columns_of, factors_of
 from tests.cli.samples import AGE_FLAGS
 
 

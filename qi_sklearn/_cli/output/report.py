@@ -10,12 +10,12 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+from ..._files.request import DAYS_IN
 from ..._files.text import list_values
 from ..._version import __version__
 from ..analysis import Analysis
 from ..flags import as_time
 from ..group import Group
-from ..request import DAYS_IN
 from .report_tables import finding_tables, further_tables, numbers_at_risk
 
 _FIGURE_INCHES = (5, 3.7)

@@ -11,9 +11,9 @@ from ..._diagnostic.model_advice import plain_name
 from ..._display.page import Notes, Page
 from ..._display.tables import format_level
 from ..._display.times import format_ratios, format_time, with_limits
+from ..._files.request import Request
 from ..flags import as_time
 from ..group import frequencies, usable_rows
-from ..request import Request
 
 _CURVE_POINTS = 5
 _MOST_TIMES = 10

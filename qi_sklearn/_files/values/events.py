@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._cli.request import Request
 from ..._input.column_signs import is_named_for_censoring
 from ...exceptions import InvalidDataError
+from ..request import Request
 from ..table import Labels
 from ..text import as_text, is_missing, list_values, tidy
 from .column import Column

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._cli.request import DAYS_IN, Request, known_unit
 from ..._input.column_signs import OLDEST_AGE, is_named_for_age
 from ...exceptions import InvalidDataError
+from ..request import DAYS_IN, Request, known_unit
 from ..text import list_rows
 
 Floats = NDArray[np.float64]

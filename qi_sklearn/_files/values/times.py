@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._cli.flags import as_flag
-from ..._cli.request import DAYS_IN, Request
+from ..._spelling import option
 from ...exceptions import InvalidDataError
+from ..request import DAYS_IN, Request
 from .periods import PERIODS, calendar_years, find_epoch, find_period, is_spread, months_between
 
 Floats = NDArray[np.float64]
@@ -93,7 +93,7 @@ def _in_years(days: Times, is_event: Any, request: Request, notes: list[str]) ->
         return years, "auto"
     if request.resolution == "auto":
         notes.append(
-            f"{finding}, which is read as {as_flag('resolution', resolution)}. If they are exact, "
+            f"{finding}, which is read as {option('resolution', resolution)}. If they are exact, "
             "pass --resolution 0."
         )
     return years, resolution

@@ -10,8 +10,8 @@ import pytest
 from qi_sklearn import SurvivalCurve
 from qi_sklearn._cli.analysis import analyse
 from qi_sklearn._cli.output import report
-from qi_sklearn._cli.request import Request
 from qi_sklearn._files.cohort import read_cohort
+from qi_sklearn._files.request import Request
 from tests.cli.samples import AGE_FLAGS
 
 MARKUP = "<script>alert(1)</script>"
