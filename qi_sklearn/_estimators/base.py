@@ -1,9 +1,10 @@
 """What all estimators share: two ways to give data, and summaries."""
 
 import copy
+import inspect
 import math
-from collections.abc import Hashable
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Hashable
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ from .._warn import warn
 from ..exceptions import DependenceError, DependenceWarning, DroppedRowsWarning, InvalidDataError
 from .options import Rule, check_options, parameter_names
 from .pass_through import PassThroughMixin
+
+Fit = TypeVar("Fit", bound=Callable[..., Any])
 
 
 @stored
@@ -95,17 +98,22 @@ class CohortEstimator(BaseEstimator):
         -------
         self
         """
+        return self._fit_arguments(
+            X, y, event_col, entry_col=entry_col, duration_col=duration_col, strata=strata,
+            weights_col=weights_col, formula=formula, sample_weight=sample_weight,
+            id_col=id_col, cluster_col=cluster_col, sampling_weights_col=sampling_weights_col,
+        )  # fmt: skip
+
+    def _fit_arguments(
+        self, X: Any, *outcome: Any, formula: str | None = None, strata: Any = None, **given: Any
+    ) -> Self:
+        """The work of `fit`. A subclass may add `further=`, which goes to `assign_roles`."""
         self._begin_fit()
         if not self._uses_covariates and formula not in (None, "1"):
             raise ValueError(self._why_no_formula())
-        self._refuse_roles(cluster_col=cluster_col, sampling_weights_col=sampling_weights_col)
-        roles = assign_roles(
-            X, y, event_col, entry_col=entry_col, duration_col=duration_col,
-            strata=self._default_strata() if strata is None else strata,
-            weights_col=weights_col, sample_weight=sample_weight,
-            id_col=id_col, cluster_col=cluster_col, sampling_weights_col=sampling_weights_col,
-            needs_entry=self._needs_entry,
-        )  # fmt: skip
+        self._refuse_roles(**{r: given.get(r) for r in ("cluster_col", "sampling_weights_col")})
+        strata = self._default_strata() if strata is None else strata
+        roles = assign_roles(X, *outcome, strata=strata, needs_entry=self._needs_entry, **given)
         covariates = Covariates(X, formula) if self._uses_covariates else None
         return self._fit_roles(X, roles, covariates)
 
@@ -242,6 +250,21 @@ class CohortEstimator(BaseEstimator):
         tags.input_tags.allow_nan = not self._uses_covariates
         tags.no_validation = not self._uses_covariates
         return tags
+
+
+def extends_fit(fit: Fit) -> Fit:
+    """Decorate ``fit(self, *data, new_keyword=None, **roles)`` in a subclass.
+
+    scikit-learn routes metadata by the signature of `fit`, so this spells out the shared
+    arguments there. The method's own docstring lists only its new parameters, which are added to
+    the shared ones.
+    """
+    shared = inspect.signature(CohortEstimator.fit)
+    own = [p for p in inspect.signature(fit).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    fit.__signature__ = shared.replace(parameters=[*shared.parameters.values(), *own])  # type: ignore[attr-defined]
+    head, returns, tail = (inspect.getdoc(CohortEstimator.fit) or "").partition("\nReturns\n")
+    fit.__doc__ = f"{head}{inspect.cleandoc(fit.__doc__ or '')}\n{returns}{tail}"
+    return fit
 
 
 class CohortTest(PassThroughMixin, CohortEstimator):

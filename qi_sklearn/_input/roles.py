@@ -1,7 +1,7 @@
 """Which column plays which part, in the lifelines form and in the scikit-learn form."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Roles:
     frame: pd.DataFrame | None  # X, if it has named columns
     taken: list[Hashable]  # the columns of X that have one of these roles
     names: dict[str, Any]  # the arguments that named them
+    further: dict[str, Column] = field(default_factory=dict)  # the roles of one estimator alone
 
     @property
     def n_rows(self) -> int:
@@ -50,6 +51,7 @@ class Roles:
             subject=self.subject and part(self.subject),
             cluster=self.cluster and part(self.cluster),
             frame=None if self.frame is None else self.frame.iloc[rows, :0],
+            further={role: part(column) for role, column in self.further.items()},
         )
 
 
@@ -67,8 +69,14 @@ def assign_roles(
     cluster_col: Any = None,
     sampling_weights_col: Any = None,
     needs_entry: bool = True,
+    further: dict[str, Any] | None = None,
 ) -> Roles:
-    """Unless it `needs_entry`, the outcome may lack entry times: see `Outcome.without_entry`."""
+    """Find the column for each role.
+
+    If `needs_entry` is False, the outcome may lack entry times: see `Outcome.without_entry`.
+    `further` gives a name, values or None for each role that only the calling estimator knows.
+    """
+    further = further or {}
     frame = as_frame(X)
     taken: list[Hashable] = []
     arguments: dict[str, Any] = {}
@@ -80,10 +88,11 @@ def assign_roles(
                 "pass values in the place of names, with make_target(entry, exit, event) as y."
             )
         column = Column.from_frame(frame, name, role)
-        if name in taken and role not in _GROUPING_ROLES:
+        if name in taken and role not in (*_GROUPING_ROLES, *further):
             raise InvalidDataError(f"Column {name!r} is given as {role} and in another role too.")
         taken.append(name)
-        arguments[role] = [*arguments.get(role, []), name] if role == "strata" else name
+        if role not in further:
+            arguments[role] = [*arguments.get(role, []), name] if role == "strata" else name
         return column
 
     def name_or_values(given: Any, role: str) -> Column | None:
@@ -114,7 +123,7 @@ def assign_roles(
         raise InvalidDataError(f"X has {n_x:,} rows but y has {n_rows:,}; they must match.")
     check_aligned(
         X, y=y, strata=strata, sample_weight=sample_weight, id_col=id_col,
-        cluster_col=cluster_col, sampling_weights_col=sampling_weights_col,
+        cluster_col=cluster_col, sampling_weights_col=sampling_weights_col, **further,
     )  # fmt: skip
     if weights_col is not None and sample_weight is not None:
         raise InvalidDataError("Give either weights_col or sample_weight, but not both.")
@@ -133,11 +142,13 @@ def assign_roles(
     stratum_columns = (
         stratum_values(strata) if names is None else [take(name, "strata") for name in names]
     )
-    check_same_rows([*outcome, *stratum_columns, weights, subject, cluster])
+    others = {role: c for role, given in further.items() if (c := name_or_values(given, role))}
+    check_same_rows([*outcome, *stratum_columns, weights, subject, cluster, *others.values()])
     is_sampled = sampling_weights_col is not None
     return Roles(
-        outcome, stratum_columns, weights, is_sampled, subject, cluster, frame, taken, arguments
-    )
+        outcome, stratum_columns, weights, is_sampled, subject, cluster, frame, taken, arguments,
+        others,
+    )  # fmt: skip
 
 
 def _n_rows(X: Any) -> int:

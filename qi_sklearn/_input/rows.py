@@ -74,6 +74,7 @@ def read_rows(
 
     strata = [coded(column) for column in roles.strata]
     subject, cluster = (None if c is None else coded(c)[0] for c in (roles.subject, roles.cluster))
+    missing += [(column, np.asarray(pd.isna(column.values))) for column in roles.further.values()]
     if frame is not None:
         columns = [Column.from_frame(frame, name, "a covariate") for name in frame.columns]
         missing += [(column, is_missing(column)) for column in columns]
@@ -98,6 +99,7 @@ def link_subjects(
         described_by.append(rows.weight)
     if rows.frame is not None:
         described_by += [_comparable(column) for _, column in rows.frame.items()]
+    described_by += [pd.factorize(column.values)[0] for column in roles.further.values()]
     if not join_rows:
         described_by.append(np.arange(roles.n_rows))
     enrolment = first_starts(rows.subject, rows.entry, rows.exit)
