@@ -13,9 +13,14 @@ Speller = Callable[[str, Any], str]
 _speller: ContextVar[Speller | None] = ContextVar("speller", default=None)
 
 
-def option(name: str, value: Any = None) -> str:
-    """Such as ``on_invalid="drop"`` or ``strata=``; under the command, ``--drop-invalid``."""
-    return (_speller.get() or keyword)(name, value)
+def option(name: str, value: Any = None, *, of: str = "") -> str:
+    """Such as ``on_invalid="drop"`` or ``strata=``; under the command, ``--drop-invalid``.
+
+    If the keyword belongs to another call than the one that is running, `of` names that call.
+    """
+    if speller := _speller.get():
+        return speller(name, value)
+    return keyword(name, value) + (f" of {of}" if of else "")
 
 
 def keyword(name: str, value: Any = None) -> str:
@@ -33,7 +38,7 @@ def literal(value: Any) -> str:
     if isinstance(value, float) and math.isfinite(value):
         short, ratio = f"{value:.12g}", Fraction(value).limit_denominator(400)
         is_ratio = len(short) > 8 and math.isclose(ratio, value, rel_tol=1e-11)
-        return str(ratio) if is_ratio and not is_command() else short
+        return str(ratio) if is_ratio else short
     return repr(value.item() if hasattr(value, "item") else value)
 
 

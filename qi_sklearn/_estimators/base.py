@@ -37,7 +37,7 @@ class CohortEstimator(BaseEstimator):
     _honours: ClassVar[tuple[str, ...]] = ()
     #: What it takes for a subject: "one row", "several rows", or "several events" too.
     _takes: ClassVar[str] = "one row"
-    #: Whether the event column names causes, with 0 for censored.
+    #: Whether the event column names causes. If so, a parameter `censored_value` is honoured.
     _has_causes: ClassVar[bool] = False
     #: If False, data with no entry times is taken too, with everyone at risk from the start.
     _needs_entry: ClassVar[bool] = True
@@ -124,6 +124,7 @@ class CohortEstimator(BaseEstimator):
             covariates,
             allow_recurrence=self._takes == "several events",
             has_causes=self._has_causes,
+            censored_value=getattr(self, "censored_value", 0),
         )
         cohort = self._prepared(cohort, roles)
         if self._takes == "one row":

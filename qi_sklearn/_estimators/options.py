@@ -36,6 +36,11 @@ def _is_seed(value: Any) -> bool:
     return value is None or isinstance(value, generators) or is_whole(value)
 
 
+def _is_label_or_labels(value: Any) -> bool:
+    labels = value if isinstance(value, list | tuple | set | np.ndarray) else [value]
+    return all(label is None or np.isscalar(label) for label in labels)
+
+
 _KERNEL = one_of(*NAMED_KERNELS, or_callable="Difference(a) or a function f(s, t)")
 SHARED_RULES: dict[str, Rule] = {
     "g": _KERNEL,
@@ -53,6 +58,7 @@ SHARED_RULES: dict[str, Rule] = {
     "on_invalid": one_of("raise", "drop"),
     "on_violation": one_of("ignore", "warn", "raise"),
     "random_state": (_is_seed, "None, a whole number of at least 0, or a NumPy generator"),
+    "censored_value": (_is_label_or_labels, "a value of the event column, a list of them, or None"),
     "n_jobs": (lambda v: v is None or (isinstance(v, Integral) and v != 0), "None or an integer"),
 }
 

@@ -1,12 +1,15 @@
-"""An event column that names the cause of each event, with 0 for censored."""
+"""An event column that names the cause of each event, or says that the row is censored."""
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from .._numerics.jit import Integers
+from .._spelling import option
 from ..exceptions import InvalidDataError
 from .columns import Column
 from .messages import listed
@@ -26,38 +29,51 @@ class Causes:
         return Causes(self.codes[rows], self.labels)
 
 
-def read_causes(column: Column) -> Causes:
-    """The causes are sorted. Text needs a 0 too, or else no row is censored; blank is missing."""
+def read_causes(column: Column, censored_value: Any = 0) -> Causes:
+    """Code each row by its cause, with the causes in sorted order. Blank text is missing.
+
+    `censored_value` is the value that means censored, a list of such values, or None if the user
+    declares that nobody is censored.
+    """
     codes, found = pd.factorize(pd.Series(column.values).astype(object))
-    labels = [_plain(label) for label in found]
-    causes = sorted((label for label in labels if label not in (0, "")), key=_sort_key)
+    labels, censored = [_plain(label) for label in found], _censored_labels(censored_value)
+    code_of: dict[object, int] = {"": MISSING} | dict.fromkeys(censored, CENSORED)
+    causes = sorted({label for label in labels if label not in code_of}, key=_sort_key)
     if len(causes) > MAX_CAUSES:
         raise InvalidDataError(
             f"Found {len(causes):,} causes in {column.title} ({listed(causes)}); the limit is "
             f"{MAX_CAUSES}. Check that it is the column of causes, and merge the rare ones."
         )
-    code_of: dict[object, int] = {0: CENSORED, "": MISSING}
     code_of |= {cause: code for code, cause in enumerate(causes, 1)}
-    places = [code_of[label] for label in labels]
-    return Causes(np.array([*places, MISSING], np.int32)[codes], pd.Index(causes, name="cause"))
+    # The last code is for the rows that `factorize` has marked as missing, with -1.
+    row_codes = np.array([code_of[label] for label in [*labels, ""]], np.int32)[codes]
+    return Causes(row_codes, pd.Index(causes, name="cause"))
 
 
-def censoring_as_cause_sign(causes: Causes) -> str | None:
-    """That censoring is coded as a word or left empty, and so was misread."""
-    if (causes.codes == CENSORED).any():
+def censoring_as_cause_sign(causes: Causes, censored_value: Any = 0) -> str | None:
+    """If no row is censored, the code for censoring has probably been read as a cause."""
+    if censored_value is None or (causes.codes == CENSORED).any():
         return None
     if (causes.codes == MISSING).any():
         return (
-            "No row is censored, and those with no cause were dropped. If they had no event, that "
-            "overstates every risk: give them the cause 0."
+            "No row is censored, and the rows with no cause were dropped. If those subjects had no "
+            f"event, that overstates every risk: pass {option('censored_value', '')}."
         )
     suspects = [cause for cause in causes.labels if _MEANS_CENSORED.search(str(cause))]
-    if not suspects:
-        return None
+    suggestion = option("censored_value", suspects[0] if len(suspects) == 1 else suspects or None)
     return (
-        f"Only 0 means censored, so {listed(suspects)} counts as a competing cause. If those "
-        f"subjects had no event, recode it first: df.replace({{{listed(suspects[:1])}: 0}})."
+        f"No row is censored, because no cause is {listed(_censored_labels(censored_value))}. "
+        f"Every value ({listed(causes.labels)}) is therefore counted as an event. If one of them "
+        f"means that the subject had no event, every risk is wrong: pass {suggestion}, or recode "
+        "that value as 0."
     )
+
+
+def _censored_labels(censored_value: Any) -> list[object]:
+    if censored_value is None:
+        return []
+    values = censored_value if is_list_like(censored_value) else [censored_value]
+    return ["" if pd.isna(value) else _plain(value) for value in values]
 
 
 def _plain(label: object) -> object:

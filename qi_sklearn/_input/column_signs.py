@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._numerics.jit import Flags, Floats
-from .._spelling import is_command, literal, option
+from .._spelling import literal, option
 from .columns import Column
 from .messages import counted
 
@@ -41,8 +41,9 @@ def is_named_for_age(name: object) -> bool:
 
 
 def reversed_event_sign(event: Column | None) -> str | None:
-    # The command says so itself, as it reads the column and knows its labels.
-    if event is None or is_command() or not is_named_for_censoring(event.name):
+    if event is None or not is_named_for_censoring(event.name):
+        return None
+    if "read_cohort" in getattr(event.values, "attrs", {}):  # It has coded the column itself.
         return None
     return (
         f"In column {event.name!r}, 1 or True is read as the event, but the name suggests that it "
@@ -88,12 +89,11 @@ def follow_up_sign(
 
 
 def follow_up_remedy() -> str:
-    if is_command():
-        return (
-            "give the length as --follow-up in place of --exit, with --follow-up-unit and "
-            "--time-unit if its unit is not that of entry"
-        )
-    return "use entry + follow-up, in one unit, as the exit (age + days / 365.25, say)"
+    return (
+        "the exit must be entry + follow-up, in one unit, such as age + days / 365.25. To have "
+        f"that computed, give the length as {option('follow_up', of='read_cohort')}, with "
+        f"{option('follow_up_unit')} and {option('time_unit')} if the units differ"
+    )
 
 
 def _are_beyond_ages(entry_name: str, exit_name: str, entry: Floats, exit: Floats) -> bool:
@@ -131,12 +131,7 @@ def _start_from_zero(entry: Floats, exit: Floats) -> bool:
 
 def covariate_signs(frame: pd.DataFrame, lengths: Floats, event: Flags) -> list[str]:
     """For columns that became covariates only because no formula left them out."""
-    remedy = (
-        "Leave it out of --covariates."
-        if is_command()
-        else f"With no formula, every spare column is a covariate: pass {option('formula')} to "
-        "name those that you want."
-    )
+    remedy = f"Leave it out, or name only the covariates that you want with {option('formula')}."
     # Censored rows may rightly share their length with a covariate: the time left in the study.
     has_enough_events = event.sum() >= _FEWEST_FOR_CORRELATION
     rows = _sample(np.flatnonzero(event) if has_enough_events else np.arange(len(event)))

@@ -197,8 +197,11 @@ def read_numbers(column: Column) -> Floats:
     kind = column.kind
     if kind == "date":
         raise InvalidDataError(
-            f"Found dates in {column.title}, where times since an origin are needed. Subtract the "
-            'origin, as in (df["enrolled"] - df["born"]).dt.days / 365.25.'
+            f"Found dates in {column.title}, where numbers are needed. Times count from an origin, "
+            "such as birth or diagnosis. To convert dates, call cohort = read_cohort(df, "
+            'origin="born", entry="enrolled", exit="last_seen", event="died") with your own '
+            "column names, and then fit(cohort.frame, **cohort.roles). For a covariate, subtract "
+            "a date to make it a number."
         )
     if kind == "text":
         series = pd.Series(column.values).astype(object)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._spelling import is_command, option
+from .._spelling import option
 from ..exceptions import InvalidDataError
 
 _SHOWN = 5
@@ -37,11 +37,7 @@ def rows_phrase(is_named: np.ndarray, labels: pd.Index | None) -> str:
 
 def robust_role(name: str) -> str:
     """The option for clusters or sampling weights, and where it goes, since few calls take it."""
-    if is_command():
-        return option(name)
-    return (
-        f"{option(name)} when you fit QuasiIndependenceDiagnostic, CoxScoreTest or DelayedEntryCox"
-    )
+    return option(name, of="QuasiIndependenceDiagnostic, CoxScoreTest or DelayedEntryCox")
 
 
 def no_such_column(name: object, role: str, columns: Iterable[Any]) -> InvalidDataError:

@@ -77,6 +77,7 @@ def build_cohort(
     allow_recurrence: bool = False,
     check_design: bool = True,
     has_causes: bool = False,
+    censored_value: Any = 0,
     join_rows: bool = True,
 ) -> Cohort:
     """With `join_rows`, a subject's adjacent rows become one where nothing changes.
@@ -86,7 +87,8 @@ def build_cohort(
     if not 0 < roles.n_rows <= MAX_ROWS:
         raise InvalidDataError(f"The data has {roles.n_rows:,} rows; give 1 to {MAX_ROWS:,}.")
     frame = None if covariates is None else covariates.frame(roles)
-    roles, causes = _with_any_cause(roles) if has_causes else (roles, None)
+    event_column = roles.outcome.event
+    roles, causes = _with_any_cause(roles, censored_value) if has_causes else (roles, None)
     outcome = roles.outcome
     times = merge_round_off(*read_times(outcome.entry, outcome.exit))
     rows, missing = read_rows(roles, times, frame)
@@ -118,7 +120,8 @@ def build_cohort(
     elif weight is not None:
         check_total(weight)
     if check_design:
-        for sign in filter(None, [wrong_scale, *_signs(roles, rows, times, covariates, causes)]):
+        misread = _event_sign(event_column, causes, censored_value)
+        for sign in filter(None, [wrong_scale, misread, *_signs(roles, rows, times, covariates)]):
             warn(sign, StudyDesignWarning)
             notes.append(sign)
     strata, stratum_labels = join_strata(rows.strata, roles.strata)
@@ -154,28 +157,28 @@ def build_cohort(
     )
 
 
-def _with_any_cause(roles: Roles) -> tuple[Roles, Causes | None]:
+def _with_any_cause(roles: Roles, censored_value: Any) -> tuple[Roles, Causes | None]:
     """Read the event column as causes, and put an event of any cause in its place."""
     column = roles.outcome.event
     if column is None:
         return roles, None
-    causes = read_causes(column)
+    causes = read_causes(column, censored_value)
     is_event = np.where(causes.codes == MISSING, np.nan, causes.codes != CENSORED)
     any_cause = Column(column.title, pd.Series(is_event, column.labels, name=column.name))
     return replace(roles, outcome=roles.outcome._replace(event=any_cause)), causes
 
 
+def _event_sign(column: Column | None, causes: Causes | None, censored_value: Any) -> str | None:
+    """A sign that events and censorings have been misread."""
+    uncensored = None if causes is None else censoring_as_cause_sign(causes, censored_value)
+    is_default = causes is None or (np.isscalar(censored_value) and censored_value == 0)
+    return uncensored or (reversed_event_sign(column) if is_default else None)
+
+
 def _signs(
-    roles: Roles,
-    rows: Rows,
-    times: MergedTimes,
-    covariates: Covariates | None,
-    causes: Causes | None,
+    roles: Roles, rows: Rows, times: MergedTimes, covariates: Covariates | None
 ) -> Iterator[str | None]:
     """That the data is not what it was given as; None for each check that finds nothing."""
-    yield reversed_event_sign(roles.outcome.event)
-    if causes is not None:
-        yield censoring_as_cause_sign(causes)
     for column in filter(None, [*roles.strata, roles.subject, roles.cluster]):
         yield rounded_labels_sign(column)
     if not roles.outcome.has_entry:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._numerics.jit import Flags, Floats, Integers
 from .._numerics.round_off import merge_round_off
-from .._spelling import is_command, option
+from .._spelling import option
 from .._warn import warn
 from ..exceptions import DroppedRowsWarning, InvalidDataError
 from .columns import Column, as_frame, is_name, read_events, read_times, read_weights
@@ -155,7 +155,7 @@ def _check_parts_are_given(columns: dict[str, Column], frame: pd.DataFrame | Non
 
 
 def _other_test() -> str:
-    return f"leave out {option('cutoff_col')}" if is_command() else "use QuasiIndependenceTest"
+    return f"use the test that takes no {option('cutoff_col')} (QuasiIndependenceTest, in Python)"
 
 
 def _tie_round_off(times: list[Floats]) -> list[Floats]:

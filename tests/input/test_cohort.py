@@ -135,7 +135,7 @@ def dates(frame):
         (lambda f: f.assign(event=f.event + 1), "are 1, 2.*R's coding"),
         (lambda f: f.assign(event=np.arange(len(f)) % 3), "are 0, 1, 2.*competing causes"),
         (lambda f: f.assign(event=f.event.map({0: "alive", 1: "dead"})), "'dead'.*Compare"),
-        (dates, "dates in column 'entry'.*Subtract the origin"),
+        (dates, "dates in column 'entry'.*read_cohort"),
         (lambda f: dates(f).astype(object), "dates in column 'entry'"),
         (lambda f: as_days(f).assign(exit=f.exit), "Only one of.*durations"),
         (lambda f: f.assign(entry=["?", *f.entry[1:]]), r"text in column 'entry'.*'\?' in 1 row"),

@@ -42,8 +42,9 @@ def test_an_event_named_for_censoring_is_pointed_out_and_not_flipped(synthetic, 
     np.testing.assert_array_equal(model.coef_, fit(DelayedEntryCox(), synthetic).coef_)
     with pytest.warns(StudyDesignWarning, match=f"{name}.*means censored"):
         make_target(frame["entry"], frame["exit"], frame[name])
-    with spelled_by(as_flag):  # The command has a note of its own.
-        assert not signs(frame, event=name)
+    coded = frame.copy()
+    coded.attrs["read_cohort"] = True  # It has a note of its own.
+    assert not signs(coded, event=name)
 
 
 @pytest.mark.parametrize("name", ["uncensored", "not_censored", "licensed", "dead_at_census"])
@@ -57,7 +58,7 @@ def test_a_length_as_the_exit_is_refused_without_advice_to_drop(elderly, per_yea
     with pytest.raises(InvalidDataError, match=r"length of follow-up.*entry \+ follow-up") as error:
         fit(QuasiIndependenceTest(), frame)
     assert "drop" not in str(error.value)
-    with spelled_by(as_flag), pytest.raises(InvalidDataError, match="--follow-up-unit"):
+    with spelled_by(as_flag), pytest.raises(InvalidDataError, match="--time-unit"):
         fit(QuasiIndependenceTest(), frame)
 
 
