@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 from measuring import best_times
 
-from qi_sklearn._cli.request import Request
 from qi_sklearn._files.cohort import read_cohort
+from qi_sklearn._files.request import Request
 
 AGES = Request(
     entry="age_in", exit="age_out", event="died", covariates=("sex", "bmi"), strata=("site",)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from .._cli.request import Request
 from ..exceptions import InvalidDataError
 from . import limits
 from .names import count_matches, find_name, match_columns
+from .request import Request
 from .text import is_missing, list_values, tidy
 
 Rows = Sequence[Sequence[str]]

@@ -24,9 +24,13 @@ class Table:
     #: The decimal mark of the columns that the reader has already turned into numbers.
     decimal: str | None = None
     value_labels: dict[str, Labels] = field(default_factory=dict)
+    #: Whether the format has a missing value of its own, so that the text "NA" can be a category.
+    marks_missing: bool = False
 
     @classmethod
-    def from_columns(cls, columns: dict[str, Any], value_labels: dict[str, Labels]) -> "Table":
+    def from_columns(
+        cls, columns: dict[str, Any], value_labels: dict[str, Labels], marks_missing: bool = False
+    ) -> "Table":
         """For formats with typed columns. The levels of a factor are their own labels."""
         cells = pd.DataFrame(columns, copy=False)
         limits.check_rows(len(cells))
@@ -34,7 +38,7 @@ class Table:
         for name in (name for name in cells if cells[name].dtype == "category"):
             levels = [tidy(v) if isinstance(v, str) else v for v in cells[name].cat.categories]
             value_labels = value_labels | {name: dict(zip(levels, levels, strict=True))}
-        return cls(cells, value_labels=value_labels)
+        return cls(cells, value_labels=value_labels, marks_missing=marks_missing)
 
 
 def dates_from_seconds(seconds: NDArray[np.float64], start: str) -> NDArray[np.datetime64]:

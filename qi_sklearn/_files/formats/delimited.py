@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._cli.request import Request
 from ...exceptions import InvalidDataError
 from .. import limits
 from ..decoding import to_utf8
 from ..layout import Layout, find_header, find_layout, is_blank
+from ..request import Request
 from ..table import Table
 from ..text import MISSING_SPELLINGS, list_rows, tidy
 from ..values.numbers import plain_decimal_marks

@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 
-from ..._cli.request import Request
 from ...exceptions import InvalidDataError, QiSklearnError
+from ..request import Request
 from ..table import Table
 from .delimited import read_delimited
 from .parquet import read_parquet

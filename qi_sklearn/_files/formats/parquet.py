@@ -2,10 +2,10 @@
 
 import io
 
-from ..._cli.request import Request
 from ...exceptions import InvalidDataError
 from .. import limits
 from ..names import match_columns
+from ..request import Request
 from ..table import Table
 
 
@@ -24,4 +24,5 @@ def read_parquet(data: bytes, request: Request, notes: list[str]) -> Table:
     columns = file.read([field.name for field in fields.values()], use_threads=False)
     # As floats, long identifiers would lose their last digits.
     frame = columns.to_pandas(ignore_metadata=True, date_as_object=False, integer_object_nulls=True)
-    return Table.from_columns({name: frame[field.name] for name, field in fields.items()}, {})
+    wanted = {name: frame[field.name] for name, field in fields.items()}
+    return Table.from_columns(wanted, {}, marks_missing=True)

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._cli.request import Request
 from ...exceptions import InvalidDataError
 from ..layout import choose_sheet
 from ..names import match_columns
+from ..request import Request
 from ..table import DAY, Table, dates_from_seconds
 from .r_objects import RObject, read_object
 
@@ -42,7 +42,7 @@ def read_r(data: bytes, request: Request, notes: list[str]) -> Table:
             labels = column.attributes["labels"]
             pairs = zip(column.attribute("labels"), labels.attribute("names"), strict=False)
             value_labels[name] = dict(sorted(pair for pair in pairs if not pd.isna(pair[0])))
-    return Table.from_columns(columns, value_labels)
+    return Table.from_columns(columns, value_labels, marks_missing=True)
 
 
 def _without_declared_missing(cells: NDArray, column: RObject) -> NDArray:

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..._cli.request import Request
 from ...exceptions import InvalidDataError
 from .. import limits
 from ..layout import choose_sheet, find_layout, is_blank
+from ..request import Request
 from ..table import Table
 from ..text import as_text
 

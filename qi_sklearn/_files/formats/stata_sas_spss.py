@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._cli.request import Request
 from ...exceptions import InvalidDataError
 from .. import limits
 from ..names import match_columns
+from ..request import Request
 from ..table import DAY, Table, dates_from_seconds
 
 _SAS_DATE = (

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qi_sklearn._cli.request import Request
+from qi_sklearn._files.request import Request
 from qi_sklearn.exceptions import InvalidDataError
 from tests.cli.samples import BARE, DATA, DATES, EXPECTED, clean_rows, write_workbook
 

@@ -3,8 +3,8 @@ import lzma
 import numpy as np
 import pytest
 
-from qi_sklearn._cli.request import Request
 from qi_sklearn._files.cohort import read_cohort
+from qi_sklearn._files.request import Request
 from qi_sklearn.exceptions import InvalidDataError
 from tests.cli.samples import DATA, DATES
 

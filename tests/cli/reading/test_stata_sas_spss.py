@@ -5,8 +5,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from qi_sklearn._cli.request import Request
 from qi_sklearn._files.cohort import read_cohort
+from qi_sklearn._files.request import Request
 from qi_sklearn.exceptions import InvalidDataError
 from tests.cli.samples import BARE, DATA, DATES
 
