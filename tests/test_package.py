@@ -32,6 +32,7 @@ LAYERS = [
     {"_estimators"},
     {"_diagnostic"},
     {"_report"},
+    {"_check"},
     {"_lifelines"},
     {"power", "metrics"},
     {"__init__"},

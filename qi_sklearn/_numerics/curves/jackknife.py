@@ -26,11 +26,18 @@ def squared_influences(
     return variance.clip(0)
 
 
+def row_influences(index: RiskSetIndex, lines: Integers, jumps: Floats, drifts: Floats) -> Floats:
+    """Each row's weighted influence after the last line, from the same jumps and drifts."""
+    drifted = np.cumsum(np.bincount(lines + 1, drifts, index.n_groups + 1), dtype=float)
+    while_at_risk = index.for_each_row(drifted[1:]) - drifted.take(index.first_group)
+    return index.weight * (jumps - while_at_risk)
+
+
 def at_events(index: RiskSetIndex, lines: Integers, values: Floats) -> Floats:
     """Per row, the value of the line at which it has an event; 0 if it has none."""
     by_line = np.zeros(index.n_groups)
     by_line[lines] = values
-    return np.repeat(by_line, np.diff(index.group_starts)) * index.event
+    return index.for_each_row(by_line) * index.event
 
 
 @compiled

@@ -9,7 +9,7 @@ Tsai, Jewell and Wang (1987), Biometrika 74, 883-886: delayed entry.
 import numpy as np
 
 from ..jit import Floats, Integers
-from .jackknife import at_events, squared_influences
+from .jackknife import at_events, row_influences, squared_influences
 from .life_table import LifeTable
 
 
@@ -31,12 +31,24 @@ def log_variance(
     That is the sum over units of (Σ (dN − Y d/n) / (n − d))², the infinitesimal jackknife.
     With a `scale` for each line, it is the variance of Σ scale × Δ log S.
     """
-    jumps = scale * per_survivor(table, lines)
-    drifts = jumps * table.n_events.take(lines) / table.n_at_risk.take(lines)
+    jumps, drifts = _jumps_and_drifts(table, lines, scale)
     if units is None:
         return np.cumsum(scale * drifts)
     index = table.index
     return squared_influences(index, lines, units, at_events(index, lines, jumps), drifts)
+
+
+def log_influences(table: LifeTable, lines: Integers, scale: Floats | float) -> Floats:
+    """Each row's weighted influence on Σ scale × Δ(−log S), summed over these lines."""
+    jumps, drifts = _jumps_and_drifts(table, lines, scale)
+    return row_influences(table.index, lines, at_events(table.index, lines, jumps), drifts)
+
+
+def _jumps_and_drifts(
+    table: LifeTable, lines: Integers, scale: Floats | float
+) -> tuple[Floats, Floats]:
+    jumps = scale * per_survivor(table, lines)
+    return jumps, jumps * table.n_events.take(lines) / table.n_at_risk.take(lines)
 
 
 def log_log_limits(survival: Floats, log_error: Floats, margin: float) -> tuple[Floats, Floats]:

@@ -1,0 +1,216 @@
+"""Survival in the population, when the hazard before entry is γ times the hazard after it.
+
+Let H be the cumulative baseline hazard since the start, and let subject i have the entry time Lᵢ
+and the relative hazard rᵢ. Their chance of living until entry was exp(−γ rᵢ H(Lᵢ)), so they stand
+for wᵢ = exp(γ rᵢ H(Lᵢ)) people, and
+
+    S(t) = Σ wᵢ exp(−rᵢ {γ H(t ∧ Lᵢ) + H(t) − H(t ∧ Lᵢ)}) / Σ wᵢ.
+
+For Kaplan-Meier, r = 1 and H is −log of the product-limit curve, which γ = 1 then returns.
+
+References
+----------
+Mackenzie (2012), International Journal of Biostatistics 8(1), gives the case γ = 1. The ratio is
+our own: see "The hazard before entry" in docs/methods.md.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...exceptions import UndefinedTestError
+from ..index import RiskSetIndex
+from ..jit import Flags, Floats, Integers, compiled, helper
+from .curve import Span
+from .life_table import LifeTable
+from .product_limit import log_influences, log_variance, product_limit
+from .standardisation import mixture_survival
+
+# The interpolation in log r is then about as exact as the sums that it goes into.
+_INTERPOLATION_ERROR = 1e-12
+# A relative hazard beyond exp(±40) means certain death, or none, at every step of any cohort.
+_LARGEST_LOG_RISK = 40.0
+
+
+@dataclass(frozen=True)
+class HazardAfterEntry:
+    """The fitted hazard of one curve, and the entrants who stand for its population."""
+
+    times: Floats  # of the curve's steps
+    hazard: Floats  # H: 0 at the start, and then its value after each step
+    # The rest is per entrant, in order of entry.
+    rows: Integers  # the row of the index at which they enter
+    entry_step: Integers  # how many steps come at or before their entry
+    weight: Floats  # how many subjects they are, at the later of their entry and the start
+    log_risk: Floats | None  # None if everyone has the same hazard
+
+    @cached_property
+    def risk(self) -> Floats | float:
+        return 1.0 if self.log_risk is None else np.exp(self._bounded_log_risk)
+
+    @cached_property
+    def hazard_at_entry(self) -> Floats:
+        """r H(L)"""
+        return self.risk * self.hazard.take(self.entry_step)
+
+    @property
+    def has_late_entrants(self) -> bool:
+        """If nobody enters after the first event, the ratio changes nothing."""
+        return bool(self.entry_step[-1] > 0)
+
+    def population_shares(self, ratio: float) -> Floats:
+        """w / Σ w"""
+        exponent = ratio * self.hazard_at_entry
+        shares = self.weight * np.exp(exponent - exponent.max())
+        return shares / shares.sum()
+
+    def entering(self, ratio: float, shares: Floats) -> Floats:
+        """The part of each entrant's share of the population that lives until entry."""
+        return shares * np.exp(-ratio * self.hazard_at_entry)
+
+    def own_survival(self, ratio: float, time: float) -> Floats:
+        """Per entrant, survival to one time among the people whom they stand for."""
+        whole = self.risk * self.hazard[np.searchsorted(self.times, time, "right")]
+        before_entry = np.minimum(whole, self.hazard_at_entry)
+        return np.exp((1 - ratio) * before_entry - whole)
+
+    def survival(self, ratio: float, shares: Floats) -> Floats:
+        """S after each step."""
+        if ratio == 1 or not self.has_late_entrants:  # Entry times then drop out of the sum.
+            return self.mean_survival(self.log_risk, shares)
+        log_risk = self._bounded_log_risk
+        nodes, node_weights = _chebyshev_nodes(log_risk.min(), log_risk.max())
+        survival = np.zeros(len(self.times))
+        _sum_over_entrants(
+            self.hazard, float(ratio), self.entry_step, log_risk, shares,
+            self.entering(ratio, shares), nodes, node_weights, np.exp(nodes),
+            np.zeros((2, len(nodes))), survival,
+        )  # fmt: skip
+        return np.minimum.accumulate(survival.clip(0, 1))
+
+    def mean_survival(self, log_risk: Floats | None, shares: Floats) -> Floats:
+        """After each step, for people with these relative hazards from the start."""
+        if log_risk is None:
+            return np.exp(-self.hazard[1:])
+        return mixture_survival(log_risk, shares, self.hazard[1:])
+
+    @cached_property
+    def _bounded_log_risk(self) -> Floats:
+        if self.log_risk is None:
+            return np.zeros(len(self.rows))
+        return self.log_risk.clip(-_LARGEST_LOG_RISK, _LARGEST_LOG_RISK)
+
+
+def entrant_rows(index: RiskSetIndex, subjects: Integers | None, start: float) -> Flags:
+    """Marks the first row of each subject who is still followed after the start."""
+    if subjects is None:
+        return index.exit > start
+    is_followed = np.bincount(subjects, index.exit > start) > 0
+    first_entry = np.full(len(is_followed), np.inf)
+    np.minimum.at(first_entry, subjects, index.entry)
+    return is_followed[subjects] & (index.entry == first_entry[subjects])
+
+
+def product_limit_hazard(table: LifeTable, span: Span, is_entrant: Flags) -> HazardAfterEntry:
+    """Kaplan-Meier's hazard. Those who enter before the start are taken to enter at it."""
+    index, lines = table.index, table.event_lines(*span)
+    with np.errstate(divide="ignore"):
+        hazard = np.append(0.0, -np.log(product_limit(table, lines)))
+    rows = index.by_entry[(is_entrant & (index.entry < span.end)).take(index.by_entry)]
+    steps_before_line = np.cumsum(np.bincount(lines + 1, minlength=index.n_groups + 1))
+    entry_step = steps_before_line.take(index.first_group.take(rows))
+    if not len(rows) or np.isinf(hazard[entry_step[-1]]):
+        raise UndefinedTestError("The curve falls to 0 before the last subject has entered.")
+    times = table.time.take(lines)
+    return HazardAfterEntry(times, hazard, rows, entry_step, index.weight.take(rows), None)
+
+
+def survival_with_error(
+    table: LifeTable, fitted: HazardAfterEntry, ratio: float, time: float, units: Integers | None
+) -> tuple[float, float]:
+    """S at one time under Kaplan-Meier's hazard, and its standard error by the delta method.
+
+    S is a weighted mean of the entrants' own survival, so its error has two parts: that of the
+    mean, and that of each step of H. At γ = 1 the first is 0, and the second is Greenwood's.
+    `units` gives each row's cluster or subject, if the error is to be robust.
+    """
+    n_steps = len(fitted.times)
+    shares, own = fitted.population_shares(ratio), fitted.own_survival(ratio, time)
+    survival = float(shares @ own)
+
+    def entered_by_each_step(values: Floats) -> Floats:
+        return np.cumsum(np.bincount(fitted.entry_step, values, n_steps + 1))[:n_steps]
+
+    # A larger step of H kills those who have entered, up to `time`. It also raises the weights
+    # of those still to enter, which up to `time` just makes up for their deaths.
+    surviving, entered = entered_by_each_step(shares * own), entered_by_each_step(shares)
+    slope = np.where(fitted.times <= time, -surviving, ratio * (survival - surviving))
+    slope -= ratio * survival * (1 - entered)
+
+    lines = np.searchsorted(table.time, fitted.times)
+    of_mean = shares * (own - survival)
+    if units is None:
+        of_steps = log_variance(table, lines, None, slope)[-1] if n_steps else 0.0
+        return survival, math.sqrt(of_steps + of_mean @ (of_mean / fitted.weight))
+    influence = log_influences(table, lines, slope)
+    influence[fitted.rows] += of_mean
+    return survival, float(np.linalg.norm(np.bincount(units, influence)))
+
+
+def _chebyshev_nodes(low: float, high: float) -> tuple[Floats, Floats]:
+    """Values of log r, and their barycentric weights, between which exp(−r H) is interpolated.
+
+    As a function of log r it is bounded within π/2 of the real axis, whatever H is. So the error
+    falls geometrically with the number of nodes, at a rate that the range alone sets.
+    """
+    half_range = (high - low) / 2
+    rate = math.asinh(math.pi / 2 / half_range) if half_range > 0 else math.inf
+    n_nodes = 1 + math.ceil(-math.log(_INTERPOLATION_ERROR) / rate)
+    angles = math.pi * (np.arange(n_nodes) + 0.5) / n_nodes
+    return low + half_range * (1 + np.cos(angles)), (-1.0) ** np.arange(n_nodes) * np.sin(angles)
+
+
+@compiled
+def _sum_over_entrants(
+    hazard: Floats,
+    ratio: float,
+    entry_step: Integers,
+    log_risk: Floats,
+    shares: Floats,
+    entering: Floats,
+    nodes: Floats,
+    node_weights: Floats,
+    risks: Floats,
+    state: Floats,
+    survival: Floats,
+) -> None:
+    """Each entrant is spread over the nodes, so that a step costs one term for each node."""
+    entered, waiting = state[0], state[1]
+    entrant = 0
+    for step in range(len(survival)):
+        while entrant < len(shares) and entry_step[entrant] <= step:
+            _spread(entering[entrant], log_risk[entrant], nodes, node_weights, entered)
+            entrant += 1
+        for k in range(len(nodes)):
+            entered[k] *= math.exp(risks[k] * (hazard[step] - hazard[step + 1]))
+            survival[step] += entered[k]
+    # Those who are still to enter are summed from the end, so that nothing is subtracted.
+    entrant = len(shares) - 1
+    for step in range(entry_step[entrant] - 1, -1, -1):
+        while entrant >= 0 and entry_step[entrant] > step:
+            _spread(shares[entrant], log_risk[entrant], nodes, node_weights, waiting)
+            entrant -= 1
+        for k in range(len(nodes)):
+            survival[step] += waiting[k] * math.exp(-ratio * risks[k] * hazard[step + 1])
+
+
+@helper
+def _spread(mass: float, value: float, nodes: Floats, node_weights: Floats, sums: Floats) -> None:
+    """Add the mass to each node's sum, times that node's Lagrange polynomial at the value."""
+    tiny, total = 1e-200, 0.0  # A value that is itself a node must not divide by zero.
+    for k in range(len(nodes)):
+        total += node_weights[k] / (value - nodes[k] + tiny)
+    for k in range(len(nodes)):
+        sums[k] += mass * (node_weights[k] / (value - nodes[k] + tiny) / total)
