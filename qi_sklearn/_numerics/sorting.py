@@ -1,4 +1,4 @@
-"""Order and tally times. Two shortcuts, each in linear time, are tried before the general sort."""
+"""Order and tally times. Two shortcuts are tried before the general sort, which is slow."""
 
 from typing import NamedTuple
 
@@ -10,10 +10,9 @@ from .jit import FEWEST_ROWS_TO_COMPILE_FOR, Floats, Integers, compiled
 
 Sorted = tuple[Integers, Floats]
 
-_MOST_SLOTS = 2**17
+_MOST_SLOTS = 2**17  # This is enough for 350 years in days, and the table still fits in the cache.
+# Past this, repairing the order would cost about as much as the general sort that it replaces.
 _REPAIR_MOVES_PER_ROW = 8
-_N_DIGITS = 3  # An odd number of passes leaves the keys in the other array.
-_SPARE_BITS = 13  # Keys are this much finer than evenly spread rows would need.
 _MAGNITUDE_BITS = (1 << 63) - 1
 
 
@@ -118,25 +117,22 @@ def _deal(codes: Integers, places: Integers, order: Integers) -> None:
 
 
 def _sort_packed(times: Floats, strata: Integers | None) -> Sorted | None:
-    """Each row becomes one integer (stratum, leading bits of the time, row number) to be sorted by
-    radix, and the few rows that the leading bits cannot separate are put right afterwards.
+    """Sort one integer for each row: its stratum, the leading bits of its time, and its number.
 
-    NumPy's own sort of integers is as fast on most processors, but not on AMD's with AVX-512.
+    NumPy sorts integers about six times as fast as it finds the stable order of floats. The few
+    rows that the leading bits cannot separate are put right afterwards.
     """
     row_bits = (len(times) - 1).bit_length()
-    digit_bits = -(-(row_bits + _SPARE_BITS) // _N_DIGITS)
-    key_bits = min(_N_DIGITS * digit_bits, 63 - row_bits)
-    time_bits = key_bits - (0 if strata is None else int(strata.max()).bit_length())
+    time_bits = 63 - row_bits - (0 if strata is None else int(strata.max()).bit_length())
     if time_bits < 1:
         return None
     times = np.require(times, requirements=["C", "W"])
     lowest, highest = _half_key(times.min()), _half_key(times.max())
     shift = max((highest - lowest).bit_length() - time_bits, 0)
+    keys = np.empty(len(times), np.int64)
+    _pack(times.view(np.int64), strata, lowest, shift, time_bits, row_bits, keys)
+    keys.sort()
     order, sorted_times = np.empty(len(times), np.int32), np.empty_like(times)
-    unsorted, keys = sorted_times.view(np.int64), np.empty(len(times), np.int64)
-    _pack(times.view(np.int64), strata, lowest, shift, time_bits, row_bits, unsorted)
-    places = np.zeros((_N_DIGITS, 1 << digit_bits), np.int32)
-    _sort_by_digits(unsorted, keys, row_bits, digit_bits, places)
     is_sorted = _unpack_and_repair(keys, times, row_bits, order, sorted_times)
     return (order, sorted_times) if is_sorted else None
 
@@ -163,25 +159,6 @@ def _pack(
         if strata is not None:
             key |= np.int64(strata[row]) << time_bits
         keys[row] = (key << row_bits) | row
-
-
-@compiled
-def _sort_by_digits(
-    keys: Integers, spare: Integers, lowest_bit: int, digit_bits: int, places: Integers
-) -> None:
-    mask = (1 << digit_bits) - 1
-    for key in keys:
-        for digit in range(_N_DIGITS):
-            places[digit, np.uint64(key >> (lowest_bit + digit * digit_bits) & mask)] += 1
-    for digit in range(_N_DIGITS):
-        start, shift = 0, lowest_bit + digit * digit_bits
-        for value in range(mask + 1):
-            places[digit, value], start = start, start + places[digit, value]
-        for key in keys:
-            bucket = np.uint64(key >> shift & mask)
-            spare[np.uint64(places[digit, bucket])] = key
-            places[digit, bucket] += 1
-        keys, spare = spare, keys
 
 
 @compiled
