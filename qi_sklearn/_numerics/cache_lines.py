@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from .jit import Floats, Integers, helper
+from .jit import Floats, Integers, helper, written_in_llvm
 
-_LOOKAHEAD = 32
-_LINE_BYTES = 64
+_LOOKAHEAD = 32  # A pass handles about this many rows in the time that one read of memory takes.
+_LINE_BYTES = 64  # This is the size of a cache line on x86 and on most ARM processors.
 
 
 def aligned_zeros(n_rows: int, n_columns: int, dtype: type = np.float64) -> Floats:
@@ -35,8 +34,6 @@ def ahead(places: Integers, now: int, stop: int) -> int:
 
 
 def _define_prefetch(_: Any, array: Any, place: Any) -> Any:
-    """prefetch(array, place): a hint about array[place]. It never faults, even out of bounds."""
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         view = context.make_array(signature.args[0])(context, builder, arguments[0])
         pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
@@ -51,4 +48,6 @@ def _define_prefetch(_: Any, array: Any, place: Any) -> Any:
     return types.void(array, types.intp), generate
 
 
-prefetch: Any = intrinsic(_define_prefetch)
+@written_in_llvm(_define_prefetch)
+def prefetch(array: np.ndarray, place: int) -> None:
+    """Hint that array[place] will soon be read. It never faults, even out of bounds."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .disk_cache import CheckedLoop
@@ -14,6 +15,7 @@ Integers = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
 
 # Where NumPy has a way too, a smaller cohort takes it, and so is spared the wait for the compiler.
+# At this size NumPy's ways still take less than a millisecond.
 FEWEST_ROWS_TO_COMPILE_FOR = 4096
 
 # No `parallel=True`: Numba's thread pools do not survive a fork. No `fastmath` by default:
@@ -42,6 +44,11 @@ def compiled_in_any_order(function: Callable[..., Any]) -> Callable[..., Any]:
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a small function that only compiled loops call; it is cached inside them."""
     return numba.njit(**_HELPER_OPTIONS)(function)
+
+
+def written_in_llvm(definition: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Replace a helper by its `definition` in LLVM's IR, unless NUMBA_DISABLE_JIT is set."""
+    return lambda plain: plain if numba.config.DISABLE_JIT else intrinsic(definition)
 
 
 @helper

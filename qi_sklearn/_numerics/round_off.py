@@ -13,12 +13,15 @@ import numpy as np
 from .jit import FEWEST_ROWS_TO_COMPILE_FOR, Floats, Integers, compiled
 from .sorting import tally_if_coarse, tally_times
 
+# A few operations leave an error of up to about four units in the last place.
 _DOUBLE, _SINGLE = (4 * float(np.finfo(kind).eps) for kind in (np.float64, np.float32))
-# A time left by subtracting calendar years carries the error of those far larger numbers.
+# A time left by subtracting calendar years carries the error of those far larger numbers: about
+# 1e-12 of a year. This fraction of the median follow-up covers that.
 _SHARE_OF_FOLLOW_UP = 1e-11
+# Among dense times, gaps up to this many times the tolerance far outnumber those within it.
 _A_LITTLE_LARGER = 30
-_FIRST_ROWS = 500  # These can rule a property out; only all the rows can establish it.
-_REACHES_PER_CELL = 128
+_FIRST_ROWS = 500  # These can rule a property out cheaply; only all the rows can establish it.
+_REACHES_PER_CELL = 128  # Only one time in 64 is then near the end of its cell.
 _SCRAMBLE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, as in Fibonacci hashing
 
 
@@ -81,7 +84,8 @@ def _crowded(times: Floats, reach: float) -> Floats:
         return times
     n_bits = (4 * len(times)).bit_length()
     visits, slot = np.zeros(2**n_bits, np.uint8), np.empty(len(times), np.intp)
-    _visit_cells(times, _REACHES_PER_CELL * reach, n_bits, visits, slot)
+    with np.errstate(over="ignore"):  # The hash wraps round, and uncompiled code would warn of it.
+        _visit_cells(times, _REACHES_PER_CELL * reach, n_bits, visits, slot)
     return times.compress(visits.take(slot) > 1)
 
 

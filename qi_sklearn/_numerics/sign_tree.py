@@ -15,12 +15,11 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from .cache_lines import aligned_zeros, prefetch
-from .jit import Floats, Integers, helper
+from .jit import Floats, Integers, helper, written_in_llvm
 
-_DIGIT_BITS = 3
+_DIGIT_BITS = 3  # Eight lanes of double precision fill one cache line.
 LANES = 1 << _DIGIT_BITS
 
 
@@ -39,8 +38,6 @@ def new_tree(n_levels: int, copies: int = 1, dtype: type = np.float64) -> tuple[
 
 
 def _define_add_signed(_: Any, nodes: Any, node: Any, tree: Any, digit: Any, value: Any) -> Any:
-    """nodes[node, tree + k] += value × sign(k − digit), for all lanes k as one vector."""
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array, node, tree, digit, value = arguments
         index = ir.IntType(32)
@@ -69,7 +66,10 @@ def _define_add_signed(_: Any, nodes: Any, node: Any, tree: Any, digit: Any, val
     return types.void(nodes, types.intp, types.intp, types.int64, nodes.dtype), generate
 
 
-_add_signed: Any = intrinsic(_define_add_signed)
+@written_in_llvm(_define_add_signed)
+def _add_signed(nodes: Floats, node: int, tree: int, digit: int, value: float) -> None:
+    """Add the value to the lanes above the digit, and take it from those below."""
+    nodes[node, tree : tree + LANES] += value * np.sign(np.arange(LANES) - digit)
 
 
 @helper
