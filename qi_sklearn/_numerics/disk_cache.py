@@ -1,7 +1,9 @@
-"""Survive damage to Numba's cache of compiled code, as from a crash or a full disk.
+"""Discard compiled code in Numba's cache that is damaged, or that another release left there.
 
 Numba does not check what it loads. An empty or shortened file fails every later run with an
-unpickling error, and one with a hole in its machine code can crash the process.
+unpickling error, and one with a hole in its machine code can crash the process. Numba also
+notices an edit only in a loop's own file, so after an upgrade that changed a helper in another
+file it would run the old machine code. One checksum, of the release and the files, catches both.
 """
 
 import zlib
@@ -9,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from .._version import __version__
 from ..exceptions import QiSklearnError
 
 
@@ -24,7 +27,7 @@ class CheckedLoop:
 
     def __call__(self, *arguments: Any) -> Any:
         if not self._is_checked:
-            self._delete_damaged_files()
+            self._delete_unusable_files()
             self._is_checked = True
         try:
             result = self._loop(*arguments)
@@ -41,9 +44,10 @@ class CheckedLoop:
         return sorted(self._folder.glob(f"{self._name}-*.nb[ic]"))
 
     def _checksum(self) -> bytes:
-        return b"%08x" % zlib.crc32(b"".join(path.read_bytes() for path in self._files()))
+        contents = b"".join(path.read_bytes() for path in self._files())
+        return f"{__version__} {zlib.crc32(contents):08x}".encode()
 
-    def _delete_damaged_files(self) -> None:
+    def _delete_unusable_files(self) -> None:
         with suppress(OSError):
             if self._checksum_file.read_bytes() == self._checksum():
                 return
@@ -52,6 +56,7 @@ class CheckedLoop:
                 path.unlink(missing_ok=True)
         except OSError as error:
             raise QiSklearnError(
-                f"The cache of compiled code is damaged and cannot be replaced ({error.strerror}). "
-                f"Delete the folder {self._folder}, or set NUMBA_CACHE_DIR to another."
+                "The cache of compiled code is damaged or out of date, and it cannot be replaced "
+                f"({error.strerror}). Delete the folder {self._folder}, or set NUMBA_CACHE_DIR to "
+                "another."
             ) from error

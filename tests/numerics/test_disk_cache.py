@@ -6,6 +6,7 @@ from pathlib import Path
 import numba
 import pytest
 
+from qi_sklearn._numerics import disk_cache
 from qi_sklearn.exceptions import QiSklearnError
 
 SOURCE = """from qi_sklearn._numerics.jit import compiled
@@ -49,6 +50,13 @@ def test_a_damaged_file_is_replaced(load, suffix, damage):
     path = cache_file(load(), suffix)
     path.write_bytes(DAMAGE[damage](path.read_bytes()))
     for n_hits in (0, 1):
+        double = load()
+        assert (double(21), len(double.stats.cache_hits)) == (42, n_hits)
+
+
+def test_another_release_compiles_afresh(load, monkeypatch):
+    for release, n_hits in ((disk_cache.__version__, 1), ("99.0", 0), ("99.0", 1)):
+        monkeypatch.setattr(disk_cache, "__version__", release)
         double = load()
         assert (double(21), len(double.stats.cache_hits)) == (42, n_hits)
 
