@@ -50,6 +50,11 @@ class EventTimes:
         return len(self.groups)
 
     @property
+    def runs(self) -> tuple[Integers, Integers, Floats]:
+        """The three arrays that say at which times each row is at risk."""
+        return self.first, self.own, self.own_share
+
+    @property
     def rows(self) -> Integers:
         """Per time, one row that exits then."""
         return self.index.group_starts[self.groups]
@@ -160,9 +165,10 @@ class EventTimes:
                 return self.by_cell.risk_and_failing_sums(chosen, totals)
             return self.by_cell.risk_and_failing_sums(chosen, np.ones(len(totals)), totals, scale)
         if not halves.are_few(len(self), len(risk)):
-            at_risk = sweeps.risk_sums(self, risk, columns, scale)
+            order = self.by_entry, self.first_by_entry, self.own, self.own_share
+            at_risk = sweeps.risk_sums(len(self), order, risk, columns, scale)
             return at_risk, self._failing_sums(chosen, risk, columns)
-        at_risk, failing = halves.risk_sums(self, risk, columns)
+        at_risk, failing = halves.risk_sums(len(self), self.index.event, self.runs, risk, columns)
         if columns is None:
             return at_risk[:, 0], failing[chosen]
         return at_risk if scale is None else scale[:, None] * at_risk, failing[chosen]
@@ -171,4 +177,5 @@ class EventTimes:
         """Per row, the sum over the times at which it is at risk."""
         times = self.by_cell
         method = halves if halves.are_few(len(times), len(times.own)) else sweeps
-        return self.index.from_cells(method.exposure(times, if_surviving, if_failing))
+        sums = method.exposure(times.index.event, times.runs, if_surviving, if_failing)
+        return self.index.from_cells(sums)

@@ -6,20 +6,16 @@ added to two cells of a table that has a layer for each depth, and the risk sets
 of the cells towards the cuts. The rows are read in order, and nothing is ever subtracted. This
 structure is known as a disjoint sparse table.
 
-Unsigned places spare the check for negative ones.
+`runs` is `EventTimes.runs`. Unsigned indices spare the check for negative ones.
 """
 
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..jit import Flags, Floats, Integers, compiled
 
-if TYPE_CHECKING:
-    from .event_times import EventTimes
-
-_ALWAYS_FEW = 512
+_ALWAYS_FEW = 512  # The table then has at most 5,000 cells, which cost next to nothing to fill.
 
 
 def are_few(n_times: int, n_rows: int) -> bool:
@@ -27,25 +23,29 @@ def are_few(n_times: int, n_rows: int) -> bool:
     return n_times < _ALWAYS_FEW or n_times * n_times.bit_length() <= n_rows
 
 
-def risk_sums(times: "EventTimes", risk: Floats, columns: Floats | None) -> tuple[Floats, Floats]:
+def risk_sums(
+    n_times: int,
+    event: Flags,
+    runs: tuple[Integers, Integers, Floats],
+    risk: Floats,
+    columns: Floats | None,
+) -> tuple[Floats, Floats]:
     """Per time, the sums of risk × columns over its risk set, and over the rows that fail."""
     given = np.empty((len(risk), 0)) if columns is None else columns
-    depth, shape = len(times).bit_length(), (len(times) + 1, max(given.shape[1], 1))
+    depth, shape = n_times.bit_length(), (n_times + 1, max(given.shape[1], 1))
+    table = np.zeros((depth + 1, *shape))
     at_own_time, earlier = np.zeros((2, *shape)), np.zeros(shape)
-    _sum_rows(
-        risk, given, times.index.event, times.first, times.own, times.own_share,
-        _layers(depth), np.zeros((depth + 1, *shape)), at_own_time, earlier,
-    )  # fmt: skip
+    _sum_rows(risk, given, event, *runs, _layers(depth), table, at_own_time, earlier)
     censored, failing = at_own_time[:, :-1]
     return earlier[:-1] + censored + failing, failing
 
 
-def exposure(times: "EventTimes", if_surviving: Floats, if_failing: Floats) -> Floats:
-    depth, total = len(times).bit_length(), np.empty(len(times.own))
-    _sum_times(
-        if_surviving, if_failing, times.index.event, times.first, times.own, times.own_share,
-        _layers(depth), np.zeros((depth + 1, len(times) + 1)), total,
-    )  # fmt: skip
+def exposure(
+    event: Flags, runs: tuple[Integers, Integers, Floats], if_surviving: Floats, if_failing: Floats
+) -> Floats:
+    depth, total = len(if_surviving).bit_length(), np.empty(len(event))
+    table = np.zeros((depth + 1, len(if_surviving) + 1))
+    _sum_times(if_surviving, if_failing, event, *runs, _layers(depth), table, total)
     return total
 
 

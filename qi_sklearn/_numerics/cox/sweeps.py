@@ -4,51 +4,55 @@ A sum over a risk set is a running total of the rows that have entered less thos
 and a sum over a row's time at risk is a difference of two prefix sums. Both subtract, so values
 are summed in bands of like magnitude, with compensation.
 
-Unsigned places spare the check for negative ones. Flags act as factors of 0 or 1, since a branch
-on them would often be mispredicted.
+`runs` is `EventTimes.runs`. Unsigned indices spare the check for negative ones. Flags act as
+factors of 0 or 1, since a branch on them would often be mispredicted.
 """
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..cache_lines import ahead, prefetch
 from ..jit import Flags, Floats, Integers, add_exactly, compiled
 
-if TYPE_CHECKING:
-    from .event_times import EventTimes
-
+# A compensated sum carries about 106 bits. That keeps all 53 of the smallest value in a band, and
+# leaves 13 for the rounding errors of many rows.
 _BAND_BITS = 40
 
 
 def risk_sums(
-    times: "EventTimes", risk: Floats, columns: Floats | None, scale: Floats | None
+    n_times: int,
+    order: tuple[Integers, Integers, Integers, Floats],
+    risk: Floats,
+    columns: Floats | None,
+    scale: Floats | None,
 ) -> Floats:
-    order = times.by_entry, times.first_by_entry, times.own, times.own_share
-    n_leaving = int(np.searchsorted(times.own, np.int32(len(times))))  # by the last time
+    """`order` holds `by_entry`, `first_by_entry`, `own` and `own_share` of `EventTimes`."""
+    _, _, own, _ = order
+    n_leaving = int(np.searchsorted(own, np.int32(n_times)))  # by the last time
 
     def of_band(band: Floats) -> Floats:
         if columns is None:
-            sums = np.empty(len(times))
+            sums = np.empty(n_times)
             _sum_risks(band, *order, n_leaving, sums)
             return sums
-        sums, running = np.empty((len(times), columns.shape[1])), np.zeros((3, columns.shape[1]))
-        factor = np.ones(len(times)) if scale is None else scale
+        sums, running = np.empty((n_times, columns.shape[1])), np.zeros((3, columns.shape[1]))
+        factor = np.ones(n_times) if scale is None else scale
         _sum_columns(band, columns, factor, *order, n_leaving, running, sums)
         return sums
 
     return reduce(np.add, map(of_band, _bands(risk)))
 
 
-def exposure(times: "EventTimes", if_surviving: Floats, if_failing: Floats) -> Floats:
-    total, prefix = np.empty(len(times.own)), np.empty((len(times) + 1, 2))
-    _write_own_steps(
-        if_surviving, if_failing, times.index.event, times.first, times.own, times.own_share, total
-    )
+def exposure(
+    event: Flags, runs: tuple[Integers, Integers, Floats], if_surviving: Floats, if_failing: Floats
+) -> Floats:
+    first, own, _ = runs
+    total, prefix = np.empty(len(own)), np.empty((len(if_surviving) + 1, 2))
+    _write_own_steps(if_surviving, if_failing, event, *runs, total)
     for band in _bands(if_surviving):
-        _add_interval_sums(band, times.first, times.own, prefix, total)
+        _add_interval_sums(band, first, own, prefix, total)
     return total
 
 
