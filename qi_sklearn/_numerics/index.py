@@ -114,6 +114,19 @@ class RiskSetIndex:
             return values
         return np.add.reduceat(values, self.group_starts[:-1])
 
+    @property
+    def rows_at_risk(self) -> Floats:
+        """Per group, how many rows are at risk at its exit time, its own included."""
+        return (self.n_entered - self.group_starts[:-1]).astype(float)
+
+    @property
+    def weight_at_risk(self) -> Floats:
+        """Per group, the total weight of those rows."""
+        if not self.is_weighted:
+            return self.rows_at_risk
+        entered = running_totals(self.weight_by_entry).take(self.n_entered)
+        return entered - running_totals(self.weight).take(self.group_starts[:-1])
+
     def for_each_row(self, values: np.ndarray) -> np.ndarray:
         """From a value for each group, one for each row; `values` itself if none are tied."""
         if self.n_groups == self.n_rows:
@@ -219,6 +232,13 @@ class RiskSetIndex:
 
     def centred(self, values: Floats) -> Floats:
         return values - self.centres(values)
+
+
+def running_totals(values: Floats) -> Floats:
+    """The sum of the values before each position, and then the sum of all."""
+    totals = np.zeros(len(values) + 1)
+    np.cumsum(values, out=totals[1:])
+    return totals
 
 
 def build_index(

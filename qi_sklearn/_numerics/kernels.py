@@ -8,7 +8,7 @@ import numpy as np
 
 from .._stored import stored
 from ..exceptions import InvalidDataError
-from .index import RiskSetIndex
+from .index import RiskSetIndex, running_totals
 from .jit import Floats, Integers
 from .sorting import sort_by_time
 
@@ -102,7 +102,7 @@ def mid_ranks(index: RiskSetIndex, axis: Axis) -> Floats:
     run_starts = index.level_starts if is_entry else index.group_starts
     below, stratum_below = run_starts, index.stratum_starts
     if index.is_weighted:
-        reached = np.append(0.0, np.cumsum(index.weight_by_entry if is_entry else index.weight))
+        reached = running_totals(index.weight_by_entry if is_entry else index.weight)
         below, stratum_below = reached[below], reached[stratum_below]
     middles = below[:-1] / 2 + (below[1:] + 1) / 2
     ranks = middles.take(index.level) if is_entry else np.repeat(middles, np.diff(run_starts))

@@ -20,7 +20,7 @@ from ..._numerics.pairs.direct import MAX_ROWS
 from ..._numerics.pairs.statistic import PairStatistic, PairTotals, pair_totals
 from ..._numerics.pairs.sums import PartnerCounts, count_partners
 from ..._parallel import with_progress
-from ..._spelling import is_command, option
+from ..._spelling import option
 from ..._warn import warn
 from ...exceptions import (
     InvalidDataError,
@@ -29,9 +29,7 @@ from ...exceptions import (
     UndefinedTestWarning,
 )
 
-_NOTABLE_SHIFT_IN_Z = 0.5
-# The command runs once, and so few rows take milliseconds; compiling the sweeps takes seconds.
-_ROWS_NOT_WORTH_COMPILING = 500
+_NOTABLE_SHIFT_IN_Z = 0.5  # A shift of this size takes a p-value of 0.05 to 0.014 or to 0.14.
 # A whole call, since `compare_tests` has no `method`, and censoring weights allow only one.
 NO_VARIANCE_ADVICE = 'Use QuasiIndependenceTest(method="permutation"), which needs none.'
 
@@ -69,7 +67,6 @@ class PairAnalysis:
             g,
             h,
             lambda blocks: with_progress(blocks, len(blocks), "Pairs"),
-            pair_by_pair=is_command() and self.index.n_rows <= _ROWS_NOT_WORTH_COMPILING,
         )
 
     def run(self, g: Kernel, h: Kernel) -> tuple[PairTotals, PairStatistic]:

@@ -34,7 +34,7 @@ class TermDerivatives(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Steps:
+class _StepSums:
     """Steps of follow-up. Each is −1 on a risk set of its own, so sums over that set suffice.
 
     They are the same throughout a cell, so a row here is one of `index.by_cell`.
@@ -47,7 +47,7 @@ class _Steps:
     means: Means
 
     @classmethod
-    def of(cls, steps: FollowUpSteps, sets: RiskSets) -> "_Steps":
+    def of(cls, steps: FollowUpSteps, sets: RiskSets) -> "_StepSums":
         sets, n_steps = sets.by_cell(), len(steps.windows)
         at_risk, failed = np.empty((len(sets.times), n_steps)), np.empty((len(sets.tied), n_steps))
         firsts, scale = [], -sets.scale
@@ -116,7 +116,7 @@ class TermSums:
     model: CoxFit
     fixed: Floats  # centred
     fixed_means: Means
-    moving: _Steps | _RiskSetTerm | None
+    moving: _StepSums | _RiskSetTerm | None
 
     @classmethod
     def of(
@@ -125,9 +125,9 @@ class TermSums:
         """`fixed` must be centred, or of a size that needs no centring."""
         sets = model.risk_sets
 
-        def of_moving() -> _Steps | _RiskSetTerm | None:
+        def of_moving() -> _StepSums | _RiskSetTerm | None:
             if isinstance(moving, FollowUpSteps):
-                return _Steps.of(moving, sets)
+                return _StepSums.of(moving, sets)
             if moving is None:
                 return None
             return _RiskSetTerm(moving.sums(sets, np.hstack([model.columns, fixed])), sets)
@@ -189,7 +189,7 @@ class TermSums:
             lambda: filled(means, lambda left, right: left.products(weight, right)),
         )
         if self.moving is not None:
-            if isinstance(self.moving, _Steps):
+            if isinstance(self.moving, _StepSums):
                 blocks = self._risk_means
             totals, squares[spans[2]] = self.moving.moments(weight, blocks)
             score = np.append(score, self.moving.observed(weight) - totals)
@@ -237,7 +237,7 @@ class TermSums:
         self, is_counted: Flags, blocks: list[Floats], centres: list[Floats]
     ) -> Iterator[tuple[Integers, Floats]]:
         """Some of the counted cells at a time, and their terms less the centres at their exit."""
-        assert isinstance(self.moving, _Steps)
+        assert isinstance(self.moving, _StepSums)
         counted, own = np.flatnonzero(is_counted), self.model.risk_sets.times.by_cell.own
         for part in row_blocks(len(counted), self.n_terms):
             rows = counted[part]
@@ -254,7 +254,7 @@ class TermSums:
         at_exit = self.model.columns @ mix[:n_held] + self.fixed @ mix[n_held:n_fixed]
         integrals = at_exit * sets.exposure(weight)[:, None]
         if self.moving is not None:
-            assert isinstance(self.moving, _Steps)
+            assert isinstance(self.moving, _StepSums)
             index, steps = sets.times.index, self.moving
             at_exit += (steps.values @ mix[n_fixed:]).take(index.from_cells(steps.n_passed), axis=0)
             for step, loadings in enumerate(mix[n_fixed:]):

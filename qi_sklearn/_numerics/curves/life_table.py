@@ -21,20 +21,18 @@ class LifeTable:
 
     @classmethod
     def of(cls, index: RiskSetIndex) -> "LifeTable":
-        starts = index.group_starts[:-1]
-        weight = index.weight if index.is_weighted else None
-        n_events = _group_sums(index, index.weight * index.event)
-        return cls(index, index.exit.take(starts), _at_risk(index, weight), n_events)
+        n_events = index.group_sums(index.weight * index.event)
+        return cls(index, index.exit.take(index.group_starts[:-1]), index.weight_at_risk, n_events)
 
     @cached_property
     def n_observed(self) -> Floats:
         """The number at risk, with each sampled subject counted once."""
-        return _at_risk(self.index, None) if self.index.is_sampled else self.n_at_risk
+        return self.index.rows_at_risk if self.index.is_sampled else self.n_at_risk
 
     @property
     def n_observed_events(self) -> Floats:
         index = self.index
-        return _group_sums(index, 1.0 * index.event) if index.is_sampled else self.n_events
+        return index.group_sums(1.0 * index.event) if index.is_sampled else self.n_events
 
     @cached_property
     def n_surviving(self) -> Floats:
@@ -57,7 +55,7 @@ class LifeTable:
 
     def weight_of(self, is_counted: Flags) -> Floats:
         """Per line, the weight of the marked rows that end at it."""
-        return _group_sums(self.index, np.where(is_counted, self.index.weight, 0.0))
+        return self.index.group_sums(np.where(is_counted, self.index.weight, 0.0))
 
     def censoring_survival(self) -> Floats:
         """exp(−Nelson-Aalen) of censoring: just before each line, and then after the last."""
@@ -108,16 +106,3 @@ def roundest(low: float, high: float) -> float:
             if low <= candidate <= high:
                 return candidate
     return low
-
-
-def _group_sums(index: RiskSetIndex, values: Floats) -> Floats:
-    if index.n_groups == index.n_rows:
-        return values
-    return np.add.reduceat(values, index.group_starts[:-1])
-
-
-def _at_risk(index: RiskSetIndex, weight: Floats | None) -> Floats:
-    if weight is None:
-        return (index.n_entered - index.group_starts[:-1]).astype(float)
-    entered = np.cumsum(index.weight_by_entry).take(index.n_entered - 1)
-    return entered - np.append(0.0, np.cumsum(weight)).take(index.group_starts[:-1])

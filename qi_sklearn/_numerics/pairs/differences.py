@@ -18,7 +18,7 @@ from ..jit import Flags, Floats, Integers, compiled, helper
 from .sums import KernelSums, PairSums, PartnerCounts
 
 
-class Moments(NamedTuple):
+class PowerSums(NamedTuple):
     """The total weight of some rows, and their weighted sums of a, b, ab, a² and so on."""
 
     w: float = 0.0
@@ -32,7 +32,7 @@ class Moments(NamedTuple):
     aabb: float = 0.0
 
 
-_NO_MOMENTS = Moments()
+_NO_ROWS = PowerSums()
 
 
 def difference_sums(
@@ -64,16 +64,16 @@ def difference_sums(
 
 
 @helper
-def _with_row(m: Moments, w: float, a: float, b: float) -> Moments:
+def _with_row(m: PowerSums, w: float, a: float, b: float) -> PowerSums:
     wa, wb = w * a, w * b
-    return Moments(
+    return PowerSums(
         m.w + w, m.a + wa, m.b + wb, m.ab + wa * b, m.aa + wa * a, m.bb + wb * b,
         m.aab + wa * a * b, m.abb + wa * b * b, m.aabb + wa * a * b * b,
     )  # fmt: skip
 
 
 @helper
-def _product_sum(m: Moments, a: float, b: float, h_is_sign: bool) -> float:
+def _product_sum(m: PowerSums, a: float, b: float, h_is_sign: bool) -> float:
     """Sum (a − a')(b − b') over the rows in `m`, or a − a' alone if h is the sign."""
     gaps = a * m.w - m.a
     return gaps if h_is_sign else b * gaps - (a * m.b - m.ab)
@@ -102,7 +102,7 @@ def _sweep(
     # Rows join in a scattered order, so all that is needed of one shares a cache line.
     for row in range(len(event)):
         packed[row, 0], packed[row, 1], packed[row, 2] = weight[row], a[row], b[row]
-    at_risk = failed = _NO_MOMENTS
+    at_risk = failed = _NO_ROWS
     a0 = b0 = product_squares = g_squares = h_squares = 0.0
     entered = n_members = exits_left = 0
     last_event_group = -1
@@ -119,14 +119,14 @@ def _sweep(
             for place in range(n_members):
                 members[exits_left] = members[place]
                 exits_left += members[place] >= start
-            at_risk, new_a0, new_b0 = _NO_MOMENTS, a[first_event], b[first_event]
+            at_risk, new_a0, new_b0 = _NO_ROWS, a[first_event], b[first_event]
             for place in range(exits_left):
                 row = members[place]
                 prefetch(packed, ahead(members, place, exits_left))
                 w, x, y = packed[row, 0], packed[row, 1], packed[row, 2]
                 packed[row, 3] += _product_sum(failed, x - a0, y - b0, h_is_sign)
                 at_risk = _with_row(at_risk, w, x - new_a0, y - new_b0)
-            failed, a0, b0, n_members = _NO_MOMENTS, new_a0, new_b0, exits_left
+            failed, a0, b0, n_members = _NO_ROWS, new_a0, new_b0, exits_left
 
         while first_event < stop and entered < n_entered[group]:
             prefetch(packed, ahead(by_entry, entered, len(event)))
@@ -172,7 +172,7 @@ def _sum_within_groups(
     simultaneous_squares = tied_squares = 0.0
     for group in range(len(group_starts) - 1):
         start, stop = group_starts[group], group_starts[group + 1]
-        failed = censored = _NO_MOMENTS
+        failed = censored = _NO_ROWS
         for row in range(start, stop):
             failed = _with_row(failed, weight[row] * event[row], a[row] - a[start], 0.0)
             censored = _with_row(censored, weight[row] * (1 - event[row]), a[row] - a[start], 0.0)

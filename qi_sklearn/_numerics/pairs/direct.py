@@ -14,8 +14,9 @@ from ..jit import Floats
 from ..kernels import Axis, Kernel, function_name, kernel_scores
 from .sums import KernelSums, PairSums
 
-MAX_ROWS = 100_000
-_PAIRS_PER_BLOCK = 1 << 18
+MAX_ROWS = 100_000  # The time is quadratic, and this many rows take minutes.
+_PAIRS_PER_BLOCK = 1 << 18  # A block's arrays then take 2 MB each, and stay in the cache.
+# This is far above the rounding error of a user's function, and far below any real asymmetry.
 _SKEW_TOLERANCE = 1e-9
 
 Block = tuple[np.ndarray, np.ndarray]  # events, and the rows that may be their partners

@@ -25,7 +25,7 @@ class Ranked(NamedTuple):
         )
 
 
-class Tally(NamedTuple):
+class QuadrantSums(NamedTuple):
     """Per row i, sums of the weights of some rows j."""
 
     total: Floats
@@ -57,7 +57,9 @@ def ranked_together(columns: list[Floats], strata: Integers | None) -> list[Rank
     return ranked
 
 
-def tally(weight: Floats, x_j: Ranked, x_i: Ranked, y_j: Ranked, y_i: Ranked) -> Tally:
+def quadrant_sums(
+    weight: Floats, x_j: Ranked, x_i: Ranked, y_j: Ranked, y_i: Ranked
+) -> QuadrantSums:
     """For each row i, tally the rows j with x_j < x_i by how y_j compares with y_i."""
     total_weight = weight.sum()
     kind = np.float32 if total_weight < 2**24 else np.float64  # Counts stay exact.
@@ -69,7 +71,7 @@ def tally(weight: Floats, x_j: Ranked, x_i: Ranked, y_j: Ranked, y_i: Ranked) ->
         x_i.ordered, y_i.rank.take(x_i.order), x_i.order,
         nodes, depth_starts, np.zeros(y_j.n_ranks, kind), sums,
     )  # fmt: skip
-    return Tally(*sums.T)
+    return QuadrantSums(*sums.T)
 
 
 @compiled

@@ -7,11 +7,11 @@ a_ij = sign(L_i − L_j) h(T_i, T_j).
 import numpy as np
 
 from ..cache_lines import ahead
-from ..index import RiskSetIndex
+from ..index import RiskSetIndex, running_totals
 from ..jit import Flags, Floats, Integers, compiled
 from ..sign_tree import LANES, new_tree, prefetch_level, signed_sum, store
 from .differences import difference_sums
-from .sums import KernelSums, PairSums, PartnerCounts, running_totals
+from .sums import KernelSums, PairSums, PartnerCounts
 
 
 def sign_sums(index: RiskSetIndex, counts: PartnerCounts, exit_scores: Floats | None) -> KernelSums:

@@ -21,8 +21,8 @@ from .direct import Progress, direct_sums
 from .signs import sign_sums
 from .sums import KernelSums, PartnerCounts
 
-# A variance this small beside its own terms is rounding error.
-_RELATIVE_ZERO = 1e-12
+# A sum this small beside its own terms is rounding error: a few thousand times that of one term.
+RELATIVE_ZERO = 1e-12
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class PairTotals:
             variance = row_squares - product_squares
         else:
             variance = (row_squares - 2 * product_squares) * (n - 1) / (n - 2) if n > 2 else 0.0
-        return variance if variance > _RELATIVE_ZERO * row_squares else 0.0
+        return variance if variance > RELATIVE_ZERO * row_squares else 0.0
 
     def _standard_error(self, share: float, estimate: float, product_squares: float) -> float:
         """Of total − estimate × pairs, which allows for a random number of pairs."""
@@ -89,7 +89,7 @@ class PairTotals:
         # The rows count each pair's own variance twice. Keep that surplus only in a sample so
         # small that nothing would be left without it.
         variance = row_squares - pair_squares
-        return math.sqrt(variance if variance > _RELATIVE_ZERO * row_squares else row_squares)
+        return math.sqrt(variance if variance > RELATIVE_ZERO * row_squares else row_squares)
 
 
 def pair_totals(
@@ -98,15 +98,13 @@ def pair_totals(
     g: Kernel,
     h: Kernel,
     progress: Progress = iter,
-    *,
-    pair_by_pair: bool = False,
 ) -> PairTotals:
     """`counts` is `count_partners(index)`."""
     with np.errstate(over="ignore", invalid="ignore"):  # Callers check that the totals are finite.
-        if pair_by_pair or not (is_fast(g) and is_fast(h)):
-            sums = direct_sums(counts.index, g, h, progress)
-        else:
+        if is_fast(g) and is_fast(h):
             sums = _sweep_sums(index, counts, g, h)
+        else:
+            sums = direct_sums(counts.index, g, h, progress)
         columns = [sums.untied.rows, sums.tied.rows, counts.untied_rows, counts.tied_rows]
         gram, totals = row_gram(counts.index, columns, bool(counts.n_tied))
     n_pairs = (counts.n_strict + counts.n_simultaneous, counts.n_tied)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..index import RiskSetIndex
+from ..index import RiskSetIndex, running_totals
 from ..jit import Floats
 
 
@@ -45,10 +45,7 @@ def count_partners(index: RiskSetIndex) -> PartnerCounts:
     index = index if index.is_sampled else index.by_cell
     events = index.group_sums(index.weight * index.event)
     leaving = index.group_sums(index.weight)
-    entered: np.ndarray = index.n_entered
-    if index.is_weighted:
-        entered = running_totals(index.weight_by_entry).take(entered)
-    staying = entered - (np.cumsum(leaving) if index.is_weighted else index.group_starts[1:])
+    staying = index.weight_at_risk - leaving
     events_before = running_totals(events)
 
     # A row's partners: the events that it outlives, and if it fails, all others then at risk.
@@ -69,10 +66,3 @@ def count_partners(index: RiskSetIndex) -> PartnerCounts:
         n_simultaneous=float((events * (events - 1)).sum()) / 2,
         n_tied=n_tied,
     )
-
-
-def running_totals(values: Floats) -> Floats:
-    """The sum of the values before each place, and then of all."""
-    totals = np.zeros(len(values) + 1)
-    np.cumsum(values, out=totals[1:])
-    return totals

@@ -16,12 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cache_lines import ahead, prefetch
-from ..index import RiskSetIndex
+from ..index import RiskSetIndex, running_totals
 from ..jit import Flags, Floats, Integers, compiled, helper
 from ..sign_tree import LANES, clear, new_tree, prefetch_level, signed_sum, store
-from .statistic import PairTotals, row_gram
-
-_RELATIVE_ZERO = 1e-12
+from .statistic import RELATIVE_ZERO, PairTotals, row_gram
 
 
 class Sums(NamedTuple):
@@ -41,12 +39,8 @@ def censoring_hazards(index: RiskSetIndex) -> tuple[Floats, Floats]:
     Only differences within a stratum matter, so each stratum's range is centred on zero.
     """
     starts, sizes = index.group_starts, np.diff(index.group_starts)
-    censored = np.append(0.0, np.cumsum(index.weight * ~index.event))[starts]
-    at_risk: np.ndarray = index.n_entered - starts[:-1]
-    if index.is_weighted:
-        at_risk = np.append(0.0, np.cumsum(index.weight_by_entry))[index.n_entered]
-        at_risk -= np.append(0.0, np.cumsum(index.weight))[starts[:-1]]
-    before = np.append(0.0, np.cumsum(np.diff(censored) / at_risk))
+    censored = index.group_sums(index.weight * ~index.event)
+    before = running_totals(censored / index.weight_at_risk)
     ends = before[np.searchsorted(starts, index.stratum_starts)]
     middle = np.repeat((ends[:-1] + ends[1:]) / 2, np.diff(index.stratum_starts))
     return before.take(index.first_group) - middle, np.repeat(before[1:], sizes) - middle
@@ -73,7 +67,7 @@ def weighted_totals(index: RiskSetIndex, failing: Floats, surviving: Floats) -> 
     strict, tied = Sums(*by_kind[0].tolist()), Sums(*by_kind[2].tolist())
 
     def unequal_entries(total: float, level: float) -> float:
-        return max(total - level, 0.0) if level < (1 - _RELATIVE_ZERO) * total else 0.0
+        return max(total - level, 0.0) if level < (1 - RELATIVE_ZERO) * total else 0.0
 
     def squares(ordered: Sums, every: Sums) -> list[float]:
         product_squares = unequal_entries(ordered.total_2, ordered.level_2)

@@ -20,11 +20,12 @@ import numpy as np
 
 from ..jit import Floats, Integers
 from ..sorting import sort_by_time
-from .quadrants import Ranked, ranked_together, tally
+from .quadrants import Ranked, quadrant_sums, ranked_together
+from .statistic import RELATIVE_ZERO
 
-_RELATIVE_ZERO = 1e-12
-# The difference of the kernels is no second dimension if it is this rare, and V has so little
-# in it beside the pairs' own variance, which V leaves out.
+# V leaves out the pairs' own variance. If the two kernels differ in under a tenth of the pairs, and
+# what V leaves out is over a tenth of what it has for their difference, a test of that difference
+# would reject too often. It is then not counted as a second dimension.
 _RARE_DIFFERENCE = 0.1
 _VARIANCE_OVER_OWN = 10.0
 
@@ -52,7 +53,7 @@ class WindowSums:
         """NaN if the variance estimate is not positive."""
         contrasts = self.contrasts()
         sizes, axes = np.linalg.eigh(contrasts @ self.variance @ contrasts.T)
-        if sizes[0] <= _RELATIVE_ZERO * (sizes[-1] + self.squares.trace()):
+        if sizes[0] <= RELATIVE_ZERO * (sizes[-1] + self.squares.trace()):
             return math.nan
         return float(((contrasts @ self.totals @ axes) ** 2 / sizes).sum())
 
@@ -101,12 +102,12 @@ def window_sums(
 def _earlier_partners(
     weight: Floats, entry: Ranked, time: Ranked, cutoff: Ranked
 ) -> _EarlierPartners:
-    both = tally(weight, time, entry, cutoff, time).below  # missed and closed
-    closed = tally(weight, cutoff, time, entry, entry)
-    missed = tally(weight, time, entry, cutoff, cutoff)
+    both = quadrant_sums(weight, time, entry, cutoff, time).below  # missed and closed
+    closed = quadrant_sums(weight, cutoff, time, entry, entry)
+    missed = quadrant_sums(weight, time, entry, cutoff, cutoff)
     rows, squares = np.empty((2, len(weight))), np.empty(2)
     for k, (bound, mixed, lower) in enumerate([(entry, closed, missed), (cutoff, missed, closed)]):
-        every = tally(weight, time, time, bound, bound)
+        every = quadrant_sums(weight, time, time, bound, bound)
         partners = every.total - missed.total - closed.total + both
         rows[k] = every.signed - mixed.signed - lower.total + both
         squares[k] = _dot(weight, partners - every.equal + mixed.equal)
@@ -116,7 +117,7 @@ def _earlier_partners(
 
 def _concordance(weight: Floats, x: Ranked, y: Ranked) -> float:
     """The sum of sign(Δx) sign(Δy) over all pairs."""
-    return _dot(weight, tally(weight, x, x, y, y).signed)
+    return _dot(weight, quadrant_sums(weight, x, x, y, y).signed)
 
 
 def _dot(first: Floats, second: Floats) -> float:
