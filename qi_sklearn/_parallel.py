@@ -14,7 +14,8 @@ from tqdm import tqdm
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_SECONDS_BEFORE_BAR = 1.0
+_SECONDS_BEFORE_BAR = 1.0  # Quicker work would only make a bar flicker.
+# With fewer rows, most of the time is spent in Python, where threads take turns.
 _FEWEST_ROWS_FOR_THREADS = 20_000
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 

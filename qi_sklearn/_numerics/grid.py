@@ -18,13 +18,15 @@ from scipy import fft
 
 from .jit import Floats
 
-_MOST_VALUES = 20_000
-_MOST_BINS = 2**19
-_FEWEST_POINTS = 3
-_WEAKEST_PEAK = 0.3  # Seasons give deaths a strength of about 0.1.
-_SMALLEST_HEAP = 0.05
-_LEAST_EVIDENCE = 9.0  # as minus a log p-value
-_ROUND_OFF, _NEAR, _JITTER_SLACK = 1e-9, 0.1, 0.4  # in steps
+_MOST_VALUES = 20_000  # A sample of this size gives a strength to within about 0.01.
+_MOST_BINS = 2**19  # With four bins to a step, this finds whole days over 350 years.
+_FEWEST_POINTS = 3  # Any two times lie on a grid.
+_WEAKEST_PEAK = 0.3  # Seasons give deaths a strength of about 0.1, and must not count as a grid.
+_SMALLEST_HEAP = 0.05  # If fewer of the times are rounded, that is left alone.
+_LEAST_EVIDENCE = 9.0  # This is minus the log of p = 0.0001, since a false grid changes the data.
+# These are in steps. A time within the first of a point is on it, and one within the second is near
+# it. The third gathers a blurred heap, but stays short of the midpoint, where others may lie.
+_ROUND_OFF, _NEAR, _JITTER_SLACK = 1e-9, 0.1, 0.4
 _YEAR, _MONTH = 365.25, 365.25 / 12
 _CALENDAR_STEPS = [
     count * unit

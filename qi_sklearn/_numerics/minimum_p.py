@@ -18,6 +18,7 @@ from scipy.stats import qmc
 
 from .jit import Floats
 
+# Only the overlap of the tests is averaged, so this many give the p-value to about 1%.
 _N_DIRECTIONS = 2048
 # Further out, too few directions count; the overlap between the tests is held at its value here.
 _SMALLEST_LEVEL = 1e-8

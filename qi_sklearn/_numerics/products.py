@@ -6,9 +6,10 @@ from .cache_lines import ahead, prefetch
 from .jit import FEWEST_ROWS_TO_COMPILE_FOR, Floats, Integers, compiled, compiled_in_any_order
 
 # BLAS is slow on long, thin matrices, and needs a weighted copy, so it is given blocks of rows.
+# One of this size takes 256 kB, and stays in the cache.
 _BLOCK_CELLS = 2**15
-_MAX_PRODUCTS_WITHOUT_BLAS = 100
-_ROWS_PER_TURN = 256
+_MAX_PRODUCTS_WITHOUT_BLAS = 100  # Beyond ten columns by ten, BLAS repays the copy.
+_ROWS_PER_TURN = 256  # A turn of ten columns then fits in the fastest cache.
 # Callers subtract these sums, so one long running total would lose too many digits.
 _ROWS_PER_SUBTOTAL = 64 * _ROWS_PER_TURN
 

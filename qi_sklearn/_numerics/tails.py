@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-_SMALLEST_DIRECT_P = 1e-290
+_SMALLEST_DIRECT_P = 1e-290  # Near 1e-308 a float loses digits, and then becomes 0.
 
 
 def normal_log_p(z: float, alternative: str) -> float:

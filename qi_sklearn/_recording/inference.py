@@ -22,10 +22,16 @@ from .resolution import Resolution
 # A step below this share of the events' median follow-up, over the root of their number, moves
 # no z by more than about 0.2.
 _NEGLIGIBLE = 0.05
+# Above this strength all the times count as on the grid, since jitter or a few stray times take off
+# about a tenth.
 _NEARLY_ALL = 0.9
+# If entry and exit are both rounded, follow-up shows the grid no more strongly than entry does. The
+# margin allows for chance.
 _MUCH_STRONGER = 1.5
-_SHARE_AT_ORIGIN = 0.05
-# Log likelihood ratios against an exact follow-up, above which entry counts as rounded.
+_SHARE_AT_ORIGIN = 0.05  # Fewer entrants at the origin are too few to change what is inferred.
+# Above these log likelihood ratios against an exact follow-up, entry counts as rounded. Rounding
+# down is common and causes false alarms if it is missed, so it gets the benefit of the doubt. The
+# other two are rarer, and must show some evidence.
 _ROUNDED_DOWN, _ROUNDED_TO_NEAREST, _PARTLY_ROUNDED = -1.0, 0.6, 1.0
 
 

@@ -16,9 +16,13 @@ from .._numerics.jit import Flags, Floats
 from .inference import RecordedTimes
 from .resolution import Resolution
 
-_UNMOVED = 1e-6  # in steps
+_UNMOVED = 1e-6  # A move of less than this many steps is round-off.
+# Censorings are on the events' grid if they show it as strongly as the weakest peak that counts as
+# a grid.
 _SHARING_THE_PHASE = 0.3
-_MORE_EVEN = 0.002  # as a variance, in steps
+# A grid is shifted only if that lowers the variance of the mean move between its cells by this
+# much. That is a standard deviation of about a twentieth of a step.
+_MORE_EVEN = 0.002
 
 
 @dataclass(frozen=True)

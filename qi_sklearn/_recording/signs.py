@@ -16,9 +16,10 @@ from .._numerics.grid import Tally
 from .._numerics.index import RiskSetIndex
 from .inference import RecordedTimes
 
+# The top age is compared with this many below it, which span any heaping at multiples of five.
 _NEIGHBOURS = 5
-_FEWEST_IN_A_HEAP = 10
-_NEXT_TO_NONE = 0.05
+_FEWEST_IN_A_HEAP = 10  # Smaller counts differ severalfold by chance.
+_NEXT_TO_NONE = 0.05  # A real hazard seldom falls twentyfold and then recovers.
 _UNITS_IN_A_YEAR = {"year": 1, "month": 12, "week": 365.25 / 7, "day": 365.25}
 
 

@@ -30,11 +30,18 @@ from ...exceptions import ModelFitWarning, UndefinedTestError
 from .bootstrap import Bootstrap, Moments, angle, arcsine_limits
 from .wording import format_time
 
+# One subject who holds a tenth of the mass moves the curve by more than a usual margin of error.
 _HEAVY_SHARE = 0.1
-_HEAVY_MULTIPLE = 5  # of an equal share
-_GROUPS_SHOWN = 5
+# In a tiny sample everyone holds a tenth, so the subject must also hold this many times an equal
+# part.
+_HEAVY_MULTIPLE = 5
+_GROUPS_SHOWN = 5  # More would bury the advice at the end of the message.
+# If fewer resamples give a curve, they are too select to stand for the rest.
 _SHARE_OF_RESAMPLES_NEEDED = 0.25
+# If more than 5% are lost, they could be the whole of the tails that 95% limits describe.
 _SHARE_OF_RESAMPLES_EXPECTED = 0.95
+# Newton's last step leaves about the square of this, which is far below the spread of the
+# resamples.
 _TOLERANCE_IN_RESAMPLES = 1e-2
 
 

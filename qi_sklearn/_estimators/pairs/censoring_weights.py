@@ -27,7 +27,7 @@ from ..options import Rule
 from .analysis import PairAnalysis
 
 MAX_CENSORING_HAZARD = 600.0  # Its exponential must leave room in a float.
-_LEVEL_OF_CHECK = 0.01
+_LEVEL_OF_CHECK = 0.01  # The level is strict so that sound analyses are seldom warned.
 _CONSEQUENCES = {
     "all-pairs": "The weights then do not remove the effect of censoring from the estimate.",
     "event-pairs": "The test then raises false alarms, and the estimate is biased.",

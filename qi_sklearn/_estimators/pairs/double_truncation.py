@@ -17,7 +17,9 @@ from ..base import CohortTest
 from ..windows import WindowEstimator
 
 _BOUNDS = ["entry", "cutoff"]
+# In simulations the size is up to 0.15 with 30 subjects, and 0.07 with 100.
 _SUBJECTS_FOR_LEVEL = 100
+# Exact times never fall on a bound, so even this many show that the times were rounded.
 _NOTABLE_SHARE_ON_BOUNDS = 0.01
 _NO_VARIANCE = (
     "The variance estimate is not positive, as happens with few comparable pairs, so the p-value "

@@ -21,7 +21,7 @@ from .censoring_weights import WEIGHTS_RULE, WeightedAnalysis, censoring_problem
 from .permutations import EXACTNESS, permutation_test, subjects_to_permute
 from .wording import assumption_note, common_name, kernel_label, meaning_of_sign, size_note
 
-_EVENTS_FOR_INTERVAL = 30
+_EVENTS_FOR_INTERVAL = 30  # This is the usual rule of thumb for a normal approximation.
 
 
 class QuasiIndependenceTest(CohortTest):

@@ -22,10 +22,13 @@ from ..._numerics.resampling.sampler import Sampler
 from ..._parallel import draw_entropy, in_ranges, run_tasks
 from ...exceptions import InvalidDataError
 
+# Frequency weights are spelled out as rows, and more rows than this would take gigabytes.
 MAX_PERMUTED_SUBJECTS = 10_000_000
 # Tasks last a few hundredths of a second, so that Ctrl-C is heard. Their size must not depend
 # on n_jobs, or the random streams would.
 _COST_PER_TASK = 2_000_000
+# Equal statistics that are summed in different orders differ by far less than this fraction, and
+# must count as ties.
 _TIE_TOLERANCE = 1e-9
 
 EXACTNESS = (

@@ -2,6 +2,8 @@
 
 from ..._numerics.kernels import Difference, Kernel, function_name
 
+# A correlation this small accounts for a ten-thousandth of the variance, yet a large cohort can
+# detect it.
 _NEGLIGIBLE_CORRELATION = 0.01
 PAPER_TESTS = {
     ("sign", "sign"): "Tsai's conditional Kendall's tau",

@@ -17,6 +17,8 @@ from ..jit import Floats, Integers, compiled
 from ..sorting import weighted_quantiles
 from .event_times import EventTimes
 
+# The window "just after entry" holds this fraction of the events: few enough to be early, and
+# enough to have power in a small cohort.
 RECENT_SHARE = 0.25
 
 

@@ -20,6 +20,8 @@ from ..pairs.sums import count_partners
 from .event_times import EventTimes
 from .ranks import risk_set_ranks
 
+# This is a fraction of the sum of the sizes of the terms. It allows a few thousand times the
+# rounding error of one term.
 _RELATIVE_TOLERANCE = 1e-12
 
 

@@ -21,6 +21,7 @@ from ..jit import Floats, Integers, compiled
 from ..products import weighted_products
 from .event_times import EventTimes
 
+# Only frequency weights reach this. Each evaluation of the likelihood then takes most of a second.
 MAX_EFRON_EVENTS = 10**8
 TimeWeight = Floats | float  # one for each event time, or one for all
 

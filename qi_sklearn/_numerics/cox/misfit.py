@@ -25,7 +25,10 @@ from .sandwich import Units
 from .score import EfficientScore, efficient_score, pseudo_inverse
 from .term_sums import TermSums
 
+# Ranks are then right to within 1/32. The search in `_write_curves` assumes this number.
 _N_KNOTS = 32
+# A term that the model explains this nearly is a repeat of it. The bar is low because a cubic in
+# the ranks is meant to be close to the covariate itself.
 _HELD_SHARE = 1e-4
 _COVARIATES_PER_SWEEP = (2, 8)  # Few save memory; with many covariates, more save passes.
 Key = TypeVar("Key")

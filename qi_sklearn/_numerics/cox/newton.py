@@ -15,17 +15,26 @@ from .likelihood import Derivatives, Means, RiskSets, derivatives, score_residua
 from .sandwich import Units
 from .wild_values import WildValues, drawn_in, find_wild_values
 
-# Newton's decrement is the squared length of the next step, in standard errors.
+# Newton's decrement is the squared length of the next step, in standard errors. The fit stops with
+# 3e-7 of a standard error to go, so that it agrees with other software to six digits.
 _CONVERGED = 1e-13
+# Rounding can stall a fit before that. With 3e-4 of a standard error to go, it still counts.
 _FLAT = 1e-7
-_NEGLIGIBLE = 1e-3
-# On the way to infinity the likelihood goes flat: variances blow up, yet the steps stay long.
+_NEGLIGIBLE = 1e-3  # A step of 0.03 standard errors leaves an error too small to show in a summary.
+# On the way to infinity the likelihood goes flat: a standard error grows a hundredfold, yet each
+# step still moves the log hazard by a thousandth for a standard deviation of the covariate.
 _DIVERGING_VARIANCE_RATIO = 1e4
 _DIVERGING_STEP = 1e-3
+# A sound fit takes under ten steps, and one that diverges goes flat within about thirty. Thirty
+# halvings leave a billionth of a step.
 _MOST_STEPS, _MAX_HALVINGS = 50, 30
 _LARGEST_HAZARD = 1e250  # Leaves room to multiply by weights and covariates without overflow.
+# A column with less than this fraction of its variance to itself would leave few digits in the
+# inverse of the information.
 _REDUNDANT = 1e-9
-_CONSTANT = 1e-12
+_CONSTANT = 1e-12  # A variance is a difference of squares, and this much of them is rounding error.
+# Wild values start at five times the farthest ordinary one, where exp(xβ) is still in range. They
+# are let out fourfold at a time, which reaches a millionfold in ten fits.
 _FIRST_WILD_LIMIT, _WILD_LIMIT_GROWTH = 5.0, 4.0
 
 

@@ -22,7 +22,7 @@ from .likelihood import RiskSets
 from .ranks import RiskSetRanks, risk_set_ranks
 from .savage import savage_scores, savage_squares
 
-MAX_ROWS_FOR_ADJUSTED_RANK = 20_000
+MAX_ROWS_FOR_ADJUSTED_RANK = 20_000  # The time is quadratic, and here it reaches several seconds.
 
 
 @dataclass(frozen=True)

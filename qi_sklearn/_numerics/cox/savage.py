@@ -14,6 +14,8 @@ import numpy as np
 from ..jit import Floats, Integers, compiled, helper
 from .event_times import EventTimes
 
+# So many entry times may be visited for each row that enters or leaves, which keeps the whole pass
+# within a small multiple of reading the rows.
 _LEVELS_PER_CHANGE = 8
 _LEVELS_IN_ALL = 10**7  # Enough to visit every risk set of 3,000 rows.
 

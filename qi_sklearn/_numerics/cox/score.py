@@ -21,6 +21,8 @@ from .newton import CoxFit, independent_directions, variance_floor
 from .sandwich import Units
 from .term_sums import TermSums
 
+# No cluster's square is then inflated more than fourfold. Without a cap, a cluster with a leverage
+# near 1 would make up the whole variance.
 _LARGEST_LEVERAGE = 0.75
 
 

@@ -8,7 +8,10 @@ from ..jit import Floats
 from ..kernels import dense_ranks, mid_ranks
 from ..products import row_blocks
 
+# A quartic can follow a U or a W. Each further degree would cost power against the simpler shapes.
 POLYNOMIAL_DEGREE = 4
+# Clipping to the central 95% stops an outlier from deciding the trend, and leaves nearly all of the
+# spread.
 _TRIMMED_SHARE = 0.025
 
 

@@ -19,7 +19,11 @@ from ..jit import Floats, Integers
 from .follow_up import FollowUpSteps
 from .score import Scores, pseudo_inverse
 
+# These are standard deviations. All bands together may lie anywhere from 0 to 1, which is a half
+# either way. One band may depart from the rest by about 1/6, as it does at the edge of an even
+# spread of follow-up, where the share is 1/3 or 2/3.
 _COMMON_SPREAD, _OWN_SPREAD = 0.5, 0.15
+# Each band costs a pass over the rows. This many give each year of a usual follow-up its own band.
 _MOST_BANDS = 16
 
 

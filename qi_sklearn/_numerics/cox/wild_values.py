@@ -11,8 +11,13 @@ import numpy as np
 from ..jit import Floats, Integers
 from ..products import column_ranges
 
-GAP = 20  # Wild values are this many times as far from the median as any ordinary one.
-_LARGEST_SHARE = 0.1  # of the rows that differ from the median
+# Wild values are this many times as far from the median as any ordinary one. Neighbours in a long
+# tail are seldom so far apart, but a code such as 9999 usually is.
+GAP = 20
+# If more of the rows that differ from the median lie beyond the gap, they are a group of their own
+# and not stray values.
+_LARGEST_SHARE = 0.1
+# The sample only has to give the typical distance roughly, which the median of 50 distances does.
 _SAMPLE_ROWS, _FEWEST_SAMPLE_DISTANCES = 2000, 50
 
 

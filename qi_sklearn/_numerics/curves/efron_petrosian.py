@@ -21,8 +21,12 @@ from ...exceptions import UndefinedTestError
 from ..jit import Floats
 from .windows import WindowIndex
 
+# A usual fit takes under ten steps. Far from the solution the steps are damped, so weakly linked
+# windows need many more.
 _MOST_STEPS = 300
-_ROUND_OFF = 1e-13
+_ROUND_OFF = 1e-13  # A smaller relative residual would be lost in the rounding of the sums.
+# Far from the solution, a step that removes nine tenths of the residual is as useful as an exact
+# one.
 _LOOSEST_SOLVE = 0.1
 
 

@@ -20,7 +20,7 @@ import numpy as np
 from ..index import RiskSetIndex
 from ..jit import Floats, Integers, compiled
 
-_ROWS_PER_BATCH = 250_000
+_ROWS_PER_BATCH = 250_000  # A batch then takes 3 MB, and still outweighs the cost of a call.
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,11 @@ from ..cox.event_times import EventTimes
 from ..cox.ranks import draw_variance
 from ..jit import Flags, Floats, Integers, compiled, helper
 
-# Per scan: up to how many distinct entry times all are tried, and how many quantiles beyond.
+# For each scan: up to how many distinct entry times all are tried, and how many quantiles beyond.
+# Windows have two ends, so their number grows as the square, and they get the coarser grid.
 GRIDS = {"threshold": (1000, 100), "window": (100, 20)}
+# A log-rank variance is of the order of the number of events, so one below this is the rounding
+# error of a zero.
 _SMALLEST_VARIANCE = 1e-9
 
 
