@@ -16,9 +16,8 @@ import pandas as pd
 
 from qi_sklearn._cli.analysis import analyse
 from qi_sklearn._files.cohort import read_cohort
-from qi_sklearn._files.request import Request
 
-REQUEST = Request(origin="diagnosed", entry="enrolled", exit="last_seen", event="died")
+COLUMNS = {"origin": "diagnosed", "entry": "enrolled", "exit": "last_seen", "event": "died"}
 
 
 @dataclass(frozen=True)
@@ -67,9 +66,9 @@ def false_alarms(design: Design, n_rows: int, n_cohorts: int) -> pd.Series:
         path = str(Path(folder, "cohort.csv"))
         for seed in range(n_cohorts):
             draw(design, n_rows, np.random.default_rng(seed)).to_csv(path, index=False)
-            exact = read_cohort(path, replace(REQUEST, resolution=0), [])
+            exact = read_cohort(path, **COLUMNS, resolution=0)
             readings = {
-                "default": read_cohort(path, REQUEST, []),
+                "default": read_cohort(path, **COLUMNS),
                 "lag alone": replace(exact, resolution={"entry": step, "exit": 0}),
                 "as exact": exact,
             }

@@ -10,7 +10,7 @@ import pandas as pd
 from .._diagnostic.causes import holm
 from .._diagnostic.wording import p_phrase
 from .._display.page import Page
-from .._files.cohort import Cohort
+from .._files.cohort_data import CohortData
 from .._files.text import list_rows
 from ..exceptions import QiSklearnError, UndefinedTestError
 from .diagnosis import diagnose_group
@@ -22,7 +22,7 @@ _MOST_SERIOUS_FIRST = ("dependent", "inconclusive", "consistent")
 
 @dataclass(frozen=True)
 class Analysis:
-    cohort: Cohort
+    cohort: CohortData
     settings: dict[str, Any]  # the diagnostic's
     groups: list[Group]
     n_ungrouped: int
@@ -71,12 +71,13 @@ class Analysis:
         return Page(f"Verdicts by {by}", [table, caution, self.afterword])
 
 
-def analyse(cohort: Cohort, options: dict[str, Any], notes: list[str]) -> Analysis:
+def analyse(cohort: CohortData, options: dict[str, Any], notes: list[str]) -> Analysis:
     """`options` are those of the diagnostic that do not depend on the file."""
-    request, frame = cohort.request, cohort.frame
+    request, frame = cohort.request, cohort.all_rows
+    notes += [note for note in cohort.notes if note != cohort.note_of_dropped_rows]
     settings = options | {
         "resolution": cohort.resolution,
-        "event_of_interest": cohort.outcomes.event_of_interest,
+        "event_of_interest": cohort.event_of_interest,
         "time_unit": cohort.time_unit,
         "on_invalid": "drop" if request.drop_invalid else "raise",
     }

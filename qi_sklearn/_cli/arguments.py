@@ -1,15 +1,17 @@
 """The command's flags. Nothing here loads the numerical libraries, so --help is quick."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from typing import NoReturn
 
 from .._files import limits
 from .._files.request import Request
+from .._files.request_faults import CHOICES, request_faults
+from .._spelling import spelled_by
 from .._version import __version__
 from . import flag_values
-from .flag_faults import faults_with_example, faults_with_file
+from .flags import as_flag
 
 PROGRAM = "qi-sklearn"
 _USAGE = f"""{PROGRAM} FILE --entry COLUMN --exit COLUMN [--event COLUMN] [options]
@@ -120,7 +122,6 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--follow-up-unit",
         metavar="UNIT",
-        type=flag_values.parse_unit,
         help="what --follow-up counts, such as days",
     )
     group.add_argument(
@@ -131,12 +132,13 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
         help="read these columns as categories, exactly as written, even if they hold numbers",
     )
     group.add_argument("--sheet", metavar="NAME", help="the sheet or R data frame, if several fit")
-    group.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark")
-    group.add_argument("--date-order", choices=["dmy", "mdy"], help="day first, or month first")
+    group.add_argument("--decimal", choices=CHOICES["decimal"], help="the decimal mark")
+    group.add_argument(
+        "--date-order", choices=CHOICES["date_order"], help="day first, or month first"
+    )
     group.add_argument(
         "--encoding",
         metavar="NAME",
-        type=flag_values.parse_encoding,
         help="the text encoding, such as cp1250",
     )
     group.add_argument(
@@ -213,17 +215,28 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = build_parser()
     options = parser.parse_args(argv)
     given = [name for name, value in vars(options).items() if value != parser.get_default(name)]
-    if options.example is not None:
-        faults = faults_with_example(options, given)
-    else:
-        faults = faults_with_file(to_request(options), given)
-    for fault in faults:
-        parser.error(fault)
+    faults = _faults_with_file if options.example is None else _faults_with_example
+    with spelled_by(as_flag):
+        for fault in faults(options, given):
+            parser.error(fault)
     return options
 
 
-def to_request(options: argparse.Namespace) -> Request:
-    given = {field.name: getattr(options, field.name) for field in fields(Request)}
-    for name in ("covariates", "strata", "event_value", "censored_value", "categorical"):
-        given[name] = tuple(given[name] or ())
-    return Request(**given)
+def _faults_with_example(options: argparse.Namespace, given: list[str]) -> Iterator[str]:
+    if options.file is not None:
+        yield "--example brings its own data, so leave out a file."
+    allowed = ["resolution", "lag"]
+    if options.time_unit == "months":
+        allowed.append("time_unit")
+    for field in fields(Request):
+        if field.name in given and field.name not in allowed:
+            yield f"--example brings its own data, so leave out {as_flag(field.name)}."
+
+
+def _faults_with_file(options: argparse.Namespace, given: list[str]) -> Iterator[str]:
+    if options.file is None:
+        yield "Please name a data file before the flags, or try --example channing."
+    yield from request_faults(Request.from_keywords(vars(options)))
+    for name in ("lag_only_after", "tied_censoring"):
+        if name in given and "cutoff" in given:
+            yield f"The test for --cutoff cannot allow for {as_flag(name)}."

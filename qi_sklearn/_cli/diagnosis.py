@@ -9,13 +9,12 @@ import pandas as pd
 
 from .. import QuasiIndependenceDiagnostic
 from .._diagnostic.wording import p_phrase
-from .._files.cohort import Cohort
-from .._files.formula import with_columns
+from .._files.cohort_data import CohortData
 from .._files.request import Request
 from .._warn import silenced
 from ..exceptions import QiSklearnError
 from .flags import as_flag
-from .group import TABLES, Group, fit_with_roles, lead, noting_warnings, roles_of
+from .group import TABLES, Group, lead, noting_warnings, roles_within_group
 
 _NAMED_FOR_BIRTH = re.compile(r"birth|born|dob|yob", re.IGNORECASE)
 _ADULT_AGE = 18
@@ -25,14 +24,14 @@ _CLOSE_CORRELATION = 0.9
 def diagnose_group(
     label: str | None,
     rows: pd.DataFrame,
-    cohort: Cohort,
+    cohort: CohortData,
     settings: dict[str, Any],
     notes: list[str],
 ) -> Group:
     """`settings` are the diagnostic's."""
     with noting_warnings(label, cohort.request, notes):
         check = _diagnose(rows, cohort.request, settings)
-    check._other_outcomes_censored = cohort.outcomes.are_others_censored
+    check._other_outcomes_censored = cohort.event_coding.are_others_censored
     birth_year_p = math.nan
     if check.verdict_ == "dependent" and _can_add_birth_year(rows, cohort):
         birth_year_p, finding = _try_birth_year(check, rows, cohort, settings)
@@ -56,15 +55,11 @@ def diagnose_group(
 
 
 def _diagnose(rows: pd.DataFrame, request: Request, settings: dict[str, Any]) -> Any:
-    roles = roles_of(request)
-    if request.formula is not None:
-        added = [name for name in request.covariates if name not in request.strata]
-        roles["formula"] = with_columns(request.formula, added)
     check = QuasiIndependenceDiagnostic(on_violation="ignore", n_jobs=-1, **settings)
-    return fit_with_roles(check, rows, roles)
+    return check.fit(rows, **roles_within_group(request))
 
 
-def _can_add_birth_year(rows: pd.DataFrame, cohort: Cohort) -> bool:
+def _can_add_birth_year(rows: pd.DataFrame, cohort: CohortData) -> bool:
     request = cohort.request
     if cohort.origin_years is None or request.origin in request.adjusted_for:
         return False
@@ -75,7 +70,7 @@ def _can_add_birth_year(rows: pd.DataFrame, cohort: Cohort) -> bool:
 
 
 def _try_birth_year(
-    check: Any, rows: pd.DataFrame, cohort: Cohort, settings: dict[str, Any]
+    check: Any, rows: pd.DataFrame, cohort: CohortData, settings: dict[str, Any]
 ) -> tuple[float, str]:
     """On an age scale, a hazard that changes over the calendar looks like dependence.
 

@@ -8,8 +8,7 @@ import pandas as pd
 from .. import compare_tests
 from .._display.page import Page
 from .._display.tables import format_p
-from .._files.cohort import Cohort
-from .._files.request import Request
+from .._files.cohort import read_cohort
 from .._warn import silenced
 from ..datasets import load_channing_house
 from .analysis import Analysis, analyse
@@ -41,8 +40,11 @@ def analyse_channing_house(options: dict[str, Any], resolution: Any, notes: list
             _as_in_the_paper(tables["paper_censoring_tests"]),
         ],
     )
-    request = Request(entry="entry", exit="exit", event="event", by="sex")
-    cohort = Cohort("Channing House", residents, request, time_unit="months", resolution=resolution)
+    cohort = read_cohort(
+        residents, entry="entry", exit="exit", event="event", by="sex",
+        time_unit="months", resolution=resolution,
+    )  # fmt: skip
+    cohort = replace(cohort, name="Channing House")
     analysis = analyse(cohort, options, notes)
     afterword = _why_the_men_differ(tables["paper_event_tests"].loc[("Male", "sign", "sign"), "p"])
     return replace(analysis, preface=preface, preface_tables=tables, afterword=afterword)

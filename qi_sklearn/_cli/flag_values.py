@@ -5,8 +5,6 @@ import math
 import re
 from contextlib import suppress
 
-from .._files.request import DAYS_IN, known_unit
-
 
 def parse_level(text: str) -> float:
     with suppress(ValueError):
@@ -52,18 +50,3 @@ def parse_resolution(text: str) -> float | str | dict[str, float | str]:
         f"{text!r} is not auto, a step of 0 (exact) or more for both times, or a step for each, "
         "as in entry=1,exit=0 or entry=1,follow_up=0"
     )
-
-
-def parse_unit(word: str) -> str:
-    unit = known_unit(word)
-    if unit is None:
-        raise argparse.ArgumentTypeError(f"{word!r} is not one of {', '.join(DAYS_IN)}")
-    return unit
-
-
-def parse_encoding(name: str) -> str:
-    try:
-        "a".encode(name)
-    except (LookupError, ValueError):
-        raise argparse.ArgumentTypeError(f"{name!r} is not a known text encoding") from None
-    return name

@@ -4,13 +4,13 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from .._display.page import Page
-from .._files.cohort import Cohort
+from .._files.cohort_data import CohortData, is_complete, roles_of
 from .._files.request import Request
 from ..exceptions import QiSklearnWarning, UndefinedTestError
 
@@ -44,23 +44,9 @@ class Group:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
-def roles_of(request: Request) -> dict[str, Any]:
-    """The arguments of `fit` that every estimator for delayed entry takes."""
-    return {
-        "duration_col": request.exit_name,
-        "event_col": request.event_name,
-        "entry_col": request.entry,
-        "strata": list(dict.fromkeys(request.strata)) or None,
-        "weights_col": request.weights,
-        "id_col": request.id,
-        "cluster_col": request.cluster,
-        "sampling_weights_col": request.sampling_weights,
-    }
-
-
-def fit_with_roles(estimator: Any, rows: pd.DataFrame, roles: dict[str, Any]) -> Any:
-    others = dict(roles)
-    return estimator.fit(rows, others.pop("duration_col"), others.pop("event_col"), **others)
+def roles_within_group(request: Request) -> dict[str, Any]:
+    """A group's rows lack the column of groups, so no formula is needed to leave it out."""
+    return roles_of(replace(request, by=None))
 
 
 @contextmanager
@@ -78,7 +64,7 @@ def lead(label: str | None, request: Request) -> str:
     return "" if label is None else f"{request.by} = {label}: "
 
 
-def is_only_untestable(rows: pd.DataFrame, cohort: Cohort, error: Exception) -> bool:
+def is_only_untestable(rows: pd.DataFrame, cohort: CohortData, error: Exception) -> bool:
     """Whether the group lacks events or usable rows, rather than holding a fault to refuse."""
     if isinstance(error, UndefinedTestError):
         return True
@@ -88,10 +74,10 @@ def is_only_untestable(rows: pd.DataFrame, cohort: Cohort, error: Exception) -> 
     if request.cutoff is not None:
         return request.drop_invalid and not counts.any()
     has_fault = not request.drop_invalid and (rows[request.entry] > rows[request.exit_name]).any()
-    return not has_fault and not counts[cohort.outcomes.is_event(usable, request)].any()
+    return not has_fault and not counts[cohort.event_coding.is_event(usable, request)].any()
 
 
-def untested_group(label: str, rows: pd.DataFrame, cohort: Cohort, error: Exception) -> Group:
+def untested_group(label: str, rows: pd.DataFrame, cohort: CohortData, error: Exception) -> Group:
     """A group with nothing to test should not keep the user from the other groups' results."""
     request = cohort.request
     usable = usable_rows(rows, request)
@@ -105,7 +91,7 @@ def untested_group(label: str, rows: pd.DataFrame, cohort: Cohort, error: Except
         verdict="inconclusive",
         p_value=math.nan,
         n_samples=int(subjects.sum()),
-        n_events=int(counts[cohort.outcomes.is_event(usable, request)].sum()),
+        n_events=int(counts[cohort.event_coding.is_event(usable, request)].sum()),
         n_dropped=len(rows) - len(usable),
         notes=[str(error)],
         rows=rows,
@@ -114,11 +100,10 @@ def untested_group(label: str, rows: pd.DataFrame, cohort: Cohort, error: Except
 
 
 def usable_rows(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
-    is_complete = (rows.notna() & ~rows.isin([math.inf, -math.inf])).all(axis="columns")
     entry = -math.inf if request.entry is None else rows[request.entry]
     exit = rows[request.exit_name]
     is_seen = entry < exit if request.cutoff is None else exit.between(entry, rows[request.cutoff])
-    return rows[is_complete & is_seen]
+    return rows[is_complete(rows) & is_seen]
 
 
 def frequencies(rows: pd.DataFrame, request: Request) -> pd.Series:

@@ -6,11 +6,14 @@ import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from enum import IntEnum
 
+from .._files.request import Request
 from .._spelling import spelled_by
+from .._warn import silenced
 from ..exceptions import QiSklearnError
-from .arguments import UsageError, parse_arguments, to_request
+from .arguments import UsageError, parse_arguments
 from .flags import as_flag
 from .output import terminal
 from .output.files import check_destination, write_whole
@@ -32,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with spelled_by(as_flag):
             return int(_run(options))
     except (UsageError, QiSklearnError) as error:
+        for note in getattr(error, "__notes__", ()):
+            terminal.tell("note", note)
         terminal.tell("error", str(error))
         return int(Status.BAD_INPUT)
     except MemoryError:
@@ -56,7 +61,8 @@ def _run(options: argparse.Namespace) -> Status:
         if options.example is None:
             from .._files.cohort import read_cohort
 
-            cohort = read_cohort(options.file, to_request(options), notes)
+            with silenced():  # Its warnings are among its notes.
+                cohort = read_cohort(options.file, **asdict(Request.from_keywords(vars(options))))
             from .analysis import analyse
 
             analysis = analyse(cohort, settings, notes)

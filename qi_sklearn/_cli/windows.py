@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from .._display.page import Notes, Page
-from .._files.cohort import Cohort
+from .._files.cohort_data import CohortData
 from .._files.request import Request
 from .._warn import silenced
 from ..exceptions import QiSklearnError
-from .group import Group, fit_with_roles, noting_warnings, roles_of
+from .group import Group, noting_warnings, roles_within_group
 
 _MOST_ROWS_RESAMPLED = 100_000
 
@@ -19,17 +19,17 @@ _MOST_ROWS_RESAMPLED = 100_000
 def examine_windows(
     label: str | None,
     rows: pd.DataFrame,
-    cohort: Cohort,
+    cohort: CohortData,
     settings: dict[str, Any],
     notes: list[str],
 ) -> Group:
     from .. import DoubleTruncationTest
 
     request = cohort.request
-    roles = roles_of(request) | {"cutoff_col": request.cutoff}
+    roles = roles_within_group(request)
     test: Any = DoubleTruncationTest(alpha=settings["alpha"], on_invalid=settings["on_invalid"])
     with noting_warnings(label, request, notes):
-        fit_with_roles(test, rows, roles)
+        test.fit(rows, **roles)
     verdict = "dependent" if test.p_value_ <= test.alpha else "consistent"
     verdict = "inconclusive" if math.isnan(test.p_value_) else verdict
     page = test._page()
@@ -89,7 +89,7 @@ def _estimate(
         )
     try:
         with silenced():  # The test has told of dropped rows, and the page has the curve's own.
-            fit_with_roles(curve, rows, roles)
+            curve.fit(rows, **roles)
     except QiSklearnError as error:
         return None, refusal.with_notes([str(error)])
     return curve, curve._page().with_notes(remarks)

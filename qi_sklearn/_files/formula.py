@@ -1,4 +1,4 @@
-"""The columns in --formula.
+"""The columns that a formula names.
 
 A formula is code, so its text must never come from the file. The names are taken from the text
 before the file is opened, and the columns that match them are passed on under those names.
@@ -33,16 +33,18 @@ def factors_of(formula: str) -> list[str]:
     return [name for name, count in factors.items() if count == uses[name]]
 
 
-def with_columns(formula: str, names: Iterable[str]) -> str:
+def with_columns(formula: str | None, names: Iterable[str]) -> str:
     """Add a term for each column that the formula lacks, and quote R's names such as sample.yr."""
 
     def quoted(token: re.Match[str]) -> str:
         is_dotted_name = token["bare"] and "." in token[0] and _column(token) == token[0]
         return f"`{token[0]}`" if is_dotted_name else token[0]
 
-    used = columns_of(formula)
+    used = columns_of(formula or "")
     terms = [name if name.isidentifier() else f"`{name}`" for name in names if name not in used]
-    return " + ".join([_TOKEN.sub(quoted, formula), *terms])
+    if formula is not None:
+        terms.insert(0, _TOKEN.sub(quoted, formula))
+    return " + ".join(terms) or "1"
 
 
 def _column(token: re.Match[str]) -> str | None:

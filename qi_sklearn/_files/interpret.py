@@ -1,7 +1,6 @@
 """Deciding what kind of value each column holds, and converting it."""
 
 import re
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
@@ -11,29 +10,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._spelling import option
 from ..exceptions import InvalidDataError
 from .request import Request
 from .table import Labels, Table
 from .text import as_text, list_values
-from .values.column import Column
+from .values.column import DistinctValues
 from .values.dates import is_date, is_year, parse_dates
-from .values.events import Outcomes, parse_events
+from .values.events import EventCoding, parse_events
 from .values.labels import parse_identifiers, parse_labels
 from .values.numbers import is_number, parse_numbers
 
+# Enough to tell what a column holds, without parsing millions of values twice.
 _SAMPLE_VALUES = 1000
+# Stages and grades have a few such labels; many more are measurements with their units.
 _MOST_CATEGORIES_WITH_DIGITS = 20
 _FIRST_INEXACT = 2.0**53
 
 
 @dataclass(frozen=True)
 class Values:
-    """In the column of --event-date, an empty cell is infinite, and an unreadable one is NaN."""
+    """Among the dates of events, an empty cell is infinite, and an unreadable one is NaN."""
 
     columns: dict[str, Any]
+    rows: pd.Index
     has_dates: bool  # given as day counts
     durations: list[str]  # given in days
-    outcomes: Outcomes
+    event_coding: EventCoding
 
 
 def interpret(table: Table, request: Request, notes: list[str]) -> Values:
@@ -49,7 +52,9 @@ def interpret(table: Table, request: Request, notes: list[str]) -> Values:
     }
     for name in set(request.identifiers) - set(request.groupings):
         values[name] = parse_identifiers(cells[name])
-    columns = {name: Column.from_series(cells[name]) for name in cells if name not in values}
+    columns = {
+        name: DistinctValues.from_series(cells[name]) for name in cells if name not in values
+    }
     for column in columns.values():
         if not column.values:
             raise InvalidDataError(
@@ -64,15 +69,15 @@ def interpret(table: Table, request: Request, notes: list[str]) -> Values:
         if column.name == request.event_date:
             remedy = "If they mean no event, empty those cells. Otherwise write them as 2024-01-31"
         column.reject(
-            np.isnan(days), "values that are no dates", remedy, request.drop_invalid, notes
+            np.isnan(days), "values that are not dates", remedy, request.drop_invalid, notes
         )
         values[column.name] = column.spread(days)
 
-    outcomes = Outcomes()
+    event_coding = EventCoding()
     if request.event is not None:
         column, labels = columns.pop(request.event), table.value_labels.get(request.event, {})
         _refuse_event_times(column, request)
-        values[request.event], outcomes = parse_events(column, labels, request, notes)
+        values[request.event], event_coding = parse_events(column, labels, request, notes)
 
     for name, column in list(columns.items()):
         labels = table.value_labels.get(name, {})
@@ -86,21 +91,24 @@ def interpret(table: Table, request: Request, notes: list[str]) -> Values:
 
     values |= _read_numbers(list(columns.values()), table, request, notes)
     if request.event_date is not None:
-        is_empty = Column.from_series(cells[request.event_date]).codes < 0
+        is_empty = DistinctValues.from_series(cells[request.event_date]).codes < 0
         values[request.event_date] = np.where(is_empty, np.inf, values[request.event_date])
-    return Values(values, bool(dates), durations, outcomes)
+    return Values(values, cells.index, bool(dates), durations, event_coding)
 
 
-def _refuse_event_times(column: Column, request: Request) -> None:
+def _refuse_event_times(column: DistinctValues, request: Request) -> None:
     if request.event_value or request.censored_value:
         return
     has_gaps = bool((column.codes < 0).any())
-    has_times = len(column.values) > _MOST_CATEGORIES_WITH_DIGITS and _share(column, is_number) == 1
+    has_times = (
+        len(column.values) > _MOST_CATEGORIES_WITH_DIGITS
+        and _fraction_passing(column, is_number) == 1
+    )
     if _holds_dates(column) or (has_gaps and has_times):
         raise InvalidDataError(
             f"Column {column.name!r} holds dates or times, such as {list_values(column.values[:1])}"
             f". If it is empty for those without the event, pass "
-            f"{shlex.join(['--event-date', column.name])} in place of --event."
+            f"{option('event_date', column.name)} in place of {option('event')}."
         )
 
 
@@ -140,7 +148,9 @@ def _is_ready(cells: pd.Series, is_time: bool) -> bool:
     """Whether the reader has already made numbers of the column, and they cannot be dates."""
     if cells.dtype.kind not in "fiu" or cells.isna().all():
         return False
-    return not (is_time and _holds_dates(Column.from_series(cells.dropna().iloc[:_SAMPLE_VALUES])))
+    return not (
+        is_time and _holds_dates(DistinctValues.from_series(cells.dropna().iloc[:_SAMPLE_VALUES]))
+    )
 
 
 def _widen(cells: pd.Series) -> NDArray[np.float64]:
@@ -151,20 +161,22 @@ def _widen(cells: pd.Series) -> NDArray[np.float64]:
     return cells.to_numpy(dtype=float)
 
 
-def _share(column: Column, test: Callable[[Any], object]) -> float:
-    """The share of cells that pass the test, judged by the first distinct values."""
+def _fraction_passing(column: DistinctValues, test: Callable[[Any], object]) -> float:
+    """The fraction of the cells that pass the test, judged by the first distinct values."""
     passes = [bool(test(value)) for value in column.values[:_SAMPLE_VALUES]]
     return float(np.average(passes, weights=column.counts[:_SAMPLE_VALUES]))
 
 
-def _holds_dates(column: Column) -> bool:
-    if _share(column, is_number) < 1:
-        return _share(column, is_date) >= 0.5
+def _holds_dates(column: DistinctValues) -> bool:
+    if _fraction_passing(column, is_number) < 1:
+        return _fraction_passing(column, is_date) >= 0.5
     # Some large numbers look like 20240131 by chance, but not nearly all.
-    return _share(column, is_date) >= 0.9
+    return _fraction_passing(column, is_date) >= 0.9
 
 
-def _find_dates(cells: pd.DataFrame, columns: dict[str, Column], request: Request) -> list[Column]:
+def _find_dates(
+    cells: pd.DataFrame, columns: dict[str, DistinctValues], request: Request
+) -> list[DistinctValues]:
     """All the time columns, or none."""
     dated = [name for name in request.times if name in columns and _holds_dates(columns[name])]
     if not dated:
@@ -172,11 +184,11 @@ def _find_dates(cells: pd.DataFrame, columns: dict[str, Column], request: Reques
     if request.origin is None:
         raise InvalidDataError(
             f"Column {dated[0]!r} holds dates. Name the column with the date from which time is "
-            "measured, such as birth or diagnosis, with --origin."
+            f"measured, such as birth or diagnosis, with {option('origin')}."
         )
-    dates = [columns.get(name) or Column.from_series(cells[name]) for name in request.times]
+    dates = [columns.get(name) or DistinctValues.from_series(cells[name]) for name in request.times]
     for column in dates:
-        if column.name not in dated and _share(column, is_year) < 0.9:
+        if column.name not in dated and _fraction_passing(column, is_year) < 0.9:
             raise InvalidDataError(
                 f"Column {dated[0]!r} holds dates, but {column.name!r} does not. "
                 "Give origin, entry and exit all as dates such as 2024-01-31, or all as numbers."
@@ -184,7 +196,7 @@ def _find_dates(cells: pd.DataFrame, columns: dict[str, Column], request: Reques
     return dates
 
 
-def _holds_categories(column: Column, labels: Labels, request: Request) -> bool:
+def _holds_categories(column: DistinctValues, labels: Labels, request: Request) -> bool:
     if column.name not in request.quantities:
         return True
     if column.name not in request.own_covariates:
@@ -195,20 +207,20 @@ def _holds_categories(column: Column, labels: Labels, request: Request) -> bool:
         return True
     sample = column.values[:_SAMPLE_VALUES]
     # By distinct values too: numbers stay numbers where most cells say "not measured".
-    if max(_share(column, is_number), sum(map(is_number, sample)) / len(sample)) >= 0.5:
+    if max(_fraction_passing(column, is_number), sum(map(is_number, sample)) / len(sample)) >= 0.5:
         return False
     n_with_digits = sum(re.search(r"\d", as_text(value)) is not None for value in sample)
     if _holds_dates(column) or n_with_digits > _MOST_CATEGORIES_WITH_DIGITS:
         raise InvalidDataError(
             f"Covariate {column.name!r} has {len(column.values):,} different values that are not "
             f"plain numbers, such as {list_values(column.values[:3])}. Turn dates into numbers and "
-            "remove units, or name the column in --categorical if these are categories."
+            f"remove units, or name the column in {option('categorical')} if these are categories."
         )
     return True
 
 
 def _read_numbers(
-    columns: list[Column], table: Table, request: Request, notes: list[str]
+    columns: list[DistinctValues], table: Table, request: Request, notes: list[str]
 ) -> dict[str, NDArray[np.float64]]:
     parsed = parse_numbers(
         columns, stated=request.decimal, seen=table.decimal, separator=table.separator
@@ -218,11 +230,13 @@ def _read_numbers(
         is_bad = np.isnan(numbers)
         remedy = "Correct them"
         if any(is_number(column.values[position]) for position in np.flatnonzero(is_bad)):
-            remedy = "Use one decimal mark, the one that --decimal names if it is given"
+            remedy = f"Use one decimal mark, the one that {option('decimal')} names if it is given"
         elif column.name in request.own_covariates:
-            remedy = "Correct them, name the column in --categorical if it holds categories"
+            remedy = (
+                f"Correct them, or name the column in {option('categorical')} if they are labels"
+            )
         elif column.name in request.times and request.origin is not None:
             remedy = "Write dates as 2024-01-31"
-        column.reject(is_bad, "values that are no numbers", remedy, request.drop_invalid, notes)
+        column.reject(is_bad, "values that are not numbers", remedy, request.drop_invalid, notes)
         values[column.name] = column.spread(numbers)
     return values

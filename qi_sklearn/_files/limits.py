@@ -1,5 +1,6 @@
-"""How much input the command takes."""
+"""How much input is read."""
 
+from .._spelling import option
 from ..exceptions import InvalidDataError
 
 MAX_BYTES = 1_000_000_000
@@ -29,7 +30,7 @@ def check_line(n_bytes: int) -> None:
 def check_rows(n_rows: int) -> None:
     if n_rows > MAX_ROWS:
         raise InvalidDataError(
-            f"The file has more than {MAX_ROWS:,} rows, which is the limit. "
+            f"The data has more than {MAX_ROWS:,} rows, which is the limit. "
             "Test a random sample of the rows."
         )
 
@@ -41,9 +42,9 @@ def check_covariate_columns(widths: dict[str, int]) -> None:
         return
     widest = max(widths, key=widths.__getitem__)
     remedy = (
-        f"{widest!r} alone has {widths[widest] + 1:,} categories: move it to --strata."
+        f"{widest!r} alone has {widths[widest] + 1:,} categories, so move it to {option('strata')}."
         if widths[widest] > 1
-        else "Name fewer in --covariates."
+        else f"Name fewer in {option('covariates')}."
     )
     raise InvalidDataError(
         f"The covariates take {total:,} columns, and the limit is {MAX_COVARIATE_COLUMNS}. {remedy}"
@@ -53,6 +54,6 @@ def check_covariate_columns(widths: dict[str, int]) -> None:
 def check_groups(column: str, n_groups: int) -> None:
     if n_groups > MAX_GROUPS:
         raise InvalidDataError(
-            f"Column {column!r} has {n_groups:,} groups, and the limit for --by is {MAX_GROUPS}. "
-            "Use --strata for one pooled test."
+            f"Column {column!r} has {n_groups:,} groups, and the limit is {MAX_GROUPS}. "
+            f"Merge the small groups, or use {option('strata')} for one pooled test."
         )

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Sequence
 
+from .._spelling import option
 from ..exceptions import InvalidDataError
 from .text import list_values, quote, tidy
 
@@ -55,7 +56,7 @@ def _describe_absence(name: str, header: Sequence[str]) -> str:
     present = {loose_key(text): text for text in header if tidy(text)}
     close = difflib.get_close_matches(loose_key(name), list(present), n=1)
     if "," in name:
-        hint = " Separate several names with spaces, not commas."
+        hint = f" Give several names apart, as in {option('covariates', ['sex', 'bmi'])}."
     else:
         hint = f" Did you mean {quote(present[close[0]])}?" if close else ""
     found = list_values(present.values(), most=20) or "none"

@@ -1,9 +1,11 @@
 """What the user asks to have read."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from .formula import columns_of, factors_of
+from .text import as_text
 
 DAYS_IN = {
     "years": 365.25,
@@ -18,7 +20,7 @@ DAYS_IN = {
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """The columns, under the names that the user typed, and the flags that say how to read them."""
+    """The columns, under the names that the user typed, and the options for reading them."""
 
     entry: str | None = None
     exit: str | None = None
@@ -48,6 +50,23 @@ class Request:
     follow_up_unit: str | None = None
     resolution: Any = "auto"
     lag: float | str = "auto"
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """Take the fields from the arguments of `read_cohort`, or from the command's flags."""
+        given: dict[str, Any] = {}
+        for field in fields(cls):
+            value = keywords[field.name]
+            if field.default == ():
+                is_one = isinstance(value, str) or not isinstance(value, Iterable)
+                items = () if value is None else [value] if is_one else value
+                value = tuple(item if isinstance(item, str) else as_text(item) for item in items)
+            elif field.type == str | None and value is not None:
+                if isinstance(value, Iterable) and not isinstance(value, str):
+                    raise TypeError(f"{field.name}= takes one name, not a {type(value).__name__}.")
+                value = str(value)
+            given[field.name] = value
+        return cls(**given)
 
     @property
     def times(self) -> list[str]:

@@ -5,6 +5,10 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from .._spelling import option
+from .._warn import warn
+from ..exceptions import StudyDesignWarning
+
 # "None" and "-" are absent on purpose: both are real categories.
 MISSING_SPELLINGS = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>", "NaT")
 
@@ -47,9 +51,19 @@ def list_values(cells: Iterable[Any], most: int = 8) -> str:
     return _with_remainder([quote(cell) for cell in cells[:most]], len(cells))
 
 
-def list_rows(rows: Sequence[int]) -> str:
+def list_rows(rows: Sequence[Any]) -> str:
     numbers = _with_remainder([str(row) for row in rows[:5]], len(rows))
     return f"row {numbers}" if len(rows) == 1 else f"rows {numbers}"
+
+
+def or_drop(remedy: str) -> str:
+    return f"{remedy}, or pass {option('drop_invalid', True)} to drop those rows."
+
+
+def caution(notes: list[str], note: str) -> None:
+    """Note a choice that may bias the result, and warn too, since notes can go unread."""
+    notes.append(note)
+    warn(note, StudyDesignWarning)
 
 
 def _with_remainder(shown: list[str], total: int) -> str:

@@ -1,11 +1,14 @@
 import json
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import pytest
 
+from qi_sklearn._cli.flags import as_flag
 from qi_sklearn._cli.main import main
 from qi_sklearn._files.cohort import read_cohort
+from qi_sklearn._spelling import spelled_by
+from qi_sklearn._warn import silenced
 from tests.cli.samples import AGES, make_cohort
 
 
@@ -48,9 +51,10 @@ def read(tmp_path):
         path = content if isinstance(content, Path) else tmp_path / "data"
         if path is not content:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        notes = []
-        cohort = read_cohort(str(path), replace(request, **changes), notes)
-        frame = cohort.frame
+        with spelled_by(as_flag), silenced():
+            cohort = read_cohort(path, **asdict(replace(request, **changes)))
+        frame = cohort.all_rows
+        notes = [note for note in cohort.notes if note != cohort.note_of_dropped_rows]
         return Reading(
             frame.to_dict("list"), frame.index.tolist(), " ".join(notes), cohort.resolution
         )

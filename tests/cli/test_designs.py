@@ -101,7 +101,7 @@ def test_cutoff_by_group_and_with_censoring(run, save):
     assert [(g["n_samples"], g["p_value"] is None) for g in groups] == [(1, True), (399, False)]
     frame.loc[3, "event"] = 0
     error = run(save(frame), *flags, "--event", "event").error
-    assert "censored and not right-truncated: leave out --cutoff." in error
+    assert "censored and not right-truncated: use the test that takes no --cutoff" in error
 
 
 @pytest.mark.parametrize(

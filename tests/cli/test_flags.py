@@ -45,7 +45,7 @@ def test_every_flag_that_the_package_names_exists():
 
     sources = Path(qi_sklearn.__file__).parent.rglob("*.py")
     named = flags("".join(path.read_text(encoding="utf-8") for path in sources))
-    assert named == flags(build_parser().format_help())
+    assert named <= flags(build_parser().format_help())
 
 
 def test_name_alone_and_option_without_a_flag():

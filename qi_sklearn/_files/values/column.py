@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...exceptions import InvalidDataError
-from ..text import is_missing, list_rows, list_values, quote, tidy
+from ..text import is_missing, list_rows, list_values, or_drop, quote, tidy
 
 
 @dataclass(frozen=True)
-class Column:
+class DistinctValues:
     name: str
     rows: pd.Index
     #: Text is tidy, and no value is a missing one.
@@ -23,7 +23,7 @@ class Column:
     codes: NDArray[np.integer]
 
     @classmethod
-    def from_series(cls, cells: pd.Series) -> "Column":
+    def from_series(cls, cells: pd.Series) -> "DistinctValues":
         codes, distinct = pd.factorize(cells)
         values = [tidy(value) if isinstance(value, str) else value for value in distinct.tolist()]
         is_present = [not (isinstance(value, str) and is_missing(value)) for value in values]
@@ -64,7 +64,5 @@ class Column:
         if len(positions) == len(self.values):
             raise InvalidDataError(f"{finding} {remedy}.")
         if not drop:
-            raise InvalidDataError(
-                f"{finding} {remedy}, or pass --drop-invalid to drop those rows."
-            )
+            raise InvalidDataError(f"{finding} {or_drop(remedy)}")
         notes.append(f"{finding} They count as missing.")

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._spelling import option
 from ...exceptions import InvalidDataError
-from .column import Column
+from .column import DistinctValues
 from .zones import without_zones
 
 # Later years are placeholders, such as 9999-12-31 for "still alive".
@@ -80,7 +81,7 @@ def is_date(value: Any) -> bool:
 
 
 def parse_dates(
-    columns: Sequence[Column], order: str | None, notes: list[str]
+    columns: Sequence[DistinctValues], order: str | None, notes: list[str]
 ) -> list[NDArray[np.float64]]:
     """The day count for each distinct value of each column, or NaN where there is no date."""
     values = [[_parse_iso(value) for value in column.values] for column in columns]
@@ -110,7 +111,7 @@ def _parse_iso(value: Any) -> Any:
     return value
 
 
-def _refuse_short_years(column: Column, split: list[Parts | None]) -> None:
+def _refuse_short_years(column: DistinctValues, split: list[Parts | None]) -> None:
     for position, parts in enumerate(split):
         if parts and len(parts["year"]) == 2:
             raise InvalidDataError(
@@ -119,7 +120,7 @@ def _refuse_short_years(column: Column, split: list[Parts | None]) -> None:
             )
 
 
-def _refuse_half_converted(column: Column, split: list[Parts | None]) -> None:
+def _refuse_half_converted(column: DistinctValues, split: list[Parts | None]) -> None:
     """A spreadsheet set to the wrong order swaps the dates that it can, and leaves the rest."""
     days = [value.day for value in column.values if isinstance(value, date)]
     texts = {position: parts for position, parts in enumerate(split) if parts and "first" in parts}
@@ -133,7 +134,9 @@ def _refuse_half_converted(column: Column, split: list[Parts | None]) -> None:
         )
 
 
-def _settle_partial_dates(column: Column, split: list[Parts | None], notes: list[str]) -> None:
+def _settle_partial_dates(
+    column: DistinctValues, split: list[Parts | None], notes: list[str]
+) -> None:
     """2024-06 is a date among its like, but a fault among finer dates."""
     partial = [position for position, parts in enumerate(split) if parts and "hour" not in parts]
     if 2 * len(partial) <= len(split):
@@ -148,7 +151,7 @@ def _settle_partial_dates(column: Column, split: list[Parts | None], notes: list
 
 
 def _find_order(
-    columns: Sequence[Column], split: list[list[Parts | None]], notes: list[str]
+    columns: Sequence[DistinctValues], split: list[list[Parts | None]], notes: list[str]
 ) -> str | None:
     """The order of day and month, which a number above 12 in any of the columns gives away."""
     examples: dict[str, str] = {}
@@ -162,7 +165,10 @@ def _find_order(
             order = "dmy" if first > 12 else "mdy" if second > 12 else "either"
             if order not in examples:
                 examples[order] = column.cite(position)
-    remedy = "--date-order dmy if the day comes first, or --date-order mdy if the month does"
+    remedy = (
+        f"{option('date_order', 'dmy')} if the day comes first, "
+        f"or {option('date_order', 'mdy')} if the month does"
+    )
     if "dmy" in examples and "mdy" in examples:
         raise InvalidDataError(
             f"The day comes first in {examples['dmy']}, but the month in {examples['mdy']}. "

@@ -10,11 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._input.column_signs import is_named_for_censoring
+from ..._spelling import option
 from ...exceptions import InvalidDataError
 from ..request import Request
 from ..table import Labels
-from ..text import as_text, is_missing, list_values, tidy
-from .column import Column
+from ..text import as_text, caution, is_missing, list_values, tidy
+from .column import DistinctValues
 from .labels import label_key
 
 _MEANING = {
@@ -25,7 +26,7 @@ _ZERO_OR_ONE = re.compile(r"([01])[.,]0*(e[-+]?0+)?")
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class EventCoding:
     """What else, besides the event and censoring, the event column holds."""
 
     #: If there are competing causes, the event's label; the column then holds labels, and 0.
@@ -40,8 +41,8 @@ class Outcomes:
 
 
 def parse_events(
-    column: Column, value_labels: Labels, request: Request, notes: list[str]
-) -> tuple[NDArray, Outcomes]:
+    column: DistinctValues, value_labels: Labels, request: Request, notes: list[str]
+) -> tuple[NDArray, EventCoding]:
     """For each row 1 (the event), 0 (censored) or NaN; with competing causes, labels for the 1."""
     shown = [value_labels.get(value, value) for value in column.values]
     if request.censored_value:
@@ -49,16 +50,17 @@ def parse_events(
     codes = [_event_key(value) for value in column.values]
     labels = [_event_key(value) for value in shown]
     if request.event_value:
-        is_event = _match_named_values(column, shown, request.event_value, "--event-value")
+        is_event = _match_named_values(column, shown, request.event_value, "event_value")
         censoring = _distinct(column, shown, ~is_event)
         if len(censoring) > 1:
-            notes.append(
+            caution(
+                notes,
                 f"In column {column.name!r}, these all count as censored: "
                 f"{list_values(censoring.values(), most=20)}. If some are competing causes, such "
                 "as other deaths, the curves overstate the risk of the event. Name the values "
-                "that mean censored with --censored-value."
+                f"that mean censored with {option('censored_value')}.",
             )
-        return column.spread(is_event), Outcomes(are_others_censored=len(censoring) > 1)
+        return column.spread(is_event), EventCoding(are_others_censored=len(censoring) > 1)
 
     are_codes = not set(labels) <= _MEANING.keys()
     meanings = np.array([_MEANING.get(key, np.nan) for key in (codes if are_codes else labels)])
@@ -67,32 +69,34 @@ def parse_events(
         events = list_values(compress(shown, meanings == 1)) or "no value"
         notes.append(
             f"In column {column.name!r}, {events} is read as the event. "
-            "If it means censored, name the event with --event-value."
+            f"If it means censored, name the event with {option('event_value')}."
         )
-    return column.spread(meanings), Outcomes()
+    return column.spread(meanings), EventCoding()
 
 
 def _with_named_censoring(
-    column: Column, shown: list[object], request: Request, notes: list[str]
-) -> tuple[NDArray, Outcomes]:
+    column: DistinctValues, shown: list[object], request: Request, notes: list[str]
+) -> tuple[NDArray, EventCoding]:
     named = [value for value in request.censored_value if not is_missing(tidy(value))]
     empty_cell = 0.0 if len(named) < len(request.censored_value) else np.nan
     if named == ["0"] and "0" not in map(_event_key, [*column.values, *shown]):
         notes.append(f"Column {column.name!r} never has the value 0, so nobody is censored by it.")
         named = []
-    is_censored = _match_named_values(column, shown, named, "--censored-value")
-    is_event = _match_named_values(column, shown, request.event_value, "--event-value")
+    is_censored = _match_named_values(column, shown, named, "censored_value")
+    is_event = _match_named_values(column, shown, request.event_value, "event_value")
     if (is_event & is_censored).any():
         both = list_values(compress(shown, is_event & is_censored))
-        raise InvalidDataError(f"--event-value and --censored-value both name {both}. Keep one.")
+        raise InvalidDataError(
+            f"{option('event_value')} and {option('censored_value')} both name {both}. Keep one."
+        )
     others = _distinct(column, shown, ~is_event & ~is_censored)
     if len(others) > 1 and not request.event_value:
         raise InvalidDataError(
             f"Column {column.name!r} has the causes {list_values(others.values())}. Name the one "
-            "of interest with --event-value, or name them all for any cause."
+            f"of interest with {option('event_value')}, or name them all for any cause."
         )
     if not (others and request.event_value):
-        return column.spread(~is_censored, empty_cell), Outcomes()
+        return column.spread(~is_censored, empty_cell), EventCoding()
 
     notes.append(
         f"In column {column.name!r}, the competing causes are {list_values(others.values(), 20)}."
@@ -100,11 +104,11 @@ def _with_named_censoring(
     event = " or ".join(map(_cause_name, _distinct(column, shown, is_event).values()))
     causes = np.array([_cause_name(others.get(_event_key(v), v)) for v in shown], object)
     causes[is_event], causes[is_censored] = event, 0
-    return np.append(causes, empty_cell)[column.codes], Outcomes(event)
+    return np.append(causes, empty_cell)[column.codes], EventCoding(event)
 
 
 def _distinct(
-    column: Column, shown: list[object], is_wanted: NDArray[np.bool_]
+    column: DistinctValues, shown: list[object], is_wanted: NDArray[np.bool_]
 ) -> dict[str, object]:
     """The commonest spelling of each wanted value, by its key."""
     positions = np.flatnonzero(is_wanted)
@@ -124,7 +128,7 @@ def _event_key(value: object) -> str:
 
 
 def _match_named_values(
-    column: Column, shown: list[object], named: Sequence[str], flag: str
+    column: DistinctValues, shown: list[object], named: Sequence[str], keyword: str
 ) -> NDArray[np.bool_]:
     codes = [_event_key(value) for value in column.values]
     labels = [_event_key(value) for value in shown]
@@ -137,16 +141,16 @@ def _match_named_values(
         matches = [text in accepted for text in (codes if key in codes else labels)]
         if not any(matches):
             raise InvalidDataError(
-                f"Column {column.name!r} never has the value {value!r} that {flag} names. "
-                f"Its values are: {list_values(shown)}."
-                + (" If nobody is censored, name 0." if flag == "--censored-value" else "")
+                f"Column {column.name!r} never has the value {value!r} that {option(keyword)} "
+                f"names. Its values are: {list_values(shown)}."
+                + (" If nobody is censored, name 0." if keyword == "censored_value" else "")
             )
         is_named |= matches
     return is_named
 
 
 def _reject_unknown(
-    column: Column,
+    column: DistinctValues,
     shown: list[object],
     codes: list[str],
     is_unknown: NDArray[np.bool_],
@@ -156,7 +160,8 @@ def _reject_unknown(
     if set(codes) == {"1", "2"}:
         raise InvalidDataError(
             f"Column {column.name!r} is coded 1/2, and either can be the event. Pass "
-            "--event-value 2 if 2 is the event (as in R's survival package), or --event-value 1."
+            f"{option('event_value', 2)} if 2 is the event (as in R's survival package), or "
+            f"{option('event_value', 1)}."
         )
     # A further code such as 2 may be a competing cause, whose rows must be kept as censored.
     has_other_codes = any(code.isdigit() for code in compress(codes, is_unknown))
@@ -164,8 +169,8 @@ def _reject_unknown(
         raise InvalidDataError(
             f"The value {column.cite(int(np.argmax(is_unknown)))} is not 0/1, yes/no or "
             f"TRUE/FALSE. The column holds {list_values(shown)}. Name the values that mean the "
-            "event with --event-value; all others then count as censored, or with "
-            "--censored-value as competing causes."
+            f"event with {option('event_value')}, and all others count as censored. If some are "
+            f"competing causes, also name those that mean censored with {option('censored_value')}."
         )
-    remedy = "Correct them, name the event with --event-value"
+    remedy = f"Correct them, or name the event with {option('event_value')}"
     column.reject(is_unknown, "values that are not 0/1, yes/no or TRUE/FALSE", remedy, drop, notes)

@@ -5,12 +5,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._input.column_signs import OLDEST_AGE, is_named_for_age
+from ..._spelling import option
 from ...exceptions import InvalidDataError
 from ..request import DAYS_IN, Request, known_unit
-from ..text import list_rows
+from ..text import caution, list_rows
 
 Floats = NDArray[np.float64]
-_PLACEHOLDER_SHARE = 0.05
+# A mistyped date is rare and seldom repeats, while a placeholder stands for all who had no event.
+_PLACEHOLDER_FRACTION = 0.05
 
 
 def exit_at_event_date(
@@ -28,10 +30,11 @@ def exit_at_event_date(
     )
     is_later = ~is_empty & (event_date > exit)
     if is_later.any():
-        notes.append(
+        caution(
+            notes,
             f"{request.event_date!r} is after {request.exit!r} in {list_rows(rows[is_later])}. "
             "These count as events, which overstates the risk unless everyone was followed for "
-            "the event as long."
+            "the event as long.",
         )
     event = np.where(np.isnan(event_date), np.nan, ~is_empty)
     return np.where(is_empty, exit, event_date), event
@@ -43,7 +46,7 @@ def _refuse_placeholder(frame: pd.DataFrame, request: Request) -> None:
     times = frame[[name for name in (request.entry, request.exit) if name is not None]]
     is_outside = ~event_date.between(times.min().min(), times.max().max())
     counts = event_date[is_outside].value_counts(dropna=False)
-    if counts.empty or counts.iloc[0] < max(_PLACEHOLDER_SHARE * len(frame), 3):
+    if counts.empty or counts.iloc[0] < max(_PLACEHOLDER_FRACTION * len(frame), 3):
         return
     rows = frame.index[event_date.isin(counts.index[:1])]
     raise InvalidDataError(
@@ -69,17 +72,18 @@ def exit_after_follow_up(
             raise InvalidDataError(
                 f"Column {request.entry!r} looks like an age in years, but adding "
                 f"{request.follow_up!r} takes it up to {latest:g}. Say what each counts, as in "
-                "--time-unit years --follow-up-unit days."
+                f"{option('time_unit', 'years')} and {option('follow_up_unit', 'days')}."
             )
         notes.append(
             f"The follow-up is taken to be in the unit of entry, so the last exit is at {latest:g}"
-            ". If the units differ, give them with --follow-up-unit and --time-unit."
+            f". If the units differ, give them with {option('follow_up_unit')} and "
+            f"{option('time_unit')}."
         )
         return exit
     if of_entry is None:
         raise InvalidDataError(
-            f"The follow-up is in {of_length}. Say what the entry times count, as in --time-unit "
-            f"years; the units are {', '.join(DAYS_IN)}."
+            f"The follow-up is in {of_length}. Say what the entry times count, as in "
+            f"{option('time_unit', 'years')}. The units are {', '.join(DAYS_IN)}."
         )
     # Adding before dividing keeps the ties of whole numbers: 60 years + 13 months = 61 + 1.
     ratio = DAYS_IN[of_entry] / DAYS_IN[of_length]

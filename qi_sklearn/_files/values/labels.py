@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._spelling import option
 from ..table import Labels
 from ..text import MISSING_SPELLINGS, as_text, list_values
-from .column import Column
+from .column import DistinctValues
 
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)[.,]0{1,2}")
 
@@ -25,7 +26,7 @@ def _without_zero_decimals(text: str) -> str:
 
 
 def parse_labels(
-    column: Column, labels: Labels, as_written: bool, notes: list[str]
+    column: DistinctValues, labels: Labels, as_written: bool, notes: list[str]
 ) -> pd.Categorical:
     """One category for each value, under its commonest spelling."""
     if labels:
@@ -40,7 +41,7 @@ def parse_labels(
         fate = (
             "are kept apart, as written"
             if as_written
-            else "are read as one category; --categorical keeps them apart"
+            else f"are read as one category; {option('categorical')} keeps them apart"
         )
         notes.append(f"In column {column.name!r}, spellings such as {list_values(alike)} {fate}.")
     if not as_written:
@@ -48,7 +49,7 @@ def parse_labels(
     return _categorical(column, texts, sorted(set(texts), key=_natural_order))
 
 
-def _by_code(column: Column, labels: Labels, notes: list[str]) -> pd.Categorical:
+def _by_code(column: DistinctValues, labels: Labels, notes: list[str]) -> pd.Categorical:
     """One category for each code, in their order, so that the first is the reference."""
     present = set(column.values)
     codes = [c for c in labels if c in present] if present <= labels.keys() else sorted(present)
@@ -63,7 +64,7 @@ def _by_code(column: Column, labels: Labels, notes: list[str]) -> pd.Categorical
     return _categorical(column, [text_of[value] for value in column.values], [*text_of.values()])
 
 
-def _categorical(column: Column, texts: list[str], categories: list[str]) -> pd.Categorical:
+def _categorical(column: DistinctValues, texts: list[str], categories: list[str]) -> pd.Categorical:
     position_of = {text: position for position, text in enumerate(categories)}
     codes = column.spread([position_of[text] for text in texts], missing=-1)
     return pd.Categorical.from_codes(codes, categories)

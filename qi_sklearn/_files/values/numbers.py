@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._spelling import option
 from ...exceptions import InvalidDataError
 from ..text import MISSING_SPELLINGS
-from .column import Column
+from .column import DistinctValues
 
 _SYMBOL = {"point": ".", "comma": ","}
 _OTHER = {"point": "comma", "comma": "point"}
@@ -79,7 +80,11 @@ def plain_decimal_marks(texts: Sequence[str]) -> list[str | None]:
 
 
 def parse_numbers(
-    columns: Sequence[Column], *, stated: str | None, seen: str | None, separator: str | None
+    columns: Sequence[DistinctValues],
+    *,
+    stated: str | None,
+    seen: str | None,
+    separator: str | None,
 ) -> list[NDArray[np.float64]]:
     """The number for each distinct value of each column, or NaN where there is none.
 
@@ -117,7 +122,7 @@ def _assumed_mark(
 
 
 def _refuse_ambiguity(
-    column: Column,
+    column: DistinctValues,
     spellings: list[Spelling | None],
     tally: Counter[Spelling | None],
     decimal: str | None,
@@ -127,8 +132,8 @@ def _refuse_ambiguity(
         if tally[Form.EITHER, mark] and mark != decimal and not tally[Form.GROUPED, decimal]:
             raise InvalidDataError(
                 f"The {mark} in {column.cite(spellings.index((Form.EITHER, mark)))} can mark "
-                f"decimals or thousands. Pass --decimal {mark} for decimals, "
-                f"or --decimal {_OTHER[mark]} for thousands."
+                f"decimals or thousands. Pass {option('decimal', mark)} for decimals, "
+                f"or {option('decimal', _OTHER[mark])} for thousands."
             )
 
 

@@ -14,8 +14,11 @@ PERIODS = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
 # The start, middle and end of a period each move by a day or two with its length.
 _PLACE_OF_DAY = np.array([0, 0, *range(2, 13), 14, 14, 14, *range(16, 27), 30, 30, 30, 30])
 _PLACES_IN_A_MONTH = 9
+# The chance that exact dates look rounded, above which they are left as exact.
 _MOST_CHANCE = 0.01
-_LEAST_SHARE = 0.8
+# Not all dates need be alike, since a rounded column often has a few exact ones.
+_LEAST_FRACTION_ALIKE = 0.8
+# Rayleigh's statistic passes this with a chance of exp(-9), or about 1e-4, for even dates.
 _MOST_RAYLEIGH = 9
 # Where R, Stata and SAS, and spreadsheets start to count, in days since 1970.
 _EPOCHS = (0, -3653, -25569)
@@ -28,7 +31,7 @@ def find_period(days: NDArray[np.float64]) -> int:
         places = months % period * 31 + _PLACE_OF_DAY[day_of_month]
         is_alike = places == np.bincount(places, minlength=1).argmax()
         n_alike = len(np.unique(months[is_alike]))
-        if n_alike >= max(1, _LEAST_SHARE * len(places)):
+        if n_alike >= max(1, _LEAST_FRACTION_ALIKE * len(places)):
             # A few dates can be alike by chance, and so can a few months.
             odds = (n_alike - 1) * math.log(period if period > 1 else _PLACES_IN_A_MONTH)
             if math.log(math.comb(len(places), n_alike)) - odds < math.log(_MOST_CHANCE):
@@ -52,10 +55,10 @@ def calendar_years(days: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def is_spread(days: NDArray[np.float64]) -> bool:
-    """Whether the dates fall evenly over the days of a month, by Rayleigh's test at about 1e-4."""
+    """Whether the dates fall evenly over the days of a month, by Rayleigh's test."""
     dates = np.floor(days[np.isfinite(days)]).astype("M8[D]")
     months = dates.astype("M8[M]")
-    phases = (dates - months) / ((months + 1).astype("M8[D]") - months)
+    phases = (dates - months) / ((months + np.timedelta64(1, "M")).astype("M8[D]") - months)
     return bool(abs(np.exp(2j * np.pi * phases).sum()) ** 2 < _MOST_RAYLEIGH * len(dates))
 
 

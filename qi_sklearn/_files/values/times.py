@@ -21,7 +21,7 @@ _DECIMALS_KEPT = 9
 
 
 @dataclass(frozen=True)
-class Scale:
+class TimeScale:
     times: Times  # without the origin
     is_from_dates: bool = False  # and so in years
     resolution: Any = "auto"
@@ -30,19 +30,19 @@ class Scale:
 
 def since_origin(
     times: Times, is_event: Any, has_dates: bool, request: Request, notes: list[str]
-) -> Scale:
+) -> TimeScale:
     """`times` has the origin first."""
     origin, *later = times
     if not has_dates and not _are_day_counts(times, request, notes):
         start = times[origin]
         # Rounding restores ties: 2001.3 - 1950.1 and 2002.4 - 1951.2 differ in the last bit.
         spans = {name: np.round(times[name] - start, _DECIMALS_KEPT) for name in later}
-        return Scale(spans, origin_years=np.floor(start) if _are_years(start) else None)
+        return TimeScale(spans, origin_years=np.floor(start) if _are_years(start) else None)
     if not has_dates:
         epoch = find_epoch(np.concatenate(list(times.values())))
         times = {name: counts + epoch for name, counts in times.items()}
     years, resolution = _in_years(times, is_event, request, notes)
-    return Scale(years, True, resolution, calendar_years(times[origin]))
+    return TimeScale(years, True, resolution, calendar_years(times[origin]))
 
 
 def _in_years(days: Times, is_event: Any, request: Request, notes: list[str]) -> tuple[Times, Any]:
@@ -89,12 +89,12 @@ def _in_years(days: Times, is_event: Any, request: Request, notes: list[str]) ->
         )
         return years, "auto"
     if not isinstance(request.lag, str) and request.lag < 0.999 * coarsest / 12:
-        notes.append(f"{finding}, and --lag is too short to allow for that.")
+        notes.append(f"{finding}, and {option('lag')} is too short to allow for that.")
         return years, "auto"
     if request.resolution == "auto":
         notes.append(
             f"{finding}, which is read as {option('resolution', resolution)}. If they are exact, "
-            "pass --resolution 0."
+            f"pass {option('resolution', 0)}."
         )
     return years, resolution
 

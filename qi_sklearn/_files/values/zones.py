@@ -7,7 +7,7 @@ Moments = list[datetime | None]
 
 _DAY, _HOUR = timedelta(days=1), timedelta(hours=1)
 _FEWEST_DATES = 10
-_LEAST_SHARE = 0.7
+_LEAST_FRACTION_ALIKE = 0.7
 _MOST_SUMMER_TIME = 2 * _HOUR
 # Midnight in UTC is no later than 10:00 in the west, and no earlier than 13:00 in most of the east.
 _WEST, _EAST = 10 * _HOUR, 13 * _HOUR
@@ -36,7 +36,7 @@ def _are_instants(moments: Moments) -> bool:
     known = list(filter(None, moments))
     clocks = Counter(moment.time() for moment in known)
     n_alike = sum(count for _, count in clocks.most_common(2) if count > 1)
-    return all(moment.tzinfo for moment in known) and n_alike < _LEAST_SHARE * len(known)
+    return all(moment.tzinfo for moment in known) and n_alike < _LEAST_FRACTION_ALIKE * len(known)
 
 
 def _from_utc(name: str, moments: Moments, notes: list[str]) -> Moments:

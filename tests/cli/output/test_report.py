@@ -11,7 +11,6 @@ from qi_sklearn import SurvivalCurve
 from qi_sklearn._cli.analysis import analyse
 from qi_sklearn._cli.output import report
 from qi_sklearn._files.cohort import read_cohort
-from qi_sklearn._files.request import Request
 from tests.cli.samples import AGE_FLAGS
 
 MARKUP = "<script>alert(1)</script>"
@@ -60,8 +59,8 @@ def test_report_is_self_contained_and_names_stay_text(run, save, awkward, tmp_pa
 
 
 def test_names_stay_text_in_latex(save, awkward):
-    request = Request(entry=r"$\nope$ 年", exit="age_out", event="died", by="<i>")
-    analysis = analyse(read_cohort(str(save(awkward)), request, []), {}, [])
+    cohort = read_cohort(save(awkward), entry=r"$\nope$ 年", exit="age_out", event="died", by="<i>")
+    analysis = analyse(cohort, {}, [])
     pages = [analysis.overview(), *(group.summary for group in analysis.groups)]
     latex = "\n".join(page.to_latex() for page in pages)
     assert r"a\_b\%" in latex

@@ -85,7 +85,7 @@ def test_event_date_may_be_a_number(read):
 
 def test_unreadable_event_date_is_never_taken_for_censoring(read):
     content = DEATHS + "2000-01-01,2001-01-01,2004-01-01,unknown\n"
-    with pytest.raises(InvalidDataError, match="no dates in row 6"):
+    with pytest.raises(InvalidDataError, match="not dates in row 6"):
         read(content, DATES, event_date="died_on")
     assert np.isnan(
         read(content, DATES, event_date="died_on", drop_invalid=True).columns["died_on"][4]

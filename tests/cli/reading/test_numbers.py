@@ -68,7 +68,7 @@ def test_other_columns_settle_the_decimal_mark(read_x):
 
 @pytest.mark.parametrize("cell", ["about 5", "<5", "5%", "5¹", "1 2", "1.2.3", "1_000", "2,5"])
 def test_other_text_is_refused_with_its_row(read_x, cell):
-    with pytest.raises(InvalidDataError, match=f"'x' has .* no numbers in row 4: '{cell}'"):
+    with pytest.raises(InvalidDataError, match=f"'x' has .* not numbers in row 4: '{cell}'"):
         read_x(["1.5", "2.5", cell])
 
 

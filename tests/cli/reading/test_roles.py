@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from qi_sklearn._cli.arguments import UsageError, parse_arguments, to_request
+from qi_sklearn._cli.arguments import UsageError, parse_arguments
+from qi_sklearn._files.request import Request
 from qi_sklearn.exceptions import InvalidDataError
 from tests.cli.samples import BARE, lines, write_workbook
 
@@ -57,7 +58,7 @@ def test_identifier_is_no_covariate(read):
 
 def test_sampling_weights_are_numbers(read):
     assert read(table(["1.5", "20"]), BARE, sampling_weights="x").columns["x"] == [1.5, 20]
-    with pytest.raises(InvalidDataError, match="'x' has values that are no numbers in row 3"):
+    with pytest.raises(InvalidDataError, match="'x' has values that are not numbers in row 3"):
         read(table(["1.5", "many"]), BARE, sampling_weights="x")
 
 
@@ -65,7 +66,7 @@ def test_cutoff_is_a_time_and_needs_no_entry(read):
     flags = ["a.csv", "--exit", "b", "--origin", "a"]
     with pytest.raises(UsageError, match="--entry"):
         parse_arguments(flags)
-    request = to_request(parse_arguments([*flags, "--cutoff", "c"]))
+    request = Request.from_keywords(vars(parse_arguments([*flags, "--cutoff", "c"])))
     exact = read(lines("a,b,c", "2001-01-01,2001-01-11,2002-01-01"), request)
     assert exact.columns == {"b": [10 / 365.25], "c": [365 / 365.25]}
     rows = (f"2001-01,2001-0{month},2002-01-31" for month in range(2, 7))

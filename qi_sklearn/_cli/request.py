@@ -1,3 +1,0 @@
-"""The former home of `Request`."""
-
-from .._files.request import Request as Request
