@@ -1,6 +1,6 @@
 """A model's terms, and the hazard ratio along one covariate, whatever terms it is in."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,7 @@ from ..._input.messages import listed
 from ..._numerics.jit import Floats, Integers
 from ..._numerics.tails import normal_quantile
 from ...exceptions import InvalidDataError
-from ..base import needs_refit
-
-if TYPE_CHECKING:
-    from .regression import DelayedEntryCox
+from .record import CoxRecord, needs_refit
 
 _N_GRID_POINTS = 200
 
@@ -53,12 +50,12 @@ def numeric_ranges(coding: Coding, frame: pd.DataFrame, rows: Integers) -> dict[
 
 
 def effect_curve(
-    model: "DelayedEntryCox", column: Any, reference: float | None, at: dict[Any, Any]
+    model: CoxRecord, column: Any, reference: float | None, at: dict[Any, Any]
 ) -> Effect:
     """The hazard ratio and its limits over the column's range."""
-    coding, ranges = model._coding, model._ranges
+    coding, ranges = model.data.coding, model.ranges
     if ranges is None:
-        raise needs_refit(model, "covariates' ranges")
+        raise needs_refit(model.data, "covariates' ranges")
     if column not in ranges:
         raise InvalidDataError(
             f"{column!r} is not a numeric covariate of this model; those are: "
@@ -86,8 +83,8 @@ def effect_curve(
             f"Cannot follow {column!r} from {grid[0]:g} to {grid[-1]:g}. If the formula takes it "
             f"for a category, use plot(). {error}"
         ) from error
-    log_ratio = contrasts @ model.coef_
-    covariance = model._finite_covariance(np.abs(contrasts).max(axis=0) > 0)
+    log_ratio = contrasts @ model.coef
+    covariance = model.finite_covariance(np.abs(contrasts).max(axis=0) > 0)
     variance = np.einsum("ij,jk,ik->i", contrasts, covariance, contrasts, optimize=True)
     margin = normal_quantile(model.alpha) * np.sqrt(variance.clip(0))
     logs = {"estimate": log_ratio, "lower": log_ratio - margin, "upper": log_ratio + margin}
@@ -104,10 +101,10 @@ def _contrasts(coding: Coding, values: dict[Any, Any]) -> Floats:
 
 
 def _interacting(
-    model: "DelayedEntryCox", values: dict[Any, Any], others: list[Any], contrasts: Floats
+    model: CoxRecord, values: dict[Any, Any], others: list[Any], contrasts: Floats
 ) -> list[Any]:
     """The other covariates whose values change the contrasts."""
-    coding, ranges = model._coding, model._ranges or {}
+    coding, ranges = model.data.coding, model.ranges or {}
 
     def matters(name: Any) -> bool:
         levels = coding.levels.get(name) or [ranges[name]["low"], ranges[name]["high"]]

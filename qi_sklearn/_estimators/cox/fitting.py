@@ -1,11 +1,13 @@
 """Fit a Cox model to a cohort, and put what went wrong into words."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._input.cohort import Cohort, no_comparable_pairs
 from ..._input.messages import counted, listed, rows_phrase
 from ..._numerics.cox.event_times import EventTimes
-from ..._numerics.cox.newton import CoxFit
+from ..._numerics.cox.newton import CoxFit, fit_cox
 from ..._numerics.cox.wild_values import GAP, WildValues
 from ..._numerics.index import TIE_SHARES
 
@@ -16,6 +18,13 @@ def event_times(cohort: Cohort, tied_censoring: str) -> EventTimes:
     if times.counted.n_at_risk.max() <= 1:
         raise no_comparable_pairs(cohort.index)
     return times
+
+
+def maximised(cohort: Cohort, settings: dict[str, Any]) -> CoxFit:
+    """The fit under the settings of a `DelayedEntryCox`."""
+    times = event_times(cohort, settings["tied_censoring"])
+    ties, penalizer, max_steps = settings["ties"], settings["penalizer"], settings["max_iter"]
+    return fit_cox(times, cohort.covariates, ties, penalizer=penalizer, max_steps=max_steps)
 
 
 def fit_problems(fit: CoxFit, names: list[str], cohort: Cohort | None = None) -> list[str]:

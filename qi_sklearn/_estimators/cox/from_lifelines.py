@@ -1,7 +1,7 @@
-"""A fitted lifelines Cox model, as the settings, roles and coding of a `DelayedEntryCox`."""
+"""A fitted lifelines Cox model, as the roles and coding of a `DelayedEntryCox`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,18 +16,17 @@ from ..._input.reading import Covariates
 from ..._input.roles import Roles, assign_roles
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning
+from .record import CoxRecord
 from .training_data import SAME_DATA
-
-if TYPE_CHECKING:
-    from .regression import DelayedEntryCox
 
 # In standard errors. lifelines stops sooner than we do, on a large cohort by about this much.
 _SAME_COEFFICIENT = 0.05
 
 
-def refitted(
-    kind: type["DelayedEntryCox"], fitter: Any, data: Any, given: dict[str, Any]
-) -> "DelayedEntryCox":
+def read_lifelines_fit(
+    fitter: Any, data: Any, given: dict[str, Any]
+) -> tuple[Roles, Covariates, list[str]]:
+    """The roles and covariates of the fit, and notes on how they were read."""
     _require_supported(fitter)
     frame = as_frame(data)
     if frame is None:
@@ -36,12 +35,7 @@ def refitted(
         )
     arguments, notes = regression_roles(fitter, frame, given)
     roles = assign_roles(frame, **arguments, needs_entry=False)
-    is_robust = bool(fitter.robust) or getattr(fitter, "cluster_col", None) is not None
-    model = kind(penalizer=float(fitter.penalizer), robust=is_robust, alpha=fitter.alpha)
-    model._begin_fit()
-    model._fit_roles(frame, roles, Covariates(frame, None, _coding(fitter, frame)))
-    model._input_notes = [*model._input_notes, *notes, *_differences(model, fitter, roles)]
-    return model
+    return roles, Covariates(frame, None, _coding(fitter, frame)), notes
 
 
 def _require_supported(fitter: Any) -> None:
@@ -75,13 +69,13 @@ def _coding(fitter: Any, frame: pd.DataFrame) -> Coding:
     return replace(plain, formula_spec=spec, names=names)
 
 
-def _differences(model: "DelayedEntryCox", fitter: Any, roles: Roles) -> list[str]:
+def differences(model: CoxRecord, fitter: Any, roles: Roles) -> list[str]:
     """Explain coefficients that are not lifelines', or refuse the data if nothing does."""
-    differs = np.abs(model.coef_ - fitter.params_) > _SAME_COEFFICIENT * model.standard_errors_
+    differs = np.abs(model.coef - fitter.params_) > _SAME_COEFFICIENT * model.standard_errors
     if not differs.any():
         return []
     fact = f"The coefficients of {listed(fitter.params_.index[differs])} are not lifelines'"
-    if model.penalizer and (roles.weights is not None or roles.subject is not None):
+    if fitter.penalizer and (roles.weights is not None or roles.subject is not None):
         reason = "it scales a penalty by the rows, however they are weighted or split"
     elif roles.weights is not None and not roles.is_sampled:
         reason = "when events are tied, its weights do not equal repeated rows, as they do here"

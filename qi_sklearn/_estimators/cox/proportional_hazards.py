@@ -6,8 +6,6 @@ Grambsch and Therneau (1994), Proportional hazards tests and diagnostics based o
 residuals, Biometrika 81.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
@@ -26,10 +24,8 @@ from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning,
 from ..options import check_choice
 from ..variance import MIN_CLUSTERS, units_for_tests
 from .effects import term_columns
+from .record import CoxRecord
 from .residuals import FittedRows
-
-if TYPE_CHECKING:
-    from .regression import DelayedEntryCox
 
 _MOST_PANELS = 24
 _HELD_SHARE = 1e-10
@@ -41,12 +37,12 @@ def proportionality_table(rows: FittedRows, time_transform: str) -> pd.DataFrame
     model, cohort = rows.model, rows.cohort
     g = _time_scale(rows.sets.times, time_transform)
     # The score test is made at the maximum without a penalty, which is usually known already.
-    is_maximum = not model.penalizer and np.isfinite(model.standard_errors_).all()
-    start = model.coef_ if is_maximum and not model._has_wild_values else None
-    fit = fit_cox(rows.sets.times, cohort.covariates, model.ties, start=start)
-    terms = term_columns(model._coding)
+    is_maximum = not model.settings["penalizer"] and np.isfinite(model.standard_errors).all()
+    start = model.coef if is_maximum and not model.has_outliers else None
+    fit = fit_cox(rows.sets.times, cohort.covariates, model.settings["ties"], start=start)
+    terms = term_columns(model.data.coding)
     labels = pd.Index([*terms, "GLOBAL"], name="term")
-    groups = _testable_columns(fit, [*terms.values(), np.arange(len(model.coef_))])
+    groups = _testable_columns(fit, [*terms.values(), np.arange(len(model.coef))])
     score = changing_effect_score(fit, g)
 
     def tests(units: Units | None) -> list[Misfit]:
@@ -64,7 +60,7 @@ def proportionality_table(rows: FittedRows, time_transform: str) -> pd.DataFrame
             "estimate of it, or it varies in the risk sets of one time alone.",
             ModelFitWarning,
         )
-    if not model._is_robust:
+    if not model.is_robust:
         return table
     units = units_for_tests(cohort, fit) or cohort.units()
     if units.count < max(MIN_CLUSTERS, len(fit.coefficients) + 1):
@@ -78,7 +74,7 @@ def proportionality_table(rows: FittedRows, time_transform: str) -> pd.DataFrame
     table["robust_statistic"] = [test.statistic for test in robust]
     table["robust_p"] = [test.p for test in robust]
     differs = (table["p"] <= model.alpha) != (table["robust_p"] <= model.alpha)
-    if model._needs_robust_variance and differs.any():
+    if model.needs_robust_variance and differs.any():
         warn(
             f"For {listed(labels[differs])}, p and robust_p lead to different conclusions. Report "
             "robust_p: like R's cox.zph, p takes the rows for independent and weights for counts.",
@@ -109,7 +105,7 @@ def changing_effects(
     chosen = _chosen_columns(model, columns)
     g = _time_scale(rows.sets.times, time_transform)[rows.sets.times.own[events]]
     weight = index.weight[events] * rows.cohort.weight_unit
-    scaled = model.coef_ + weight.sum() * rows.over_information(rows.schoenfeld(events))
+    scaled = model.coef + weight.sum() * rows.over_information(rows.schoenfeld(events))
     knots = np.quantile(np.unique(g), np.linspace(0, 1, _N_KNOTS), method="nearest")
     knots = np.unique(knots)
     spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
@@ -122,22 +118,22 @@ def changing_effects(
     effects = []
     for k in chosen:
         smooth = smoother @ (weighted @ scaled[:, k])
-        half_width = margin * model.standard_errors_[k]
+        half_width = margin * model.standard_errors[k]
         band = {"estimate": smooth, "lower": smooth - half_width, "upper": smooth + half_width}
-        residuals = pd.Series(scaled[:, k], g, name=model.covariate_names_[k])
-        effects.append(ChangingEffect(residuals, pd.DataFrame(band, grid), model.coef_[k], ticks))
+        residuals = pd.Series(scaled[:, k], g, name=model.names[k])
+        effects.append(ChangingEffect(residuals, pd.DataFrame(band, grid), model.coef[k], ticks))
     return effects
 
 
-def _chosen_columns(model: "DelayedEntryCox", columns: str | list[str] | None) -> list[int]:
-    known = {name: [k] for k, name in enumerate(model.covariate_names_)}
+def _chosen_columns(model: CoxRecord, columns: str | list[str] | None) -> list[int]:
+    known = {name: [k] for k, name in enumerate(model.names)}
     names = list(known) if columns is None else columns
     names = [names] if isinstance(names, str) else names
-    known |= {term: places.tolist() for term, places in term_columns(model._coding).items()}
+    known |= {term: places.tolist() for term, places in term_columns(model.data.coding).items()}
     unknown = [name for name in names if name not in known]
     if unknown:
         raise InvalidDataError(f"The model has no {listed(unknown)}; it has {listed(known, 20)}.")
-    chosen = [k for name in names for k in known[name] if np.isfinite(model.standard_errors_[k])]
+    chosen = [k for name in names for k in known[name] if np.isfinite(model.standard_errors[k])]
     if not 0 < len(chosen) <= _MOST_PANELS:
         raise InvalidDataError(
             f"There are {len(chosen)} estimated effects to draw, and a figure takes 1 to "

@@ -14,28 +14,27 @@ from ..._display.tables import format_number
 from ..._input.cohort import Cohort
 from ..._input.covariates import covariate_frame
 from ..._input.lifelines_fits.study import given_roles
-from ..._input.messages import counted, listed
+from ..._input.messages import counted
 from ..._input.roles import Roles
-from ..._numerics.cox.newton import CoxFit, fit_cox
-from ..._numerics.jit import Flags, Floats
+from ..._numerics.jit import Floats
 from ..._numerics.tails import normal_quantile
 from ..._parallel import threads
 from ..._recording.preparation import prepare
 from ..._recording.resolution import TIME_RULES, Given
 from ..._warn import warn
-from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning, UndefinedTestError
-from ..base import needs_refit
+from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning
 from ..options import Rule, check_choice
 from ..variance import small_robust_errors
 from .baseline import Baseline
 from .coefficients import as_printed, coefficient_table
 from .concordance import log_likelihood_of
 from .effects import effect_curve, numeric_ranges
-from .fitting import event_times, fit_problems
-from .from_lifelines import refitted
+from .fitting import fit_problems, maximised
+from .from_lifelines import differences, read_lifelines_fit
 from .proportional_hazards import changing_effects, proportionality_table
+from .record import CoxRecord, needs_refit
 from .residuals import KINDS, FittedRows
-from .risk_prediction import RiskModel
+from .risk_prediction import RiskModel, predictor_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -176,7 +175,15 @@ class DelayedEntryCox(RiskModel):
         given = given_roles(
             id_col=id_col, cluster_col=cluster_col, sampling_weights_col=sampling_weights_col
         )
-        return refitted(cls, fitted_model, df, given)
+        roles, covariates, notes = read_lifelines_fit(fitted_model, df, given)
+        is_robust = fitted_model.robust or getattr(fitted_model, "cluster_col", None) is not None
+        penalizer, alpha = float(fitted_model.penalizer), fitted_model.alpha
+        model = cls(penalizer=penalizer, robust=bool(is_robust), alpha=alpha)
+        model._begin_fit()
+        model._fit_roles(covariates.X, roles, covariates)
+        notes += differences(model._record(), fitted_model, roles)
+        model._input_notes = [*model._input_notes, *notes]
+        return model
 
     def _prepared(self, cohort: Cohort, roles: Roles) -> Cohort:
         if not roles.outcome.has_entry and (self.lag or self.resolution != 0):
@@ -188,18 +195,15 @@ class DelayedEntryCox(RiskModel):
         self.resolution_ = prepared.resolution
         return replace(prepared.cohort, notes=[*cohort.notes, *prepared.notes])
 
-    def _changes_times(self) -> bool:
-        return bool(self.resolution_ or self._settings["lag"])
-
-    def _prepared_as_fitted(self, cohort: Cohort) -> Cohort:
-        if not self._changes_times():
-            return cohort
-        model = self._as_fitted()
-        return prepare(cohort, model.resolution_, model.lag, model.lag_only_after).cohort
+    def _preparation(self) -> dict[str, Any]:
+        if not (self.resolution_ or self._settings["lag"]):
+            return {}
+        lags = {name: self._settings[name] for name in ("lag", "lag_only_after")}
+        return {"resolution": self.resolution_, **lags}
 
     def _fit_cohort(self, cohort: Cohort) -> None:
         with threads(self.n_jobs, cohort.index.n_rows):
-            fit = self._maximised(cohort)
+            fit = maximised(cohort, self._settings)
         self.covariate_names_ = cohort.covariate_names
         self._problems = fit_problems(fit, self.covariate_names_, cohort)
         for problem in self._problems:
@@ -217,12 +221,6 @@ class DelayedEntryCox(RiskModel):
         # It has no chi-square distribution unless the rows are independent and unweighted.
         self._likelihood_ratio = np.nan if self._needs_robust_variance else 2 * float(gain)
         self._baseline = Baseline.with_limits(fit, cohort)
-
-    def _maximised(self, cohort: Cohort) -> CoxFit:
-        times = event_times(cohort, self.tied_censoring)
-        return fit_cox(
-            times, cohort.covariates, self.ties, penalizer=self.penalizer, max_steps=self.max_iter
-        )
 
     def _choose_variance(self, cohort: Cohort) -> None:
         n_recurrent = 0
@@ -254,6 +252,20 @@ class DelayedEntryCox(RiskModel):
             self._is_robust = state.get("_is_robust", self.robust)
             self._needs_robust_variance = bool(np.isnan(self._likelihood_ratio))
             self._model_covariance = None if self._is_robust else self.covariance_
+
+    def _record(self) -> CoxRecord:
+        return CoxRecord(
+            data=self._training_data(),
+            settings=self._settings,
+            coef=self.coef_,
+            covariance=self.covariance_,
+            model_covariance=self._model_covariance,
+            log_likelihood=self.log_likelihood_,
+            is_robust=self._is_robust,
+            needs_robust_variance=self._needs_robust_variance,
+            has_outliers=self._has_wild_values,
+            ranges=self._ranges,
+        )
 
     def _risk(self, covariates: Floats) -> Floats:
         return covariates @ self.coef_
@@ -290,7 +302,7 @@ class DelayedEntryCox(RiskModel):
         strata : array-like, optional
             A label for each row, if the fit was given labels rather than columns.
         """
-        return self._survival(X, times, entry, strata)
+        return predictor_of(self).survival(X, times, entry, strata)
 
     def predict_survival_interval(
         self,
@@ -310,11 +322,11 @@ class DelayedEntryCox(RiskModel):
         lower, upper : pandas.DataFrame
             Both are 1 until the first event after `entry`.
         """
-        request, baseline = self._read_request(X, times, entry, strata), self._baseline
+        model, request = self._record(), predictor_of(self).request(X, times, entry, strata)
+        baseline, is_used = self._baseline, ~model.is_left_out
         if baseline.means is None:
-            raise needs_refit(self, "risk sets' means")
-        is_used = (self.coef_ != 0) | np.isfinite(self.standard_errors_)
-        covariance = self._finite_covariance(is_used)[np.ix_(is_used, is_used)]
+            raise needs_refit(model.data, "risk sets' means")
+        covariance = model.finite_covariance(is_used)[np.ix_(is_used, is_used)]
         if self._needs_robust_variance:
             warn(
                 "These limits use the coefficients' robust errors but, as R's do, take the "
@@ -326,20 +338,9 @@ class DelayedEntryCox(RiskModel):
             replace(request, covariates=request.covariates[:, is_used]),
             self._risk(request.covariates),
             covariance,
-            normal_quantile(self._as_fitted().alpha),
+            normal_quantile(model.alpha),
         )
         return Interval(request.table(lower), request.table(upper))
-
-    def _finite_covariance(self, is_needed: Flags) -> Floats:
-        """With zeros for the columns that were left out."""
-        is_infinite = is_needed & np.isnan(self.standard_errors_) & (self.coef_ != 0)
-        if is_infinite.any():
-            raise UndefinedTestError(
-                "There are no limits, since the coefficient of "
-                f"{listed(np.array(self.covariate_names_)[is_infinite])} may be infinite. Fit "
-                "again without it, or with a penalizer."
-            )
-        return np.nan_to_num(self.covariance_)
 
     def compute_residuals(self, df: Any, kind: str, **values: Any) -> pd.DataFrame:
         """Residuals that respect entry times, as R's ``residuals.coxph`` defines them.
@@ -367,7 +368,7 @@ class DelayedEntryCox(RiskModel):
             NaN, with a warning. Only ``"delta_beta"`` is multiplied by the row's weight.
         """
         check_choice("kind", kind, KINDS)
-        return FittedRows.read(self, df, values).table(kind)
+        return FittedRows.read(self._record(), df, values).table(kind)
 
     def check_assumptions(self, df: Any, time_transform: str = "km", **values: Any) -> pd.DataFrame:
         """Test proportional hazards, by the score test of each term × g(time): R's ``cox.zph``.
@@ -388,7 +389,7 @@ class DelayedEntryCox(RiskModel):
             R's, these take rows for independent and weights for counts. A model with robust
             errors also gets ``robust_statistic`` and ``robust_p``, which are the ones to report.
         """
-        return proportionality_table(FittedRows.read(self, df, values), time_transform)
+        return proportionality_table(FittedRows.read(self._record(), df, values), time_transform)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each covariate's hazard ratio, with its limits."""
@@ -418,7 +419,7 @@ class DelayedEntryCox(RiskModel):
         figure : matplotlib.figure.Figure, optional
             An empty figure to draw on.
         """
-        rows = FittedRows.read(self, df, values)
+        rows = FittedRows.read(self._record(), df, values)
         effects = changing_effects(rows, time_transform, columns)
         return cox_plots.draw_changing_effects(effects, time_transform, rows.model.alpha, figure)
 
@@ -443,7 +444,7 @@ class DelayedEntryCox(RiskModel):
             each is at its median or first category.
         ax : matplotlib.axes.Axes, optional
         """
-        model = self._as_fitted()
+        model = self._record()
         effect = effect_curve(model, covariate, reference, at or {})
         return cox_plots.draw_effect(effect, model.alpha, ax)
 

@@ -8,7 +8,7 @@ Therneau and Grambsch (2000), Modeling Survival Data: Extending the Cox Model, S
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,14 +25,10 @@ from ..._numerics.jit import Floats, Integers
 from ..._numerics.products import rows_in_order
 from ..._warn import warn
 from ...exceptions import DroppedRowsWarning, InvalidDataError
-from ..base import needs_refit
 from .concordance import log_likelihood_of
-from .fitting import event_times
-from .risk_prediction import cluster_total
-from .training_data import SAME_DATA, fit_arguments, training_cohort
-
-if TYPE_CHECKING:
-    from .regression import DelayedEntryCox
+from .fitting import event_times, maximised
+from .record import CoxRecord, needs_refit
+from .training_data import SAME_DATA, cluster_total
 
 KINDS = ("martingale", "deviance", "score", "delta_beta", "schoenfeld", "scaled_schoenfeld")
 
@@ -41,28 +37,27 @@ KINDS = ("martingale", "deviance", "score", "delta_beta", "schoenfeld", "scaled_
 class FittedRows:
     """The caller's rows, none joined to another, at the model's coefficients."""
 
-    model: "DelayedEntryCox"  # with the settings of the fit
+    model: CoxRecord
     cohort: Cohort
     columns: Floats  # the covariates, centred
     sets: RiskSets
     labels: pd.Index  # of all the caller's rows
 
     @classmethod
-    def read(cls, model: "DelayedEntryCox", X: Any, given: dict[str, Any]) -> "FittedRows":
-        model = model._as_fitted()
-        arguments = fit_arguments(model, X, given)
-        cohort = training_cohort(model, X, arguments, SAME_DATA, join_rows=False)
+    def read(cls, model: CoxRecord, X: Any, given: dict[str, Any]) -> "FittedRows":
+        data = model.data
+        cohort = data.cohort(X, data.fit_arguments(X, given), SAME_DATA, join_rows=False)
         columns, sets = _at_the_maximum(model, cohort)
         log_likelihood = log_likelihood_of(sets, cohort.weight_unit)
-        is_same = math.isclose(log_likelihood, model.log_likelihood_, rel_tol=1e-9, abs_tol=1e-6)
-        if model._cluster_total is not None:
-            is_same &= math.isclose(cluster_total(cohort), model._cluster_total, rel_tol=1e-10)
-        if not is_same or cohort.n_clusters != model._n_clusters:
+        is_same = math.isclose(log_likelihood, model.log_likelihood, rel_tol=1e-9, abs_tol=1e-6)
+        if data.cluster_total is not None:
+            is_same &= math.isclose(cluster_total(cohort), data.cluster_total, rel_tol=1e-10)
+        if not is_same or cohort.n_clusters != data.n_clusters:
             raise InvalidDataError(
                 "The covariates, strata, weights or clusters in this data frame are not the "
                 f"model's. {SAME_DATA}"
             )
-        return cls(model, cohort, columns, sets, model._covariate_frame(X).index)
+        return cls(model, cohort, columns, sets, data.covariate_frame(X).index)
 
     def table(self, kind: str) -> pd.DataFrame:
         if kind == "martingale":
@@ -75,13 +70,13 @@ class FittedRows:
             if kind == "delta_beta":
                 values = self.over_information(values)
                 values *= (cohort.index.weight * cohort.weight_unit)[:, None]
-            return self._by_row(values, model.covariate_names_)
+            return self._by_row(values, model.names)
         events = self.events()
         values = self.schoenfeld(events)
         if kind == "scaled_schoenfeld":
-            values = model.coef_ + cohort.n_events * self.over_information(values)
+            values = model.coef + cohort.n_events * self.over_information(values)
         labels = self.labels[cohort.source_rows[events]]
-        return pd.DataFrame(values, labels, model.covariate_names_, copy=False)
+        return pd.DataFrame(values, labels, model.names, copy=False)
 
     def events(self) -> Integers:
         """The rows that fail, by stratum's label, then time, then place in the caller's data."""
@@ -101,9 +96,9 @@ class FittedRows:
 
     def over_information(self, residuals: Floats) -> Floats:
         """Times the model-based covariance, with NaN for a coefficient that has no error."""
-        covariance = self.model._model_covariance
+        covariance = self.model.model_covariance
         if covariance is None:
-            raise needs_refit(self.model, "model-based covariance")
+            raise needs_refit(self.model.data, "model-based covariance")
         product = residuals @ np.nan_to_num(covariance)
         product[:, np.isnan(covariance.diagonal())] = np.nan
         return product
@@ -123,12 +118,12 @@ class FittedRows:
         return pd.DataFrame(table, self.labels, columns, copy=False)
 
 
-def _at_the_maximum(model: "DelayedEntryCox", cohort: Cohort) -> tuple[Floats, RiskSets]:
+def _at_the_maximum(model: CoxRecord, cohort: Cohort) -> tuple[Floats, RiskSets]:
     columns = cohort.index.centred(cohort.covariates)
-    if model._has_wild_values:  # Only the fit knows how far to draw them in against overflow.
-        fit = model._maximised(cohort)
+    if model.has_outliers:  # Only the fit knows how far to draw them in against overflow.
+        fit = maximised(cohort, model.settings)
         columns[:, fit.is_used] = fit.columns
         return columns, fit.risk_sets
-    times = event_times(cohort, model.tied_censoring)
+    times = event_times(cohort, model.settings["tied_censoring"])
     with np.errstate(all="ignore"):  # The covariates may not be the model's.
-        return columns, RiskSets.at(times, columns @ model.coef_, model.ties)
+        return columns, RiskSets.at(times, columns @ model.coef, model.settings["ties"])

@@ -1,28 +1,28 @@
-"""What models that predict a risk share: coding new rows, survival curves, and scoring."""
+"""What the models that predict a risk share: `DelayedEntryCox` and `LifelinesRegressor`."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ..._input.cohort import Cohort
 from ..._input.columns import as_frame, read_chosen_times
-from ..._input.covariates import covariate_frame
-from ..._input.reading import Covariates, build_cohort
-from ..._input.roles import Roles, assign_roles
+from ..._input.roles import Roles
 from ..._input.strata import match_strata
 from ..._input.target import check_aligned
 from ..._numerics.jit import Floats, Integers
-from ..._warn import warn
-from ...exceptions import InvalidDataError, StudyDesignWarning
-from ..base import CohortEstimator, joined_for_pairs, needs_refit
+from ...exceptions import InvalidDataError
+from ..base import CohortEstimator
 from .baseline import Baseline, CurveRequest, check_table_size
-from .concordance import concordance_of, weight_argument
+from .concordance import concordance_of
+from .record import needs_refit
+from .scored_rows import scored_cohort
+from .training_data import TrainingData, cluster_total, outcome_totals
 
-_OUTCOME_ROLES = ("entry_col", "duration_col", "event_col")
 # What the pickles of 0.1.0 or 0.2.0 may lack.
 _UNRECORDED = {
     "_roles_as_values": (),
@@ -33,21 +33,54 @@ _UNRECORDED = {
 }
 
 
-def outcome_totals(cohort: Cohort) -> Floats:
-    """Sums by which to know a cohort again, in any order of rows and without keeping it."""
-    entry, exit, event = cohort.index.entry, cohort.index.exit, cohort.index.event
-    time_at_risk = exit - entry
-    with np.errstate(over="ignore"):
-        totals = [time_at_risk.sum(), time_at_risk @ time_at_risk, exit @ exit]
-    return np.array([*totals, time_at_risk.sum(where=event), np.abs(exit).sum(where=event)])
+@dataclass(frozen=True)
+class Predictor:
+    """A fitted model as its predictions and scores see it. The functions take coded covariates."""
 
+    data: TrainingData
+    baseline: Baseline | None
+    risk: Callable[[Floats], Floats]
+    log_hazard: Callable[[Floats], Floats]
+    cumulative_hazard: Callable[[Floats, Integers, Floats, Floats], Floats]
 
-def cluster_total(cohort: Cohort) -> float:
-    """A sum by which to know the clusters again, under any labels."""
-    if cohort.clusters is None:
-        return 0.0
-    times_at_risk = np.bincount(cohort.clusters, cohort.index.exit - cohort.index.entry)
-    return float(np.sqrt(times_at_risk).sum())
+    @property
+    def stratum_labels(self) -> pd.Index | None:
+        return None if self.baseline is None else self.baseline.stratum_labels
+
+    def survival(
+        self, X: Any, times: ArrayLike | None, entry: ArrayLike | None, strata: Any
+    ) -> pd.DataFrame:
+        request = self.request(X, times, entry, strata)
+        hazard = self.cumulative_hazard(
+            request.covariates, request.strata, request.entry, request.times[:, None]
+        )
+        return request.table(np.exp(-hazard))
+
+    def request(
+        self, X: Any, times: ArrayLike | None, entry: ArrayLike | None, strata: Any
+    ) -> CurveRequest:
+        covariates, frame = self.data.coded(X), as_frame(X)
+        check_aligned(X, entry=entry, strata=strata)
+        n_subjects, baseline = len(covariates), self.baseline
+        are_times_chosen = times is not None
+        if times is None and baseline is not None:
+            times = np.unique(baseline.exit_times)
+        times = read_chosen_times(times)
+        start = read_chosen_times(-np.inf if entry is None else entry, "entry")
+        if len(start) not in (1, n_subjects):
+            raise InvalidDataError("entry must be one time, or one for each row of X.")
+        check_table_size(len(times), n_subjects)
+        strata = self.data.names.get("strata") if strata is None else strata
+        strata = match_strata(strata, frame, n_subjects, self.stratum_labels)
+        if are_times_chosen and baseline is not None:
+            baseline.warn_if_past_the_end(times, strata)
+        return CurveRequest(
+            covariates=covariates,
+            strata=strata,
+            entry=np.broadcast_to(start, n_subjects),
+            times=times,
+            labels=None if frame is None else frame.index,
+        )
 
 
 class RiskModel(CohortEstimator):
@@ -61,11 +94,16 @@ class RiskModel(CohortEstimator):
     def _log_hazard(self, covariates: Floats) -> Floats:
         return self._risk(covariates)
 
-    def _changes_times(self) -> bool:
-        return False
+    def _cumulative_hazard(
+        self, covariates: Floats, strata: Integers, entry: Floats, times: Floats
+    ) -> Floats:
+        """Per time and subject, from `entry` on. `times` has one column, or one per subject."""
+        if self._baseline is None:
+            raise needs_refit(self._training_data(), "baseline hazard")
+        return self._baseline.cumulative_hazard(self._risk(covariates), strata, entry, times)
 
-    def _prepared_as_fitted(self, cohort: Cohort) -> Cohort:
-        return cohort
+    def _preparation(self) -> dict[str, Any]:
+        return {}
 
     def _before_fit(self, roles: Roles) -> None:
         self._has_entry = roles.outcome.has_entry
@@ -86,25 +124,36 @@ class RiskModel(CohortEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(_UNRECORDED | state if "n_samples_" in state else state)
 
+    def _training_data(self) -> TrainingData:
+        check_is_fitted(self)
+        exit_times = None
+        if self._outcome_totals is None:
+            fitter: Any = getattr(self, "fitter_", None)
+            exit_times = (
+                fitter.durations if fitter else self._baseline and self._baseline.exit_times
+            )
+        return TrainingData(
+            model_name=type(self).__name__,
+            coding=self._coding,
+            names=self._names,
+            roles_as_values=self._roles_as_values,
+            has_names=self._has_names,
+            has_entry=self._has_entry,
+            on_invalid=self._settings["on_invalid"],
+            preparation=self._preparation(),
+            n_features=getattr(self, "n_features_in_", None),
+            n_samples=self.n_samples_,
+            n_events=self.n_events_,
+            n_strata=self._n_strata,
+            n_clusters=self._n_clusters,
+            outcome_totals=self._outcome_totals,
+            exit_times=exit_times,
+            cluster_total=self._cluster_total,
+        )
+
     def predict(self, X: Any) -> np.ndarray:
         """A risk score for each row: the higher it is, the earlier the event."""
-        return self._risk(self._coded(X))
-
-    def _coded(self, X: Any) -> Floats:
-        check_is_fitted(self)
-        return self._coding.apply(self._covariate_frame(X))
-
-    def _covariate_frame(self, X: Any) -> Any:
-        """Frames are matched by name, so they may hold other columns; arrays by position."""
-        if X is None:
-            raise InvalidDataError("X is None; pass a data frame with a row for each subject.")
-        frame = covariate_frame(X)
-        if self._has_names and as_frame(X) is not None:
-            return frame
-        if frame.shape[1] != len(self._coding.sources):
-            validate_data(self, X, reset=False, skip_check_array=True)
-            return frame
-        return frame.set_axis(self._coding.sources, axis="columns")
+        return self._risk(self._training_data().coded(X))
 
     def score(
         self, X: Any, y: Any = None, *, strata: Any = None, sample_weight: Any = None
@@ -115,102 +164,27 @@ class RiskModel(CohortEstimator):
         that were named as strata or weights are used again. `sample_weight` takes frequencies or
         sampling weights.
         """
-        cohort = self._scored_cohort(X, y, {"strata": strata, "sample_weight": sample_weight})
+        given = {"strata": strata, "sample_weight": sample_weight}
+        cohort = scored_cohort(self._training_data(), X, y, given)
         return concordance_of(cohort, self._risk(cohort.covariates))
 
-    def _scored_cohort(
-        self, X: Any, y: Any, given: dict[str, Any], by_subject: bool = False
-    ) -> Cohort:
-        """Rows to score, with the roles of the fit unless others are `given`.
+    # The former interface, until its callers have moved to `predictor_of`.
+    def _scored_cohort(self, X: Any, y: Any, given: dict, by_subject: bool = False) -> Cohort:
+        return scored_cohort(self._training_data(), X, y, given, by_subject)
 
-        With `by_subject`, each subject has one row, which holds the covariates at entry.
-        """
-        check_is_fitted(self)
-        arguments = {role: name for role, name in self._names.items() if role != "cluster_col"}
-        if isinstance(y, str):
-            arguments["duration_col"], y = y, None
-        elif y is not None:
-            arguments = {k: name for k, name in arguments.items() if k not in _OUTCOME_ROLES}
-        if given["sample_weight"] is not None:
-            is_sampled = "sampling_weights_col" in [*self._names, *self._roles_as_values]
-            arguments.pop("weights_col", None)
-            arguments.pop("sampling_weights_col", None)
-            arguments |= weight_argument(given["sample_weight"], is_sampled)
-        elif "sampling_weights_col" in self._roles_as_values:
-            warn(
-                "The fit was given sampling weights as values, but this score has none, so it "
-                "describes the sample and not the cohort. Pass them as sample_weight to the score "
-                "too, or name their column in the fit.",
-                StudyDesignWarning,
-            )
-        for role in ("strata", "id_col"):
-            if given.get(role) is not None:
-                arguments[role] = given[role]
-        if self._n_strata > 1 and "strata" not in arguments:
-            raise InvalidDataError("The model is stratified, so a score needs strata= too.")
-        if not (by_subject or self._changes_times()):
-            arguments.pop("id_col", None)  # Risk sets are formed from rows.
-        elif "id_col" in self._roles_as_values and "id_col" not in arguments:
-            raise InvalidDataError(
-                "This score needs each subject's own entry, but the fit was given its subjects as "
-                "values. Name their column in the fit, or give them to a scorer from "
-                "metrics.get_scorer, which takes id_col."
-            )
-        roles = assign_roles(X, y, **arguments, needs_entry=self._has_entry)
-        covariates = Covariates(self._covariate_frame(X), None, self._coding)
-        cohort = build_cohort(
-            roles, self.on_invalid, covariates, allow_recurrence=not by_subject, check_design=False
-        )
-        cohort = self._prepared_as_fitted(cohort)
-        if not by_subject:
-            return cohort
-        if not roles.outcome.has_entry:  # Follow-up counts from 0, and holds the events at 0.
-            start = np.full(cohort.index.n_rows, np.nextafter(0, -1))
-            cohort = replace(cohort, index=replace(cohort.index, entry=start))
-        return joined_for_pairs(cohort)
-
-    def _survival(
-        self, X: Any, times: ArrayLike | None, entry: ArrayLike | None, strata: Any
-    ) -> pd.DataFrame:
-        request = self._read_request(X, times, entry, strata)
-        hazard = self._cumulative_hazard(
-            request.covariates, request.strata, request.entry, request.times[:, None]
-        )
-        return request.table(np.exp(-hazard))
-
-    def _read_request(
-        self, X: Any, times: ArrayLike | None, entry: ArrayLike | None, strata: Any
-    ) -> CurveRequest:
-        covariates, frame = self._coded(X), as_frame(X)
-        check_aligned(X, entry=entry, strata=strata)
-        n_subjects, baseline = len(covariates), self._baseline
-        are_times_chosen = times is not None
-        if times is None and baseline is not None:
-            times = np.unique(baseline.exit_times)
-        times = read_chosen_times(times)
-        start = read_chosen_times(-np.inf if entry is None else entry, "entry")
-        if len(start) not in (1, n_subjects):
-            raise InvalidDataError("entry must be one time, or one for each row of X.")
-        check_table_size(len(times), n_subjects)
-        strata = self._names.get("strata") if strata is None else strata
-        strata = match_strata(strata, frame, n_subjects, self._stratum_labels())
-        if are_times_chosen and baseline is not None:
-            baseline.warn_if_past_the_end(times, strata)
-        return CurveRequest(
-            covariates=covariates,
-            strata=strata,
-            entry=np.broadcast_to(start, n_subjects),
-            times=times,
-            labels=None if frame is None else frame.index,
-        )
-
-    def _cumulative_hazard(
-        self, covariates: Floats, strata: Integers, entry: Floats, times: Floats
-    ) -> Floats:
-        """Per time and subject, from `entry` on. `times` has one column, or one per subject."""
-        if self._baseline is None:
-            raise needs_refit(self, "baseline hazard")
-        return self._baseline.cumulative_hazard(self._risk(covariates), strata, entry, times)
+    def _survival(self, X: Any, times: Any, entry: Any, strata: Any) -> pd.DataFrame:
+        return predictor_of(self).survival(X, times, entry, strata)
 
     def _stratum_labels(self) -> pd.Index | None:
-        return None if self._baseline is None else self._baseline.stratum_labels
+        return predictor_of(self).stratum_labels
+
+    def _changes_times(self) -> bool:
+        return bool(self._preparation())
+
+
+def predictor_of(model: RiskModel) -> Predictor:
+    """The one way into a fitted model from outside. A method would be a public name."""
+    data = model._training_data()
+    return Predictor(
+        data, model._baseline, model._risk, model._log_hazard, model._cumulative_hazard
+    )
