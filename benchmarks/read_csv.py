@@ -1,4 +1,4 @@
-"""Time the command's CSV reading, with all its checks, against plain `pandas.read_csv`.
+"""Time `read_cohort` on CSV files, with all its checks, against plain `pandas.read_csv`.
 
 Run: python benchmarks/read_csv.py [--rows 1000000] [--repeats 5]
 """
@@ -8,7 +8,6 @@ import csv
 import tempfile
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,12 +17,10 @@ import pandas as pd
 from measuring import best_times
 
 from qi_sklearn._files.cohort import read_cohort
-from qi_sklearn._files.request import Request
 
-AGES = Request(
-    entry="age_in", exit="age_out", event="died", covariates=("sex", "bmi"), strata=("site",)
-)
-Case = tuple[str, pd.DataFrame, Request, dict[str, Any]]
+BARE = {"entry": "age_in", "exit": "age_out", "event": "died"}
+AGES = BARE | {"covariates": ["sex", "bmi"], "strata": "site"}
+Case = tuple[str, pd.DataFrame, dict[str, Any], dict[str, Any]]
 
 
 def make_cases(n_rows: int) -> Iterator[Case]:
@@ -46,8 +43,7 @@ def make_cases(n_rows: int) -> Iterator[Case]:
     yield "ages, in full precision", precise, AGES, {}
 
     days = ages.assign(age_in=(entry * 365).astype(int), age_out=(exit * 365).astype(int))
-    bare = replace(AGES, covariates=(), strata=())
-    yield "three columns of whole numbers", days[["age_in", "age_out", "died"]], bare, {}
+    yield "three columns of whole numbers", days[["age_in", "age_out", "died"]], BARE, {}
 
     european = {"sep": ";", "decimal": ",", "lineterminator": "\r\n"}
     yield "semicolons, decimal commas, CR LF", ages, AGES, european
@@ -57,7 +53,7 @@ def make_cases(n_rows: int) -> Iterator[Case]:
     dates = ages.assign(
         born=born, age_in=born + days["age_in"].values, age_out=born + days["age_out"].values
     )
-    yield "dates, which pandas leaves as text", dates, replace(AGES, origin="born"), {}
+    yield "dates, which pandas leaves as text", dates, AGES | {"origin": "born"}, {}
 
 
 def main() -> None:
@@ -66,15 +62,15 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
 
-    print(f"{f'{options.rows:,} rows':<36}{'pandas':>9}{'command':>9}{'ratio':>7}")
+    print(f"{f'{options.rows:,} rows':<36}{'pandas':>9}{'ours':>9}{'ratio':>7}")
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder, "cohort.csv"))
-        for name, frame, request, style in make_cases(options.rows):
+        for name, frame, roles, style in make_cases(options.rows):
             frame.to_csv(path, index=False, **style)
             dialect = {key: style[key] for key in ("sep", "decimal") if key in style}
             plain, ours = best_times(
                 partial(pd.read_csv, path, **dialect),
-                partial(read_cohort, path, request, []),
+                partial(read_cohort, path, **roles),
                 repeats=options.repeats,
                 clock=time.process_time,
             )

@@ -1,6 +1,5 @@
-"""CSV, TSV and their like."""
+"""Text in which commas, semicolons, tabs, bars or spaces separate the cells."""
 
-import io
 import re
 from collections import Counter
 
@@ -13,6 +12,7 @@ from .. import limits
 from ..decoding import to_utf8
 from ..layout import Layout, find_header, find_layout, is_blank
 from ..request import Request
+from ..source import WatchedBytes
 from ..table import Table
 from ..text import MISSING_SPELLINGS, list_rows, tidy
 from ..values.numbers import plain_decimal_marks
@@ -22,8 +22,11 @@ _SEPARATORS = ",;\t|"
 _DECLARED_SEPARATOR = re.compile(rb'"?sep=([,;\t|])"?\n', re.IGNORECASE)
 # While the mark is unknown, pandas gets one that never occurs, and so takes only whole numbers.
 _DECIMAL_SYMBOLS = {"point": ".", "comma": ",", None: "\x01"}
+# These are in order of the time that it takes to find a column's empty cells.
 _COST_OF_TYPE = ["float64", "category", "object"]
+# The separator is sought in this much of the file, which is room for four of the longest lines.
 _HEAD_BYTES = 4_000_000
+# A sample only chooses the quickest way to parse. If it misleads, the file is parsed again as text.
 _SAMPLE_ROWS = 200
 
 
@@ -151,18 +154,19 @@ def _parse(
     texts = {key for name, key in keys.items() if dtypes[name] == "category"}
     decoy = [key if key in texts else "NA" for key in header]
     top = "".join(records.separator.join(row) + "\n" for row in (header, decoy))
-    cells = pd.read_csv(
-        io.BytesIO(top.encode() + records.raw(body)),
-        sep=records.separator,
-        usecols=list(keys.values()),
-        index_col=False,
-        dtype={key: dtypes[name] for name, key in keys.items()},
-        decimal=_DECIMAL_SYMBOLS[decimal],
-        na_values=list(MISSING_SPELLINGS),
-        keep_default_na=False,
-        skip_blank_lines=False,
-        skipinitialspace=True,
-    ).iloc[1:]
+    with WatchedBytes(top.encode() + records.raw(body)) as file:
+        cells = pd.read_csv(
+            file,
+            sep=records.separator,
+            usecols=list(keys.values()),
+            index_col=False,
+            dtype={key: dtypes[name] for name, key in keys.items()},
+            decimal=_DECIMAL_SYMBOLS[decimal],
+            na_values=list(MISSING_SPELLINGS),
+            keep_default_na=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        ).iloc[1:]
     name_of = {key: name for name, key in keys.items()}
     cells.columns = [name_of[key] for key in cells.columns]
     cells.index = pd.RangeIndex(body.start + 1, body.stop + 1)

@@ -59,7 +59,7 @@ def split_line(line: str, separator: str) -> list[str]:
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
-        # A cell past the csv module's size limit; only titles and samples come this way.
+        # A cell is past the csv module's limit of size. Only titles and samples are split here.
         return line.split(separator)
 
 

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._spelling import option
 from ...exceptions import InvalidDataError
 from .. import limits
 from ..names import match_columns
 from ..request import Request
+from ..source import WatchedBytes
 from ..table import DAY, Table, dates_from_seconds
 
 _SAS_DATE = (
@@ -47,6 +49,7 @@ _CALENDARS: dict[str, _Calendars] = {
 # These show a count of seconds as hours and minutes.
 _SAS_DURATION = r"(TIME(AMPM)?|HHMM|HOUR|MMSS|TOD|(E|B|IS)8601(T[MXZ]|LZ)|NLTIM(E|AP))[\d.]*"
 _DURATIONS = {"sas7bdat": _SAS_DURATION, "xport": _SAS_DURATION, "sav": r"[DM]?TIME[\d.]*"}
+# A SAS transport file is written in blocks of this size, and its last block is filled with spaces.
 _TRANSPORT_BLOCK_BYTES = 80
 _STATA_8_OR_LATER = re.compile(rb"<stata_dta>|[\x71-\x73]")
 
@@ -62,14 +65,15 @@ def read_data_set(kind: str, data: bytes, request: Request, notes: list[str]) ->
             _check_transport(data, sum(about.variable_storage_width.values()))
         header = about.column_names
         names = {name: header[at] for name, at in match_columns(request.columns, header).items()}
-        file, wanted = io.BytesIO(data), list(names.values())
-        if _STATA_8_OR_LATER.match(data) and not request.encoding and "".join(wanted).isascii():
-            # pandas reads these rows several times as fast.
-            raw = {"convert_dates": False, "convert_categoricals": False}
-            frame = pd.read_stata(file, columns=wanted, **raw)
-        else:
-            options = {"disable_datetime_conversion": True, "row_limit": limits.MAX_ROWS + 1}
-            frame, about = reader(file, encoding=encoding, usecols=wanted, **options)
+        wanted = list(names.values())
+        with WatchedBytes(data) as file:
+            if _STATA_8_OR_LATER.match(data) and not request.encoding and "".join(wanted).isascii():
+                # pandas reads the rows of these versions several times as fast.
+                raw = {"convert_dates": False, "convert_categoricals": False}
+                frame = pd.read_stata(file, columns=wanted, **raw)
+            else:
+                options = {"disable_datetime_conversion": True, "row_limit": limits.MAX_ROWS + 1}
+                frame, about = reader(file, encoding=encoding, usecols=wanted, **options)
         labels = about.variable_value_labels
         return Table.from_columns(
             {name: _restore(frame[own], about, kind) for name, own in names.items()},
@@ -77,11 +81,14 @@ def read_data_set(kind: str, data: bytes, request: Request, notes: list[str]) ->
         )
 
     try:
-        # In the spelling of iconv, which ReadStat decodes with.
+        # ReadStat decodes with iconv, which spells the names of encodings with hyphens.
         return read(request.encoding and codecs.lookup(request.encoding).name.replace("_", "-"))
     except (UnicodeError, pyreadstat.ReadstatError):
         table = read("ISO-8859-1")
-    notes.append("The file's text is read as Latin-1. If it looks wrong, give --encoding.")
+    notes.append(
+        "The file's text is read as Latin-1. If it looks wrong, name the right code page with "
+        f"{option('encoding')}."
+    )
     return table
 
 

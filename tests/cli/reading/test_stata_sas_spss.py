@@ -104,8 +104,8 @@ def test_labels_make_categories_only_if_every_code_has_one(read, labelled):
 
 
 def test_first_code_comes_first(labelled):
-    request = Request(entry="a", exit="b", covariates=("race", "bmi"), categorical=("bmi",))
-    frame = read_cohort(str(labelled), request, []).frame
+    roles = {"entry": "a", "exit": "b", "covariates": ["race", "bmi"]}
+    frame = read_cohort(labelled, **roles, categorical="bmi").frame
     assert frame["race"].cat.categories.tolist() == ["r", "q", "p"]
     assert frame["bmi"].cat.categories.tolist() == ["20", "30", "unknown"]
 
