@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 from . import limits
 from .text import tidy
 
-DAY = 86_400  # seconds
+#: The seconds in a day.
+DAY = 86_400
+# Python's dates end here, so later placeholders for "still alive" become the usual one.
+_CALENDAR_ENDS = np.array(["0001-01-02", "9999-12-31"], "M8[ms]")
 #: The text for each code, in the order of the codes.
 Labels = dict[Any, Any]
 
@@ -42,5 +45,8 @@ class Table:
 
 
 def dates_from_seconds(seconds: NDArray[np.float64], start: str) -> NDArray[np.datetime64]:
-    # A placeholder far in the future must not overflow.
-    return np.datetime64(start) + np.round(seconds.clip(-4e10, 2.5e11) * 1000).astype("m8[ms]")
+    """Dates from counts of seconds since `start`. A count that is not finite gives no date."""
+    first = np.datetime64(start, "ms")
+    ends = (_CALENDAR_ENDS - first).astype(float)
+    milliseconds = np.where(np.isfinite(seconds), seconds, np.nan).clip(*ends / 1000) * 1000
+    return first + np.round(milliseconds).astype("m8[ms]")

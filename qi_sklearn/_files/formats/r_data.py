@@ -1,83 +1,141 @@
 """The data frames in R's own files."""
 
-from contextlib import suppress
-from datetime import UTC, tzinfo
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._parallel import with_progress
+from ..._spelling import option
 from ...exceptions import InvalidDataError
 from ..layout import choose_sheet
-from ..names import match_columns
-from ..request import Request
-from ..table import DAY, Table, dates_from_seconds
-from .r_objects import RObject, read_object
+from ..names import count_matches, find_name, match_columns
+from ..request import DAYS_IN, Request, known_unit
+from ..table import DAY, Table
+from .r_columns import difftime_unit, read_column, value_labels
+from .r_objects import RFile, RObject
 
-_SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": DAY, "weeks": 7 * DAY}
+# Each level of lists costs a pass over what it holds, and nobody keeps their data deeper than this.
+_MOST_LEVELS_SEARCHED = 50
+# No length of follow-up or age in years is larger, and few studies in days are so short.
+_MOST_YEARS = 125
 
 
 def read_r(data: bytes, request: Request, notes: list[str]) -> Table:
-    top = read_object(data, request.encoding)
-    objects = {"data": top} if top.attribute("class") else top.members()
-    frames = {k: item for k, item in objects.items() if "data.frame" in item.attribute("class")}
-    if not frames:
-        raise InvalidDataError("The R file holds no data frame. Save one with saveRDS().")
-    heads = {title: [frame.attribute("names")] for title, frame in frames.items()}
-    title = choose_sheet(list(frames), heads.__getitem__, "data frame", request, notes)
+    file = RFile(data, request.encoding)
+    frames = _find_frames(file.top, request)
+    title = choose_sheet(list(frames), lambda t: [frames[t].names], "data frame", request, notes)
+    positions, elements = (
+        match_columns(request.columns, frames[title].names),
+        frames[title].elements(),
+    )
+    stored = {name: elements[position] for name, position in positions.items()}
+    columns = {
+        name: read_column(name, stored[name], notes)
+        for name in with_progress(stored, len(stored), "Reading")
+    }
+    _check_lengths(columns)
+    columns |= _read_difftimes(columns, stored, request, notes)
+    labels = {name: own for name, column in stored.items() if (own := value_labels(column))}
+    if file.guessed_encodings:
+        notes.append(
+            "The file does not say how some of its text is encoded, so that text is read as "
+            f"{' or '.join(sorted(file.guessed_encodings))}. If it looks wrong, name the right "
+            f"code page with {option('encoding')}."
+        )
+    return Table.from_columns(columns, labels, marks_missing=True)
 
-    columns, value_labels = {}, {}
-    for name, position in match_columns(request.columns, heads[title][0]).items():
-        column = frames[title].value[position]
-        cells = column.vector()
-        if cells is None or column.attribute("dim")[1:] not in ([], [1]):
+
+def _find_frames(top: RObject, request: Request) -> dict[str, RObject]:
+    """The data frames by their names in R, such as results$train.
+
+    A fitted model holds a copy of its data. So that it cannot rival the original, the search goes
+    into lists one level at a time, and only until it has met a frame that will do.
+    """
+    if "data.frame" in top.classes:
+        return {"data": top}
+    frames: dict[str, RObject] = {}
+    lists = {"": top}
+    for _ in range(_MOST_LEVELS_SEARCHED):
+        members: dict[str, RObject] = {}
+        for path, parent in lists.items():
+            for number, name, member in parent.members_with(b"data.frame"):
+                title = f"{path}${name}" if path else name
+                is_named = name and title not in members
+                members[title if is_named else f"{path}[[{number + 1}]]"] = member
+        lists = {title: item for title, item in members.items() if "data.frame" not in item.classes}
+        frames |= {title: item for title, item in members.items() if title not in lists}
+        if not lists or _has_wanted(frames, request):
+            break
+    if frames:
+        return frames
+    if top.elements() and count_matches(request.columns, top.names):
+        return {"data": top}  # A plain list of columns is as good as a data frame.
+    raise InvalidDataError(
+        "The R file holds no data frame, either alone or in a list. Other objects, such as "
+        "matrices and environments, are not supported. In R, use as.data.frame() and saveRDS()."
+    )
+
+
+def _has_wanted(frames: dict[str, RObject], request: Request) -> bool:
+    if request.sheet is not None:
+        return bool(find_name(request.sheet, list(frames)))
+    wanted = request.columns
+    return any(count_matches(wanted, frame.names) == len(wanted) for frame in frames.values())
+
+
+def _check_lengths(columns: dict[str, Any]) -> None:
+    (first, n_rows), *others = ((name, len(cells)) for name, cells in columns.items())
+    for name, length in others:
+        if length != n_rows:
             raise InvalidDataError(
-                f"Column {name!r} holds a list or a matrix, or else neither numbers nor text. "
-                "Save one number or text in each cell."
+                f"Column {first!r} has {n_rows:,} values, but {name!r} has {length:,}. "
+                "In R, save a data frame of plain columns, with version = 2."
             )
-        columns[name] = _restore(_without_declared_missing(cells, column), column)
-        if column.attribute("labels"):
-            labels = column.attributes["labels"]
-            pairs = zip(column.attribute("labels"), labels.attribute("names"), strict=False)
-            value_labels[name] = dict(sorted(pair for pair in pairs if not pd.isna(pair[0])))
-    return Table.from_columns(columns, value_labels, marks_missing=True)
 
 
-def _without_declared_missing(cells: NDArray, column: RObject) -> NDArray:
-    """haven keeps SPSS's codes for missing values in the cells, and names them in attributes."""
-    is_missing = pd.Series(cells).isin(column.attribute("na_values")).to_numpy()
-    if column.attribute("na_range") and cells.dtype != object:
-        low, high = column.attribute("na_range")
-        is_missing = is_missing | ((low <= cells) & (cells <= high))
-    return np.where(is_missing, np.nan, cells) if is_missing.any() else cells
+def _read_difftimes(
+    columns: dict[str, Any], stored: dict[str, RObject], request: Request, notes: list[str]
+) -> dict[str, Any]:
+    """Give each difftime as durations, or as plain numbers if the user has declared their unit.
+
+    R keeps the unit "days" when a difftime is divided by 365.25, so the user's word counts for
+    more. Declaring days is the exception: it only confirms the unit in which durations are read.
+    """
+    units = {name: unit for name, column in stored.items() if (unit := difftime_unit(column))}
+    keywords = dict.fromkeys([request.follow_up], "follow_up_unit")
+    # Numbers in different units cannot all be in the one that was declared.
+    if len({units[name] for name in request.times if name in units}) == 1:
+        keywords |= dict.fromkeys(request.times, "time_unit")
+    read = {}
+    for name, unit in units.items():
+        keyword = keywords.get(name)
+        declared = keyword and getattr(request, keyword)
+        if keyword and declared and known_unit(declared) != "days":
+            if known_unit(declared) != unit:
+                notes.append(
+                    f"R gives column {name!r} the unit {unit}, but its numbers are read unchanged "
+                    f"as {declared}, as {option(keyword, declared)} says."
+                )
+            continue
+        if keyword and not declared and unit == "days" and _look_like_years(columns[name]):
+            notes.append(
+                f"R gives column {name!r} the unit days, but its numbers are small and not whole. "
+                "R keeps that unit after a division, so if they are years, pass "
+                f"{option(keyword, 'years')}."
+            )
+        read[name] = _as_durations(columns[name] * round(DAYS_IN[unit] * DAY))
+    return read
 
 
-def _restore(cells: NDArray, column: RObject) -> Any:
-    """The column in the type that its class gives it."""
-    classes = column.attribute("class")
-    if "factor" in classes:
-        texts = column.attribute("levels")
-        levels = pd.Categorical(texts, pd.Index(texts).dropna())
-        return levels.take(np.nan_to_num(cells).astype(int) - 1, allow_fill=True)
-    if "Date" in classes:
-        return dates_from_seconds(cells * DAY, "1970-01-01")
-    if "POSIXct" in classes:
-        moments = pd.DatetimeIndex(dates_from_seconds(cells, "1970-01-01"), tz=UTC)
-        return moments.tz_convert(_zone(column))
-    if "difftime" in classes:
-        return pd.to_timedelta(cells * _SECONDS_IN[column.attribute("units")[0]], "s")
-    if "integer64" in classes:
-        # The bit64 package keeps whole numbers in the bits of doubles.
-        bits = cells.view(np.int64)
-        return np.where(bits == -(2**63), np.nan, bits.astype(object))
-    return cells
+def _look_like_years(numbers: NDArray[np.float64]) -> bool:
+    known = numbers[~np.isnan(numbers)]
+    return bool(len(known) and known.max() < _MOST_YEARS and np.mean(known % 1 != 0) > 0.5)
 
 
-def _zone(column: RObject) -> tzinfo:
-    """R names no zone for the local one of whoever saved the file."""
-    for name in filter(None, column.attribute("tzone")[:1]):
-        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
-            return ZoneInfo(name)
-    return UTC
+def _as_durations(seconds: NDArray[np.float64]) -> Any:
+    """Nanoseconds are the most precise, but they reach only 292 years."""
+    if (np.abs(seconds) >= pd.Timedelta.max.total_seconds()).any():
+        return np.round(seconds * 1000).astype("m8[ms]")
+    return pd.to_timedelta(seconds, "s")

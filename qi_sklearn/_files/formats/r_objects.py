@@ -1,234 +1,247 @@
-"""R's serialization format, as far as it takes to reach the vectors in a file.
-
-No object in the format states its size, so one that a reader does not know hides all the others.
-The rdata package stops at a raw vector or a glm fit. Here code and environments are read past, and
-nothing in them is kept or run.
-
-References
-----------
-R Core Team. R Internals, section 1.8, "Serialization Formats".
-"""
+"""The objects in one of R's files, each read only when it is asked for. No R code is run."""
 
 import codecs
-import io
-import struct
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from ...exceptions import InvalidDataError
 from .. import limits
+from ..decoding import WESTERN, decode, guess_code_page
+from . import r_stream as r
 
-_SYMBOL, _PAIR, _ENVIRONMENT, _CALL, _STRING, _STRINGS, _LIST, _BYTECODE = 1, 2, 4, 6, 9, 16, 19, 21
-_POINTER, _WEAK_REFERENCE, _EXPRESSIONS, _S4, _ALTREP, _NULL = 22, 23, 20, 25, 238, 254
-_SHARED_CALL, _SHARED_CALL_AGAIN, _REFERENCE = 244, 243, 255
-_CELLS = (_PAIR, 3, 5, _CALL, 17)  # with closures, promises and dots
-_CELLS_WITH_ATTRIBUTES = (239, 240)
-_PRIMITIVES = (7, 8)
-_NAMED_ENVIRONMENTS = (247, 248, 249)
-_CONSTANTS = (241, 242, 250, 251, 252, 253, _NULL)
-_NUMBER_TYPES = {10: "i4", 13: "i4", 14: "f8", 15: "c16", 24: "u1"}
-_HAS_ATTRIBUTES, _HAS_TAG, _IS_LATIN_1, _IS_UTF_8 = 1 << 9, 1 << 10, 1 << 14, 1 << 15
-_MISSING_INTEGER = -(2**31)
+_NUMBER_TYPES = {r.LOGICAL: "i4", r.INTEGER: "i4", r.DOUBLE: "f8", r.RAW: "u1"}
+_IS_LATIN_1, _IS_UTF_8 = 1 << 14, 1 << 15
+_SEQUENCES = ("compact_intseq", "compact_realseq")
 
 
-@dataclass
+class RFile:
+    """An rds file or a workspace. Opening it checks that every object in it is whole."""
+
+    def __init__(self, data: bytes, encoding: str | None) -> None:
+        start = data.index(b"\n") + 1 if data.startswith(b"RD") else 0
+        self.form = data[start]
+        # Windows ends the lines of the text form with CR LF.
+        self.data = data.replace(b"\r\n", b"\n") if self.form == r.TEXT else data
+        version, at = self.integer(self.data.index(b"\n", max(start - 1, 0) + 1) + 1)
+        if version not in (2, 3):
+            raise NotImplementedError(f"version {version} of R's format")
+        at = r.skip_values(self.data, self.form, at, 2, 4)
+        native = "utf-8"
+        if version == 3:
+            native, at = self._string(at).decode(), r.skip_string(self.data, self.form, at)
+        #: This applies to the strings that R did not mark with an encoding.
+        self.encoding = encoding or _codec(native)
+        self.guessed_encodings: set[str] = set()
+        try:
+            _, self.referable = r.walk(self.data, self.form, at, 1)
+        except (ValueError, EOFError) as error:
+            raise InvalidDataError(
+                f"The R file is damaged or cut short: {error}. Copy it or save it again."
+            ) from error
+        self.top = RObject(self, at)
+
+    def integer(self, at: int) -> tuple[int, int]:
+        return r.read_integer(self.data, self.form, at)
+
+    def bounds(self, at: int, count: int) -> NDArray[np.int64]:
+        return r.walk(self.data, self.form, at, count)[0]
+
+    def numbers(self, kind: int, at: int, count: int) -> NDArray:
+        dtype = np.dtype(_NUMBER_TYPES[kind])
+        if self.form != r.TEXT:
+            order = ">" if self.form == r.BIG_ENDIAN else "<"
+            return np.frombuffer(self.data, dtype.newbyteorder(order), count, at).astype(dtype)
+        lines = self.data[at : r.skip_values(self.data, self.form, at, count, 1)].decode()
+        parse: Any = float.fromhex if kind == r.RAW or "x" in lines else float
+        return np.array([np.nan if line == "NA" else parse(line) for line in lines.split()], float)
+
+    def texts(self, bounds: NDArray[np.int64]) -> NDArray[np.object_]:
+        """The strings between these bounds, with None for NA. Equal strings are decoded once."""
+        stored = np.array([self.data[a:b] for a, b in pairwise(bounds.tolist())], object)
+        codes, distinct = pd.factorize(stored)
+        texts = [self._decode(string) for string in distinct]
+        undecoded = [text for text in texts if isinstance(text, bytes)]
+        if undecoded:
+            # Version 2 of the format does not name the encoding of the session that wrote it.
+            guess = guess_code_page(b"\n".join(undecoded))
+            self.guessed_encodings.add(guess)
+            texts = [decode(text, guess) if isinstance(text, bytes) else text for text in texts]
+        return np.array(texts, object)[codes]
+
+    def _decode(self, stored: bytes) -> str | bytes | None:
+        """Decode one string with its flags, or return its bytes if the encoding does not fit."""
+        flags, at = r.read_integer(stored, self.form, 0)
+        length, at = r.read_integer(stored, self.form, at)
+        if length < 0:
+            return None
+        string = self._unescape(stored[at:])
+        if flags & _IS_LATIN_1:
+            return decode(string, WESTERN)  # R, too, takes its "latin1" to mean this code page.
+        try:
+            return string.decode("utf-8" if flags & _IS_UTF_8 else self.encoding)
+        except UnicodeError:
+            return string
+
+    def _string(self, at: int) -> bytes:
+        end = r.skip_string(self.data, self.form, at)
+        return self._unescape(self.data[self.integer(at)[1] : end])
+
+    def _unescape(self, string: bytes) -> bytes:
+        if self.form != r.TEXT:
+            return string
+        # The escapes are C's, of which Python lacks only the question mark.
+        return string[:-1].replace(rb"\?", b"?").decode("unicode_escape").encode("latin-1")
+
+    def may_hold(self, text: bytes, bounds: NDArray[np.int64]) -> NDArray[np.intp]:
+        """The numbers of the objects between these bounds in whose bytes the text occurs."""
+        found = re.compile(re.escape(text)).finditer(self.data, int(bounds[0]), int(bounds[-1]))
+        return np.unique(np.searchsorted(bounds, [match.start() for match in found], "right") - 1)
+
+
 class RObject:
-    """`value` is an array, a symbol's name, a list of objects, or None for anything else."""
+    def __init__(self, file: RFile, at: int) -> None:
+        flags, body = file.integer(at)
+        if flags & 0xFF == r.REFERENCE:
+            flags, body = file.integer(file.referable[(flags >> 8 or file.integer(body)[0]) - 1])
+        self.file, self.kind = file, flags & 0xFF
+        self._flags, self._body = flags, body
 
-    value: Any = None
-    attributes: dict[str, "RObject"] = field(default_factory=dict)
-    tags: list[str] | None = None  # of a pair list
-    compact_class: str | None = None  # of a vector that R stores as a recipe
+    @cached_property
+    def _bounds(self) -> NDArray[np.int64]:
+        """The bounds of the objects directly inside this one, but for a vector's attributes."""
+        if self.kind in (r.STRINGS, r.LIST):
+            length, at = self.file.integer(self._body)
+            return self.file.bounds(at, length)
+        if self.kind == r.PAIR:
+            # The rest of the list begins at the last bound, so there is no need to walk over it.
+            count = 1 + bool(self._flags & r.HAS_ATTRIBUTES) + bool(self._flags & r.HAS_TAG)
+            return self.file.bounds(self._body, count)
+        return self.file.bounds(self._body, 2 if self.kind == r.ALTREP else 1)
 
-    def members(self) -> dict[str, "RObject"]:
-        names = self.tags if self.tags is not None else self.attribute("names")
-        return dict(zip(names, self.value, strict=False)) if isinstance(self.value, list) else {}
+    def _part(self, number: int) -> "RObject":
+        return RObject(self.file, int(self._bounds[number]))
+
+    def _pairs(self) -> Iterator["RObject"]:
+        """The links of a pair list. The last three parts of each are its tag, value and rest."""
+        pair = self
+        while pair.kind == r.PAIR:
+            yield pair
+            pair = pair._part(-1)
+
+    def _symbol(self) -> str:
+        return str(self.file.texts(self._bounds)[0])
+
+    @cached_property
+    def attributes(self) -> dict[str, "RObject"]:
+        if self.kind != r.ALTREP and not self._flags & r.HAS_ATTRIBUTES:
+            return {}
+        if self.kind in (r.STRINGS, r.LIST, r.ALTREP):
+            first = self._part(-1)
+        elif self.kind in _NUMBER_TYPES:
+            length, at = self.file.integer(self._body)
+            size = np.dtype(_NUMBER_TYPES[self.kind]).itemsize
+            end = r.skip_values(self.file.data, self.file.form, at, length, size)
+            first = RObject(self.file, end)
+        else:
+            return {}
+        return {pair._part(-3)._symbol(): pair._part(-2) for pair in first._pairs()}
 
     def attribute(self, name: str) -> list[Any]:
-        values = self.attributes.get(name, RObject()).vector()
+        values = self.attributes[name].vector() if name in self.attributes else None
         return [] if values is None else values.tolist()
+
+    @cached_property
+    def classes(self) -> list[str]:
+        """An S4 object lists the plain classes that it extends in a second attribute."""
+        return self.attribute("class") + self.attribute(".S3Class")
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name if isinstance(name, str) else "" for name in self.attribute("names")]
+
+    @cached_property
+    def altrep_class(self) -> tuple[str, str, int] | None:
+        """The class, package and type of a vector that a package stores in a form of its own."""
+        if self.kind != r.ALTREP:
+            return None
+        name, package, kind = (pair._part(-2) for pair in self._part(0)._pairs())
+        return name._symbol(), package._symbol(), int(kind.raw_vector()[0])
+
+    @cached_property
+    def content(self) -> "RObject":
+        """The object that holds the values, which R's wrappers and Arrow's vectors enclose."""
+        if self.altrep_class is None:
+            return self
+        name, package, kind = self.altrep_class
+        state = self._part(1)
+        if package == "base":
+            return state._part(-2).content if name.startswith("wrap_") else self
+        return state.content if state.kind in (kind, r.ALTREP) else self
+
+    def elements(self) -> list["RObject"]:
+        content = self.content
+        count = len(content._bounds) - 1 if content.kind == r.LIST else 0
+        return [content._part(number) for number in range(count)]
+
+    def members_with(self, text: bytes) -> Iterator[tuple[int, str, "RObject"]]:
+        """The number, name and value of each member of a list or workspace that holds the text.
+
+        A list can have millions of members, and this spares a visit to each.
+        """
+        content = self.content
+        if content.kind == r.LIST:
+            for number in self.file.may_hold(text, content._bounds).tolist():
+                yield number, self.names[number] if self.names else "", content._part(number)
+        for number, pair in enumerate(content._pairs()):
+            if self.file.data.find(text, pair._bounds[-2], pair._bounds[-1]) >= 0:
+                name = pair._part(-3)._symbol() if pair._flags & r.HAS_TAG else ""
+                yield number, name, pair._part(-2)
+
+    def raw_vector(self) -> NDArray:
+        """The numbers of a plain vector, bit for bit."""
+        length, at = self.file.integer(self._body)
+        return self.file.numbers(self.kind, at, length)
 
     def vector(self) -> NDArray | None:
         """Floats with NaN, or text with None; or None if the object is no such vector."""
-        if self.compact_class is not None:
-            return self._expanded()
-        if not isinstance(self.value, np.ndarray) or self.value.dtype.kind not in "ifO":
+        content = self.content
+        if content.altrep_class is not None:
+            return content._expand(content.altrep_class[0])
+        if content.kind == r.STRINGS:
+            return self.file.texts(content._bounds)
+        if content.kind not in _NUMBER_TYPES:
             return None
-        if self.value.dtype.kind == "i":
-            return np.where(self.value == _MISSING_INTEGER, np.nan, self.value)
-        if self.value.dtype == object:
-            return self.value
-        return np.where(np.isnan(self.value), np.nan, self.value)  # R's NA signals in arithmetic.
+        numbers = content.raw_vector()
+        # R's NA is a signalling NaN, which would raise warnings in arithmetic.
+        is_missing = numbers == r.MISSING_INTEGER if numbers.dtype == "i4" else np.isnan(numbers)
+        return np.where(is_missing, np.nan, numbers)
 
-    def _expanded(self) -> NDArray | None:
-        if self.compact_class in ("compact_intseq", "compact_realseq"):
-            length, first, step = self.value
+    def _expand(self, altrep_class: str) -> NDArray | None:
+        """The values that R stores as a recipe: a sequence, or numbers to be turned into text."""
+        if altrep_class in _SEQUENCES:
+            length, first, step = self._part(1).raw_vector()
             limits.check_rows(length)
             return first + step * np.arange(length)
-        if self.compact_class == "deferred_string":
-            numbers = self.value[0].vector()
-            return np.array([None if np.isnan(n) else f"{n:.15g}" for n in numbers], object)
-        return self.value[0].vector() if str(self.compact_class).startswith("wrap_") else None
-
-
-def read_object(data: bytes, encoding: str | None) -> RObject:
-    """The object of an rds file, or the pair list of a workspace's objects."""
-    file = io.BytesIO(data)
-    if data.startswith(b"RD"):
-        file.readline()
-    form = file.readline()
-    stream = _TextStream(file) if form == b"A\n" else _Stream(file, ">" if form == b"X\n" else "<")
-    version, _, _ = stream.integer(), stream.integer(), stream.integer()
-    native = stream.string(stream.integer()).decode() if version == 3 else "utf-8"
-    try:
-        codec = codecs.lookup(encoding or native).name
-    except LookupError:
-        codec = "utf-8"
-    return _Reader(stream, codec).item()
-
-
-class _Stream:
-    def __init__(self, file: io.BytesIO, byte_order: str = "") -> None:
-        self.file, self.byte_order = file, byte_order
-
-    def integer(self) -> int:
-        return int(struct.unpack(f"{self.byte_order}i", self.file.read(4))[0])
-
-    def string(self, length: int) -> bytes:
-        data = self.file.read(length)
-        if len(data) != length:
-            raise ValueError("it ends too soon")
-        return data
-
-    def numbers(self, kind: str, length: int) -> NDArray:
-        dtype = np.dtype(self.byte_order + kind)
-        return np.frombuffer(self.string(length * dtype.itemsize), dtype)
-
-
-class _TextStream(_Stream):
-    """What ascii=TRUE writes: one value on each line."""
-
-    def integer(self) -> int:
-        line = self.file.readline()
-        return _MISSING_INTEGER if line == b"NA\n" else int(line)
-
-    def string(self, length: int) -> bytes:
-        escaped = self.file.readline().removesuffix(b"\n").replace(rb"\?", b"?")
-        return escaped.decode("unicode_escape").encode("latin-1")
-
-    def numbers(self, kind: str, length: int) -> NDArray:
-        if kind == "i4":
-            return np.array([self.integer() for _ in range(length)], int)
-        if kind == "u1":
-            return np.array([int(self.file.readline(), 16) for _ in range(length)], kind)
-        n_parts = 2 * length if kind == "c16" else length
-        return np.array([self._float() for _ in range(n_parts)], float).view(kind)
-
-    def _float(self) -> float:
-        line = self.file.readline().decode()
-        if line == "NA\n":
-            return np.nan
-        return float.fromhex(line) if "x" in line else float(line)
-
-
-class _Reader:
-    def __init__(self, stream: _Stream, encoding: str) -> None:
-        self.stream, self.encoding = stream, encoding
-        self.seen: list[RObject] = []  # what a reference can point to
-
-    def item(self, flags: int | None = None) -> RObject:
-        flags = self.stream.integer() if flags is None else flags
-        kind = flags & 0xFF
-        if kind in _CONSTANTS:
-            return RObject()
-        if kind == _REFERENCE:
-            return self.seen[(flags >> 8 or self.stream.integer()) - 1]
-        if kind in _CELLS:
-            return self._pair_list(flags)
-        if kind == _ALTREP:
-            about, state, attributes = self.item(), self.item(), self.item()
-            return RObject(state.value, attributes.members(), compact_class=about.value[0].value)
-        found = RObject()
-        if kind in (_SYMBOL, _ENVIRONMENT, _POINTER, _WEAK_REFERENCE, *_NAMED_ENVIRONMENTS):
-            self.seen.append(found)
-        found.value = self._value(kind)
-        if flags & _HAS_ATTRIBUTES:
-            found.attributes = self.item().members()
-        return found
-
-    def _value(self, kind: int) -> Any:
-        if kind in _NUMBER_TYPES:
-            return self.stream.numbers(_NUMBER_TYPES[kind], self._length())
-        if kind == _STRINGS:
-            return np.array([self._text() for _ in range(self._length())], object)
-        if kind in (_LIST, _EXPRESSIONS):
-            return [self.item() for _ in range(self._length())]
-        if kind == _SYMBOL:
-            return self._text()
-        self._skip(kind)
-        return None
-
-    def _length(self) -> int:
-        length = self.stream.integer()
-        if length < 0:
-            raise ValueError("a vector is too long")
-        return length
-
-    def _text(self) -> str | None:
-        flags, length = self.stream.integer(), self.stream.integer()
-        if length < 0:
+        if altrep_class != "deferred_string":
             return None
-        encoding = "utf-8" if flags & _IS_UTF_8 else self.encoding
-        encoding = "latin-1" if flags & _IS_LATIN_1 else encoding
-        return self.stream.string(length).decode(encoding, "backslashreplace")
+        numbers = self._part(1)._part(-2).vector()
+        if numbers is None:
+            return None
+        return np.array([None if np.isnan(n) else f"{n:.15g}" for n in numbers.tolist()], object)
 
-    def _pair_list(self, flags: int) -> RObject:
-        values, tags = [], []
-        while flags & 0xFF in _CELLS:
-            if flags & _HAS_ATTRIBUTES:
-                self.item()
-            tags.append(str(self.item().value) if flags & _HAS_TAG else "")
-            values.append(self.item())
-            flags = self.stream.integer()
-        self.item(flags)
-        return RObject(values, tags=tags)
 
-    def _skip(self, kind: int) -> None:
-        if kind == _ENVIRONMENT:
-            self.stream.integer()
-            self._skip_items(4)
-        elif kind in _NAMED_ENVIRONMENTS:
-            self.stream.integer()
-            self._value(_STRINGS)
-        elif kind in (*_PRIMITIVES, _STRING):
-            self.stream.string(max(self.stream.integer(), 0))
-        elif kind == _POINTER:
-            self._skip_items(2)
-        elif kind == _BYTECODE:
-            self.stream.integer()
-            self._skip_constant(_BYTECODE)
-        elif kind not in (_S4, _WEAK_REFERENCE):
-            raise ValueError(f"it holds an object of the unknown type {kind}")
-
-    def _skip_items(self, count: int) -> None:
-        for _ in range(count):
-            self.item()
-
-    def _skip_constant(self, kind: int) -> None:
-        """Compiled code has a layout of its own, in which calls can be shared."""
-        while kind in (_PAIR, _CALL, _SHARED_CALL, *_CELLS_WITH_ATTRIBUTES):
-            if kind == _SHARED_CALL:
-                self.stream.integer()
-                kind = self.stream.integer()
-            self._skip_items(2 if kind in _CELLS_WITH_ATTRIBUTES else 1)
-            self._skip_constant(self.stream.integer())
-            kind = self.stream.integer()
-        if kind == _SHARED_CALL_AGAIN:
-            self.stream.integer()
-            return
-        self.item()
-        if kind == _BYTECODE:
-            for _ in range(self._length()):
-                self._skip_constant(self.stream.integer())
+def _codec(native: str) -> str:
+    """Python's codec for the encoding of the session that saved the file."""
+    try:
+        codec = codecs.lookup(native).name
+    except LookupError:
+        return "utf-8"
+    # A session in the C locale claims ASCII, and passes on the UTF-8 of its input as it is.
+    return {"ascii": "utf-8", "iso8859-1": WESTERN}.get(codec, codec)

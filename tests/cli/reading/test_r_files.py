@@ -13,8 +13,7 @@ TIMES = Request(entry="entry", exit="exit")
 
 
 def test_factor_keeps_its_levels_and_their_order():
-    request = Request(entry="entry", exit="exit", covariates=("stage", "smoker"))
-    frame = read_cohort(str(RDS), request, []).frame
+    frame = read_cohort(RDS, entry="entry", exit="exit", covariates=["stage", "smoker"]).frame
     assert frame["stage"].tolist() == ["3", "1", "10", "3"]
     assert frame["stage"].cat.categories.tolist() == ["10", "3", "1"]
     assert frame["smoker"].tolist() == ["now", "never", "now", "never"]
@@ -43,7 +42,7 @@ def test_na_is_missing(read, name):
 
 
 def test_matrix_column_is_refused(read):
-    with pytest.raises(InvalidDataError, match="'pair' holds a list or a matrix"):
+    with pytest.raises(InvalidDataError, match="'pair' holds a matrix"):
         read(RDS, TIMES, covariates=("pair",))
 
 
