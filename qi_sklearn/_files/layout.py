@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from .._spelling import option
 from ..exceptions import InvalidDataError
 from . import limits
 from .names import count_matches, find_name, match_columns
@@ -18,13 +19,15 @@ _SUMMARY_LABEL = re.compile(
     r"((grand )?totals?|totale|totaal|sum|summe|gesamt|mean|average|median|合计|合計|итого) ?:?",
     re.IGNORECASE,
 )
+# More rows of loose text than this are no footer, but data that the user has to look at.
 _MOST_FOOTER_ROWS = 20
+# If "Total" or "Mean" is one of a column's categories, it will occur among this many rows.
 _ROWS_COMPARED = 200
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Positions count from 0."""
+    """The positions of the header, the wanted columns and the rows of data, counted from 0."""
 
     header: int
     columns: dict[str, int]
@@ -61,23 +64,32 @@ def choose_sheet(
     fitting = [title for title in titles if scores[title][0] == len(request.columns)]
     if len(fitting) > 1:
         raise InvalidDataError(
-            f"Several {kind}s have these columns: {list_values(fitting)}. Choose one with --sheet."
+            f"Several {kind}s have these columns: {list_values(fitting)}. "
+            f"Choose one with {option('sheet')}."
         )
     best = max(titles, key=scores.__getitem__)
     notes.append(f"Of the file's {len(titles)} {kind}s, {best!r} is read.")
     return best
 
 
-def find_layout(rows: Rows, request: Request, notes: list[str]) -> Layout:
+def find_layout(
+    rows: Rows, request: Request, notes: list[str], numbers: Sequence[int] | None = None
+) -> Layout:
+    """If some of the file's rows are left out, `numbers` are those of the rest, for messages."""
+    numbers = numbers or range(1, len(rows) + 1)
     header, _ = find_header(rows, request.columns)
     columns = match_columns(request.columns, rows[header] if rows else [])
     times = [columns[name] for name in request.times if name != request.event_date]
-    _refuse_data_above(rows, header, times)
+    _refuse_data_above(rows, header, times, numbers)
     body = range(header + 1, len(rows))
+    skipped = {}
     if body and _holds_units(rows[body[0]], times):
-        _note_skipped(rows, body[0], "units or descriptions", notes)
+        skipped[body[0]] = "units or descriptions"
         body = body[1:]
-    body = _without_footer(rows, body, notes)
+    body, footer = _split_off_footer(rows, body, rows[header])
+    for position, kind in sorted((skipped | footer).items()):
+        cells = list_values(_filled(rows[position]), most=3)
+        notes.append(f"Row {numbers[position]} is skipped as {kind}: {cells}.")
     if not body:
         raise InvalidDataError("The file has a header but no rows of data. Export it again.")
     limits.check_rows(len(body))
@@ -96,7 +108,7 @@ def _cells_at(row: Sequence[str], positions: list[int]) -> list[str]:
     return [tidy(row[position]) if position < len(row) else "" for position in positions]
 
 
-def _refuse_data_above(rows: Rows, header: int, times: list[int]) -> None:
+def _refuse_data_above(rows: Rows, header: int, times: list[int], numbers: Sequence[int]) -> None:
     """Sorting a sheet can move its header down, and the rows above it are no title."""
     for position in range(header):
         row = rows[position]
@@ -105,8 +117,8 @@ def _refuse_data_above(rows: Rows, header: int, times: list[int]) -> None:
         starts_with_digits = all(cell[:1].isdigit() for cell in _cells_at(row, times))
         if is_full and starts_with_digits and not is_numbering:
             raise InvalidDataError(
-                f"Row {position + 1} looks like data, but the header is below it, in row "
-                f"{header + 1}. Move the header to the top, or delete the rows above it."
+                f"Row {numbers[position]} looks like data, but the header is below it, in row "
+                f"{numbers[header]}. Move the header to the top, or delete the rows above it."
             )
 
 
@@ -119,26 +131,37 @@ def _holds_units(row: Sequence[str], times: list[int]) -> bool:
     )
 
 
-def _without_footer(rows: Rows, body: range, notes: list[str]) -> range:
-    footer: list[tuple[int, str]] = []
+def _split_off_footer(
+    rows: Rows, body: range, header: Sequence[str]
+) -> tuple[range, dict[int, str]]:
+    """The rows of data, and what each row below them is taken for."""
+    footer: dict[int, str] = {}
     while body and len(footer) < _MOST_FOOTER_ROWS:
         row = rows[body[-1]]
         if _is_footnote(row):
-            footer.append((body[-1], "a footnote"))
+            footer[body[-1]] = "a footnote"
         elif _is_summary(rows, body):
-            footer.append((body[-1], "a summary of the rows above"))
+            footer[body[-1]] = "a summary of the rows above"
+        elif _is_stray(row, header):
+            footer[body[-1]] = "a stray cell outside the table"
         elif not is_blank(row):
             break
         body = body[:-1]
-    for position, kind in reversed(footer):
-        _note_skipped(rows, position, kind, notes)
-    return body
+    return body, footer
 
 
 def _is_footnote(row: Sequence[str]) -> bool:
     cells = _filled(row)
     # One word with a digit in it is more likely the identifier of a subject without data.
     return len(cells) == 1 and (" " in cells[0] or not _DIGIT.search(cells[0]))
+
+
+def _is_stray(row: Sequence[str], header: Sequence[str]) -> bool:
+    """Whether the row has only one cell, which lies to the right of every named column."""
+    if len(_filled(row)) != 1:
+        return False
+    column = next(position for position, cell in enumerate(row) if tidy(cell))
+    return is_blank(header[column:])
 
 
 def _is_summary(rows: Rows, body: range) -> bool:
@@ -152,8 +175,3 @@ def _is_summary(rows: Rows, body: range) -> bool:
         return False
     above = (_cells_at(rows[position], [column])[0] for position in body[:-1][-_ROWS_COMPARED:])
     return label.casefold() not in map(str.casefold, above)
-
-
-def _note_skipped(rows: Rows, position: int, kind: str, notes: list[str]) -> None:
-    cells = list_values(_filled(rows[position]), most=3)
-    notes.append(f"Row {position + 1} is skipped as {kind}: {cells}.")

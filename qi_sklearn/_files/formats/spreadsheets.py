@@ -2,19 +2,25 @@
 
 import io
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import pandas as pd
 
+from ..._parallel import progress_bar, with_progress
 from ...exceptions import InvalidDataError
 from .. import limits
-from ..layout import choose_sheet, find_layout, is_blank
+from ..layout import choose_sheet, find_layout
 from ..request import Request
 from ..table import Table
 from ..text import as_text
+from .sheet_gaps import Grid, close_gaps
+
+# A packed workbook of this size takes about a second to read.
+_FEWEST_BYTES_FOR_PROGRESS = 5_000_000
 
 
 class _TextRows(Sequence[list[str]]):
@@ -33,42 +39,71 @@ class _TextRows(Sequence[list[str]]):
 def read_workbook(data: bytes, request: Request, notes: list[str]) -> Table:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    parts = _list_parts(data) if data.startswith(b"PK") else []
-    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    load = cache(book.get_sheet_by_name)
+    archive = _open_archive(data) if data.startswith(b"PK") else None
+    compact, grid = close_gaps(data, archive) if archive else (data, Grid())
+    # calamine reads a whole sheet in one call, so the bar has to be there before that starts.
+    with progress_bar(3, "Reading", is_slow=len(data) > _FEWEST_BYTES_FOR_PROGRESS) as bar:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(compact))
+        sheets = book.sheets_metadata
+        titles = [sheet.name for sheet in sheets if sheet.typ == SheetTypeEnum.WorkSheet]
+        load = cache(book.get_sheet_by_name)
 
-    def head(title: str) -> _TextRows:
-        return _TextRows(load(title).to_python(False, limits.MAX_HEADER_ROW))
+        def head(title: str) -> _TextRows:
+            first_rows = islice(_filled_rows(load(title)), limits.MAX_HEADER_ROW)
+            return _TextRows([row for _, row in first_rows])
 
-    title = choose_sheet(titles, head, "sheet", request, notes)
-    rows = load(title).to_python(skip_empty_area=False)
-    layout = find_layout(_TextRows(rows), request, notes)
-    body = [position for position in layout.body if not _is_blank(rows[position])]
-    columns = {name: [rows[row][at] for row in body] for name, at in layout.columns.items()}
+        title = choose_sheet(titles, head, "sheet", request, notes)
+        sheet = load(title)
+        bar.update()
+        filled = {grid.rows[position] + 1: row for position, row in _filled_rows(sheet)}
+        bar.update()
+        numbers, rows = list(filled), list(filled.values())
+        layout = find_layout(_TextRows(rows), request, notes, numbers)
+        numbers, rows = (
+            numbers[layout.body.start : layout.body.stop],
+            rows[layout.body.start : layout.body.stop],
+        )
+        columns = {name: [row[at] for row in rows] for name, at in layout.columns.items()}
+
     clocked = [name for name, cells in columns.items() if time in map(type, cells)]
     if request.origin is None:
         columns |= {name: list(map(_as_duration, columns[name])) for name in clocked}
-    elif clocked and "xl/workbook.xml" in parts:
-        # calamine gives a date before 1900 as a time of day, which openpyxl does not.
-        import openpyxl
-
-        sheet = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)[title]
-        rows = list(sheet.iter_rows(1, len(rows), 1, len(rows[0]), values_only=True))
-        columns |= {name: [rows[row][layout.columns[name]] for row in body] for name in clocked}
-    return Table(pd.DataFrame(columns, index=[row + 1 for row in body], dtype=object))
+    elif clocked and archive and "xl/workbook.xml" in archive.namelist():
+        positions = {name: grid.columns[layout.columns[name]] for name in clocked}
+        columns |= _read_early_dates(data, title, numbers, positions)
+    return Table(pd.DataFrame(columns, index=numbers, dtype=object))
 
 
-def _list_parts(data: bytes) -> list[str]:
+def _open_archive(data: bytes) -> zipfile.ZipFile:
     archive = zipfile.ZipFile(io.BytesIO(data))
     if not any(name.startswith(("xl/", "content.xml")) for name in archive.namelist()):
         raise InvalidDataError("The file is a zip archive, not a workbook. Unpack it first.")
     limits.check_bytes(sum(member.file_size for member in archive.infolist()))
-    return archive.namelist()
+    return archive
 
 
-def _is_blank(row: list[Any]) -> bool:
-    return all(isinstance(cell, str) and is_blank([cell]) for cell in row)
+def _filled_rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
+    """The position and the cells of each row that is not blank."""
+    if sheet.start is None:
+        return
+    # calamine gives the empty rows above the first cell, but not the empty columns to its left.
+    margin = [""] * sheet.start[1]
+    empty = [""] * sheet.width
+    for position, row in enumerate(sheet.iter_rows()):
+        if row != empty and (float in map(type, row) or any(map(as_text, row))):
+            yield position, margin + row if margin else row
+
+
+def _read_early_dates(
+    data: bytes, title: str, numbers: list[int], positions: dict[str, int]
+) -> dict[str, list[Any]]:
+    """calamine gives a date before 1900 as a time of day, so openpyxl reads such columns."""
+    import openpyxl
+
+    sheet = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)[title]
+    cells = sheet.iter_rows(1, numbers[-1], 1, max(positions.values()) + 1, values_only=True)
+    rows = list(with_progress(cells, numbers[-1], "Reading dates"))
+    return {name: [rows[number - 1][at] for number in numbers] for name, at in positions.items()}
 
 
 def _as_duration(cell: Any) -> Any:
