@@ -117,6 +117,11 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
         help="the values that mean censored; any left over are competing causes",
     )
     group.add_argument(
+        "--closing-date",
+        metavar="DATE",
+        help="censor all follow-up on this date; none keeps one from being inferred",
+    )
+    group.add_argument(
         "--time-unit", metavar="UNIT", help="what the entry and exit times count, such as years"
     )
     group.add_argument(

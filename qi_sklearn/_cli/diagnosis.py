@@ -36,6 +36,8 @@ def diagnose_group(
     if check.verdict_ == "dependent" and _can_add_birth_year(rows, cohort):
         birth_year_p, finding = _try_birth_year(check, rows, cohort, settings)
         notes.append(lead(label, cohort.request) + finding)
+    if cohort.without_closing is not None:
+        notes.append(lead(label, cohort.request) + _without_closing(rows, cohort, settings))
     return Group(
         label=label,
         summary=check._page(),
@@ -57,6 +59,22 @@ def diagnose_group(
 def _diagnose(rows: pd.DataFrame, request: Request, settings: dict[str, Any]) -> Any:
     check = QuasiIndependenceDiagnostic(on_violation="ignore", n_jobs=-1, **settings)
     return check.fit(rows, **roles_within_group(request))
+
+
+def _without_closing(rows: pd.DataFrame, cohort: CohortData, settings: dict[str, Any]) -> str:
+    """The closing date was inferred, so the user should see what it changed."""
+    unclosed = cohort.without_closing
+    assert unclosed is not None
+    with silenced():
+        check = _diagnose(
+            unclosed.all_rows.loc[rows.index, rows.columns],
+            cohort.request,
+            settings | {"resolution": unclosed.resolution},
+        )
+    return (
+        f"If the events after the study closed were counted, the verdict would be "
+        f"{check.verdict_} ({p_phrase(check.p_value_)})."
+    )
 
 
 def _can_add_birth_year(rows: pd.DataFrame, cohort: CohortData) -> bool:

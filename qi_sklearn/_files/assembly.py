@@ -1,33 +1,39 @@
 """Interpreted columns, checked and put on one time scale."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from .._spelling import option
+from .._warn import silenced
 from ..exceptions import InvalidDataError
 from . import refusals
 from .cohort_data import CohortData
 from .interpret import Values
-from .request import DAYS_IN, Request, known_unit
+from .request import DAYS_IN, NO_CLOSING, Request, known_unit
 from .text import caution, list_rows
-from .values.exits import exit_after_follow_up, exit_at_event_date
+from .values import closing
+from .values.exits import exit_after_follow_up, exit_at_event_date, refuse_placeholder
 from .values.times import TimeScale, since_origin
 
 
 def assemble(name: str, values: Values, request: Request, notes: list[str]) -> CohortData:
-    rows = values.rows
-    frame = pd.DataFrame({n: values.columns[n] for n in request.columns}, index=rows, copy=False)
+    columns = {name: values.columns[name] for name in request.columns}
+    frame = pd.DataFrame(columns, index=values.rows, copy=False)
     refusals.check_size(frame, request)
     refusals.refuse_total_row(frame, request)
-    if request.exit is not None and request.event_date is not None:
-        frame[request.exit], frame[request.event_date] = exit_at_event_date(frame, request, notes)
-    if request.follow_up is not None:
-        length = frame[request.follow_up]
-        frame[request.follow_up] = refusals.without_negatives(length, request, notes)
+    if request.event_date is not None:
+        refuse_placeholder(frame, request)
+    inferred = closing.inferred_closing(frame, request, values.has_dates)
+    closed = closing.declared_closing(request, values.has_dates) if inferred is None else inferred
+    frame = _with_outcomes(frame, closed, values, request, notes)
     if not request.drop_invalid:
         refusals.refuse_missing(frame, request)
 
+    entry_as_read = None if closed is None else frame[request.entry]
     scale = _measure(frame, values, request, notes)
     unit = _time_unit(scale, values, request)
     resolution = scale.resolution
@@ -36,6 +42,15 @@ def assemble(name: str, values: Values, request: Request, notes: list[str]) -> C
         units = unit, _follow_up_unit(scale, values, request)
         frame[request.exit_name] = exit_after_follow_up(entry, length, units, request, notes)
         resolution = {"entry": "auto", "follow_up": "auto"}
+        if entry_as_read is not None:
+            longest = (closed - entry_as_read) / (DAYS_IN["years"] if scale.is_from_dates else 1)
+            closing.censor_follow_up(frame, entry + longest.clip(lower=0), request, notes)
+
+    without_closing = None
+    if inferred is not None:
+        with silenced(), suppress(InvalidDataError):
+            without_closing = assemble(name, values, replace(request, closing_date=NO_CLOSING), [])
+    years = scale.origin_years
     frame.attrs["read_cohort"] = True  # The estimators then do not repeat the notes on its coding.
     valid, dropped = frame, None
     if request.drop_invalid:
@@ -51,8 +66,31 @@ def assemble(name: str, values: Values, request: Request, notes: list[str]) -> C
         note_of_dropped_rows=dropped,
         event_coding=values.event_coding,
         is_from_dates=scale.is_from_dates,
-        origin_years=None if scale.origin_years is None else pd.Series(scale.origin_years, rows),
+        origin_years=None if years is None else pd.Series(years, frame.index),
+        without_closing=without_closing,
     )
+
+
+def _with_outcomes(
+    frame: pd.DataFrame, closed: float | None, values: Values, request: Request, notes: list[str]
+) -> pd.DataFrame:
+    """Settle each row's exit or follow-up, and whether it ended in the event."""
+    if closed is not None and request.closing_date is not None:
+        frame = closing.entered_by_closing(frame, closed, request, values.has_dates, notes)
+    if request.follow_up is not None:
+        length = frame[request.follow_up]
+        frame[request.follow_up] = refusals.without_negatives(length, request, notes)
+        return frame
+    if closed is not None:
+        frame = closing.censor_at_closing(frame, closed, request, values.has_dates, notes)
+    if request.event_date is not None:
+        frame[request.exit], frame[request.event_date] = exit_at_event_date(frame, request, notes)
+    elif request.event is not None:
+        is_event = frame[request.event] != 0
+        closing.note_unknown_closing(
+            frame[request.exit], is_event, request, values.has_dates, notes
+        )
+    return frame
 
 
 def _measure(frame: pd.DataFrame, values: Values, request: Request, notes: list[str]) -> TimeScale:

@@ -25,6 +25,7 @@ def read_cohort(
     origin: str | None = None,
     follow_up: str | None = None,
     event_date: str | None = None,
+    closing_date: Any = None,
     cutoff: str | None = None,
     event_value: Any = None,
     censored_value: Any = None,
@@ -70,6 +71,10 @@ def read_cohort(
     event_date : str, optional
         The column with the date of the event, in place of `event`. Where it is empty, the row is
         censored at `exit`.
+    closing_date : date, str or number, optional
+        When the study closed, on the scale of the time columns. Follow-up is censored then, and
+        rows that enter later are left out. If every row has the same `exit` beside an
+        `event_date`, that is the default, and ``"none"`` turns it off.
     cutoff : str, optional
         The column with the latest time at which the event could have been seen, for right or
         double truncation.
@@ -154,7 +159,9 @@ def read_cohort(
             name = "standard input" if path == STANDARD_INPUT else os.path.basename(path)
             table = read_table(read_bytes(path), request, notes)
             if table.cells.empty:
-                raise InvalidDataError("The file has a header but no rows of data. Export it again.")
+                raise InvalidDataError(
+                    "The file has a header but no rows of data. Export it again."
+                )
             table.cells.index.name = "row"
         else:
             name, table = "a data frame", table_from_frame(path_or_frame, request)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .formula import with_columns
+from .._input.formulas import quoted
+from .formula import columns_of, with_dotted_names_quoted
 from .request import Request
 from .values.events import EventCoding
 
@@ -30,9 +31,11 @@ class CohortData:
     event_coding: EventCoding = EventCoding()  # noqa: RUF009
     is_from_dates: bool = False
     origin_years: pd.Series | None = None
+    #: If a closing date was inferred, the cohort as it would be without one.
+    without_closing: "CohortData | None" = None
 
     @property
-    def event_of_interest(self) -> str | None:
+    def event_of_interest(self) -> str | int | None:
         return self.event_coding.event_of_interest
 
     @property
@@ -60,9 +63,16 @@ def roles_of(request: Request) -> dict[str, Any]:
     }
     # Without a formula, the covariates are all columns that have no role, which would take in `by`.
     if request.cutoff is None and (request.formula is not None or request.by is not None):
-        added = [name for name in request.covariates if name not in request.strata]
-        roles["formula"] = with_columns(request.formula, added)
+        roles["formula"] = _whole_formula(request)
     return {role: given for role, given in roles.items() if given is not None}
+
+
+def _whole_formula(request: Request) -> str:
+    """The formula, with a term for each covariate that it lacks."""
+    terms = [] if request.formula is None else [with_dotted_names_quoted(request.formula)]
+    present = [*columns_of(request.formula or ""), *request.strata]
+    terms += [quoted(name) for name in dict.fromkeys(request.covariates) if name not in present]
+    return " + ".join(terms) or "1"
 
 
 def is_complete(rows: pd.DataFrame) -> pd.Series:

@@ -7,7 +7,6 @@ before the file is opened, and the columns that match them are passed on under t
 import keyword
 import re
 from collections import Counter
-from collections.abc import Iterable
 
 _TOKEN = re.compile(
     r"""`(?P<quoted>[^`]+)`
@@ -33,18 +32,14 @@ def factors_of(formula: str) -> list[str]:
     return [name for name, count in factors.items() if count == uses[name]]
 
 
-def with_columns(formula: str | None, names: Iterable[str]) -> str:
-    """Add a term for each column that the formula lacks, and quote R's names such as sample.yr."""
+def with_dotted_names_quoted(formula: str) -> str:
+    """R's names, such as sample.yr, would otherwise be read as Python code."""
 
     def quoted(token: re.Match[str]) -> str:
         is_dotted_name = token["bare"] and "." in token[0] and _column(token) == token[0]
         return f"`{token[0]}`" if is_dotted_name else token[0]
 
-    used = columns_of(formula or "")
-    terms = [name if name.isidentifier() else f"`{name}`" for name in names if name not in used]
-    if formula is not None:
-        terms.insert(0, _TOKEN.sub(quoted, formula))
-    return " + ".join(terms) or "1"
+    return _TOKEN.sub(quoted, formula)
 
 
 def _column(token: re.Match[str]) -> str | None:

@@ -33,7 +33,7 @@ def table_from_frame(data: Any, request: Request) -> Table:
         columns[name] = column.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column
         if column.dtype == object and not column.map(pd.api.types.is_hashable).all():
             raise InvalidDataError(f"Column {name!r} holds lists. Give each cell one value.")
-    table = Table.from_columns(columns, {})
+    table = Table.from_columns(columns, {}, marks_missing=True)
     has_labels = frame.index.is_unique and frame.index.nlevels == 1
     labels = frame.index if has_labels else pd.RangeIndex(len(frame), name="position")
     return replace(table, cells=table.cells.set_axis(labels))

@@ -83,7 +83,10 @@ def interpret(table: Table, request: Request, notes: list[str]) -> Values:
         labels = table.value_labels.get(name, {})
         if _holds_categories(column, labels, request):
             as_written = name in (*request.categorical, *request.identifiers)
-            values[name] = parse_labels(columns.pop(name), labels, as_written, notes)
+            del columns[name]
+            if table.marks_missing or "NA" in labels:
+                column = _with_na_as_label(cells[name], notes)
+            values[name] = parse_labels(column, labels, as_written, notes)
         elif labels.keys() & column.values:
             present = [code for code in labels if code in column.values]
             codes = list_values(f"{as_text(code)} = {labels[code]}" for code in present)
@@ -94,6 +97,17 @@ def interpret(table: Table, request: Request, notes: list[str]) -> Values:
         is_empty = DistinctValues.from_series(cells[request.event_date]).codes < 0
         values[request.event_date] = np.where(is_empty, np.inf, values[request.event_date])
     return Values(values, cells.index, bool(dates), durations, event_coding)
+
+
+def _with_na_as_label(cells: pd.Series, notes: list[str]) -> DistinctValues:
+    """NA can stand for North America or Namibia, where the format has its own missing value."""
+    column = DistinctValues.from_series(cells, na_is_label=True)
+    if "NA" in column.values:
+        notes.append(
+            f"In column {column.name!r}, the text 'NA' is read as a category, because this kind "
+            "of data marks its missing values in another way."
+        )
+    return column
 
 
 def _refuse_event_times(column: DistinctValues, request: Request) -> None:

@@ -16,6 +16,8 @@ DAYS_IN = {
     "minutes": 1 / 1440,
     "seconds": 1 / 86_400,
 }
+#: The closing date that keeps one from being inferred.
+NO_CLOSING = "none"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +52,7 @@ class Request:
     follow_up_unit: str | None = None
     resolution: Any = "auto"
     lag: float | str = "auto"
+    closing_date: str | None = None
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:

@@ -10,6 +10,7 @@ from .request import DAYS_IN, Request, known_unit
 
 _NOT_WITH_CUTOFF = (
     "covariates", "formula", "id", "cluster", "sampling_weights", "event_date", "resolution", "lag",
+    "closing_date",
 )  # fmt: skip
 _ONE_OR_THE_OTHER = (
     ("exit", "follow_up"),
@@ -42,6 +43,8 @@ def request_faults(request: Request) -> Iterator[str]:
     for name in _NOT_WITH_CUTOFF:
         if name in given and "cutoff" in given:
             yield f"The test for {option('cutoff')} cannot allow for {option(name)}."
+    if "closing_date" in given and request.event_name is None:
+        yield f"{option('closing_date')} needs {option('event')} or {option('event_date')} as well."
     yield from _faults_of_values(request)
     yield from _faults_of_formula(request.formula)
     if not all(name.strip() for name in request.columns):

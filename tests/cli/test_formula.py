@@ -78,3 +78,12 @@ def test_nothing_in_the_file_is_run(run, save, cohort, tmp_path, monkeypatch):
 )
 def test_wrong_formula(run, save, cohort, formula, message):
     assert message in run(save(cohort), *AGE_FLAGS, "--formula", formula).error
+
+
+def test_a_name_with_backticks_stays_one_column(run, save, cohort):
+    odd = {"x1`:`x2": cohort["id"] % 7, "pt`s age": cohort["id"] % 5}
+    path = save(cohort.assign(x1=cohort["site"], x2=cohort["bmi"], **odd))
+    flags = [path, *AGE_FLAGS, "--json", "--covariates", *odd]
+    listed, in_formula = run(*flags, "x2").json, run(*flags, "--formula", "x2").json
+    assert in_formula["p_value"] == pytest.approx(listed["p_value"])
+    assert {row["covariate"] for row in in_formula["tables"]["impact"]} == {*odd, "x2"}

@@ -26,6 +26,7 @@ def to_json(analysis: Analysis) -> str:
             tables.setdefault(name, []).extend({"group": group.label} | r for r in _records(table))
     for name, table in analysis.preface_tables.items():
         tables[name] = _records(table.rename_axis(index={request.by: "group"}))
+    cause = analysis.cohort.event_of_interest
     document = {
         "schema_version": SCHEMA_VERSION,
         "package_version": __version__,
@@ -43,7 +44,7 @@ def to_json(analysis: Analysis) -> str:
         "groups": list(map(_summarise, groups, analysis.adjusted_p_values)),
         "tables": tables,
         "lag_only_after": analysis.settings["lag_only_after"],
-        "event_of_interest": analysis.settings["event_of_interest"],
+        "event_of_interest": None if cause is None else str(cause),
     }
     return json.dumps(document, indent=2, allow_nan=False, default=_plain)
 
@@ -68,7 +69,10 @@ def _summarise(group: Group, adjusted_p_value: float) -> dict[str, Any]:
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     is_unlabelled = isinstance(table.index, pd.RangeIndex) and table.index.name is None
-    rows = table.reset_index(drop=is_unlabelled).to_dict("records")
+    table = table.reset_index(drop=is_unlabelled)
+    if "cause" in table:
+        table["cause"] = table["cause"].astype(str)
+    rows = table.to_dict("records")
     return [{str(key): _plain(value) for key, value in row.items()} for row in rows]
 
 

@@ -23,10 +23,13 @@ class DistinctValues:
     codes: NDArray[np.integer]
 
     @classmethod
-    def from_series(cls, cells: pd.Series) -> "DistinctValues":
+    def from_series(cls, cells: pd.Series, na_is_label: bool = False) -> "DistinctValues":
         codes, distinct = pd.factorize(cells)
         values = [tidy(value) if isinstance(value, str) else value for value in distinct.tolist()]
-        is_present = [not (isinstance(value, str) and is_missing(value)) for value in values]
+        is_present = [
+            not (isinstance(value, str) and is_missing(value)) or (na_is_label and value == "NA")
+            for value in values
+        ]
         if not all(is_present):
             positions = np.where(is_present, np.cumsum(is_present) - 1, -1)
             codes = np.append(positions, -1)[codes]

@@ -80,6 +80,11 @@ def is_date(value: Any) -> bool:
     return len(parts["year"]) == 2 or int(parts["year"]) in _YEARS
 
 
+def is_whole_date(text: str) -> bool:
+    """Whether the text names a day, and not only a month or a year."""
+    return isinstance(_parse_iso(text), date) or "hour" in (_split(text) or ())
+
+
 def parse_dates(
     columns: Sequence[DistinctValues], order: str | None, notes: list[str]
 ) -> list[NDArray[np.float64]]:

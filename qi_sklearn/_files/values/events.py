@@ -22,6 +22,7 @@ _MEANING = {
     **dict.fromkeys(["1", "true", "t", "yes", "y"], 1.0),
     **dict.fromkeys(["0", "false", "f", "no", "n"], 0.0),
 }
+_CODE = re.compile(r"[1-9][0-9]*")
 _ZERO_OR_ONE = re.compile(r"([01])[.,]0*(e[-+]?0+)?")
 
 
@@ -30,7 +31,7 @@ class EventCoding:
     """What else, besides the event and censoring, the event column holds."""
 
     #: If there are competing causes, the event's label; the column then holds labels, and 0.
-    event_of_interest: str | None = None
+    event_of_interest: str | int | None = None
     #: Whether several values were counted as censored, of which some may be competing causes.
     are_others_censored: bool = False
 
@@ -104,7 +105,9 @@ def _with_named_censoring(
     event = " or ".join(map(_cause_name, _distinct(column, shown, is_event).values()))
     causes = np.array([_cause_name(others.get(_event_key(v), v)) for v in shown], object)
     causes[is_event], causes[is_censored] = event, 0
-    return np.append(causes, empty_cell)[column.codes], EventCoding(event)
+    if all(_CODE.fullmatch(cause) for cause in causes[~is_censored]):
+        causes = np.array([int(cause) for cause in causes], object)
+    return np.append(causes, empty_cell)[column.codes], EventCoding(causes[is_event][0])
 
 
 def _distinct(

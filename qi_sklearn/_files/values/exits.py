@@ -22,27 +22,28 @@ def exit_at_event_date(
     rows = frame.index
     exit, event_date = frame[request.exit].to_numpy(), frame[request.event_date].to_numpy()
     is_empty = np.isposinf(event_date)
-    if not is_empty.any():
-        _refuse_placeholder(frame, request)
     notes.append(
         f"{is_empty.sum():,} of {len(rows):,} rows have no {request.event_date!r}, and are "
         f"censored at {request.exit!r}."
     )
     is_later = ~is_empty & (event_date > exit)
     if is_later.any():
+        remedy = f" If the study closed before them, give that date with {option('closing_date')}."
         caution(
             notes,
             f"{request.event_date!r} is after {request.exit!r} in {list_rows(rows[is_later])}. "
             "These count as events, which overstates the risk unless everyone was followed for "
-            "the event as long.",
+            f"the event as long.{'' if request.closing_date else remedy}",
         )
     event = np.where(np.isnan(event_date), np.nan, ~is_empty)
     return np.where(is_empty, exit, event_date), event
 
 
-def _refuse_placeholder(frame: pd.DataFrame, request: Request) -> None:
+def refuse_placeholder(frame: pd.DataFrame, request: Request) -> None:
     """Such as 9999-12-31, 1900-01-01 or 0 for the living, who must not be dropped as invalid."""
     event_date = frame[request.event_date]
+    if np.isposinf(event_date).any():
+        return
     times = frame[[name for name in (request.entry, request.exit) if name is not None]]
     is_outside = ~event_date.between(times.min().min(), times.max().max())
     counts = event_date[is_outside].value_counts(dropna=False)
