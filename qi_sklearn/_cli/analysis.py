@@ -12,6 +12,7 @@ from .._diagnostic.wording import p_phrase
 from .._display.page import Page
 from .._files.cohort_data import CohortData
 from .._files.text import list_rows
+from .._parallel import with_progress
 from ..exceptions import QiSklearnError, UndefinedTestError
 from .diagnosis import diagnose_group
 from .group import Group, is_only_untestable, untested_group
@@ -92,7 +93,8 @@ def analyse(cohort: CohortData, options: dict[str, Any], notes: list[str]) -> An
     if len(ungrouped):
         notes.append(f"Dropped {list_rows(ungrouped)}, where {request.by!r} has no value.")
     groups = []
-    for label, rows in frame.groupby(frame[request.by], observed=True):
+    grouped = frame.groupby(frame[request.by], observed=True)
+    for label, rows in with_progress(grouped, grouped.ngroups, "Groups"):
         own = rows if request.by in request.identifiers else rows.drop(columns=request.by)
         try:
             groups.append(fit_group(str(label), own, cohort, settings, notes))

@@ -1,77 +1,60 @@
-"""The results as one HTML page that needs no other file."""
+"""Which pages and plots go into the HTML report, and in what order."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable
-from importlib.resources import files
-from typing import Any
-
-import jinja2
-from matplotlib.figure import Figure
-
+from ..._display.page import Facts, Notes, Page
 from ..._files.request import DAYS_IN
 from ..._files.text import list_values
-from ..._version import __version__
+from ..._report.document.as_html import Plot, Section, to_html
+from ..._report.document.at_risk import Observation, with_numbers_at_risk
+from ..._report.document.tables import finding_tables, further_tables
 from ..analysis import Analysis
 from ..flags import as_time
-from ..group import Group
-from .report_tables import finding_tables, further_tables, numbers_at_risk
+from ..group import Group, frequencies, usable_rows
 
-_FIGURE_INCHES = (5, 3.7)
-_DOTS_PER_INCH = 160
+_ABOUT_DELAYED_ENTRY = (
+    "With delayed entry, Kaplan-Meier curves and Cox models assume that the time of entry says "
+    "nothing about a subject's later risk. This report tests that assumption."
+)
+_ABOUT_WINDOWS = (
+    "Where only events inside a window are seen, estimates assume that the window says nothing "
+    "about the time of the event. This report tests that assumption."
+)
 
 
 def to_report(analysis: Analysis) -> str:
-    source = files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
-    template = jinja2.Template(
-        source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    overview, preface = analysis.overview(), analysis.preface
-    return template.render(
-        source=analysis.cohort.name,
-        version=__version__,
-        overview=overview and overview.to_html(),
-        closing=preface and preface.to_html(),
-        has_cutoff=analysis.cohort.request.cutoff is not None,
-        sections=[_describe_group(group, analysis) for group in analysis.groups],
-        settings=_list_settings(analysis),
-        notes=analysis.notes,
-    )
+    cohort, overview = analysis.cohort, analysis.overview()
+    settings = Page("Data and settings", [Facts(_list_settings(analysis)), Notes(analysis.notes)])
+    sections = [
+        Section(parts=[overview] if overview else []),
+        *(_section_of(group, analysis) for group in analysis.groups),
+        Section(parts=[analysis.preface, settings] if analysis.preface else [settings]),
+    ]
+    introduction = _ABOUT_DELAYED_ENTRY if cohort.request.cutoff is None else _ABOUT_WINDOWS
+    return to_html(cohort.name, introduction, sections)
 
 
-def _describe_group(group: Group, analysis: Analysis) -> dict[str, Any]:
-    section: dict[str, Any] = {
-        "heading": analysis.heading(group),
-        "verdict": group.verdict,
-        "summary": group.with_notes.to_html(),
-        "methods": None,
-        **dict.fromkeys(("leading_pictures", "tables", "further_pictures", "further_tables"), ()),
-    }
-    check = group.diagnostic
-    if check is not None:
-        pictures = [_draw(plot) for plot in check._panel()]
-        at_risk = numbers_at_risk(group.rows, analysis.cohort.request, analysis.cohort.time_unit)
-        section["leading_pictures"], section["further_pictures"] = pictures[:2], pictures[2:]
-        section["tables"] = [at_risk, *finding_tables(group.tables, analysis.settings["alpha"])]
-        section["further_tables"] = further_tables(group.tables)
-        section["methods"] = check.methods_paragraph()
+def _section_of(group: Group, analysis: Analysis) -> Section:
+    parts: list[Page | list[Plot]] = [group.with_notes]
+    if group.diagnostic is not None:
+        curve, hazard, *others = group.diagnostic._panel()
+        parts += [
+            [with_numbers_at_risk(curve, _observation_of(group, analysis)), hazard],
+            *finding_tables(group.tables, analysis.settings["alpha"]),
+            Page("Methods", [group.diagnostic.methods_paragraph()]),
+            others,
+            *further_tables(group.tables, analysis.settings["alpha"]),
+        ]
     if group.curve_page is not None:
-        section["tables"] = [group.curve_page.to_html()]
+        parts.append(group.curve_page)
     if group.curve is not None:
-        section["further_pictures"] = [_draw(group.curve.plot)]
-    return section
+        parts.append([group.curve.plot])
+    return Section(heading=analysis.heading(group), verdict=group.verdict, parts=parts)
 
 
-def _draw(plot: Callable[..., Any]) -> dict[str, str]:
-    """One plot to a picture, so that a phone can stack them: its title, and a PNG in base 64."""
-    picture, figure = io.BytesIO(), Figure(figsize=_FIGURE_INCHES, layout="constrained")
-    with warnings.catch_warnings():
-        # One warning for each letter of a name in a script that the font lacks.
-        warnings.filterwarnings("ignore", message="Glyph .* missing from")
-        title = plot(figure.add_subplot()).get_title()
-        figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-    return {"title": title, "png": base64.b64encode(picture.getvalue()).decode("ascii")}
+def _observation_of(group: Group, analysis: Analysis) -> Observation:
+    request = analysis.cohort.request
+    rows = usable_rows(group.rows, request)
+    columns = rows[request.entry], rows[request.exit_name], frequencies(rows, request)
+    return Observation(*(column.to_numpy() for column in columns))
 
 
 def _list_settings(analysis: Analysis) -> dict[str, str]:
@@ -87,6 +70,7 @@ def _list_settings(analysis: Analysis) -> dict[str, str]:
         "Exit": request.exit,
         "Follow-up": request.follow_up,
         "Unit of follow-up": request.follow_up_unit,
+        "Closing date": request.closing_date,
         "Cutoff": request.cutoff,
         "Time unit": analysis.settings["time_unit"],
         "Event": event,

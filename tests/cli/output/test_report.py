@@ -1,16 +1,16 @@
 import base64
 import errno
 import os
-import re
 import sys
 from html.parser import HTMLParser
 
 import pytest
+from matplotlib.figure import Figure
 
-from qi_sklearn import SurvivalCurve
+from qi_sklearn import SurvivalCurve, _parallel
 from qi_sklearn._cli.analysis import analyse
-from qi_sklearn._cli.output import report
 from qi_sklearn._files.cohort import read_cohort
+from qi_sklearn._report.document import as_html
 from tests.cli.samples import AGE_FLAGS
 
 MARKUP = "<script>alert(1)</script>"
@@ -39,7 +39,7 @@ def awkward(cohort):
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr(report, "_draw", lambda plot: {"title": "", "png": ""})
+    monkeypatch.setattr(as_html, "_draw", lambda plot: {"title": "", "png": ""})
 
 
 def test_report_is_self_contained_and_names_stay_text(run, save, awkward, tmp_path):
@@ -69,15 +69,42 @@ def test_names_stay_text_in_latex(save, awkward):
     assert r"\nope" not in latex
 
 
-def test_numbers_at_risk_are_those_of_the_curve(run, save, cohort, tmp_path, no_plots):
+def test_numbers_at_risk_stand_at_the_ticks_of_the_curve(run, save, cohort, tmp_path, monkeypatch):
+    plots = []
+    monkeypatch.setattr(as_html, "_draw", lambda p: plots.append(p) or {"title": "", "png": ""})
     cohort.loc[:9, "age_in"] = 50
     run(save(cohort), *AGE_FLAGS, "--weights", "site", "--report", tmp_path / "report.html")
-    text = Document(tmp_path / "report.html").text.partition("Numbers at risk")[2]
-    cells = [int(cell) for cell in re.findall(r"\d+", text.partition("Subjects")[0])]
-    times, counts = cells[::2], cells[1::2]
+    ax = plots[0](Figure().add_subplot())
+    ax.figure.draw_without_rendering()
+    (strip,) = ax.child_axes
     curve = SurvivalCurve().fit(cohort, "age_out", "died", entry_col="age_in", weights_col="site")
-    assert times == [50, 55, 60, 65, 70, 75]
-    assert counts == curve.at_risk(times).tolist()
+    assert len(ax.get_xticks()) > 5
+    assert [int(label.get_text()) for label in strip.get_xticklabels()] == (
+        curve.at_risk(ax.get_xticks()).tolist()
+    )
+
+
+def test_tie_rules_are_shown_only_where_they_differ(run, save, cohort, tmp_path, no_plots):
+    def report_of(frame):
+        flags = [*AGE_FLAGS, "--resolution", "0", "--json", "--report", tmp_path / "report.html"]
+        assert len(run(save(frame), *flags).json["tables"]["tie_rules"]) == 3
+        return Document(tmp_path / "report.html").text
+
+    coarse = cohort.assign(age_in=cohort["age_in"] // 1, age_out=cohort["age_out"] // 1 + 1)
+    assert "under each rule" in report_of(coarse)
+    cohort.loc[:1, ["age_in", "age_out", "died"]] = [[55, 90, 0], [55, 90, 1]]
+    assert "under each rule" not in report_of(cohort.drop_duplicates(["age_out", "died"]))
+
+
+@pytest.mark.parametrize("description", ["Groups", "Plots"])
+def test_progress_is_shown_on_a_terminal_alone(
+    run, save, cohort, tmp_path, monkeypatch, no_plots, description
+):
+    monkeypatch.setattr(_parallel, "_SECONDS_BEFORE_BAR", 0)
+    flags = [save(cohort), *AGE_FLAGS, "--by", "sex", "--report", tmp_path / "report.html"]
+    assert run(*flags).err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert description in run(*flags).err
 
 
 def test_report_records_the_notes_and_untested_groups(run, save, cohort, tmp_path, no_plots):

@@ -1,0 +1,1 @@
+"""A result and its context, to sentences, tables and plots."""

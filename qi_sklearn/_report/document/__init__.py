@@ -1,0 +1,1 @@
+"""The report: pages and plots, as one HTML file."""
