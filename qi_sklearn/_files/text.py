@@ -47,7 +47,7 @@ def quote(cell: Any) -> str:
 
 
 def list_values(cells: Iterable[Any], most: int = 8) -> str:
-    cells = list(cells)
+    cells = list(dict.fromkeys(cells))
     return _with_remainder([quote(cell) for cell in cells[:most]], len(cells))
 
 

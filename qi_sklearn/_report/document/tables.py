@@ -77,7 +77,7 @@ def further_tables(tables: dict[str, pd.DataFrame], alpha: float) -> list[Page]:
 
 
 def _readings(readings: pd.DataFrame) -> pd.DataFrame:
-    shown = pd.DataFrame(
+    return pd.DataFrame(
         {
             "resolution": readings["resolution"].map(lambda steps: option("resolution", steps)),
             "events": readings["n_events"],
@@ -85,7 +85,6 @@ def _readings(readings: pd.DataFrame) -> pd.DataFrame:
             "decides": readings["decides"],
         }
     )
-    return shown
 
 
 def _if_p_values_differ(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
