@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import recorded_designs as recorded
 import study_designs as studies
-from verdict_only import VerdictOnly
 
 import qi_sklearn as qi
 from qi_sklearn.datasets import make_left_truncated
@@ -20,7 +19,7 @@ from qi_sklearn.power import rejection_rates
 
 SEED = 0
 PAIRS = ["sign/sign", "linear/sign", "linear/linear", "rank/sign", "rank/rank"]
-DIAGNOSTIC = {"diagnostic": VerdictOnly()}
+DIAGNOSTIC = {"diagnostic": qi.QuasiIndependenceDiagnostic()}
 FIVE = {name: qi.QuasiIndependenceTest(*name.split("/")) for name in PAIRS}
 
 
@@ -57,7 +56,9 @@ def rates(title, designs, tests, options):
         n_cohorts = max(options.samples // (5 if n >= 100_000 else 2 if n >= 10_000 else 1), 1)
         arguments, declared = dict(arguments), {}
         if "resolution" in arguments:
-            declared = {"declared": VerdictOnly(resolution=arguments.pop("resolution"))}
+            declared = {
+                "declared": qi.QuasiIndependenceDiagnostic(resolution=arguments.pop("resolution"))
+            }
         found = rejection_rates(
             tests=tests | declared,
             n_simulations=n_cohorts,
@@ -195,7 +196,7 @@ def designs(options):
         for n in ((6000, 120_000) if scenario is studies.case_cohort else (1000, 20_000))
     ]
     rates("False alarms by study design", nulls, DIAGNOSTIC, options)
-    tests = DIAGNOSTIC | {"unchecked": VerdictOnly(check_model=False)}
+    tests = DIAGNOSTIC | {"unchecked": qi.QuasiIndependenceDiagnostic(check_model=False)}
     control = [design(studies.control, 1000, entry_effect=effect) for effect in (0, 0.1)]
     rates("With and without the check of the covariates", control, tests, options)
 
@@ -205,7 +206,7 @@ def ties(options):
         ("discrete-visits", 1000, "include"),
         ("whole-years", 10_000, "half"),
     ):
-        tests = {r: VerdictOnly(tied_censoring=r) for r in ("auto", rule)}
+        tests = {r: qi.QuasiIndependenceDiagnostic(tied_censoring=r) for r in ("auto", rule)}
         designs = [design(scenario, n, entry_effect=effect) for effect in (0.3, -0.3)]
         rates("Power, with the right rule for tied censoring named", designs, tests, options)
 

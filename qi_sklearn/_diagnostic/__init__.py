@@ -1,1 +1,1 @@
-"""The diagnostic: several tests joined into one verdict."""
+"""A cohort to one frozen result, of numbers and coded findings. `_report` puts it into words."""

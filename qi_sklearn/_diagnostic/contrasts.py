@@ -13,24 +13,26 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._display.times import duration, format_time
-from .._input.cohort import Cohort
-from .._numerics.sorting import weighted_quantiles
 from .._numerics.tails import chi_square_log_p
-from .entry_effect import BY_LEVEL, CURVE, RECENT, TREND, WAVES, Combination, EntryEffect
-from .entry_scores import RAW_ENTRY
-from .follow_up import FollowUp
-from .impact import RATIO_COLUMNS, AddedTerms, Estimate, Impact, ratios
+from .added_terms import AddedEffects, AddedTerms, one_ratio
+from .entry_effect import BY_LEVEL, CURVE, RECENT, TREND, WAVES, Combination
+from .entry_scores import RAW_ENTRY, EntryScores
+from .follow_up import EarlyEffect, FollowUpHazard
+from .impact import Impact
 from .levels import Factor
+from .result import RATIO_COLUMNS, Finding, Note
+from .time_scale import CohortScale
 
 BENT_TREND, LATE_ENTRANTS, SINCE_ENTRY = "bent trend", "late entrants", "time since entry"
 _PER_PARAMETER = 2.0  # Akaike's price, in chi-square units
-_MOST_LOST_TO_A_LAG, _LONGEST_BRIEF_YEARS = 1 / 3, 7
-_EVENTS_FOR_ONE_STEP = 50_000
-_LOG_LEVEL = math.log(0.05)
+_EVENTS_FOR_ONE_STEP = 50_000  # A slope that is not significant is then too small to need more.
+_LOG_LEVEL = math.log(0.05)  # A shape is "clear" at the usual level, whatever the verdict's is.
+# A line in the unclipped entry time is quoted if it keeps this much of the clipped line's
+# chi-square, or is three standard errors from 0. Otherwise outliers hide the trend.
+_KEPT_SUPPORT, _PLAIN_SUPPORT = 0.6, 9.0
 
 
-def contrast_table(rows: dict[str, list[float]] | None = None) -> pd.DataFrame:
+def contrast_table(rows: dict[Note, list[float]] | None = None) -> pd.DataFrame:
     rows = rows or {}
     labels = pd.Index(list(rows), object, name="contrast")
     return pd.DataFrame(list(rows.values()), labels, RATIO_COLUMNS, float)
@@ -46,76 +48,22 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Scale:
-    """How to speak of entry times."""
-
-    unit: str | None
-    lag: float
-    origin: float | None = None  # if many enter there
-    per: float = 1.0  # the round difference in entry time that a trend is given for
-    reach: float = math.nan  # from early to late entrants who are at risk together
-    # The longest time that counts as just after entry; and if the hazard clearly bends then.
-    brief: float = 0.0
-    brief_if_clear: float = 0.0
-
-    @classmethod
-    def of(
-        cls, cohort: Cohort, unit: str | None, year: float | None, lag: float, origin: float | None
-    ) -> "Scale":
-        index = cohort.index
-        early, late = index.entry_quantiles([0.1, 0.9])
-        spread = float(late - early) or float(np.ptp(index.enrolment)) or 1.0
-        per = year if year and spread >= year else 10.0 ** math.floor(math.log10(spread / 2) + 1e-9)
-        lengths = (index.exit - index.enrolment)[index.event]
-        counts = index.counts[index.event] if index.is_weighted else None
-        (long_follow_up,) = weighted_quantiles(lengths, counts, [0.9])
-        if origin is not None:  # A lag would spare them.
-            is_late = index.enrolment[index.event] > index.enrolment.min()
-            lengths = np.where(is_late, lengths, np.inf)
-        (cut,) = weighted_quantiles(lengths, counts, [_MOST_LOST_TO_A_LAG])
-        brief = max(cut * (1 - 1e-6), lengths.min() * (1 + 1e-6))
-        longest = _LONGEST_BRIEF_YEARS * (year or math.inf)
-        return cls(
-            unit, lag, origin, per,
-            reach=min(spread, long_follow_up),
-            brief=min(brief, longest),
-            brief_if_clear=min(max(brief, long_follow_up / 3), longest),
-        )  # fmt: skip
-
-    @property
-    def per_phrase(self) -> str:
-        is_year = self.unit is not None and self.per in (12, 365.25, 365.25 / 7)
-        length = "year" if is_year else duration(self.per, self.unit).removeprefix("1 ")
-        return f"per {length} of later entry"
-
-    def after_entry(self, window: float) -> str:
-        end = duration(self.lag + window, self.unit)
-        if self.lag:
-            return f"from {format_time(self.lag)} to {end} after entry, against later"
-        return f"within {end} of entry, against later"
-
-    def between(self, reference: float, other: float) -> str:
-        return f"for entry at {format_time(other)} against {duration(reference, self.unit)}"
-
-
-@dataclass(frozen=True)
 class ShapeFinder:
-    cohort: Cohort
     test: Combination
     factors: list[Factor]
     added: AddedTerms
     impact: Impact
-    follow_up: FollowUp
-    scale: Scale
+    follow_up: FollowUpHazard
+    scale: CohortScale
 
     def best(self) -> Shape:
         """The description with most support. A bend in the time since entry, or in entry, that is
         clear by itself rules out the other kind."""
-        early, cause = self._by_follow_up(), self.follow_up.cause
-        if early.name == RECENT and cause == "follow-up":
+        early, bend_in = self._by_follow_up(), self.follow_up.bend_in
+        if early.name == RECENT and bend_in == "follow-up":
             return early
         shapes = [self._late_entrants(), self._by_level(), self._bend()]
-        shapes += [early] if cause != "entry" and early.name == RECENT else []
+        shapes += [early] if bend_in != "entry" and early.name == RECENT else []
         best = max(shapes, key=lambda shape: shape.support)
         trend = self._statistic(TREND)
         if trend >= best.support:
@@ -137,27 +85,25 @@ class ShapeFinder:
         return Shape(
             RECENT if early.is_brief else SINCE_ENTRY,
             early.z > 0,
-            contrast_table(
-                {self.scale.after_entry(early.window) + self.added.proviso: early.ratio}
-            ),
+            contrast_table({_after_entry(early, self.scale, self.added.given): early.ratio}),
             _widest(early.ratio),
             early.z**2 - _PER_PARAMETER / 2,  # The window was chosen too.
         )
 
     def _line(self) -> Shape | None:
         """In entry as it is, unless outliers hide the trend that the test found."""
-        index, scale, support = self.cohort.index, self.scale, self._statistic(TREND)
+        index, scale, support = self.added.cohort.index, self.scale, self._statistic(TREND)
         low, high = index.entry_quantiles([0.025, 0.975])
-        clipped = ", with the outer 5% of entry times clipped"
-        for entry, proviso in ((index.enrolment, ""), (index.enrolment.clip(low, high), clipped)):
+        for is_clipped in (False, True):
+            entry = index.enrolment.clip(low, high) if is_clipped else index.enrolment
             fitted = self.added.fit(entry[:, None])
             if fitted is None:
                 continue
             (slope,), (variance,) = fitted.coefficients, fitted.variances
-            if proviso or low == high or slope**2 / variance > min(0.6 * support, 9):
-                table = contrast_table(
-                    {scale.per_phrase + proviso + fitted.proviso: self._ratio(slope, variance)}
-                )
+            is_plain = slope**2 / variance > min(_KEPT_SUPPORT * support, _PLAIN_SUPPORT)
+            if is_clipped or low == high or is_plain:
+                label = _per_later_entry(scale, fitted.given, is_clipped)
+                table = contrast_table({label: self._ratio(slope, variance)})
                 widest = _widest(self._ratio(slope, variance, scale.reach))
                 return Shape(TREND, slope > 0, table, widest, support)
         return None
@@ -166,16 +112,14 @@ class ShapeFinder:
         origin = self.scale.origin
         if origin is None:
             return Shape()
-        index = self.cohort.index
+        index = self.added.cohort.index
         is_late = index.enrolment > index.enrolment.min()
         fitted = self.added.fit(is_late.astype(float)[:, None])
         if fitted is None:
             return Shape()
         (effect,), (variance,) = fitted.coefficients, fitted.variances
         ratio = self._ratio(effect, variance, 1.0)
-        label = (
-            f"for late entrants against those who enter at {format_time(origin)}{fitted.proviso}"
-        )
+        label = Finding("late entrants", {"origin": origin, "given": fitted.given})
         # Where it fits nearly as well as a line, this is the plainer account.
         support = effect**2 / variance + _PER_PARAMETER
         return Shape(
@@ -189,21 +133,21 @@ class ShapeFinder:
         factor = max(self.factors, key=support, default=None)
         if factor is None or support(factor) <= self._statistic(TREND):
             return Shape()
-        entry, scale = self.cohort.index.enrolment, self.scale
+        entry, scale = self.added.cohort.index.enrolment, self.scale
         is_in_level = factor.codes[:, None] == np.arange(len(factor.labels))
         columns = np.where(is_in_level, (entry - entry.mean())[:, None], 0.0)
-        labels = [f"{scale.per_phrase} where {factor.name} is {label}" for label in factor.labels]
-        if self.test.model_holds_entry:
-            columns = columns[:, 1:]
-            labels = [
-                f"{label}, beyond that where it is {factor.labels[0]}" for label in labels[1:]
-            ]
-        fitted = self.added.fit(columns)
+        # If the model holds the common trend, each level's is given beyond that of the first.
+        first = int(self.test.model_holds_entry)
+        fitted = self.added.fit(columns[:, first:])
         if fitted is None:
             return Shape()
+        values = {"per": scale.per, "factor": factor.name, "given": fitted.given}
+        values["beyond"] = factor.labels[0] if first else None
         levels = list(zip(fitted.coefficients, fitted.variances, strict=True))
-        labels = [label + fitted.proviso for label in labels]
-        rows = dict(sorted(zip(labels, (self._ratio(*level) for level in levels), strict=True)))
+        rows: dict[Note, list[float]] = {
+            Finding("trend in a level", values | {"level": label}): self._ratio(*level)
+            for label, level in sorted(zip(factor.labels[first:], levels, strict=True))
+        }
         widest = max(_widest(self._ratio(*level, scale.reach)) for level in levels)
         return Shape(BY_LEVEL + factor.name, False, contrast_table(rows), widest, support(factor))
 
@@ -215,9 +159,8 @@ class ShapeFinder:
         bend, support = self.impact.bend, max(map(self._statistic, (CURVE, WAVES))) - price
         if bend is None:
             return Shape(name, bool(z[1] > 0), support=support)
-        label = self.scale.between(bend.reference, bend.other)
-        label += ", beyond the straight line in the model" if bend.lacks_the_line else ""
-        label += self.added.proviso
+        values = {"reference": bend.reference, "other": bend.other, "given": self.added.given}
+        label = Finding("two entries", values | {"beyond_line": bend.lacks_the_line})
         name, is_higher = (BENT_TREND, bend.rise > 0) if bend.rise else (name, z[1] > 0)
         limits = self.impact.curve[["lower", "upper"]]
         widest = limits["upper"].max() / limits["lower"].min()
@@ -225,40 +168,50 @@ class ShapeFinder:
 
     def _ratio(self, slope: float, variance: float, distance: float | None = None) -> list[float]:
         distance = self.scale.per if distance is None else distance
-        return _ratio(slope * distance, variance * distance**2, self.added.margin)
-
-
-def entry_slope(cohort: Cohort, effect: EntryEffect, added: AddedTerms) -> Estimate | None:
-    """Of a straight line in entry time, where the test found little; None if it tested no line."""
-    test, scores = effect.deciding, effect.scores
-    if test is None or scores is None or TREND not in test.components.index:
-        return None
-    # Only the scores allow for doubt about the tie shares. With many events, a step is enough.
-    if scores.shares is None and cohort.n_events < _EVENTS_FOR_ONE_STEP:
-        return added.fit(cohort.index.enrolment[:, None])
-    slope, variance = scores.one_step(RAW_ENTRY)
-    proviso = added.proviso if scores.shares is None else ", allowing for tied censoring"
-    return Estimate(np.array([slope]), np.array([variance]), proviso)
+        return one_ratio(slope * distance, variance * distance**2, self.added.margin)
 
 
 def still_allowed(
-    slope: Estimate | None, follow_up: FollowUp, scale: Scale, margin: float
+    test: Combination,
+    scores: EntryScores,
+    added: AddedTerms,
+    follow_up: FollowUpHazard,
+    scale: CohortScale,
 ) -> Shape:
-    """Where little was found: the trend, from its `slope`, and the early ratio."""
-    rows, widest = {}, []
-    if slope is not None:
-        (effect,), (variance,) = slope.coefficients, slope.variances
-        ratio = _ratio(effect * scale.per, variance * scale.per**2, margin)
-        rows[scale.per_phrase + slope.proviso] = ratio
-        widest.append(_widest(_ratio(effect * scale.reach, variance * scale.reach**2, margin)))
+    """Where little was found: the straight trend, and the ratio just after entry."""
+    rows: dict[Note, list[float]] = {}
+    widest = []
+    line = _straight_line(scores, added) if TREND in test.components.index else None
+    if line is not None:
+        (slope,), (variance,) = line.coefficients, line.variances
+        per, reach = (
+            one_ratio(slope * length, variance * length**2, added.margin)
+            for length in (scale.per, scale.reach)
+        )
+        rows[_per_later_entry(scale, line.given)] = per
+        widest.append(_widest(reach))
     if follow_up.recent is not None:
-        rows[scale.after_entry(follow_up.recent.window)] = follow_up.recent.ratio
+        rows[_after_entry(follow_up.recent, scale, "")] = follow_up.recent.ratio
         widest.append(_widest(follow_up.recent.ratio))
     return Shape(contrasts=contrast_table(rows), widest_ratio=max(widest, default=math.inf))
 
 
-def _ratio(log_ratio: float, variance: float, margin: float) -> list[float]:
-    return [float(v) for v in ratios(np.asarray(log_ratio), np.asarray(variance), margin).values()]
+def _straight_line(scores: EntryScores, added: AddedTerms) -> AddedEffects | None:
+    # Only the scores allow for doubt about tied censoring. With many events, a step is enough.
+    if scores.shares is None and added.cohort.n_events < _EVENTS_FOR_ONE_STEP:
+        return added.fit(added.cohort.index.enrolment[:, None])
+    slope, variance = scores.one_step(RAW_ENTRY)
+    given = added.given if scores.shares is None else "tied censoring"
+    return AddedEffects(np.array([slope]), np.array([variance]), given)
+
+
+def _per_later_entry(scale: CohortScale, given: str, is_clipped: bool = False) -> Finding:
+    return Finding("trend", {"per": scale.per, "is_clipped": is_clipped, "given": given})
+
+
+def _after_entry(effect: EarlyEffect, scale: CohortScale, given: str) -> Finding:
+    values = {"start": scale.lag, "end": scale.lag + effect.window, "given": given}
+    return Finding("after entry", values)
 
 
 def _widest(ratio: list[float]) -> float:

@@ -30,19 +30,19 @@ from .._numerics.cox.score import ChangingEffects
 from .._numerics.kernels import dense_ranks
 from .._numerics.products import side_by_side
 from .._parallel import together
-from .._warn import warn
-from ..exceptions import ModelFitWarning
-from .model_advice import LINEARITY, PROPORTIONALITY, remedies
-from .risk_profile import sparse_start_note
+from .remedies import LINEARITY, PROPORTIONALITY, remedies
+from .result import Finding, Note
 
-MIN_EVENTS = 10
-MIN_EVENTS_PER_COVARIATE = 5
+# With fewer events or late entrants, the scores are too far from normal to keep the size.
+MIN_EVENTS, MIN_EVENTS_PER_COVARIATE = 10, 5
 MIN_OTHER_ENTRANTS = 10
+# An added term costs power, so a sound model should get one in at most 5% of cohorts.
 _FLAG_LEVEL, _LEVEL_OF_ALL_FLAGS = 0.01, 0.05
+# Each period has a coefficient of its own, which needs events; eight can follow any smooth change.
 _EVENTS_PER_PERIOD, _MOST_PERIODS = 40, 8
 _AS_GOOD = 9.0  # twice the log likelihood that three more terms seldom gain by chance
-_SAME_AS_ENTRY = 0.995
-_SAMPLE_ROWS = 2000
+_SAME_AS_ENTRY = 0.995  # a rank correlation that only entry itself, perhaps rounded, would reach
+_SAMPLE_ROWS = 2000  # These give a correlation to within about 0.02, and a high one far better.
 _SCRAMBLER, _ODD = np.pi, np.uint64(0x9E3779B97F4A7C15)  # for a multiplicative hash
 _CHECK_COLUMNS = {"test_statistic": float, "df": int, "p": float, "flagged": bool, "mend": object}
 
@@ -59,9 +59,10 @@ class CovariateModel:
     names: list[str]  # of the columns that the given model uses
     units: Units | None  # if the variance must be robust
     problems: list[str]  # of the fit
-    notes: list[str]
+    warnings: tuple[Finding, ...]  # those of them that could hide dependence
     entry_columns: list[int]  # of `names`, those that are entry time in some form
-    obstacle: str = ""  # why nothing can be tested
+    obstacle: Note = ""  # why nothing can be tested
+    notes: tuple[Finding, ...] = ()
     changing: ChangingEffects | None = None
     checks: pd.DataFrame = field(default_factory=empty_checks)
     formula: str = ""  # the user's own, with the terms that it needs
@@ -82,17 +83,15 @@ def fit_covariates(cohort: Cohort, tied_censoring: str, check_model: bool) -> Co
         name for name, is_used in zip(cohort.covariate_names, fit.is_used, strict=True) if is_used
     ]
     problems = fit_problems(fit, cohort.covariate_names, cohort)
-    if fit.is_diverging.any() or fit.wild_values:
-        # A covariate that gives the outcome away can hide dependence, so a note is not enough.
-        warn(problems[0] if fit.wild_values else problems[-1], ModelFitWarning)
-    sparse_start = sparse_start_note(times.counted, cohort.stratum_labels)
+    # A covariate that gives the outcome away can hide dependence, so a note is not enough.
+    grave = problems[:1] if fit.wild_values else problems[-1:] if fit.is_diverging.any() else []
     model = CovariateModel(
         given=fit,
         extended=fit,
         names=names,
         units=units_for_tests(cohort, fit),
         problems=problems,
-        notes=[sparse_start] if sparse_start else [],
+        warnings=tuple(Finding("unsound fit", {"note": note}) for note in grave),
         entry_columns=[
             k
             for k, place in enumerate(np.flatnonzero(fit.is_used).tolist())
@@ -103,28 +102,19 @@ def fit_covariates(cohort: Cohort, tied_censoring: str, check_model: bool) -> Co
     return _checked(cohort, model) if check_model and names and not model.obstacle else model
 
 
-def _obstacle(model: CoxFit) -> str:
+def _obstacle(model: CoxFit) -> Note:
     times = model.risk_sets.times.counted
     n_informative = int(times.n_events[times.n_at_risk > times.n_events].sum())
     n_needed = MIN_EVENTS + MIN_EVENTS_PER_COVARIATE * len(model.coefficients)
     if n_informative < n_needed:
-        return (
-            f"Too few events for a trustworthy p-value: {n_informative} can be compared with "
-            f"others at risk, and {n_needed} are needed ({MIN_EVENTS}, and "
-            f"{MIN_EVENTS_PER_COVARIATE} for each covariate). Adjust for fewer covariates, or use "
-            'QuasiIndependenceTest(method="permutation"), which is exact but ignores covariates.'
-        )
+        return Finding("few events", {"n_events": n_informative, "n_needed": n_needed})
     index = times.index
     level = index.level if index.spells is None else dense_ranks(index.enrolment)
     n_others = index.n_subjects - np.bincount(level, index.subject_weight).max()
     if n_others < MIN_OTHER_ENTRANTS:
-        return (
-            f"Too little delayed entry for a trustworthy p-value: all but {n_others:.0f} entered "
-            f"at one time, and {MIN_OTHER_ENTRANTS} others are needed. Compare your fit with one "
-            "that leaves them out."
-        )
+        return Finding("few late entrants", {"n_others": n_others})
     if not (model.has_converged or model.is_diverging.any()):
-        return "The Cox model of the covariates did not converge, so there is no p-value."
+        return Finding("no convergence")
     return ""
 
 
@@ -160,7 +150,7 @@ def _checked(cohort: Cohort, model: CovariateModel) -> CovariateModel:
         or not extended.is_used[: len(names)].all()
     ):
         extended = fit
-        notes = [*notes, "A curve could not be fitted, so the test keeps each covariate straight."]
+        notes = (Finding("curve not fitted"),)
     logged = [
         k for k in bent if extended is not fit and _log_will_do(cohort, extended, curves, bent, k)
     ]

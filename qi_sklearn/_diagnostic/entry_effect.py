@@ -29,6 +29,7 @@ from .entry_scores import (
     scores_for_any_shares,
     with_shares,
 )
+from .result import Finding, Note
 
 TREND, CURVE, WAVES = "trend", "curve", "waves"
 RECENT, FIRST, BY_LEVEL = "just after entry", "at once after entry", "trend by "
@@ -37,10 +38,7 @@ WEIGHTS = {TREND: 0.70, CURVE: 0.08, WAVES: 0.04, RECENT: 0.18, FIRST: 0.12, BY_
 _HELD_SHARE = 0.01
 # If no z moves by this much between a share of 0 and of 1, a half is as good as the truth.
 _NOTABLE_SHIFT_IN_Z = 0.2
-_NOTHING_LEFT = (
-    "Given the covariates, entry time does not vary among those who are at risk together, so "
-    "nothing is left to test."
-)
+_NOTHING_LEFT = Finding("nothing left")
 
 
 class Component(NamedTuple):
@@ -59,7 +57,7 @@ class Combination:
 
 @dataclass(frozen=True)
 class EntryEffect:
-    obstacle: str = ""  # why there is no test
+    obstacle: Note = ""  # why there is no test
     deciding: Combination | None = None
     scores: EntryScores | None = None
     terms: EntryTerms | None = None

@@ -16,19 +16,19 @@ from .._numerics.cox.score import pseudo_inverse
 from .._numerics.jit import Floats, Integers
 from .._numerics.products import weighted_products
 from .._numerics.tails import chi_square_log_p
-from .entry_effect import EntryEffect
-from .entry_scores import RAW_ENTRY, SHAPES, EntryScores
-from .impact import RATIO_COLUMNS, ratios
+from .added_terms import ratios
+from .entry_scores import RAW_ENTRY, SHAPES, EntryScores, EntryTerms
+from .result import RATIO_COLUMNS, empty_table
+from .time_scale import CohortScale
 
-_LOG_LEVEL = math.log(0.05)
-_HELD_SHARE = 1e-3
-_MOST_STEPS = 30
-_AS_GOOD = 0.25  # of a chi-square
+_LOG_LEVEL = math.log(0.05)  # A bend is "clear" at the usual level, whatever the verdict's is.
+_HELD_SHARE = 1e-3  # of a term's variance; with less left by the covariates, it cannot be fitted
+_MOST_STEPS = 30  # Newton's method takes under ten, unless a band has no finite ratio.
+_AS_GOOD = 0.25  # of a chi-square; ending an effect one band early loses about this much
 
 
 def empty_bands() -> pd.DataFrame:
-    labels = pd.Index([], float, name="time_since_entry")
-    return pd.DataFrame([], labels, ["until", *RATIO_COLUMNS], float)
+    return empty_table("time_since_entry", ["until", *RATIO_COLUMNS], float)
 
 
 @dataclass(frozen=True)
@@ -40,44 +40,39 @@ class EarlyEffect:
 
 
 @dataclass(frozen=True)
-class FollowUp:
+class FollowUpHazard:
     table: pd.DataFrame = field(default_factory=empty_bands)
-    cause: str = "entry"  # of any dependence: "entry", "follow-up", or "either"
+    bend_in: str = "entry"  # in which the hazard clearly bends: "entry", "follow-up" or "either"
     early: EarlyEffect | None = None  # the one that fits best
     recent: EarlyEffect | None = None  # in the test's own window
 
 
 def examine_follow_up(
-    effect: EntryEffect, lag: float, briefs: tuple[float, float], margin: float
-) -> FollowUp:
-    """`lag` is the one in force. An effect is "just after entry" if it is over by the first of
-    `briefs`, or by the second where the hazard clearly bends with the time since entry."""
-    scores, terms = effect.scores, effect.terms
-    if scores is None or terms is None:
-        return FollowUp()
+    scores: EntryScores, terms: EntryTerms, scale: CohortScale, margin: float
+) -> FollowUpHazard:
     is_free = scores.efficient.each_is_free(_HELD_SHARE)
     windows = terms.windows[is_free[scores.places(terms.windows)]]
     if not len(windows):
-        return FollowUp()
+        return FollowUpHazard()
     places = scores.places(windows)
-    cause = _cause(scores, places)
-    brief = briefs[1] if cause == "follow-up" else briefs[0]
+    bend_in = _clearest_bend(scores, places)
+    brief = scale.brief_if_clear if bend_in == "follow-up" else scale.brief
 
     def within(window: float, z: float = 0.0) -> EarlyEffect | None:
-        bands = _bands(scores, scores.places(window), np.array([window]), lag, margin)
+        bands = _bands(scores, scores.places(window), np.array([window]), scale.lag, margin)
         if bands.empty:
             return None
         return EarlyEffect(window, bands[RATIO_COLUMNS].iloc[0].tolist(), z, window <= brief)
 
-    return FollowUp(
-        table=_bands(scores, places, windows, lag, margin),
-        cause=cause,
+    return FollowUpHazard(
+        table=_bands(scores, places, windows, scale.lag, margin),
+        bend_in=bend_in,
         early=within(*_early_effect(scores, places, windows, brief)),
         recent=within(terms.recent_window),
     )
 
 
-def _cause(scores: EntryScores, steps: Integers) -> str:
+def _clearest_bend(scores: EntryScores, steps: Integers) -> str:
     """A straight line in entry is one in the time since entry too, so only bends can tell."""
 
     def fit_of(*groups: Integers) -> tuple[float, int]:

@@ -15,11 +15,11 @@ from .._input.cohort import Cohort
 from .._numerics.cox.score import pseudo_inverse
 from .._numerics.jit import Floats, Integers
 from .._numerics.products import weighted_products
-from .model_advice import is_basis_column, level_of, plain_name
+from .term_names import is_basis_column, level_of, plain_name
 
-_EVENTS_PER_LEVEL = 20
-_MOST_LEVELS, _MOST_TERMS = 6, 12
-_NEXT_TO_NONE = 0.02
+_EVENTS_PER_LEVEL = 20  # With fewer, the score of a level's own trend is far from normal.
+_MOST_LEVELS, _MOST_TERMS = 6, 12  # Each term costs a column as long as the data, and some power.
+_NEXT_TO_NONE = 0.02  # of the variance of entry; a residual so small is mostly the model's misfit
 
 
 @dataclass(frozen=True)

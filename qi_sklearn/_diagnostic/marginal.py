@@ -13,6 +13,7 @@ from .._estimators.pairs.wording import PAPER_TESTS
 from .._input.cohort import Cohort
 from .._warn import silenced
 from ..exceptions import TiedCensoringWarning
+from .result import Finding, Note
 
 
 def marginal_tests(cohort: Cohort, tied_censoring: str, alpha: float) -> pd.DataFrame:
@@ -33,13 +34,13 @@ def marginal_tests(cohort: Cohort, tied_censoring: str, alpha: float) -> pd.Data
             is_swayed_by_ties = any(kind is TiedCensoringWarning for _, kind in messages)
     is_3b_rejected = any(row["p"] <= alpha for key, row in rows.items() if key[0] == "censoring")
     for (target, _, h), row in rows.items():
-        note = ""
+        note: Note = ""
         if pd.isna(row["p"]):
-            note = "too few comparable pairs"
+            note = Finding("few pairs")
         elif row["needs_3b"] and is_3b_rejected:
-            note = "needs Assumption 3B, which is rejected"
+            note = Finding("3B rejected")
         elif h == "sign" and target == "event" and is_swayed_by_ties:
-            note = "depends on the rule for tied censoring"
+            note = Finding("swayed by ties")
         row |= {"reliable": not note, "note": note}
     labels = index_in_order(list(rows), ["target", "g", "h"])
     return pd.DataFrame(list(rows.values()), labels)
@@ -52,5 +53,5 @@ def _not_made(is_censored: bool) -> pd.DataFrame:
     return pd.DataFrame([], index_in_order(labels, ["target", "g", "h"]), figures, float).assign(
         needs_3b=[h != "sign" and is_censored for _, _, h in labels],
         reliable=False,
-        note="cannot allow for clusters or sampling weights",
+        note=Finding("not robust"),
     )

@@ -16,6 +16,7 @@ class Options:
     resolution: Given
     lag_only_after: float | None
     event_of_interest: Any
+    explain: bool
 
     @property
     def given_lag(self) -> float:

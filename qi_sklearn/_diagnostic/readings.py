@@ -8,7 +8,6 @@ The choice of a reading is ours: docs/methods.md, Recorded times.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._display.times import duration
 from .._estimators.cox.fitting import event_times
 from .._input.cohort import Cohort
 from .._recording.inference import Inference, RecordedTimes, infer_resolution
@@ -16,16 +15,17 @@ from .._recording.preparation import Prepared, prepare_as
 from .._recording.resolution import Resolution
 from ..exceptions import UndefinedTestError
 from .options import Options
+from .result import Finding, Note
 
 AS_RECORDED, LAGGED, ROUNDED = "as recorded", "lagged", "rounded"
-WITHOUT_ADDED_TERMS = "without the added terms"
+WITHOUT_ADDED_TERMS, GIVEN_BIRTH_YEAR = "without the added terms", "given the year of birth"
 
 
 @dataclass(frozen=True)
 class Reading:
     name: str
     prepared: Prepared
-    obstacle: str = ""  # why nothing is left to test
+    obstacle: Note = ""  # why nothing is left to test
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,12 @@ class Readings:
                 seen.add(reading.name)
                 yield reading
 
+    def lagged(self, lag: float, origin: float | None) -> Cohort:
+        """The deciding reading with a longer lag, from which any at the origin are spared."""
+        after = origin if self.options.lag_only_after is None else self.options.lag_only_after
+        resolution = self.inference.resolution
+        return prepare_as(self.cohort, self.times, resolution, lag, after, None).cohort
+
     def _reading(self, resolution: Resolution, evidence: str = "") -> Reading:
         options, unit = self.options, self.options.time_unit
         is_lagged = resolution.lag > options.given_lag
@@ -70,11 +76,10 @@ class Readings:
                 event_times(prepared.cohort, "include")
         except UndefinedTestError:
             lag = max(resolution.lag, options.given_lag)
-            change = f"follow-up from {duration(lag, unit)} after entry" if lag else "rounded times"
             return Reading(
                 LAGGED if is_lagged else ROUNDED if resolution.grid_step else AS_RECORDED,
                 Prepared(self.cohort, resolution.as_option(), lag),
-                f"With {change}, no event is left to compare.",
+                Finding("no event left", {"lag": lag}),
             )
         name = LAGGED if is_lagged else ROUNDED if prepared.n_rounded else AS_RECORDED
         return Reading(name, prepared)

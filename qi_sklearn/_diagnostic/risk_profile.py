@@ -3,20 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from .._display.plots import Scatter
-from .._display.times import format_time
 from .._numerics.cox.event_times import EventTimes
 from .._numerics.index import RiskSetIndex
 from .._numerics.jit import Floats
+from .result import Finding, Scatter
 
-_NEARLY_EMPTY = 5
-_SETTLED = 10
-_MAX_POINTS = 3000
-_N_BINS = 120
+_NEARLY_EMPTY = 5  # One event then takes a fifth or more off a Kaplan-Meier curve.
+_SETTLED = 10  # One event then takes off a tenth at most.
+_MAX_POINTS = 3000  # More would blot a scatter plot, and swell a pickle.
+_N_BINS = 120  # along each axis, which is a few pixels to a bin
 
 
-def sparse_start_note(times: EventTimes, stratum_labels: pd.Index | None) -> str | None:
-    """Warn of events in nearly empty risk sets, before a stratum has filled."""
+def sparse_start(times: EventTimes, stratum_labels: pd.Index | None) -> Finding | None:
+    """The worst of any events in nearly empty risk sets, before a stratum has filled."""
     at_risk, index = times.n_at_risk, times.index
     settled, sparse = np.flatnonzero(at_risk >= _SETTLED), np.flatnonzero(at_risk <= _NEARLY_EMPTY)
     stratum = np.searchsorted(index.stratum_starts, times.rows, side="right") - 1
@@ -27,14 +26,15 @@ def sparse_start_note(times: EventTimes, stratum_labels: pd.Index | None) -> str
     if not len(early):
         return None
     worst = early[np.argmin(at_risk[early])]
-    where = "" if stratum_labels is None else f" in stratum {stratum_labels[stratum[worst]]}"
     time, safe_time = index.exit[times.rows[[worst, first_settled[stratum[worst]]]]]
-    effect = "falls to zero there" if at_risk[worst] == times.n_events[worst] else "is unstable"
-    return (
-        f"Early risk sets are nearly empty{where}: {at_risk[worst]:g} at risk at the event at "
-        f"{format_time(time)}, so a Kaplan-Meier curve {effect}. "
-        f"Condition on survival to about {format_time(safe_time)}."
-    )
+    values = {
+        "stratum": None if stratum_labels is None else str(stratum_labels[stratum[worst]]),
+        "n_at_risk": at_risk[worst],
+        "do_all_fail": at_risk[worst] == times.n_events[worst],
+        "time": time,
+        "safe_time": safe_time,
+    }
+    return Finding("sparse start", values)
 
 
 def number_at_risk(index: RiskSetIndex) -> pd.Series:

@@ -1,175 +1,238 @@
-"""The diagnostic from start to end: a line of steps, each of which returns a frozen result."""
+"""The diagnostic from start to end, in the order of "The diagnostic" in docs/methods.md.
+
+Fits and scores are as large as the data. Each lives only in the step that needs it, and the result
+holds none of them.
+"""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._estimators.cox.fitting import event_times
-from .._estimators.curves.at_one_time import SurvivalAtOneTime
 from .._input.cohort import Cohort
 from .._numerics.curves.influence import FittedRisks
 from .._numerics.tails import interval_margin
-from .._parallel import progress_bar, together
-from .._recording.preparation import prepare_as
+from .._parallel import together
 from .._spelling import option
-from .._warn import silenced
 from ..exceptions import UndefinedTestError
-from .causes import by_cause_table, causes_of, empty_incidence, for_cause, risks_at_one_time
-from .conclusions import facts_of, notes_on, scale_of, verdict_of, with_dependence
-from .contrasts import Shape, ShapeFinder, entry_slope, still_allowed
-from .covariate_model import fit_covariates
-from .entry_effect import EntryEffect, examine_entry
-from .follow_up import examine_follow_up
-from .impact import SmoothEntry, measure_impact
+from .added_terms import AddedTerms
+from .at_one_time import SurvivalAtOneTime
+from .birth_year import BirthYears, with_birth_year_tried
+from .causes import by_cause_table, causes_of, for_cause, with_risks
+from .contrasts import Shape, ShapeFinder, still_allowed
+from .covariate_model import CovariateModel
+from .entry_effect import Combination, examine_entry
+from .facts import with_facts
+from .follow_up import FollowUpHazard, examine_follow_up
+from .impact import EntryDesign, Impact, measure_impact
+from .lag import with_suggested_lag
+from .levels import Factor
 from .marginal import marginal_tests
 from .options import Options
-from .outcome import Findings
+from .progress import showing_progress, step
 from .readings import WITHOUT_ADDED_TERMS, Reading, Readings
-
-_N_STEPS = 6
-_SLOW_ROWS = 1_000_000
+from .result import Diagnosis
+from .time_scale import CohortScale
+from .verdict import (
+    bare_result,
+    fit_model,
+    p_value_or_nan,
+    tested_cohort,
+    verdict_alone,
+    verdict_of,
+)
 
 
 @dataclass(frozen=True)
-class Examination:
-    findings: Findings
-    log_p: float
-    resolution: float | dict[str, float]
-    tables: dict[str, pd.DataFrame]
-    notes: list[str]
+class _Setting:
+    """What every step may need."""
+
+    options: Options
+    readings: Readings
+    reading: Reading  # the one that decides
+    cohort: Cohort  # as that reading prepared it, with any other causes censored
+    scale: CohortScale
+    margin: float  # the half-width of an interval, in standard errors
 
 
-def examine(cohort: Cohort, options: Options) -> Examination:
-    if options.event_of_interest is not None:
-        causes_of(cohort, options.event_of_interest)
+@dataclass(frozen=True)
+class _Evidence:
+    """What is kept of the scores, to describe the dependence."""
+
+    test: Combination
+    factors: list[Factor]
+    follow_up: FollowUpHazard
+    design: EntryDesign
+    added: AddedTerms
+    allowed: Shape | None  # what the data still allows, if the verdict is "consistent"
+
+
+def diagnose(cohort: Cohort, options: Options, birth_years: BirthYears | None = None) -> Diagnosis:
     _require_delayed_entry(for_cause(cohort, options.event_of_interest))
-    is_slow = cohort.index.n_rows >= _SLOW_ROWS
-    with progress_bar(_N_STEPS, "Diagnostic", is_slow=is_slow) as bar:
-        readings = Readings.of(cohort, options)
-        reading = readings.deciding()
-        others = [
-            _reading_row(other, _p_value(other, options.event_of_interest, options), options)
-            for other in readings.others(reading)
-        ]
-        bar.update()
-        tested = for_cause(reading.prepared.cohort, options.event_of_interest)
-        found, tests = together(
-            lambda: _given_the_covariates(tested, readings, reading, bar.update),
+    readings = Readings.of(cohort, options)
+    reading = readings.deciding()
+    if not options.explain:
+        return verdict_alone(reading, options)
+
+    tested = tested_cohort(reading, options)
+    scale = CohortScale.of(tested, readings, reading)
+    margin = interval_margin(options.alpha, tested.n_clusters)
+    setting = _Setting(options, readings, reading, tested, scale, margin)
+    with showing_progress(cohort.index.n_rows):
+        result, tests = together(
+            lambda: _estimate_survival(setting, *_given_the_covariates(setting)),
             lambda: marginal_tests(tested, options.tied_censoring, options.alpha),
         )
-        first, *rest = found.tables["readings"].reset_index().to_dict("records")
-        table = pd.DataFrame([first, *others, *rest]).set_index("reading")
-        found = replace(found, tables=found.tables | {"tests": tests, "readings": table})
-        return _with_causes(found, reading, options)
+        result = _test_other_readings(setting, replace(result, tests=tests))
+        result = _test_each_cause(setting, result)
+    if birth_years is not None and result.verdict == "dependent":
+        return with_birth_year_tried(result, cohort, birth_years, lambda c: diagnose(c, options))
+    return result
 
 
-def _p_value(reading: Reading, cause: Any, options: Options) -> float:
-    """The test alone."""
-    if reading.obstacle:
-        return math.nan
-    cohort = for_cause(reading.prepared.cohort, cause)
-    try:
-        with silenced():
-            model = fit_covariates(cohort, options.tied_censoring, options.check_model)
-    except UndefinedTestError:
-        return math.nan
-    return math.exp(examine_entry(cohort, model, options.tied_censoring).log_p)
+def _given_the_covariates(setting: _Setting) -> tuple[Diagnosis, dict[str, FittedRisks | None]]:
+    """The verdict and what was seen; and by method, the fits that survival is standardised by."""
+    model = fit_model(setting.cohort, setting.reading, setting.options)
+    result, evidence = _test_entry(setting, model)
+    result, impact = _describe(setting, result, evidence)
+    fits = {"cox-entry": impact.fit, "cox": None if model.obstacle else model.extended}
+    return result, {method: fit and FittedRisks.of(fit) for method, fit in fits.items()}
+
+
+@step
+def _test_entry(setting: _Setting, model: CovariateModel) -> tuple[Diagnosis, _Evidence | None]:
+    """The test, without and with the terms that the covariates need."""
+    cohort, reading, options = setting.cohort, setting.reading, setting.options
+    without = []
+    if model.has_added_terms and not model.obstacle:
+        p_value = math.exp(examine_entry(cohort, model.as_given(), options.tied_censoring).log_p)
+        without = [_reading_row(reading, p_value, options).rename(WITHOUT_ADDED_TERMS)]
+    effect = examine_entry(cohort, model, options.tied_censoring)
+    result = bare_result(model, effect, options.alpha)
+    result = with_facts(result, cohort, setting.readings, reading, model, effect)
+    deciding = _reading_row(reading, result.p_value, options, decides=True)
+    result = replace(result, readings=_table_of([deciding, *without]), origin=setting.scale.origin)
+    if effect.deciding is None or effect.scores is None or effect.terms is None:
+        return result, None
+
+    follow_up = examine_follow_up(effect.scores, effect.terms, setting.scale, setting.margin)
+    added = AddedTerms.of(cohort, model, effect.deciding, effect.scores, setting.margin)
+    allowed = None
+    if result.verdict == "consistent":
+        allowed = still_allowed(effect.deciding, effect.scores, added, follow_up, setting.scale)
+    design = EntryDesign.of(cohort, added, effect.scores, effect.terms, reading.prepared.row_lags)
+    evidence = _Evidence(effect.deciding, effect.terms.factors, follow_up, design, added, allowed)
+    return replace(result, hazard_by_follow_up=follow_up.table), evidence
+
+
+@step
+def _describe(
+    setting: _Setting, result: Diagnosis, evidence: _Evidence | None
+) -> tuple[Diagnosis, Impact]:
+    """How much entry time matters, the shape that fits best, and a lag if one might help."""
+    if evidence is None:
+        return result, Impact()
+    follow_up, shape = evidence.follow_up, evidence.allowed
+    impact = measure_impact(setting.cohort, evidence.added, evidence.design)
+    if shape is None:
+        shape = ShapeFinder(
+            evidence.test, evidence.factors, evidence.added, impact, follow_up, setting.scale
+        ).best()
+        result = replace(
+            result, bend_in=follow_up.bend_in, shape=shape.name, is_higher=bool(shape.is_higher)
+        )
+        result = with_suggested_lag(result, shape, follow_up, setting.reading.prepared.step)
+    result = replace(
+        result,
+        contrasts=shape.contrasts,
+        widest_ratio=shape.widest_ratio,
+        impact=impact.table,
+        hazard_by_entry=impact.curve,
+        notes=result.notes + impact.notes,
+    )
+    return result, impact
+
+
+@step
+def _estimate_survival(
+    setting: _Setting, result: Diagnosis, fits: dict[str, FittedRisks | None]
+) -> Diagnosis:
+    """Under each assumption about entry, and with any suggested lag, whose cost is counted."""
+    cohort, cause = setting.cohort, setting.options.event_of_interest
+    survival = SurvivalAtOneTime(setting.margin)
+    if cause is None:
+        survival.add_kaplan_meier("kaplan-meier", cohort)
+        for method in list(fits):
+            survival.add_standardised(method, cohort, fits.pop(method))
+    if not math.isnan(result.suggested_lag):
+        try:
+            lagged = for_cause(setting.readings.lagged(result.suggested_lag, result.origin), cause)
+        except UndefinedTestError:
+            result = replace(result, suggested_lag=math.nan)
+        else:
+            n_lost = cohort.n_events - lagged.n_events
+            result = replace(result, events_lost_to_lag=(n_lost, cohort.n_events))
+            if cause is None:
+                survival.add_kaplan_meier("lagged", lagged)
+    notes = result.notes if result.obstacle else result.notes + survival.notes
+    return replace(result, survival=survival.table, curves=survival.curves, notes=notes)
+
+
+@step
+def _test_other_readings(setting: _Setting, result: Diagnosis) -> Diagnosis:
+    """Those of the times that the data leaves open."""
+    others = [
+        _reading_row(other, p_value_or_nan(other, setting.options), setting.options)
+        for other in setting.readings.others(setting.reading)
+    ]
+    deciding, *rest = (row for _, row in result.readings.iterrows())
+    return replace(result, readings=_table_of([deciding, *others, *rest]))
+
+
+@step
+def _test_each_cause(setting: _Setting, result: Diagnosis) -> Diagnosis:
+    options, reading = setting.options, setting.reading
+    if options.event_of_interest is None:
+        return result
+    cohort = reading.prepared.cohort
+    labels = causes_of(cohort)
+    p_values = [
+        result.p_value
+        if cause == options.event_of_interest
+        else p_value_or_nan(reading, replace(options, event_of_interest=cause))
+        for cause in labels
+    ]
+    n_events = [for_cause(cohort, cause).n_events for cause in labels]
+    result = replace(result, by_cause=by_cause_table(labels, p_values, n_events))
+    return with_risks(result, cohort, options.event_of_interest, options.alpha)
 
 
 def _reading_row(
     reading: Reading, p_value: float, options: Options, *, decides: bool = False
-) -> dict[str, Any]:
-    prepared = reading.prepared
-    n_events = for_cause(prepared.cohort, options.event_of_interest).n_events
-    return {
-        "reading": reading.name,
+) -> pd.Series:
+    row = {
         "p": p_value,
-        "n_events": 0 if reading.obstacle else n_events,
+        "n_events": 0 if reading.obstacle else tested_cohort(reading, options).n_events,
         "decides": decides,
         "verdict": verdict_of(p_value, options.alpha),
-        "resolution": prepared.resolution,
-        "lag": prepared.lag,
+        "resolution": reading.prepared.resolution,
+        "lag": reading.prepared.lag,
     }
+    return pd.Series(row, name=reading.name)
 
 
-def _given_the_covariates(
-    cohort: Cohort, readings: Readings, reading: Reading, step_done: Callable[[], object]
-) -> Examination:
-    """Results that hold rows are let go as soon as can be, which keeps the peak of memory down."""
-    options, prepared = readings.options, reading.prepared
-    margin = interval_margin(options.alpha, cohort.n_clusters)
-    model = fit_covariates(cohort, options.tied_censoring, options.check_model)
-    model = replace(model, obstacle=reading.obstacle or model.obstacle)
-    step_done()
-
-    rows = []
-    if model.has_added_terms and not model.obstacle:
-        p_value = math.exp(examine_entry(cohort, model.as_given(), options.tied_censoring).log_p)
-        rows.append(_reading_row(reading, p_value, options) | {"reading": WITHOUT_ADDED_TERMS})
-    effect = examine_entry(cohort, model, options.tied_censoring)
-    rows.insert(0, _reading_row(reading, math.exp(effect.log_p), options, decides=True))
-    findings = facts_of(cohort, readings, reading, model, effect)
-    step_done()
-
-    scale = scale_of(cohort, readings, reading)
-    follow_up = examine_follow_up(effect, prepared.lag, (scale.brief, scale.brief_if_clear), margin)
-    smooth_entry = SmoothEntry.of(cohort, model, effect, margin)
-    test, factors = effect.deciding, effect.terms.factors if effect.terms else []
-    slope = None
-    if findings.verdict == "consistent" and smooth_entry is not None:
-        slope = entry_slope(cohort, effect, smooth_entry.added)
-    effect = replace(effect, scores=None, terms=None)
-    smooth_entry = smooth_entry and smooth_entry.beside_the_model()
-    impact = measure_impact(cohort, smooth_entry, prepared.row_lags)
-    shape = Shape()
-    if findings.verdict == "consistent":
-        shape = still_allowed(slope, follow_up, scale, margin)
-    elif test is not None and smooth_entry is not None:
-        finder = ShapeFinder(cohort, test, factors, smooth_entry.added, impact, follow_up, scale)
-        shape = finder.best()
-        findings = with_dependence(findings, shape, follow_up, reading, scale)
-        del finder
-    findings = replace(findings, widest_ratio=shape.widest_ratio, origin=scale.origin)
-    tables = {
-        "components": pd.DataFrame() if test is None else test.components,
-        "tie_rules": _tie_rules(effect),
-        "model_checks": model.checks,
-        "impact": impact.table,
-        "hazard_by_entry": impact.curve,
-        "hazard_by_follow_up": follow_up.table,
-        "contrasts": shape.contrasts,
-        "readings": pd.DataFrame(rows).set_index("reading"),
-    }
-    notes = [*notes_on(readings, reading, model, findings), *impact.notes]
-    fits = {
-        "cox-entry": None if impact.model is None else FittedRisks.of(impact.model),
-        "cox": None if model.obstacle else FittedRisks.of(model.extended),
-    }
-    del model, smooth_entry, impact
-    step_done()
-
-    found = Examination(findings, effect.log_p, prepared.resolution, tables, notes)
-    survival = SurvivalAtOneTime(margin)
-    if options.event_of_interest is None:
-        survival.add_kaplan_meier("kaplan-meier", cohort)
-        for method in list(fits):
-            survival.add_standardised(method, cohort, fits.pop(method))
-    found = _with_survival(found, cohort, readings, survival)
-    step_done()
-    return found
+def _table_of(rows: list[pd.Series]) -> pd.DataFrame:
+    return pd.DataFrame(rows).rename_axis("reading")
 
 
 def _require_delayed_entry(cohort: Cohort) -> None:
     index = cohort.index
     cohort.require_events()
     starts = index.stratum_starts[:-1]
-    if (
-        np.minimum.reduceat(index.enrolment, starts) < np.maximum.reduceat(index.enrolment, starts)
-    ).any():
+    earliest, latest = (f.reduceat(index.enrolment, starts) for f in (np.minimum, np.maximum))
+    if (earliest < latest).any():
         return
     event_times(cohort, "include")  # Having nobody to compare is the plainer fault.
     raise UndefinedTestError(
@@ -181,57 +244,3 @@ def _require_delayed_entry(cohort: Cohort) -> None:
             else "A subject enters at the start of their first row."
         )
     )
-
-
-def _with_survival(
-    found: Examination, cohort: Cohort, readings: Readings, survival: SurvivalAtOneTime
-) -> Examination:
-    """With what a suggested lag costs, and the estimate that it gives."""
-    findings, options = found.findings, readings.options
-    if not math.isnan(findings.suggested_lag):
-        only_after = options.lag_only_after
-        only_after = findings.origin if only_after is None else only_after
-        try:
-            lagged = prepare_as(
-                readings.cohort, readings.times, readings.inference.resolution,
-                findings.suggested_lag, only_after, None,
-            ).cohort  # fmt: skip
-            lagged = for_cause(lagged, options.event_of_interest)
-            lost = cohort.n_events - lagged.n_events, cohort.n_events
-            findings = replace(findings, events_lost_to_lag=lost)
-            if options.event_of_interest is None:
-                survival.add_kaplan_meier("lagged", lagged)
-        except UndefinedTestError:
-            findings = replace(findings, suggested_lag=math.nan)
-    return replace(
-        found,
-        findings=findings,
-        tables=found.tables | {"survival": survival.table, "curves": survival.curves},
-        notes=found.notes if findings.obstacle else found.notes + survival.notes,
-    )
-
-
-def _with_causes(found: Examination, reading: Reading, options: Options) -> Examination:
-    cohort, of_interest = reading.prepared.cohort, options.event_of_interest
-    if of_interest is None:
-        by_cause = by_cause_table(pd.Index([], object, name="cause"), [], [])
-        tables = {"by_cause": by_cause, "incidence": empty_incidence()}
-        return replace(found, tables=found.tables | tables)
-    labels = causes_of(cohort, of_interest)
-    p_values = [
-        math.exp(found.log_p) if cause == of_interest else _p_value(reading, cause, options)
-        for cause in labels
-    ]
-    n_events = [for_cause(cohort, cause).n_events for cause in labels]
-    incidence, curves, notes = risks_at_one_time(cohort, of_interest, options.alpha)
-    tables = {
-        "by_cause": by_cause_table(labels, p_values, n_events),
-        "incidence": incidence,
-        "curves": curves,
-    }
-    return replace(found, tables=found.tables | tables, notes=found.notes + notes)
-
-
-def _tie_rules(effect: EntryEffect) -> pd.DataFrame:
-    rules = pd.Index(list(effect.log_p_by_rule), name="tied_censoring")
-    return pd.DataFrame({"p": np.exp(list(effect.log_p_by_rule.values()))}, rules)

@@ -51,7 +51,7 @@ class Integrals(NamedTuple):
     drift_scale: float
 
 
-class _Steps(NamedTuple):
+class _TimeGrid(NamedTuple):
     """Intervals of time with no entry inside them."""
 
     latest_entry: np.ndarray
@@ -104,7 +104,7 @@ def _score(g: str | Curve, grid: EntryGrid, enrolled: np.ndarray) -> np.ndarray:
     return np.cumsum(masses) - masses / 2
 
 
-def _log_enrolled(grid: EntryGrid, steps: _Steps, alternative: LocalAlternative) -> np.ndarray:
+def _log_enrolled(grid: EntryGrid, steps: _TimeGrid, alternative: LocalAlternative) -> np.ndarray:
     """The log of each entry time's share among those who last long enough to enter."""
     waiting = slice(steps.first_after_entry[-1])
     times = steps.midpoints[waiting]
@@ -114,13 +114,13 @@ def _log_enrolled(grid: EntryGrid, steps: _Steps, alternative: LocalAlternative)
     return log_masses - logsumexp(log_masses)
 
 
-def _lay_steps(entries: np.ndarray, alternative: LocalAlternative, resolution: int) -> _Steps:
+def _lay_steps(entries: np.ndarray, alternative: LocalAlternative, resolution: int) -> _TimeGrid:
     steps_per_gap = max(resolution // len(entries), 1)
     fractions = np.arange(steps_per_gap) / steps_per_gap
     between = (entries[:-1, None] + np.diff(entries)[:, None] * fractions).ravel()
     edges = np.concatenate([between, _follow_up_edges(entries, alternative, resolution)])
     widths = np.diff(edges)
-    return _Steps(
+    return _TimeGrid(
         latest_entry=np.minimum(np.arange(len(widths)) // steps_per_gap, len(entries) - 1),
         first_after_entry=np.arange(len(entries)) * steps_per_gap,
         widths=widths,

@@ -14,7 +14,7 @@ from scipy.stats import binomtest
 from .._parallel import in_ranges, run_tasks
 from ..datasets import make_left_truncated
 from ..datasets._simulated import Seed, as_generator
-from ._trials import Batch, CohortGenerator, Counts, Estimators, PaperTests, Tests, run_batch
+from ._trials import Batch, CohortGenerator, Estimators, PaperTests, Rejections, Tests, run_batch
 
 Scenario = str | CohortGenerator
 
@@ -127,7 +127,7 @@ def rejection_rates(
 
     rows = []
     for labels, _ in designs:
-        total = Counts.total([next(counts) for _ in parts])
+        total = Rejections.total([next(counts) for _ in parts])
         rows += [labels | row for row in _summarise(total, runner, int(n_simulations))]
     return pd.DataFrame(rows)
 
@@ -194,7 +194,7 @@ def _scenario_name(scenario: Any) -> str:
 
 
 def _summarise(
-    total: Counts, tests: PaperTests | Estimators, n_simulations: int
+    total: Rejections, tests: PaperTests | Estimators, n_simulations: int
 ) -> list[dict[str, Any]]:
     rows = []
     for name, alpha, n_rejected, n_undefined in zip(

@@ -59,6 +59,9 @@ class Estimators:
         if alpha is not None:
             overrides["alpha"] = alpha
         self._estimators = [clone(test).set_params(**overrides) for test in named.values()]
+        for estimator in self._estimators:
+            if hasattr(estimator, "explain"):
+                estimator.set_params(explain=False)  # Only the verdict is counted.
         self._fit_params = fit_params
         self.names = list(named)
         self.alphas = [estimator.alpha for estimator in self._estimators]
@@ -91,14 +94,14 @@ class Batch:
     numbers: range
 
 
-class Counts(NamedTuple):
+class Rejections(NamedTuple):
     n_rejected: np.ndarray
     n_undefined: np.ndarray
     n_rows: int
     n_censored: int
 
     @classmethod
-    def total(cls, parts: Sequence["Counts"]) -> "Counts":
+    def total(cls, parts: Sequence["Rejections"]) -> "Rejections":
         return cls(
             n_rejected=np.sum([part.n_rejected for part in parts], axis=0),
             n_undefined=np.sum([part.n_undefined for part in parts], axis=0),
@@ -107,7 +110,7 @@ class Counts(NamedTuple):
         )
 
 
-def run_batch(batch: Batch) -> Counts:
+def run_batch(batch: Batch) -> Rejections:
     run_tests = batch.tests.start()
     outcomes = []
     n_rows = n_censored = 0
@@ -128,7 +131,7 @@ def run_batch(batch: Batch) -> Counts:
     table = np.array(outcomes)
     n_rejected = (table == _REJECTED).sum(axis=0)
     n_undefined = (table == _UNDEFINED).sum(axis=0)
-    return Counts(n_rejected, n_undefined, n_rows, n_censored)
+    return Rejections(n_rejected, n_undefined, n_rows, n_censored)
 
 
 def _outcome(p_value: float, alpha: float) -> int:

@@ -65,7 +65,7 @@ def test_survival_and_its_curves_are_near_the_truth_only_allowing_for_entry():
 def test_the_curve_allowing_for_entry_is_standardised_over_strata():
     check = diagnosed(biased_cohort(0, 5000, "covariate"), strata="x")
     time, survival = check.survival_.loc["cox-entry", ["time", "survival"]]
-    curve = check._curves["cox-entry"]
+    curve = check._result.curves["cox-entry"]
     assert np.interp(time, curve.index, curve) == pytest.approx(survival, abs=0.002)
 
 
@@ -99,7 +99,7 @@ def test_the_summary_has_no_jargon(channing, unit):
 
 @pytest.mark.parametrize("is_terminal", [True, False])
 def test_a_large_cohort_shows_progress_on_a_terminal(channing, monkeypatch, capsys, is_terminal):
-    monkeypatch.setattr("qi_sklearn._diagnostic.steps._SLOW_ROWS", 100)
+    monkeypatch.setattr("qi_sklearn._diagnostic.progress._SLOW_ROWS", 100)
     monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
     diagnosed(channing)
     assert ("Diagnostic" in capsys.readouterr().err) == is_terminal

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from benchmarks import field_designs as field
 from qi_sklearn import CoxScoreTest, DelayedEntryCox, QuasiIndependenceDiagnostic, compare_tests
 from qi_sklearn.datasets import make_left_truncated
 from qi_sklearn.exceptions import (
@@ -15,6 +16,7 @@ from qi_sklearn.exceptions import (
     ModelFitWarning,
     UndefinedTestError,
 )
+from tests.designs import diagnosed, drawn, summary_of
 from tests.reference import SHARES, fit, random_cohort, repeated
 
 
@@ -99,6 +101,42 @@ def test_too_few_events_give_no_p_value(synthetic, capsys):
     assert "No test was made" in diagnostic.methods_paragraph()
     with pytest.warns(InconclusiveWarning, match="Too few events"):
         fit(QuasiIndependenceDiagnostic(on_violation="raise"), synthetic[:40])
+
+
+@pytest.mark.parametrize("name", ["floor_entry", "visits", "half_coarse"])
+def test_the_test_alone_has_the_same_p_value_and_does_nothing_else(name, monkeypatch):
+    design, n, _ = field.NULL[name]
+    frame = drawn(design, n)
+    whole = diagnosed(frame)
+    for step in ("_given_the_covariates", "marginal_tests", "_test_other_readings"):
+        monkeypatch.delattr(f"qi_sklearn._diagnostic.steps.{step}")
+    alone = diagnosed(frame, {"explain": False})
+    assert (alone.p_value_, alone.verdict_) == (whole.p_value_, whole.verdict_)
+    pd.testing.assert_frame_equal(alone.components_, whole.components_)
+    assert not hasattr(alone, "survival_")
+    assert whole.verdict_.upper() in summary_of(pickle.loads(pickle.dumps(alone)))
+    with pytest.raises(ValueError, match="explain=True"):
+        alone.plot()
+
+
+def test_the_test_alone_still_warns(synthetic):
+    with pytest.warns(DependenceWarning):
+        fit(QuasiIndependenceDiagnostic(explain=False), synthetic)
+    with pytest.warns(InconclusiveWarning, match="Too few events"):
+        fit(QuasiIndependenceDiagnostic(explain=False), synthetic[:40])
+
+
+def test_the_year_of_birth_is_tried_after_a_rejection_and_is_no_covariate():
+    frame = drawn(field.calendar_trend, 12_000, adjust_for="birth_year")
+    check = diagnosed(frame, birth_year_col="birth_year")
+    assert check.p_value_ == diagnosed(frame, formula="x").p_value_ < 0.05
+    given_birth = check.readings_.loc["given the year of birth", "p"]
+    assert given_birth == pytest.approx(diagnosed(frame).p_value_)
+    assert f"as a covariate, p = {given_birth:.3f}" in check.notes_[-1]
+    by_values = diagnosed(frame, formula="x", birth_year_col=frame["birth_year"].to_numpy())
+    pd.testing.assert_frame_equal(by_values.readings_, check.readings_)
+    adjusted = diagnosed(frame, formula="x + birth_year", birth_year_col="birth_year")
+    assert "given the year of birth" not in adjusted.readings_.index
 
 
 def test_constant_entry_is_refused(synthetic):

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._display.page import Code
-from .._spelling import is_command, keyword, literal, option
+from .._spelling import keyword, literal, option
+from .context import Context
 
 _WIDTH = 88
 _ROLES_OF_TIMES = ("duration_col", "event_col", "entry_col", "id_col")
@@ -12,37 +13,44 @@ _ROLES_OF_TIMES = ("duration_col", "event_col", "entry_col", "id_col")
 
 @dataclass(frozen=True)
 class Calls:
-    roles: dict[str, Any]  # as the user named them; empty unless all were named
-    formula: str
-    settings: dict[str, Any]  # the diagnostic's, where they are not its defaults
+    context: Context
 
     def check_again(self, **options: Any) -> Code:
-        if is_command():
+        if self.context.as_flags:
             return self._flags(options)
-        settings = _arguments(self.settings | options | {"time_unit": None, "on_violation": None})
-        if not self.roles:
+        settings = _arguments(
+            self.context.settings | options | {"time_unit": None, "on_violation": None}
+        )
+        if not self.context.roles:
             return _wrapped("QuasiIndependenceDiagnostic(", settings)
         head = f"QuasiIndependenceDiagnostic({', '.join(settings)}).fit("
-        return _wrapped(head, self._data(self.roles | {"formula": self.formula or None}))
+        return _wrapped(
+            head, self._data(self.context.roles | {"formula": self.context.formula or None})
+        )
 
     def prepare_times(self, **options: Any) -> Code:
-        if is_command():
+        if self.context.as_flags:
             return self._flags(options)
-        if not self.roles:
+        if not self.context.roles:
             return Code(", ".join(_arguments(options)))
-        roles = {role: name for role, name in self.roles.items() if role in _ROLES_OF_TIMES}
+        roles = {role: name for role, name in self.context.roles.items() if role in _ROLES_OF_TIMES}
         return _wrapped("prepare_times(", self._data(roles | options | self._on_invalid))
 
     def compare_curves(self, **options: Any) -> Code:
-        if is_command() or not self.roles:
+        if self.context.as_flags or not self.context.roles:
             return Code("")
-        given = self.roles | {"formula": self.formula or None} | options | self._on_invalid
+        given = (
+            self.context.roles
+            | {"formula": self.context.formula or None}
+            | options
+            | self._on_invalid
+        )
         methods = ["kaplan-meier", "cox", "cox-entry"]
         return _wrapped("compare_curves(", self._data(given | {"methods": methods}))
 
     @property
     def _on_invalid(self) -> dict[str, Any]:
-        return {"on_invalid": self.settings.get("on_invalid")}
+        return {"on_invalid": self.context.settings.get("on_invalid")}
 
     @staticmethod
     def _flags(options: dict[str, Any]) -> Code:

@@ -9,7 +9,7 @@ from lifelines import KaplanMeierFitter
 
 from benchmarks.curve_designs import biased_cohort, true_survival
 from qi_sklearn import SurvivalCurve
-from qi_sklearn._estimators.curves.at_one_time import SurvivalAtOneTime
+from qi_sklearn._diagnostic.at_one_time import SurvivalAtOneTime
 from qi_sklearn._input.reading import Covariates, build_cohort
 from qi_sklearn._input.roles import assign_roles
 from qi_sklearn._numerics.cox.event_times import EventTimes
@@ -17,6 +17,7 @@ from qi_sklearn._numerics.cox.newton import fit_cox
 from qi_sklearn._numerics.cox.terms import entry_shapes
 from qi_sklearn._numerics.curves.influence import FittedRisks
 from qi_sklearn._numerics.tails import interval_margin
+from qi_sklearn._report.findings import in_words
 from tests.reference import fit
 
 
@@ -33,7 +34,7 @@ def estimate(frame, *, has_model=True, is_curved=False, **roles):
         found = SurvivalAtOneTime(interval_margin(0.05, cohort.n_clusters))
         found.add_kaplan_meier("kaplan-meier", cohort)
         found.add_standardised("cox-entry", cohort, model and FittedRisks.of(model))
-    return found.table, found.notes
+    return found.table, list(map(in_words, found.notes))
 
 
 def test_the_plain_row_is_lifelines_curve_from_a_round_start_whatever_the_strata():

@@ -1,4 +1,8 @@
-"""Open the diagnostics that earlier releases stored."""
+"""Open the diagnostics that earlier releases stored.
+
+The results stay as they were stored, and what a release did not estimate is empty. Each function
+takes the attributes of one release, and gives those that the next one added.
+"""
 
 import math
 from dataclasses import fields
@@ -7,32 +11,58 @@ from typing import Any
 
 import pandas as pd
 
-from .causes import by_cause_table, empty_incidence
-from .contrasts import Scale, contrast_table
-from .entry_effect import RECENT
-from .outcome import Findings
+from .._diagnostic.contrasts import contrast_table
+from .._diagnostic.entry_effect import RECENT
+from .._diagnostic.result import Diagnosis, Finding, Note
+from .._report.findings import in_words
+from .._report.tables import worded_tables
+
+Findings = SimpleNamespace  # Pickles of 0.2.0 and 0.3.0 name this record. It is read once.
 
 
 def upgraded_results(state: dict[str, Any]) -> dict[str, Any]:
-    """The results stay as they were stored. What a release did not estimate is empty."""
     if "lag_" not in state:
         state = state | _added_in_second_release(state)
     if "readings_" not in state:
         state = state | _added_in_third_release(state)
-    return state
+    result = _as_one_result(state)
+    tables = worded_tables(result, state["_settings"].get("time_unit"))
+    state = {f"{name}_": table for name, table in tables.items()} | state | {"_result": result}
+    moved = ("_findings", "_curves", "_scatter", "_at_risk", "_birth_year_p")
+    return {name: value for name, value in state.items() if name not in moved}
+
+
+def _as_one_result(state: dict[str, Any]) -> Diagnosis:
+    """The result gathers the former record, and the estimator's attributes."""
+    old, stored = vars(state["_findings"]), {}
+    for name in (field.name for field in fields(Diagnosis)):
+        places = [(state, f"{name}_"), (state, f"_{name}"), (old, name)]
+        for place, key in places:
+            if key in place:
+                stored[name] = place[key]
+    stored["shape"], stored["is_higher"] = old["shape"]
+    stored |= {
+        "is_explained": True,
+        "bend_in": old["cause"],
+        "artefacts": (old["artefact"],) if old.get("artefact") else (),
+        "birth_year_p": math.nan,
+        "is_sampled": "sampling weights" in old.get("robust_to", ""),
+    }
+    return Diagnosis(**stored)
 
 
 def _added_in_third_release(state: dict[str, Any]) -> dict[str, Any]:
     old, unit = vars(state["_findings"]), state["_settings"].get("time_unit")
-    scale, contrasts = Scale(unit, state["lag_"]), {}
+    contrasts: dict[Note, list[float]] = {}
     is_early, is_dependent = old["shape"][0] == RECENT, old["verdict"] == "dependent"
     if old.get("entry_contrast") and not (is_dependent and is_early):
         reference, other, *ratio = old["entry_contrast"]
-        contrasts[scale.between(reference, other)] = ratio
+        values = {"reference": reference, "other": other, "beyond_line": False, "given": ""}
+        contrasts[in_words(Finding("two entries", values), unit)] = ratio
     if old.get("recent_contrast") and (is_early or not is_dependent):
         start, end, *ratio = old["recent_contrast"]
-        contrasts[scale.after_entry(end - start)] = ratio
-    kept = {field.name: old[field.name] for field in fields(Findings) if field.name in old}
+        values = {"start": state["lag_"], "end": state["lag_"] + end - start, "given": ""}
+        contrasts[in_words(Finding("after entry", values), unit)] = ratio
     reading = {
         "p": state["p_value_"],
         "n_events": state["n_events_"],
@@ -42,13 +72,10 @@ def _added_in_third_release(state: dict[str, Any]) -> dict[str, Any]:
         "lag": state["lag_"],
     }
     return {
-        "_findings": Findings(**kept),
         "_formula": old.get("formula", ""),
         "resolution_": "auto",
         "readings_": pd.DataFrame([reading], pd.Index(["as stored"], name="reading")),
         "contrasts_": contrast_table(contrasts),
-        "by_cause_": by_cause_table(pd.Index([], object, name="cause"), [], []),
-        "incidence_": empty_incidence(),
     }
 
 

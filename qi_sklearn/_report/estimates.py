@@ -5,12 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from .._diagnostic.contrasts import LATE_ENTRANTS
+from .._diagnostic.entry_effect import BY_LEVEL, CURVE, RECENT, WAVES
 from .._display.page import Block, Notes
 from .._display.tables import format_level
 from .._display.times import duration, format_time, with_limits
-from .contrasts import LATE_ENTRANTS
-from .entry_effect import BY_LEVEL, CURVE, RECENT, WAVES
-from .wording import Wording, joined, p_phrase
+from .phrases import joined, p_phrase
+from .wording import Wording
 
 ASSUMPTIONS = {
     "kaplan-meier": "entry is unrelated to risk",
@@ -25,58 +26,61 @@ _ALIKE = 0.015
 @dataclass(frozen=True)
 class Estimates:
     words: Wording
-    survival: pd.DataFrame
-    incidence: pd.DataFrame
-    by_cause: pd.DataFrame
-    are_other_outcomes_censored: bool
 
     @property
     def leader(self) -> str | None:
         """The method whose assumption fits what was found; None if no estimate can be trusted."""
-        findings, words = self.words.findings, self.words
-        if findings.verdict == "consistent" or words.is_negligible:
+        result, words = self.words.result, self.words
+        if result.verdict == "consistent" or words.is_negligible:
             method = "cox" if words.is_adjusted else "kaplan-meier"
-            method = "cox-entry" if findings.model_holds_entry else method
-        elif findings.shape[0] == RECENT:
+            method = "cox-entry" if result.model_holds_entry else method
+        elif result.shape == RECENT:
             method = "lagged"
         else:
             return None
-        return method if method in self.survival.index else None
+        return method if method in self.words.result.survival.index else None
 
     @property
     def quantity(self) -> str:
-        if self.are_other_outcomes_censored:
+        if self.words.context.other_outcomes_censored:
             return "The share free of the event, were the other outcomes impossible,"
         return "Survival"
 
     @property
     def table(self) -> pd.DataFrame:
-        return self.survival if self.words.cause is None else self.incidence
+        return (
+            self.words.result.survival
+            if self.words.context.cause is None
+            else self.words.result.incidence
+        )
 
     @property
     def titles(self) -> tuple[str, str]:
         """Of a plot, and of its vertical axis."""
-        if self.words.cause is not None:
+        if self.words.context.cause is not None:
             return "Cumulative incidence", "Risk"
-        title = "With other outcomes censored" if self.are_other_outcomes_censored else "Survival"
+        is_net = self.words.context.other_outcomes_censored
+        title = "With other outcomes censored" if is_net else "Survival"
         return title, "Share event-free"
 
     def labels(self) -> dict[Any, str]:
         """Of the curves to draw, the chief one first."""
-        if self.words.cause is None:
+        if self.words.context.cause is None:
             return {method: _NAMES.get(method, method) for method in self._shown().index}
-        causes = sorted(self.incidence.index, key=lambda cause: cause != self.words.cause)
+        causes = sorted(
+            self.words.result.incidence.index, key=lambda cause: cause != self.words.context.cause
+        )
         return {cause: f"Cause {cause}" for cause in causes}
 
     def blocks(self) -> list[Block]:
-        if self.words.findings.verdict == "inconclusive":
+        if self.words.result.verdict == "inconclusive":
             return []
-        if self.words.cause is not None:
+        if self.words.context.cause is not None:
             return [joined(self._risks(), self._other_causes())]
-        if self.survival.empty:
+        if self.words.result.survival.empty:
             return []
         table, leader = self._shown(), self.leader
-        first, level = table.iloc[0], format_level(self.words.alpha)
+        first, level = table.iloc[0], format_level(self.words.context.alpha)
         heading = f"{self.quantity} from {self._start(first)} to {self._time(first)}"
         if len(table) == 1 and leader:
             assumption = self._assumption(table.index[0])
@@ -90,11 +94,11 @@ class Estimates:
 
     def _shown(self) -> pd.DataFrame:
         """The leader, and then those whose model is closest to what was found."""
-        findings, table = self.words.findings, self.survival
+        result, table = self.words.result, self.words.result.survival
         methods = ["cox", "cox-entry", "kaplan-meier", "lagged"]
-        if findings.shape[0] in (CURVE, WAVES):
+        if result.shape in (CURVE, WAVES):
             methods = ["cox-entry", *methods]
-        if findings.verdict == "consistent":
+        if result.verdict == "consistent":
             methods = ["kaplan-meier"]
         methods = [
             method
@@ -103,7 +107,7 @@ class Estimates:
         ]
         if not self.words.is_adjusted and "cox" in methods:
             methods.remove("cox")  # It is then Kaplan-Meier in all but name.
-        if findings.verdict == "consistent" and self._agree(table.loc[methods]):
+        if result.verdict == "consistent" and self._agree(table.loc[methods]):
             return table.loc[methods[-1:]]
         return table.loc[methods]
 
@@ -112,17 +116,17 @@ class Estimates:
         return len(table) > 1 and table["survival"].max() - table["survival"].min() < _ALIKE
 
     def _trust(self, table: pd.DataFrame) -> str:
-        findings, leader = self.words.findings, self.leader
-        if leader == "lagged" and findings.origin is None:
+        result, leader = self.words.result, self.leader
+        if leader == "lagged" and result.origin is None:
             whom = f"those still event-free at {self._start(table.iloc[0])}"
             return f"The first fits, but only for {whom}:"
         if leader:
             return "The first fits the finding:"
-        if findings.verdict == "consistent":
+        if result.verdict == "consistent":
             return "The verdict, which is given the covariates, does not vouch for it:"
-        if findings.shape[0] == LATE_ENTRANTS:
+        if result.shape == LATE_ENTRANTS:
             return "Each mixes late entrants with the others, and describes neither:"
-        if self._agree(table) and not findings.shape[0].startswith(BY_LEVEL):
+        if self._agree(table) and not result.shape.startswith(BY_LEVEL):
             return "The assumption hardly matters:"
         return "None can be trusted, as no data shows the hazard before entry:"
 
@@ -130,7 +134,9 @@ class Estimates:
         return f"{ASSUMPTIONS[method]} ({_NAMES.get(method, method)})"
 
     def _figures(self, row: pd.Series, level: str = "") -> str:
-        narrowest = (self.survival["upper"] - self.survival["lower"]).min()
+        narrowest = (
+            self.words.result.survival["upper"] - self.words.result.survival["lower"]
+        ).min()
         digits = 0 if narrowest > 0.04 else 2 if narrowest < 0.004 else 1
         return with_limits([f"{value:.{digits}%}" for value in row.iloc[2:5]], level)
 
@@ -138,29 +144,34 @@ class Estimates:
         return format_time(row["start"])
 
     def _time(self, row: pd.Series) -> str:
-        return duration(row["time"], self.words.unit)
+        return duration(row["time"], self.words.context.unit)
 
     def _risks(self) -> str:
-        if self.incidence.empty:
+        if self.words.result.incidence.empty:
             return ""
-        cause, level = self.words.cause, format_level(self.words.alpha)
-        own, others = self.incidence.loc[cause], self.incidence.drop(cause)
+        cause, level = self.words.context.cause, format_level(self.words.context.alpha)
+        own, others = (
+            self.words.result.incidence.loc[cause],
+            self.words.result.incidence.drop(cause),
+        )
         rest = ", ".join(f"{risk:.1%} for {label}" for label, risk in others["risk"].head().items())
         return joined(
             f"Of those event-free at {self._start(own)}, the risk of cause {cause} by "
             f"{self._time(own)} is {self._figures(own, level)}, if entry is unrelated to "
             "every cause.",
             f"The other risks are {rest}." if rest else "",
-            f"That leaves {1 - self.incidence['risk'].sum():.1%} free of all.",
+            f"That leaves {1 - self.words.result.incidence['risk'].sum():.1%} free of all.",
         )
 
     @property
     def dependent_causes(self) -> pd.Series:
         """Their p-values by Holm's method."""
-        return self.by_cause["p_holm"][self.by_cause["p_holm"] <= self.words.alpha]
+        return self.words.result.by_cause["p_holm"][
+            self.words.result.by_cause["p_holm"] <= self.words.context.alpha
+        ]
 
     def _other_causes(self) -> str:
-        table, rejected = self.by_cause, self.dependent_causes
+        table, rejected = self.words.result.by_cause, self.dependent_causes
         untested = ", ".join(map(str, table.index[table["p"].isna()]))
         doubt = f"There is too little data to test cause {untested}." if untested else ""
         if rejected.empty:

@@ -5,15 +5,16 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from .._diagnostic.contrasts import LATE_ENTRANTS
+from .._diagnostic.entry_effect import BY_LEVEL, RECENT
+from .._diagnostic.readings import AS_RECORDED
 from .._display.page import Block, Code
 from .._display.times import duration, format_time
 from .._input.messages import counted
-from .._spelling import is_command, option
+from .._spelling import option
 from .calls import Calls
-from .contrasts import LATE_ENTRANTS
-from .entry_effect import BY_LEVEL, RECENT
-from .readings import AS_RECORDED
-from .wording import Wording, joined, outcome_phrase, p_phrase
+from .phrases import joined, p_phrase
+from .wording import Wording, outcome_phrase
 
 _MOST_CURVES = 10
 _BIRTH = re.compile("birth|born|dob|yob", re.I)
@@ -22,11 +23,19 @@ _BIRTH = re.compile("birth|born|dob|yob", re.I)
 @dataclass(frozen=True)
 class Advice:
     words: Wording
-    calls: Calls
-    n_strata: int
-    # Of the test given the year of birth, if the command tried it; NaN if that cannot decide.
-    birth_year_p: float | None
     other_dependent_causes: list[Any]
+
+    @property
+    def calls(self) -> Calls:
+        return Calls(self.words.context)
+
+    @property
+    def birth_year_p(self) -> float | None:
+        """None if it was not tried, and NaN if the test cannot decide."""
+        result = self.words.result
+        if math.isnan(result.birth_year_p):
+            return None
+        return math.nan if result.is_birth_year_like_entry else result.birth_year_p
 
     def answers(self) -> list[Block]:
         """The verdict and the call for each answer to the question about the times."""
@@ -43,48 +52,50 @@ class Advice:
 
     @property
     def _given_lag(self) -> float | None:
-        lag = self.calls.settings.get("lag")
+        lag = self.words.context.settings.get("lag")
         return lag if lag and lag != "auto" else None
 
     @property
     def _only_after(self) -> float | None:
-        return self.calls.settings.get("lag_only_after", self.words.findings.origin)
+        return self.words.context.settings.get("lag_only_after", self.words.result.origin)
 
     @property
     def _time_options(self) -> dict[str, Any]:
         """Those that give the times that were tested, but for sparing the origin a lag."""
-        deciding = self.words.readings.iloc[0]
+        deciding = self.words.result.readings.iloc[0]
         return {
             "resolution": deciding["resolution"],
             "lag": self._given_lag,
-            "lag_only_after": self._only_after if self.words.findings.lag else None,
+            "lag_only_after": self._only_after if self.words.result.lag else None,
         }
 
     def next_step(self) -> Block:
-        findings = self.words.findings
-        if findings.verdict == "inconclusive":
+        result = self.words.result
+        if result.verdict == "inconclusive":
             return ""
-        if findings.verdict == "consistent" or self.words.is_negligible:
+        if result.verdict == "consistent" or self.words.is_negligible:
             return self._go_on()
-        if findings.shape[0] == RECENT and not math.isnan(findings.suggested_lag):
+        if result.shape == RECENT and not math.isnan(result.suggested_lag):
             return self._start_later()
-        options = self._time_options if findings.recording else {}
+        options = self._time_options if result.recording else {}
         # Curves are for one cause, a few strata, and covariates that do not change.
-        has_curves = self.words.cause is None and self.n_strata <= _MOST_CURVES
-        has_curves &= "id_col" not in self.calls.roles
+        has_curves = (
+            self.words.context.cause is None and self.words.context.n_strata <= _MOST_CURVES
+        )
+        has_curves &= "id_col" not in self.words.context.roles
         curves = self.calls.compare_curves(**options) if has_curves else Code("")
         lead = joined(self._next, self._change_the_model(), self._or_start_later())
         return Code(curves.text, joined(lead, "For whole curves:" if curves.text else ""))
 
     @property
     def _next(self) -> str:
-        artefact = self.words.findings.artefact
+        artefact = " and ".join(self.words.result.artefacts)
         if not artefact:
             return "Next:"
         return f"Next: first rule out {artefact}, as the note below says. Otherwise,"
 
     def _go_on(self) -> Block:
-        findings = self.words.findings
+        result = self.words.result
         if self.words.question():
             opening = "Next: answer the question above. If this reading is right, go on"
         elif self.words.do_added_terms_decide:
@@ -93,29 +104,32 @@ class Advice:
             opening = "Next: go on"
         step = f"{opening} with the delayed-entry fit, and report this check with it."
         if self.other_dependent_causes:
-            cause, other = self.words.cause, self.other_dependent_causes[0]
+            cause, other = self.words.context.cause, self.other_dependent_causes[0]
             step = (
                 f"{opening} with a model of the hazard of cause {cause} alone. Before you give any "
                 f"risk, check cause {other} ({option('event_of_interest', other)})."
             )
-        if self.words.model_checks["flagged"].any():
-            is_new = findings.formula != self.calls.formula
-            how = option("formula", findings.formula) if is_new else "the notes say how"
+        if self.words.result.model_checks["flagged"].any():
+            is_new = result.formula != self.words.context.formula
+            how = option("formula", result.formula) if is_new else "the notes say how"
             step += f" Give it the added terms too ({how})."
-        if not findings.recording:
+        if not result.recording:
             return step
         options, step = self._time_options, f"{step} It needs the same times"
-        if options["lag_only_after"] != self.calls.settings.get("lag_only_after") and findings.lag:
+        if (
+            options["lag_only_after"] != self.words.context.settings.get("lag_only_after")
+            and result.lag
+        ):
             step += (
-                f", except that those who enter at {format_time(findings.origin or 0)} need no lag"
+                f", except that those who enter at {format_time(result.origin or 0)} need no lag"
             )
         return self._with_own_fit(step, options)
 
     def _start_later(self) -> Block:
-        findings = self.words.findings
+        result = self.words.result
         cause = (
             "people enrolled when acutely ill"
-            if findings.shape[1]
+            if result.is_higher
             else "people had to be well to enrol"
         )
         step = joined(
@@ -124,17 +138,17 @@ class Advice:
             f"the likely cause is that {cause}. {self._lag_phrase().capitalize()}, and check "
             "again. Adding entry time to the model would only hide this.",
         )
-        if findings.lag:
+        if result.lag:
             step += " If each lag leads to a longer one, measure time from entry instead."
-        options = {"lag": findings.suggested_lag, "lag_only_after": self._only_after}
+        options = {"lag": result.suggested_lag, "lag_only_after": self._only_after}
         options = self._time_options | options
-        if is_command():
+        if self.words.context.as_flags:
             return Code(self.calls.prepare_times(**options).text, f"{step} Add the flags:")
         return self._with_own_fit(f"{step} Use these times", options)
 
     def _rule_out_birth_year(self) -> str:
         """It comes before a lag, since it costs no events, unless the hazard clearly bends."""
-        if self.words.findings.cause != "either" or not self._may_be_birth_year:
+        if self.words.result.bend_in != "either" or not self._may_be_birth_year:
             return ""
         outcome = "and check again"
         if self.birth_year_p is not None and not math.isnan(self.birth_year_p):
@@ -146,25 +160,27 @@ class Advice:
 
     def _with_own_fit(self, lead: str, options: dict[str, Any]) -> Code:
         call = self.calls.prepare_times(**options)
-        if is_command() or not self.calls.roles:
+        if self.words.context.as_flags or not self.words.context.roles:
             return Code(call.text, f"{lead}, as set by:")
         return Code(call.text, f"{lead}:")
 
     def _lag_phrase(self) -> str:
-        findings = self.words.findings
-        phrase = f"start follow-up {duration(findings.suggested_lag, self.words.unit)} after entry"
+        result = self.words.result
+        phrase = (
+            f"start follow-up {duration(result.suggested_lag, self.words.context.unit)} after entry"
+        )
         if self._only_after is not None:
             phrase += f" for those who enter after {format_time(self._only_after)}"
-        if findings.events_lost_to_lag is not None:
-            lost, total = findings.events_lost_to_lag
+        if result.events_lost_to_lag is not None:
+            lost, total = result.events_lost_to_lag
             phrase += f", at a cost of {lost:,} of {counted(total, 'event')}"
         return phrase
 
     def _or_start_later(self) -> str:
-        findings = self.words.findings
-        if math.isnan(findings.suggested_lag):
+        result = self.words.result
+        if math.isnan(result.suggested_lag):
             return ""
-        lag = option("lag", findings.suggested_lag)
+        lag = option("lag", result.suggested_lag)
         if self._only_after is not None:
             lag += f" with {option('lag_only_after', self._only_after)}"
         return (
@@ -174,13 +190,15 @@ class Advice:
 
     @property
     def _may_be_birth_year(self) -> bool:
-        findings = self.words.findings
-        is_adjusted_for = any(map(_BIRTH.search, findings.covariates))
-        is_ruled_out = self.birth_year_p is not None and self.birth_year_p <= self.words.alpha
-        return findings.is_age_scale and not is_adjusted_for and not is_ruled_out
+        result = self.words.result
+        is_adjusted_for = any(map(_BIRTH.search, result.covariates))
+        is_ruled_out = (
+            self.birth_year_p is not None and self.birth_year_p <= self.words.context.alpha
+        )
+        return result.is_age_scale and not is_adjusted_for and not is_ruled_out
 
     def _change_the_model(self) -> str:
-        findings, shape = self.words.findings, self.words.findings.shape[0]
+        result, shape = self.words.result, self.words.result.shape
         if shape.startswith(BY_LEVEL):
             name = shape.removeprefix(BY_LEVEL)
             return (
@@ -194,7 +212,7 @@ class Advice:
             )
         in_the_model = (
             "give entry time a more flexible form in the Cox model, such as a spline"
-            if findings.model_holds_entry
+            if result.model_holds_entry
             else "add entry time to the Cox model"
         )
         if self._may_be_birth_year and self.birth_year_p is not None:
@@ -214,7 +232,7 @@ class Advice:
                 f"{in_the_model}."
             )
         tried = ""
-        if self.birth_year_p is not None and self.birth_year_p <= self.words.alpha:
+        if self.birth_year_p is not None and self.birth_year_p <= self.words.context.alpha:
             tried = f"The year of birth does not explain it ({p_phrase(self.birth_year_p)})."
         return joined(
             "look for a missing covariate that is related to entry, such as a calendar period or "

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from .model_advice import added_terms
-from .readings import WITHOUT_ADDED_TERMS
-from .wording import Wording, joined, p_phrase
+from .._diagnostic.readings import GIVEN_BIRTH_YEAR, WITHOUT_ADDED_TERMS
+from .findings import in_words
+from .phrases import added_terms, joined, p_phrase
+from .wording import Wording
 
 _CENSORED = "Subjects censored at an event time were"
 _TIE_RULES = {
@@ -24,34 +25,37 @@ _OUTCOMES = {
 }
 
 
-def methods_paragraph(words: Wording, sample: str, components: pd.DataFrame) -> str:
-    findings = words.findings
-    whose = "" if words.cause is None else f", for the hazard of cause {words.cause},"
+def methods_paragraph(words: Wording) -> str:
+    result, components = words.result, words.result.components
+    whose = (
+        "" if words.context.cause is None else f", for the hazard of cause {words.context.cause},"
+    )
     opening = (
         f"Quasi-independence of entry and event times{whose} was examined with qi-sklearn "
-        f"{findings.version} ({sample})."
+        f"{result.version} ({words.sample()})."
     )
     if components.empty:
-        return f"{opening} No test was made. {findings.obstacle}"
-    others = words.readings.iloc[1:]
+        return f"{opening} No test was made. {in_words(result.obstacle, words.context.unit)}"
+    others = words.result.readings.iloc[1:]
     return joined(
         opening,
-        findings.recording,
+        result.recording,
         "In a Cox model with delayed entry and Efron's rule for ties, score tests of entry time "
         f"({', '.join(components.index)}) were combined, with weights fixed in advance, by their "
         "smallest weighted p-value, calibrated on their joint normal distribution.",
-        "Their variance was robust." if findings.robust_to else "",
-        _model_checks(words.model_checks),
-        _TIE_RULES[findings.tie_rule],
-        f"At the {words.alpha:g} level, quasi-independence {_OUTCOMES[findings.verdict]} "
-        f"({p_phrase(words.p_value)}).",
+        "Their variance was robust." if result.n_clusters or result.is_sampled else "",
+        _model_checks(words.result.model_checks),
+        _TIE_RULES[result.tie_rule],
+        f"At the {words.context.alpha:g} level, quasi-independence {_OUTCOMES[result.verdict]} "
+        f"({p_phrase(words.result.p_value)}).",
         *(_other_reading(str(name), p) for name, p in others["p"].dropna().items()),
         "The marginal tests are those of Choi, Tsai and Paik (arXiv:1709.03555).",
     )
 
 
 def _other_reading(name: str, p: float) -> str:
-    how = name.capitalize() if name == WITHOUT_ADDED_TERMS else f"With the times {name}"
+    is_of_model = name in (WITHOUT_ADDED_TERMS, GIVEN_BIRTH_YEAR)
+    how = name.capitalize() if is_of_model else f"With the times {name}"
     return f"{how}, {p_phrase(p)}."
 
 

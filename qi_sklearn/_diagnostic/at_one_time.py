@@ -1,4 +1,4 @@
-"""Survival at one representative time, under each assumption about entry: for the diagnostic."""
+"""Survival at one representative time, under each assumption about entry."""
 
 import math
 from collections.abc import Iterator
@@ -8,32 +8,36 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._input.cohort import Cohort
-from ..._numerics.curves.influence import FittedRisks, standardise
-from ..._numerics.curves.life_table import LifeTable, roundest
-from ..._numerics.curves.product_limit import log_log_limits, log_variance, product_limit
-from ..._numerics.curves.standardisation import curve_over_strata
-from ..._numerics.curves.weights import is_dominated
-from ..._numerics.index import RiskSetIndex, build_index
-from ..._numerics.jit import Flags, Floats, Integers
-from ...exceptions import UndefinedTestError
-from .members import changes_within_subjects, subject_weights, unit_codes
+from .._estimators.curves.members import changes_within_subjects, subject_weights, unit_codes
+from .._estimators.variance import too_few_clusters
+from .._input.cohort import Cohort
+from .._numerics.curves.influence import FittedRisks, standardise
+from .._numerics.curves.life_table import LifeTable, roundest
+from .._numerics.curves.product_limit import log_log_limits, log_variance, product_limit
+from .._numerics.curves.standardisation import curve_over_strata
+from .._numerics.curves.weights import is_dominated
+from .._numerics.index import RiskSetIndex, build_index
+from .._numerics.jit import Flags, Floats, Integers
+from ..exceptions import UndefinedTestError
+from .result import Finding
 
-_FEWEST_AT_RISK = 5
-_FEWEST_EVENTS = 5
-_FEWEST_CLUSTERS = 5
-_AT_RISK_AT_START = 20
-_EVENTS_PER_COEFFICIENT = 5
-_SHARE_OF_PEAK_AT_END = 0.1
-_LATEST_SHARED_START = 1 / 3
+# Below five at risk, or five events in all or to a coefficient, normal limits are unreliable.
+_FEWEST_AT_RISK = _FEWEST_EVENTS = _EVENTS_PER_COEFFICIENT = 5
+_AT_RISK_AT_START = 20  # One event then takes at most 5% off the whole curve.
+_SHARE_OF_PEAK_AT_END = 0.1  # The few who are followed for longer say little of the cohort.
+_LATEST_SHARED_START = 1 / 3  # of the period; a curve that starts later gets a time of its own
 _LARGEST_BIAS = 0.3  # in standard errors; a 95% interval then covers 94%
 _LARGEST_LOG_LOG_ERROR = 0.5  # Survival of 50% then has limits of 16% and 77%.
-_CURVE_POINTS = 300
+CURVE_POINTS = 300  # enough for a plot
 _COLUMNS = ["start", "time", "survival", "lower", "upper"]
 
 
-class _Untrusted(UndefinedTestError):
-    """Holds the reason why an estimate is left out."""
+class UntrustedError(UndefinedTestError):
+    """Raised with the code of the reason why an estimate is left out."""
+
+    @property
+    def reason(self) -> Finding:
+        return Finding(self.args[0])
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class _Period:
 
 
 class SurvivalAtOneTime:
-    """Estimates, added one at a time since each needs much memory; or else a sentence on why not.
+    """Estimates, added one at a time since each needs much memory; or else the reason why not.
 
     Kaplan-Meier ignores the strata, as a plain curve does. The others are standardised over them
     and over the columns of their fit, which is on the cohort's index.
@@ -59,7 +63,7 @@ class SurvivalAtOneTime:
         self._period: _Period | None = None
         self._rows: dict[str, list[float]] = {}
         self._curves: dict[str, pd.Series] = {}
-        self._left_out: dict[str, list[str]] = {}  # by the reason
+        self._left_out: dict[Finding, list[str]] = {}  # by the reason
 
     def add_kaplan_meier(self, method: str, cohort: Cohort) -> None:
         with self._unless_untrusted(method):
@@ -86,19 +90,19 @@ class SurvivalAtOneTime:
         return pd.DataFrame(self._curves).rename_axis("time")
 
     @property
-    def notes(self) -> list[str]:
-        return [
-            f"Left out the {' and '.join(names)} estimate: {why}."
-            for why, names in self._left_out.items()
-        ]
+    def notes(self) -> tuple[Finding, ...]:
+        return tuple(
+            Finding("estimate left out", {"methods": methods, "reason": reason})
+            for reason, methods in self._left_out.items()
+        )
 
     @contextmanager
     def _unless_untrusted(self, method: str) -> Iterator[None]:
         try:
             with np.errstate(all="ignore"):
                 yield
-        except _Untrusted as reason:
-            self._left_out.setdefault(str(reason), []).append(f'"{method}"')
+        except UntrustedError as error:
+            self._left_out.setdefault(error.reason, []).append(method)
 
     def _add(
         self, method: str, period: _Period, survival: float, log_error: float, curve: Floats
@@ -117,8 +121,8 @@ def representative_period(cohort: Cohort) -> tuple[float, float]:
 
 def _kaplan_meier(cohort: Cohort, like: _Period | None) -> _Period:
     """At the time of `like`, if that is well inside this cohort's own curve."""
-    if 0 < cohort.n_clusters < _FEWEST_CLUSTERS:
-        raise _Untrusted("there are too few clusters for an interval")
+    if too_few_clusters(cohort):
+        raise UntrustedError("few clusters")
     index, units = cohort.index, unit_codes(cohort)
     if index.n_strata > 1:
         index = _pooled(index)
@@ -126,7 +130,7 @@ def _kaplan_meier(cohort: Cohort, like: _Period | None) -> _Period:
     table = LifeTable.of(index)
     peak = float(table.n_observed.max())
     if peak < 2 * _FEWEST_AT_RISK:
-        raise _Untrusted("too few subjects are under observation at any one time")
+        raise UntrustedError("few at risk")
     wanted = max(_AT_RISK_AT_START, math.sqrt(peak), _FEWEST_AT_RISK * cohort.index.n_strata)
     start = table.sound_start(min(wanted, peak / 2))
     fewest = max(_FEWEST_AT_RISK, min(_AT_RISK_AT_START, peak / 2), _SHARE_OF_PEAK_AT_END * peak)
@@ -137,15 +141,15 @@ def _kaplan_meier(cohort: Cohort, like: _Period | None) -> _Period:
         time = _representative_time(table.time.take(lines), survival)
         if like is not None and _is_comparable(table, lines, start, like):
             time = like.time
-        shown = np.linspace(0, len(lines) - 1, min(len(lines), _CURVE_POINTS)).astype(np.intp)
+        shown = np.linspace(0, len(lines) - 1, min(len(lines), CURVE_POINTS)).astype(np.intp)
         knots, curve = np.append(start, table.time[lines[shown]]), np.append(1.0, survival[shown])
         lines = lines[: np.searchsorted(lines, table.line_after(time))]
     rows = slice(*index.group_starts[[lines[0], lines[-1] + 1]]) if len(lines) else slice(0)
     if index.counts[rows] @ index.event[rows] < _FEWEST_EVENTS:
-        raise _Untrusted("there are too few events while enough subjects are under observation")
+        raise UntrustedError("few events in the period")
     left, back = table.gaps()
     if ((left < time) & (start < back)).any():
-        raise _Untrusted("at some time nobody is left under observation")
+        raise UntrustedError("empty risk set")
     plain_variance = log_variance(table, lines, None)[-1]
     variance = plain_variance if units is None else log_variance(table, lines, units)[-1]
     return _Period(
@@ -187,9 +191,9 @@ def _standardised(
 ) -> tuple[float, float, Floats]:
     """Survival at the one time with its log error, and at the knots."""
     if model is None:
-        raise _Untrusted("its Cox model could not be fitted")
+        raise UntrustedError("no model")
     if cohort.n_events < _EVENTS_PER_COEFFICIENT * len(model.covariance):
-        raise _Untrusted("there are too few events for the terms of the Cox model")
+        raise UntrustedError("many terms")
     index, sets = cohort.index, model.risk_sets
     is_used, first, stop = _main_blocks(index)
     if cohort.subjects is not None and (
@@ -197,18 +201,16 @@ def _standardised(
         or changes_within_subjects(cohort, cohort.covariates)
         or changes_within_subjects(cohort, sets.risk / index.weight, is_used)
     ):
-        raise _Untrusted("covariates, their effects or strata change during follow-up")
+        raise UntrustedError("changing covariates")
     members = subject_weights(cohort)
     members = members if is_used.all() else np.where(is_used, members, 0.0)
     result = standardise(model, members, period.start, period.time)
     if is_dominated(result.shares, members, index.counts):
-        raise _Untrusted(
-            "it would rest on a few subjects, who were very unlikely to survive until their entry"
-        )
+        raise UntrustedError("extreme weights")
     variance = cohort.units().products(result.influence[:, None])[0, 0]
     log_error = np.sqrt(variance) / result.survival
     if not 0 < log_error < -_LARGEST_LOG_LOG_ERROR * np.log(result.survival):
-        raise _Untrusted("its Cox model is too unstable")
+        raise UntrustedError("unstable model")
 
     # A stratum shows no hazard while it is empty, and exp(−H) is too high by half H's variance.
     spans = index.entry[index.by_entry[first]], index.exit[stop - 1]
@@ -221,11 +223,7 @@ def _standardised(
     bias = shares @ (whole - (left - entered))
     bias += period.plain_variance * (index.n_strata - 1) / 2
     if bias > _LARGEST_BIAS * log_error:
-        raise _Untrusted(
-            "the strata are too small, or not all under observation over the same period"
-            if index.n_strata > 1
-            else "at some time nobody is left under observation"
-        )
+        raise UntrustedError("thin strata" if index.n_strata > 1 else "empty risk set")
     return result.survival, log_error, curve_over_strata(sets, result.shares, period.knots)
 
 
