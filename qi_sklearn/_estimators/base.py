@@ -253,17 +253,17 @@ class CohortEstimator(BaseEstimator):
         return tags
 
 
-def extends_fit(fit: Fit) -> Fit:
+def extends_fit(fit: Fit, shared: Callable[..., Any] = CohortEstimator.fit) -> Fit:
     """Decorate ``fit(self, *data, new_keyword=None, **roles)`` in a subclass.
 
     scikit-learn routes metadata by the signature of `fit`, so this spells out the shared
     arguments there. The method's own docstring lists only its new parameters, which are added to
     the shared ones.
     """
-    shared = inspect.signature(CohortEstimator.fit)
+    signature = inspect.signature(shared)
     own = [p for p in inspect.signature(fit).parameters.values() if p.kind is p.KEYWORD_ONLY]
-    fit.__signature__ = shared.replace(parameters=[*shared.parameters.values(), *own])  # type: ignore[attr-defined]
-    head, returns, tail = (inspect.getdoc(CohortEstimator.fit) or "").partition("\nReturns\n")
+    fit.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *own])  # type: ignore[attr-defined]
+    head, returns, tail = (inspect.getdoc(shared) or "").partition("\nReturns\n")
     fit.__doc__ = f"{head}{inspect.cleandoc(fit.__doc__ or '')}\n{returns}{tail}"
     return fit
 
@@ -310,9 +310,11 @@ class CohortTest(PassThroughMixin, CohortEstimator):
 
 
 def needs_refit(model: Any, lacking: str) -> NotFittedError:
+    """`model` is the estimator, or the name of its class."""
+    name = model if isinstance(model, str) else type(model).__name__
     return NotFittedError(
-        f"This {type(model).__name__} was fitted by an earlier release, which did not store its "
-        f"{lacking}. Fit it again."
+        f"This {name} was fitted by an earlier release, which did not store its {lacking}. Fit it "
+        "again."
     )
 
 

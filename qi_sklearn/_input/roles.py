@@ -168,6 +168,6 @@ def _no_entry_column(frame: pd.DataFrame | None) -> InvalidDataError:
     columns = "" if frame is None else f" The columns are {listed(frame.columns, 20)}."
     return InvalidDataError(
         f"No entry column was given. Pass {option('entry_col')}, the time at which each subject "
-        "came under observation. Without delayed entry there is nothing to test, and a curve takes "
-        f"a column of zeros.{columns}"
+        "came under observation. Without delayed entry there is nothing to test."
+        f"{columns}"
     )

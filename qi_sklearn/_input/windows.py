@@ -40,6 +40,7 @@ class Windows:
     weight: Floats
     strata: Integers | None
     n_dropped: int
+    stratum_labels: pd.Index | None = None
 
 
 def assign_window_roles(
@@ -106,13 +107,15 @@ def read_windows(roles: Roles, columns: list[Column], on_invalid: str) -> Window
         times, weight = [t[is_kept] for t in times], weight[is_kept]
         codes = [(code[is_kept], labels) for code, labels in codes]
     check_total(weight)
+    strata, stratum_labels = join_strata(codes, roles.strata)
     return Windows(
         entry=times[0] if len(times) == 3 else None,
         time=times[-2],
         cutoff=times[-1],
         weight=weight,
-        strata=join_strata(codes, roles.strata)[0],
+        strata=strata,
         n_dropped=int((~is_valid).sum()),
+        stratum_labels=stratum_labels,
     )
 
 
