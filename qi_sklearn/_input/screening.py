@@ -6,12 +6,16 @@ from .._numerics.jit import Flags, Floats
 from .._spelling import option
 from .._warn import warn
 from ..exceptions import DroppedRowsWarning, InvalidDataError
+from .cohort import Cohort
 from .column_signs import follow_up_remedy
 from .columns import Column
 from .messages import counted, rows_phrase
 from .roles import Roles
 
-_SHARE_THAT_SUGGESTS_WRONG_ORIGIN = 0.1
+# A few exits before entry are slips of typing. More than this fraction suggests a wrong column.
+_FRACTION_THAT_SUGGESTS_WRONG_ORIGIN = 0.1
+# Floats reach from 1e-308 to 1e308. A variance squares the times, and sums them over many pairs.
+_LARGEST_EXPONENT = 140
 
 
 def remedy(on_invalid: str | None) -> str:
@@ -57,7 +61,7 @@ def screen_rows(
         )
         if cause and on_invalid != "drop":
             raise InvalidDataError(f"Invalid data: {faults[-1]}. {cause}")
-        if not cause and is_reversed.mean() >= _SHARE_THAT_SUGGESTS_WRONG_ORIGIN:
+        if not cause and is_reversed.mean() >= _FRACTION_THAT_SUGGESTS_WRONG_ORIGIN:
             advice = (
                 " With so many, the two may be swapped, or the exit may be a length of follow-up, "
                 "measured from entry rather than from the origin. "
@@ -88,3 +92,32 @@ def screen_rows(
             DroppedRowsWarning,
         )
     return is_kept, n_dropped
+
+
+def refuse_extreme_times(cohort: Cohort, *, entry: bool = True, exit: bool = True) -> None:
+    """For a statistic that multiplies the values of the `entry` times, the `exit` times or both.
+
+    Methods that only put the times in order, such as a Cox fit, are right on any scale.
+    """
+    index = cohort.index
+    sizes = [
+        np.abs(times) for times, is_used in ((index.entry, entry), (index.exit, exit)) if is_used
+    ]
+    if not sizes:
+        return
+    limit = 10.0 ** (_LARGEST_EXPONENT // len(sizes))
+    if sum(np.log10(max(size.max(), 1)) for size in sizes) > _LARGEST_EXPONENT:
+        is_extreme = np.max(sizes, axis=0) > limit
+        fault = f"too large to compute with (beyond {limit:g})"
+        advice = "If they are placeholders, put in the true times. Otherwise, use a larger unit."
+    else:
+        is_extreme = index.exit - index.entry < 1 / limit
+        if 2 * is_extreme.sum() <= index.n_rows:  # A few tiny times add nothing to the sums.
+            return
+        fault = f"too small to compute with (the follow-up is below {1 / limit:g})"
+        advice = "Use a smaller unit."
+    is_named = np.zeros(cohort.source_rows.max() + 1, np.bool_)
+    is_named[cohort.source_rows[is_extreme]] = True
+    raise InvalidDataError(
+        f"The times are {fault} in {rows_phrase(is_named, cohort.row_labels)}. {advice}"
+    )
