@@ -1,23 +1,51 @@
 """Covariate columns, or a formula, to a numeric design matrix: the same way at every call."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+import copy
+import re
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import ModelSpec
+from pandas.api.types import infer_dtype
 from sklearn.utils import check_array
 
 from .._numerics.jit import Flags, Floats
 from .._stored import stored
-from ..exceptions import InvalidDataError
+from .._warn import warn
+from ..exceptions import InvalidDataError, ModelFitWarning
 from .columns import Column, as_frame, long_integers, read_numbers
-from .formulas import Spellings, as_written, columns_in, evaluate, for_floats, text_of
-from .materializer import check_size
+from .design_size import check_size
+from .formula_functions import level_codes
+from .formula_matrix import FormulaData
+from .formulas import Spellings, as_written, columns_in, for_floats, text_of
 from .messages import listed, rows_phrase
 
+# With fewer levels than this, even a tiny cohort's column is more likely a true category.
 _MIN_IDENTIFIER_LEVELS = 10
+# What the formulas of earlier releases computed afresh, and their models did not store.
+_SUMMARY = re.compile(
+    r"\b(?:nan)?(?:mean|average|median|mode|std|var|min|max|ptp|sum|quantile|percentile|rank"
+    r"|cum\w+|shift|lag|diff|transform)\("
+)
+
+
+def as_subjects(X: Any, known: Collection[Any]) -> Any:
+    """Turn one row, such as `df.iloc[3]` or a dict of values, into a frame of one subject.
+
+    A Series is a row if its labels are among the `known` columns of the fit, and is otherwise
+    one covariate of many subjects. Anything else is returned as it is.
+    """
+    if isinstance(X, Mapping) and X and all(np.ndim(value) == 0 for value in X.values()):
+        return pd.DataFrame({name: [value] for name, value in X.items()})
+    if not isinstance(X, pd.Series) or X.index.nlevels > 1:
+        return X
+    found = {name for name in known if name in X.index}
+    # Numbers label the rows of most columns too, so one of them proves nothing.
+    is_row = len(found) > 1 or any(isinstance(name, str) and name != X.name for name in found)
+    return X.to_frame().T.infer_objects() if is_row else X
 
 
 def covariate_frame(X: Any) -> pd.DataFrame:
@@ -26,7 +54,7 @@ def covariate_frame(X: Any) -> pd.DataFrame:
     if frame is not None:
         return frame
     array = check_array(X, accept_sparse=True, dtype=np.float64, ensure_all_finite=False)
-    check_size(*array.shape)
+    check_size(*array.shape, n_copies=1)
     array = array.toarray() if hasattr(array, "toarray") else array
     return pd.DataFrame(array, columns=[f"x{k}" for k in range(array.shape[1])], copy=False)
 
@@ -59,39 +87,74 @@ class Coding:
     names: list[str]
     formula: str | None = None  # as given; 0.1.0 stored neither this nor the spellings
     spellings: Spellings | None = None
+    # Releases up to 0.3.0 stored none of the rest.
+    dtypes: dict[Any, Any] | None = None  # of the sources that a formula sees in the user's type
+    joint_terms: list[str] | None = None  # those, like age.rank(), in which rows affect each other
+    checksum: Floats | None = None  # of the rows of the fit, if it has such terms
 
     @classmethod
     def learn(
         cls, frame: pd.DataFrame, formula: str | None, n_subjects: float
     ) -> tuple["Coding", Floats]:
         """Code a frame that holds the source columns alone, with nothing missing."""
-        sources = list(frame.columns)
-        columns = {name: Column.from_frame(frame, name, "a covariate") for name in sources}
+        coding = cls._without_formula(frame, n_subjects)
+        if formula is None:
+            check_size(len(frame), len(coding.names))
+            return coding, coding._plain_matrix(frame)
+        if "Intercept" in frame.columns and frame["Intercept"].nunique() > 1:
+            raise InvalidDataError(
+                "Formulas keep the name 'Intercept' for the constant term. Rename that column."
+            )
+        kinds = {name: _kind(column) for name, column in _columns(frame).items()}
+        terms, spellings = for_floats(formula, kinds)
+        coding = replace(coding, formula=formula, spellings=spellings, dtypes=_categories(frame))
+        return coding._fitted(ModelSpec(formula=terms), frame)
+
+    @classmethod
+    def of_lifelines(
+        cls, spec: ModelSpec, formula: str, names: list[str], frame: pd.DataFrame
+    ) -> "Coding":
+        """Code rows as a lifelines model does, given the frame that it was fitted to."""
+        frame = frame[columns_in(formula, frame.columns)]
+        kinds = {name: _kind(column) for name, column in _columns(frame).items()}
+        plain = {"integer": np.int64, "boolean": np.bool_, "text": np.object_}
+        dtypes = {name: np.dtype(plain[kind]) for name, kind in kinds.items() if kind in plain}
+        coding = replace(cls._without_formula(frame, np.inf), dtypes=dtypes | _categories(frame))
+        return replace(coding._fitted(copy.deepcopy(spec), frame)[0], names=names)
+
+    @classmethod
+    def _without_formula(cls, frame: pd.DataFrame, n_subjects: float) -> "Coding":
+        columns = _columns(frame)
         levels = {name: _levels(c, n_subjects) for name, c in columns.items() if _is_categorical(c)}
         names = [
             coded
-            for name in sources
+            for name in columns
             for coded in (
                 [f"{name}[T.{level}]" for level in levels[name][1:] or levels[name]]
                 if name in levels
                 else [str(name)]
             )
         ]
-        check_size(len(frame), len(names))
-        coding = cls(sources, levels, None, names, formula)
-        if formula is None:
-            return coding, coding._plain_matrix(frame)
-        if "Intercept" in sources and frame["Intercept"].nunique() > 1:
+        return cls(list(columns), levels, None, names)
+
+    def _fitted(self, spec: ModelSpec, frame: pd.DataFrame) -> tuple["Coding", Floats]:
+        data = self._formula_data(frame)
+        factors = data.factor_values(spec, is_fit=True)
+        matrix = data.matrix(spec, factors)
+        coded = [str(name) for name in matrix.model_spec.column_names if name != "Intercept"]
+        if len(set(coded)) < len(coded):
+            repeated = [name for name in dict.fromkeys(coded) if coded.count(name) > 1]
             raise InvalidDataError(
-                "Formulas keep the name 'Intercept' for the constant term. Rename that column."
+                f"Both a column and a term of the formula are named {listed(repeated)}. Rename "
+                "that column."
             )
-        long = coding._long_integers(frame)
-        terms, spellings = for_floats(formula, sources, [*coding._integer_sources(frame), *long])
-        matrix = evaluate(terms, coding._tidy(frame), spellings, long)
-        names = [as_written(str(name), spellings) for name in matrix.columns if name != "Intercept"]
+        names = [as_written(name, data.spellings) for name in coded]
         check_size(len(frame), len(names))
-        coding = cls(sources, levels, matrix.model_spec, names, formula, spellings)
-        return coding, _finite_terms(matrix, names, frame.index)
+        values = _finite_terms(matrix, names, frame.index)
+        joint = data.factors_that_use_other_rows(spec, factors)
+        checksum = _checksum(data.frame, values) if joint else None
+        learnt = {"names": names, "joint_terms": joint, "checksum": checksum}
+        return replace(self, formula_spec=matrix.model_spec, **learnt), values  # type: ignore[arg-type]
 
     @property
     def formula_text(self) -> str | None:
@@ -100,6 +163,7 @@ class Coding:
         return self.formula
 
     def apply(self, frame: pd.DataFrame) -> Floats:
+        """Code new rows. Each row's values are the same whatever other rows come with it."""
         for name in self.sources:
             column = Column.from_frame(frame, name, "a covariate in the fit")
             missing = is_missing(column)
@@ -108,13 +172,34 @@ class Coding:
                     f"Found missing or infinite values (NaN, inf) in {column.title}, in "
                     f"{rows_phrase(missing, frame.index)}. Fill them in or drop these rows."
                 )
-        if self.formula_spec is None:
+        spec = self.formula_spec
+        if spec is None:
+            check_size(len(frame), len(self.names), n_copies=1)
             return self._plain_matrix(frame)
-        tidy = self._tidy(frame)
-        if self.formula is None:  # The formulas of 0.1.0 were fitted to integers as they came.
-            tidy = tidy.astype(dict.fromkeys(self._integer_sources(frame), np.int64))
-        matrix = evaluate(self.formula_spec, tidy, self.spellings or {}, self._long_integers(frame))
-        return _finite_terms(matrix, self.names, frame.index)
+        if self.checksum is not None and len(frame) != self.checksum[0]:
+            raise self._not_for_new_rows()
+        data = self._formula_data(frame)
+        matrix = data.matrix(spec, data.factor_values(spec, is_fit=False))
+        values = _finite_terms(matrix, self.names, frame.index)
+        if self.checksum is not None:
+            if not np.allclose(_checksum(data.frame, values), self.checksum, rtol=1e-9, atol=0):
+                raise self._not_for_new_rows()
+        elif self.joint_terms is None and _SUMMARY.search(self.formula_text or ""):
+            warn(
+                "This model was fitted by an earlier release, which did not store the summaries, "
+                f"such as a mean, in its formula {self.formula_text!r}. They are computed from "
+                "the rows given now, so the result is wrong unless those are the rows of the fit. "
+                "Fit the model again.",
+                ModelFitWarning,
+            )
+        return values
+
+    def _not_for_new_rows(self) -> InvalidDataError:
+        return InvalidDataError(
+            f"In the formula's term {listed(self.joint_terms or [])}, a row's value depends on the "
+            "other rows, so it is defined only for the rows of the fit. Compute the term as a "
+            "column of the data, and fit the model with that column."
+        )
 
     def call_coded(self, function: Callable[[pd.DataFrame], Any], frame: pd.DataFrame) -> Any:
         """Call a function of the coded columns, given them or their sources. Pickles name this."""
@@ -126,7 +211,10 @@ class Coding:
         column = Column.from_frame(frame, name, "a covariate")
         if name not in self.levels:
             return read_numbers(column)
-        codes = pd.Index(self.levels[name], dtype=object).get_indexer(column.values)
+        dtype = (self.dtypes or {}).get(name)
+        if not isinstance(dtype, pd.CategoricalDtype):
+            dtype = pd.CategoricalDtype(self.levels[name])
+        codes = level_codes(column.values, list(dtype.categories))
         is_new = codes < 0
         if is_new.any():
             raise InvalidDataError(
@@ -134,19 +222,21 @@ class Coding:
                 f"{rows_phrase(is_new, frame.index)}, but the fit saw only "
                 f"{listed(self.levels[name])}. Recode these rows, or fit on data that holds them."
             )
-        return pd.Categorical.from_codes(codes, self.levels[name])
+        return pd.Categorical.from_codes(codes, dtype=dtype)
 
-    def _tidy(self, frame: pd.DataFrame) -> pd.DataFrame:
-        columns = {name: self._values(frame, name) for name in self.sources}
-        return pd.DataFrame(columns, index=frame.index)
-
-    def _integer_sources(self, frame: pd.DataFrame) -> list[Any]:
-        return [n for n in self.sources if frame[n].dtype.kind in "iu" and n not in self.levels]
-
-    def _long_integers(self, frame: pd.DataFrame) -> dict[Any, np.ndarray]:
+    def _formula_data(self, frame: pd.DataFrame) -> FormulaData:
+        dtypes = self.dtypes or {}
+        if self.dtypes is None and self.formula is None:  # 0.1.0 took integers as they came.
+            integers = [name for name in self.sources if frame[name].dtype.kind in "iu"]
+            dtypes = dict.fromkeys(integers, np.dtype(np.int64))
+        columns = {n: _as_type(self._values(frame, n), dtypes.get(n)) for n in self.sources}
         numeric = [name for name in self.sources if name not in self.levels]
-        found = {n: long_integers(Column.from_frame(frame, n, "a covariate")) for n in numeric}
-        return {name: values for name, values in found.items() if values is not None}
+        long = {n: long_integers(Column.from_frame(frame, n, "a covariate")) for n in numeric}
+        return FormulaData(
+            pd.DataFrame(columns, index=frame.index),
+            {name: values for name, values in long.items() if values is not None},
+            self.spellings or {},
+        )
 
     def _plain_matrix(self, frame: pd.DataFrame) -> Floats:
         matrix, place = np.empty((len(frame), len(self.names)), order="F"), 0
@@ -161,6 +251,38 @@ class Coding:
                 matrix[:, place] = column
                 place += 1
         return matrix
+
+
+def _columns(frame: pd.DataFrame) -> dict[Any, Column]:
+    return {name: Column.from_frame(frame, name, "a covariate") for name in frame.columns}
+
+
+def _kind(column: Column) -> str:
+    if isinstance(column.values.dtype, pd.CategoricalDtype):
+        return "category"
+    if column.values.dtype.kind in "iu" or long_integers(column) is not None:
+        return "integer"
+    return "boolean" if infer_dtype(column.values) == "boolean" else column.kind
+
+
+def _categories(frame: pd.DataFrame) -> dict[Any, Any]:
+    """The types of the categorical columns, which hold their order and any unused levels."""
+    dtypes = {name: column.values.dtype for name, column in _columns(frame).items()}
+    return {name: dtype for name, dtype in dtypes.items() if isinstance(dtype, pd.CategoricalDtype)}
+
+
+def _as_type(values: Any, dtype: Any) -> Any:
+    """In that NumPy type, unless it would change a value, as it would 0.3 in place of a boolean."""
+    if not isinstance(dtype, np.dtype):
+        return values
+    converted = np.asarray(values).astype(dtype)
+    return converted if (converted == np.asarray(values)).all() else values
+
+
+def _checksum(frame: pd.DataFrame, matrix: Floats) -> Floats:
+    """The number of rows, and sums that identify the rows and their terms in any order."""
+    weights = pd.util.hash_pandas_object(frame, index=False).to_numpy() / 2.0**64
+    return np.append([len(frame), weights.sum()], weights @ np.abs(matrix))
 
 
 def _levels(column: Column, n_subjects: float) -> list[Any]:

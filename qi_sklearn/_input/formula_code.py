@@ -1,7 +1,8 @@
 """The Python code in a formula, made to mean what it would in R.
 
 NumPy takes ^ for exclusive or, lets integers overflow, adds booleans as "or", and has no & for
-floats. So every number is a float, and the code is rewritten where it needs another type.
+floats. So every number reaches the code as a float, and the code is rewritten to turn a column back
+into the user's own type wherever that matters.
 
 Without this, I(age^2) on whole ages is silently age xor 2, and I(days**5) overflows. Released
 programs rely on the results, and their stored models call the conversions by name.
@@ -9,7 +10,6 @@ programs rely on the results, and their stored models call the conversions by na
 
 import ast
 import re
-from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -29,6 +29,9 @@ _AND_OR = re.compile(r"[&|](?!\s*\d)")  # Before a number, it is a mask of bits.
 _POWER_OF_ONE_TERM = re.compile(r"\w#?\s*(\^|\*\*)")  # With # for a pair of brackets.
 # Some need integers; in the others, C(site) should name its levels 2 and 3, not 2.0 and 3.0.
 _TAKES_INTEGERS = re.compile(r"C|hashed|astype|take|choose|gcd|lcm|bitwise_\w+|\w+_shift")
+# These take booleans as their first argument, and those below as the object of the method.
+_TAKES_CONDITION = ("C", "hashed", "where", "mask", "select")
+_LOOKS_UP_VALUES = ("map", "replace")
 _BITWISE = ast.BitAnd | ast.BitOr | ast.BitXor | ast.LShift | ast.RShift
 _WRONG_ON_BOOLEANS = ast.Add | ast.Sub | ast.Pow | ast.USub
 
@@ -62,31 +65,46 @@ def check_operators(formula: str) -> None:
         )
 
 
-def typed(code: str, integer_columns: Collection[Any]) -> str:
-    """One factor's code, with calls of `conversions` wherever a float will not do."""
+def typed(code: str, kinds: dict[Any, str]) -> str:
+    """One factor's code, with calls of `conversions` wherever a column needs its own type.
+
+    `kinds` says of each column whether it is "integer", "boolean", "text" or anything else.
+    """
     tree = ast.parse(code, mode="eval")
     before = ast.dump(tree)
-    aliases = [alias(name) for name in integer_columns if isinstance(name, str)]
-    tree = _Conversions({*integer_columns, *aliases}).visit(tree)
+    aliases = {alias(name): kind for name, kind in kinds.items() if isinstance(name, str)}
+    tree = _Conversions(kinds | aliases).visit(tree)
     return code if ast.dump(tree) == before else ast.unparse(tree)
 
 
 class _Conversions(ast.NodeTransformer):
-    def __init__(self, integer_columns: set[Any]) -> None:
-        self.integer_columns = integer_columns
+    def __init__(self, kinds: dict[Any, str]) -> None:
+        self.kinds = kinds
         self.keeps_whole = False
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
-        return self._column(node, node.id)
+        return self._column(node)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        is_category = node.attr == "cat" and self._kind(node.value) == "text"
+        return node if is_category else self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
         if name == "Q" and node.args:
-            return self._column(node, getattr(node.args[0], "value", None))
+            return self._column(node)
+        if name == "C" and node.args and self._kind(node.args[0]) == "text":
+            return node  # It is categorical already.
         was_whole = self.keeps_whole
         self.keeps_whole |= bool(_TAKES_INTEGERS.fullmatch(name or ""))
         self.generic_visit(node)
         self.keeps_whole = was_whole
+        if name in _TAKES_CONDITION and node.args:
+            node.args[0] = self._as_booleans(node.args[0])
+        if isinstance(node.func, ast.Attribute) and (
+            name == "astype" or (name in _LOOKS_UP_VALUES and _mentions_booleans(node))
+        ):
+            node.func.value = self._as_booleans(node.func.value)
         return node
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
@@ -94,6 +112,7 @@ class _Conversions(ast.NodeTransformer):
         was_whole, self.keeps_whole = self.keeps_whole, True
         node.slice = self.visit(node.slice)
         self.keeps_whole = was_whole
+        node.slice = self._as_booleans(node.slice)
         return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
@@ -109,8 +128,24 @@ class _Conversions(ast.NodeTransformer):
         node.operand = _operand(node.op, node.operand)
         return node
 
-    def _column(self, node: ast.expr, name: Any) -> ast.expr:
-        return _call("_whole", node) if self.keeps_whole and name in self.integer_columns else node
+    def _kind(self, node: ast.expr) -> str | None:
+        if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q" and node.args:
+            return self.kinds.get(getattr(node.args[0], "value", None))
+        return self.kinds.get(node.id) if isinstance(node, ast.Name) else None
+
+    def _column(self, node: ast.expr) -> ast.expr:
+        if self._kind(node) == "text":
+            return _call("_text", node)
+        return _call("_whole", node) if self.keeps_whole and self._kind(node) == "integer" else node
+
+    def _as_booleans(self, node: ast.expr) -> ast.expr:
+        if isinstance(node, ast.List):
+            node.elts = [self._as_booleans(item) for item in node.elts]
+        return _call("_truth", node) if self._kind(node) == "boolean" else node
+
+
+def _mentions_booleans(node: ast.expr) -> bool:
+    return any(isinstance(getattr(part, "value", None), bool) for part in ast.walk(node))
 
 
 def _operand(operator: ast.AST, node: ast.expr) -> ast.expr:
@@ -143,8 +178,8 @@ def _truth(values: Any) -> Any:
     if is_other.any():
         others = pd.unique(np.asarray(values)[is_other])
         raise ValueError(
-            f"&, |, ~ and ^ between columns take True and False, or 0 and 1, not {listed(others)}. "
-            "Write a comparison in brackets, or ** for a power."
+            f"It needs True and False, or 0 and 1, not {listed(others)}. With &, |, ~ or ^, write "
+            "a comparison in brackets, or ** for a power."
         )
     return values == 1
 
@@ -153,7 +188,11 @@ def _count(values: Any) -> Any:
     return values.astype(np.int64) if getattr(values, "dtype", None) == np.bool_ else values
 
 
+def _text(values: pd.Series) -> pd.Series:
+    return values.astype(object)
+
+
 def conversions(long_integers: dict[Any, np.ndarray]) -> dict[str, Any]:
     """By the names that stored models call. `long_integers` has the columns that floats round."""
     whole = partial(_whole, long_integers=long_integers)
-    return {"_whole": whole, "_truth": _truth, "_count": _count}
+    return {"_whole": whole, "_truth": _truth, "_count": _count, "_text": _text}

@@ -1,23 +1,37 @@
-"""Aliases for the column names in a formula's code that are not Python identifiers.
+"""Aliases for the column names in a formula that are not Python identifiers.
 
-formulaic has its own, but gives `CD4+` and `CD4-` the same one, and so one fitted transform.
+formulaic has its own, but gives `CD4+` and `CD4-` the same one, and so one fitted transform. Its
+parser also trips over backticks and backslashes in a name.
 """
 
+import ast
 import keyword
 import re
 from collections.abc import Collection
 from typing import Any
 
-QUOTED = re.compile(r"""(`[^`]*`|"[^"]*"|'[^']*')""")
+_STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+QUOTED = re.compile(rf"(`[^`]*`|{_STRING})")
 _TOKEN = re.compile(
-    rf"""{QUOTED.pattern}
+    rf"""(?<![\w.])Q\(\s*(?P<asked>{_STRING})\s*\)
+    | {QUOTED.pattern}
     | (?P<word>(?<!\.)\w+)
     | (?P<opens_code>(?<=[\w)\]])[(\[]|\{{)
     | (?P<opens>[(\[])
     | (?P<closes>[)\]}}])""",
     re.VERBOSE,
 )
-_ALIAS = re.compile(r"\b_column_([0-9a-f]+)_")
+_ALIAS = re.compile(r"\b_column_((?:[0-9a-f]{2})*)_")
+
+
+def quoted(name: object) -> str:
+    """Any column's name, as a formula must spell it."""
+    text = str(name)
+    return text if text.isidentifier() and not keyword.iskeyword(text) else _in_quotes(text)
+
+
+def _in_quotes(name: str) -> str:
+    return f"Q({name!r})" if "`" in name else f"`{name}`"
 
 
 def alias(name: str) -> str:
@@ -26,7 +40,7 @@ def alias(name: str) -> str:
 
 
 def with_aliases(formula: str, columns: Collection[Any]) -> str:
-    """Within calls and braces, for names in backticks and for columns such as `lambda`."""
+    """Replace quoted names, and within calls and braces, columns such as `lambda` too."""
     brackets: list[str] = []
 
     def replaced(token: re.Match[str]) -> str:
@@ -35,15 +49,24 @@ def with_aliases(formula: str, columns: Collection[Any]) -> str:
             brackets.append(token.lastgroup)
         elif token.lastgroup == "closes":
             del brackets[-1:]
-        elif "opens_code" in brackets:
-            if text.startswith("`"):
-                return f" {alias(text[1:-1])} "
-            if keyword.iskeyword(text) and text in columns:
-                return alias(text)
+        elif text.startswith("`"):
+            return f" {alias(text[1:-1])} "
+        elif token["asked"] and ("`" in text or "\\" in text):
+            return f" {alias(ast.literal_eval(token['asked']))} "
+        elif "opens_code" in brackets and keyword.iskeyword(text) and text in columns:
+            return alias(text)
         return text
 
     return _TOKEN.sub(replaced, formula)
 
 
+def is_alias(text: str) -> bool:
+    return bool(_ALIAS.fullmatch(text))
+
+
+def aliased_names(text: str) -> list[str]:
+    return [bytes.fromhex(digits).decode() for digits in _ALIAS.findall(text)]
+
+
 def without_aliases(text: str) -> str:
-    return _ALIAS.sub(lambda found: f"`{bytes.fromhex(found[1]).decode()}`", text)
+    return _ALIAS.sub(lambda found: _in_quotes(*aliased_names(found[0])), text)

@@ -1,53 +1,60 @@
-"""Read a formula and evaluate it, with formulaic."""
+"""Parse a formula with formulaic, and find the columns that it uses."""
 
-import keyword
 import re
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from formulaic import Formula
 from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
-from formulaic.transforms import basis_spline, stateful_transform
 
-from .._spelling import option
-from .._warn import warn
-from ..exceptions import InvalidDataError, ModelFitWarning
-from .formula_code import check_operators, conversions, typed, with_powers
-from .formula_names import alias, with_aliases, without_aliases
-from .materializer import CheckedMaterializer, categorical
-from .messages import listed, no_such_column
+from ..exceptions import InvalidDataError
+from .formula_code import check_operators, typed, with_powers
+from .formula_names import QUOTED, aliased_names, is_alias, quoted, with_aliases, without_aliases
+from .messages import no_such_column
 
-# A name in backticks, a name in Q("..."), or a bare name that is not called, set or an attribute.
-_VARIABLE = re.compile(r"""`([^`]+)`|\bQ\(["'](.+?)["']\)|(?<![\w.'"])([^\W\d]\w*)\b(?!\(|=[^=])""")
-_FAR_SHARE_OF_RANGE = 0.25
-_IN_PLACE_OF_R = {
-    "factor": "Write C() for factor().",
-    "ns": "Write bs() for a spline.",
-    "strata": "Give the strata apart, as {strata}.",
-    "cluster": "Give the clusters apart, as {cluster}.",
-}
+# A name in Q("..."), or a bare name that is not called, set or an attribute.
+_VARIABLE = re.compile(r"""\bQ\((["'])(.+?)\1\)|(?<![\w.'"])([^\W\d]\w*)\b(?!\(|=[^=])""")
+_R_FACTOR = re.compile(r"(?<![\w.])(as\.)?factor\(\s*([\w.]+(?=\s*\)))?")
+_ARITHMETIC = re.compile(r"[\w.]+\s*[*/]\s*\d[\d.]*|\b\d[\d.]*\s*[*/]\s*[\w.]+")
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 Spellings = dict[str, str]  # from the code that is run to the code that the user wrote
 
 
 def _terms(formula: str, columns: Collection[Any]) -> list[Term]:
+    if found := _R_FACTOR.search(QUOTED.sub("x", formula)):
+        raise InvalidDataError(
+            f"Formulas have no {found[1] or ''}factor(). Write C({found[2] or 'x'}), which also "
+            "takes the first level as the reference."
+        )
     try:
         terms = list(Formula(with_aliases(with_powers(formula), columns)))
     except (FormulaicError, SyntaxError) as error:
-        reason = without_aliases(str(error))
+        reason = plain_reason(error)
+        if "scaling" in reason and (found := _ARITHMETIC.search(formula)):
+            reason = f"* and / cross terms. For arithmetic, write it inside I(), as I({found[0]})."
         raise InvalidDataError(f"Cannot read the formula {formula!r}: {reason}") from error
     if not all(hasattr(term, "factors") for term in terms):
         raise InvalidDataError(f"Give a right-hand side alone, with no ~ or |, not {formula!r}.")
-    return terms
+    return [Term(map(_under_its_own_name, term.factors)) for term in terms]
 
 
-def quoted(name: object) -> str:
-    """A column's name as a formula must spell it."""
-    is_plain = str(name).isidentifier() and not keyword.iskeyword(str(name))
-    return str(name) if is_plain else f"`{name}`"
+def _under_its_own_name(factor: Factor) -> Factor:
+    """Once the formula is parsed, a column that stands alone needs no alias."""
+    if factor.eval_method.value != "lookup" or not is_alias(factor.expr):
+        return factor
+    [name] = aliased_names(factor.expr)
+    if name == "1":  # formulaic would take it for the intercept.
+        return Factor(factor.expr, eval_method="python")
+    return Factor(name, eval_method="lookup")
+
+
+def plain_reason(error: Exception) -> str:
+    """An error's text, without the coloured copy of the formula that formulaic adds to it."""
+    text = _COLOUR_CODE.sub("", str(error).partition("\n\n")[0])
+    return without_aliases(text.removesuffix(" (<unknown>, line 1)")) or type(error).__name__
 
 
 def columns_in(formula: str, columns: pd.Index) -> list[Any]:
@@ -59,15 +66,13 @@ def columns_in(formula: str, columns: pd.Index) -> list[Any]:
                 raise no_such_column(factor.expr, f"part of the formula {formula!r}", columns)
             needed.add(factor.expr)
         else:
-            found = _VARIABLE.findall(without_aliases(factor.expr))
-            needed |= {"".join(groups) for groups in found}
+            needed |= {asked or bare for _, asked, bare in _VARIABLE.findall(factor.expr)}
+            needed.update(aliased_names(factor.expr))
     return [name for name in columns if name in needed]
 
 
-def for_floats(
-    formula: str, columns: Collection[Any], integer_columns: Collection[Any]
-) -> tuple[Any, Spellings]:
-    """The formula to evaluate on a frame in which every number has been made a float."""
+def for_floats(formula: str, kinds: dict[Any, str]) -> tuple[Any, Spellings]:
+    """The formula to evaluate on floats and categoricals, given what each column was at first."""
     check_operators(formula)
     spellings: Spellings = {}
 
@@ -75,13 +80,13 @@ def for_floats(
         if factor.eval_method.value != "python":
             return factor
         try:
-            code = typed(factor.expr, integer_columns)
+            code = typed(factor.expr, kinds)
         except SyntaxError as error:
             raise InvalidDataError(f"Cannot read the formula {formula!r}: {error}") from error
         spellings[code] = without_aliases(factor.expr)
         return Factor(code, eval_method="python", kind=factor.kind)
 
-    terms = [Term(map(rewritten, term.factors)) for term in _terms(formula, columns)]
+    terms = [Term(map(rewritten, term.factors)) for term in _terms(formula, kinds)]
     return Formula(terms), spellings
 
 
@@ -95,53 +100,8 @@ def text_of(terms: Any) -> str:
     """A parsed formula as text that parses to it again."""
 
     def written(factor: Factor) -> str:
-        pattern = {"lookup": "`{}`", "python": "{{{}}}"}.get(factor.eval_method.value, "{}")
-        return pattern.format(factor.expr)
+        if factor.eval_method.value == "lookup":
+            return quoted(factor.expr)
+        return f"{{{factor.expr}}}" if factor.eval_method.value == "python" else factor.expr
 
     return " + ".join(["0", *(":".join(map(written, term.factors)) for term in terms)])
-
-
-def evaluate(
-    spec: Any, frame: pd.DataFrame, spellings: Spellings, long_integers: dict[Any, np.ndarray]
-) -> Any:
-    """`frame` holds floats and categoricals; `long_integers`, the columns that floats round."""
-
-    def with_both_names(columns: dict[Any, Any]) -> dict[Any, Any]:
-        return columns | {alias(k): column for k, column in columns.items() if isinstance(k, str)}
-
-    columns = with_both_names({name: column.values for name, column in frame.items()})
-    data = pd.DataFrame(columns, pd.RangeIndex(len(frame)), copy=False)
-    context = conversions(with_both_names(long_integers)) | {"bs": _spline, "C": categorical}
-    materializer = CheckedMaterializer(data, context=context)
-    materializer.labels = frame.index
-    try:
-        with np.errstate(all="ignore"):
-            return materializer.get_model_matrix(spec, na_action="ignore")
-    except InvalidDataError as error:
-        raise InvalidDataError(as_written(str(error), spellings)) from None
-    except FormulaicError as error:
-        if isinstance(error.__cause__, ModelFitWarning):  # The caller has made it an error.
-            raise error.__cause__ from None
-        reason = as_written(str(error), spellings)
-        remedy = _IN_PLACE_OF_R.get(getattr(error.__cause__, "name", ""), "")
-        remedy = remedy.format(strata=option("strata"), cluster=option("cluster_col"))
-        raise InvalidDataError(f"Cannot evaluate the formula: {reason} {remedy}".strip()) from error
-
-
-@stateful_transform
-def _spline(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
-    """bs(), whose end pieces go on past the range of the fit, as in R."""
-    if "extrapolation" in options:
-        return basis_spline(x, *arguments, _state=_state, **options)
-    basis = basis_spline(x, *arguments, _state=_state, extrapolation="extend", **options)
-    values, low, high = np.asarray(x), _state["lower_bound"], _state["upper_bound"]
-    margin = _FAR_SHARE_OF_RANGE * (high - low)
-    is_far = (values < low - margin) | (values > high + margin)
-    if is_far.any():
-        warn(
-            f"A spline that was fitted from {low:g} to {high:g} is extended as far as "
-            f"{listed(np.unique(values[is_far]))}, where it means little. To hold it flat past "
-            "its ends, write bs(..., extrapolation='clip').",
-            ModelFitWarning,
-        )
-    return basis

@@ -1,15 +1,18 @@
 import pickle
+import re
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from formulaic import Formula
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from sklearn.model_selection import cross_val_score
 
 from qi_sklearn import DelayedEntryCox
 from qi_sklearn._input.covariates import Coding, source_columns
-from qi_sklearn._input.formulas import text_of
+from qi_sklearn._input.formulas import quoted, text_of
 from qi_sklearn.exceptions import InvalidDataError, ModelFitWarning
 from tests.reference import fit
 
@@ -209,7 +212,77 @@ def test_a_covariate_called_intercept_is_not_lost():
         coded("Intercept + a", FRAME.assign(Intercept=AGE))
 
 
-@pytest.mark.parametrize(("formula", "remedy"), [("factor(a)", r"C\(\)"), ("strata(a)", "strata=")])
+@pytest.mark.parametrize(
+    ("formula", "remedy"), [("factor(a)", r"C\(a\)"), ("strata(a)", "strata=")]
+)
 def test_terms_from_r_are_told_their_counterparts(formula, remedy):
     with pytest.raises(InvalidDataError, match=remedy):
         coded(formula)
+
+
+# The log likelihood of R's coxph, and its log hazard ratios at the second and third new row.
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("ns(z, 3)", [-758.23620976789, 0.44546140116, 0.55753352230]),
+        ("ns(age, df=3)", [-759.7546414663, 0.6081497429, 1.2631890446]),
+        ("ns(age, df=4)", [-759.08913204548, 0.42169145555, 3.52816711241]),
+        ("ns(z)", [-759.22154174935, 0.52963500967, 2.11854003868]),
+        ("ns(z, knots=[-1, 0.5])", [-758.30198787835, 0.47313862543, 0.45213829582]),
+        ("as.factor(site)", [-771.95838501150, 0.44562165976, 0.56058746395]),
+    ],
+)
+def test_the_advised_counterpart_gives_the_fit_of_r(synthetic, formula, expected):
+    frame = synthetic.assign(age=(5 * np.exp(synthetic.z / 2)).round())
+    with pytest.raises(InvalidDataError) as error:
+        fit(DelayedEntryCox(), frame, formula=formula)
+    advised = re.search(r"rite (\w+\(.*?\))[:,]", str(error.value))[1]
+    model = fit(DelayedEntryCox(), frame, formula=advised)
+    risk = model.predict(pd.DataFrame({"z": [0, 1, 4], "age": [5, 9, 30], "site": [0, 1, 2]}))
+    np.testing.assert_allclose([model.log_likelihood_, *(risk[1:] - risk[0])], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [("age/5", r"I\(age/5\)"), ("age + (", "Cannot read"), ("age + 5", "Cannot read")],
+)
+def test_a_syntax_error_is_one_plain_line(formula, message):
+    with pytest.raises(InvalidDataError, match=message) as error:
+        coded(formula)
+    assert str(error.value).isascii()
+    assert str(error.value).isprintable()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "bs(age, df=10**9)",
+        "bs(age, 10**9)",
+        "bs(age, degree=10**9)",
+        "cr(age, df=10**9)",
+        "cc(age, knots=np.linspace(42, 69, 5000))",
+        "poly(age, 10**9, raw=True)",
+        "hashed(a, levels=10**9)",
+        "C(a, levels=range(10**12))",
+    ],
+)
+def test_a_huge_spline_is_refused_before_it_is_built(formula):
+    with pytest.raises(InvalidDataError, match="the limits are 1,000 columns"):
+        coded(formula)
+
+
+@given(st.text("ab1 `'\"\\:+(){}^&|>~\n_Qé", min_size=1, max_size=8))
+@example("age`:`days")
+@example("pt`s age")
+@example("1")
+@settings(max_examples=60)
+def test_any_name_stays_a_name(name):
+    frame = FRAME[["age", "days"]].assign(**{name: [3.0, 1, 4, 2]})
+    coding, matrix = coded(f"days + {quoted(name)} + I(2 * {quoted(name)})", frame)
+    assert coding.names[1] == (name if name != "1" else "`1`")
+    np.testing.assert_array_equal(matrix[:, 1:], np.outer(frame[name], [1, 2]))
+
+
+def test_a_column_named_like_a_term_is_not_lost():
+    with pytest.raises(InvalidDataError, match="Rename that column"):
+        coded("`a:b` + a:b", FRAME.assign(**{"a:b": AGE}))
