@@ -26,6 +26,7 @@ from .columns import Column, read_times
 from .covariates import Coding, covariate_frame, source_columns
 from .design_signs import sampled_rows_sign, split_rows_sign
 from .messages import counted
+from .outcome_terms import exit_columns, refuse_event_in_formula, refuse_exit_in_formula
 from .roles import Roles
 from .rows import Rows, link_subjects, read_rows
 from .screening import screen_rows
@@ -66,6 +67,8 @@ class Covariates:
         frame = frame if len(sources) == frame.shape[1] else frame[sources]
         if self.formula is None:
             refuse_outcome_columns(frame, roles.outcome)
+        else:
+            refuse_event_in_formula(frame, roles)
         return frame
 
 
@@ -131,8 +134,10 @@ def build_cohort(
     )  # fmt: skip
     coding = Coding([], {}, None, [])
     matrix: Floats = np.empty((index.n_rows, 0))
-    if covariates is not None and rows.frame is not None:
+    if covariates is not None and frame is not None and rows.frame is not None:
         coding, matrix = covariates.code(rows.frame, index.n_subjects)
+        if covariates.formula is not None and (exits := exit_columns(frame, roles)):
+            refuse_exit_in_formula(exits, rows, strata, coding, matrix)
         matrix = rows_in_order(matrix, index.order)
     subjects, clusters = (
         None if codes is None else codes[index.order] for codes in (rows.subject, rows.cluster)
