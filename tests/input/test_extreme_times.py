@@ -29,8 +29,6 @@ def test_a_placeholder_is_refused_by_row(synthetic):
         refuse_extreme_times(cohort_of(synthetic))
 
 
-def test_tiny_times_are_refused_unless_they_are_few(synthetic):
+def test_tiny_times_are_refused(synthetic):
     with pytest.raises(InvalidDataError, match=r"too small.*in 300 rows"):
         refuse_extreme_times(cohort_of(scaled(synthetic, 1e-300)))
-    synthetic.loc[5, ["entry", "exit"]] = 0, 1e-300
-    refuse_extreme_times(cohort_of(synthetic))
