@@ -30,6 +30,7 @@ _HOMES = {
     "concordance_index": "._estimators.cox.concordance",
     "make_target": "._input.target",
     "quasi_independence_test": "._estimators.pairs.function",
+    "read_cohort": "._files.cohort",
 }
 # Private records that pickles name.
 _STORED = {
@@ -68,6 +69,7 @@ if _TYPE_CHECKING:
     from ._estimators.pairs.double_truncation import DoubleTruncationTest as DoubleTruncationTest
     from ._estimators.pairs.estimator import QuasiIndependenceTest as QuasiIndependenceTest
     from ._estimators.pairs.function import quasi_independence_test as quasi_independence_test
+    from ._files.cohort import read_cohort as read_cohort
     from ._input.target import make_target as make_target
     from ._lifelines.check import check_quasi_independence as check_quasi_independence
     from ._lifelines.regressor import LifelinesRegressor as LifelinesRegressor

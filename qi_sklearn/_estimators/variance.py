@@ -11,10 +11,16 @@ from .._input.messages import counted
 from .._numerics.cox.newton import CoxFit
 from .._numerics.cox.sandwich import Units
 from .._numerics.cox.score import corrected_for_leverage
+from .._numerics.tails import interval_margin
 from .._spelling import option
 
 # With fewer, even the corrected rule depends on the clusters being of like size.
 MIN_CLUSTERS = 10
+
+
+def margin(cohort: Cohort, alpha: float) -> float:
+    """The half-width of an interval from this cohort, in standard errors."""
+    return interval_margin(alpha, cohort.n_clusters)
 
 
 def too_few_clusters(cohort: Cohort) -> str:

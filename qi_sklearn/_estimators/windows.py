@@ -46,7 +46,7 @@ class WindowEstimator(CohortEstimator):
         entry_col : str or array, optional
             The earliest such time.
         duration_col, strata, weights_col, sample_weight
-            As in `QuasiIndependenceTest.fit`. `DoubleTruncationCurve` refuses strata.
+            As in `QuasiIndependenceTest.fit`. `DoubleTruncationCurve` takes `by`, not strata.
         id_col, cluster_col, sampling_weights_col
             Refused, since the subjects must be independent, with one row each.
 
@@ -55,8 +55,6 @@ class WindowEstimator(CohortEstimator):
         self
         """
         self._begin_fit()
-        if not self._takes_strata:
-            self._refuse_roles(strata=strata)
         self._refuse_roles(
             id_col=id_col, cluster_col=cluster_col, sampling_weights_col=sampling_weights_col
         )
@@ -74,7 +72,7 @@ class WindowEstimator(CohortEstimator):
         return self
 
     def _refuse_roles(self, **roles: Any) -> None:
-        remedy = "Fit each group by itself."
+        remedy = f"To fit each group by itself, pass {option('by')}."
         if self._takes_strata:
             remedy = f"To compare subjects only within centres, pass {option('strata')}."
         for role, given in roles.items():

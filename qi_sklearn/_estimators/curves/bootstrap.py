@@ -22,7 +22,7 @@ from ..._numerics.curves.curve import Curve
 from ..._numerics.curves.resample import resample
 from ..._numerics.index import RiskSetIndex
 from ..._numerics.jit import Floats, Integers
-from ..._numerics.tails import normal_quantile
+from ..._numerics.tails import interval_margin
 from ..._parallel import draw_entropy, in_ranges, run_tasks
 from ...exceptions import UndefinedTestError
 
@@ -75,9 +75,11 @@ def angle(shares: Floats) -> Floats:
     return np.arcsin(np.sqrt(shares))
 
 
-def arcsine_limits(shares: Floats, errors_of_angle: Floats, alpha: float) -> Floats:
+def arcsine_limits(
+    shares: Floats, errors_of_angle: Floats, alpha: float, n_clusters: int = 0
+) -> Floats:
     """A row of lower limits, and one of upper."""
-    margin = normal_quantile(alpha) * errors_of_angle
+    margin = interval_margin(alpha, n_clusters) * errors_of_angle
     angles = angle(shares) + np.outer([-1, 1], margin)
     return np.where(margin > _ROUND_OFF, np.sin(angles.clip(0, np.pi / 2)) ** 2, shares)
 
@@ -105,7 +107,7 @@ class Bootstrap:
         for curve, *by_task in zip(curves, *self.run(work, cohort.index.n_rows), strict=True):
             moments = sum(by_task, Moments())
             of_angle, of_area = np.broadcast_to(moments.errors(), (2, len(curve.times)))
-            lower, upper = arcsine_limits(curve.survival, of_angle, alpha)
+            lower, upper = arcsine_limits(curve.survival, of_angle, alpha, cohort.n_clusters)
             spreads.append(Spread(lower, upper, of_area, moments.count))
         return spreads
 

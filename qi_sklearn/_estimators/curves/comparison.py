@@ -10,15 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..._display.curves import Line, draw_curves
 from ..._input.cohort import Cohort
-from ..._input.columns import Column, as_frame, read_chosen_times
-from ..._input.reading import Covariates, build_cohort
-from ..._input.roles import assign_roles
+from ..._input.columns import read_chosen_times
 from ..._numerics.curves.life_table import LifeTable
-from ..._numerics.jit import Integers
 from ..._recording.resolution import Given
 from ..._warn import Messages, silenced, warn
 from ...exceptions import (
-    InvalidDataError,
     QiSklearnError,
     StudyDesignWarning,
     UndefinedTestError,
@@ -28,16 +24,17 @@ from ..options import check_options
 from ..pairs.comparison import index_in_order
 from . import wording
 from .bootstrap import Bootstrap
-from .fitting import Estimate, check_number_of_curves, estimate_curves
-from .members import changes_within_subjects, each_stratum, label_order, split_rows
-from .preparing import RULES, prepare_for_curves
-from .reading import medians, round_times, values_at
+from .estimator import SurvivalCurve
+from .fitting import Estimate, estimate_curves
+from .members import each_stratum, label_order, split_rows
 from .spans import later_starts
+from .steps import Steps, round_times
+from .study import RULES, group_of_each_stratum, labels_of_each_stratum, read_study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Curves = dict[tuple, pd.DataFrame | None]  # by ([group,] method)
+Curves = dict[tuple, Steps | None]  # by ([group,] method)
 
 
 def compare_curves(
@@ -45,7 +42,7 @@ def compare_curves(
     duration_col: Hashable,
     event_col: Hashable | None = None,
     *,
-    entry_col: Hashable,
+    entry_col: Hashable | None = None,
     by: Hashable | list[Hashable] | None = None,
     strata: Hashable | list[Hashable] | None = None,
     times: ArrayLike | None = None,
@@ -128,47 +125,36 @@ def compare_curves(
     if not uses_covariates and formula not in (None, "1"):
         raise ValueError('Only the methods "cox" and "cox-entry" take a formula.')
     chosen = None if times is None else pd.unique(read_chosen_times(times))
-    by_names = _column_names(df, by, "by")
-    names = list(dict.fromkeys(by_names + _column_names(df, strata, "strata")))
-    roles = assign_roles(
-        df, None, event_col, entry_col=entry_col, duration_col=duration_col, strata=names or None,
-        weights_col=weights_col, id_col=id_col, cluster_col=cluster_col,
-        sampling_weights_col=sampling_weights_col,
+    study = read_study(
+        SurvivalCurve(**options), df, None, event_col, entry_col=entry_col,
+        duration_col=duration_col, by=by, strata=strata, formula=formula,
+        uses_covariates=uses_covariates, weights_col=weights_col, id_col=id_col,
+        cluster_col=cluster_col, sampling_weights_col=sampling_weights_col,
     )  # fmt: skip
-    cohort = build_cohort(roles, on_invalid, Covariates(df, formula) if uses_covariates else None)
-    check_number_of_curves(cohort, "by" if strata is None else "strata")
-    if changes_within_subjects(cohort, _group_codes(cohort, len(by_names))):
-        raise InvalidDataError("by= changes within a subject. Group by what is known at entry.")
-    prepared, time_notes = prepare_for_curves(cohort, resolution, lag, lag_only_after, time_unit)
     fitter = _Fitter(start, alpha, Bootstrap(n_resamples, random_state, n_jobs))
-    curves, problems = fitter.fit_all(prepared, len(by_names), methods)
+    curves, problems = fitter.fit_all(study.cohort, study.n_by, methods)
     for message, category in problems:
         warn(message, category)
 
     drawn = [curve for curve in curves.values() if curve is not None]
     chosen = round_times(drawn) if chosen is None else chosen
+    names = [column.name for column in study.roles.strata]
     table = _tabulate(curves, names, chosen, has_limits=n_resamples > 0)
-    whom = wording.whom([curve.index[0] for curve in drawn], time_unit)
-    notes = [wording.SENSITIVITY, whom, *time_notes]
-    if any(np.isnan(values_at(curve, chosen)[:, 0]).any() for curve in drawn):
+    whom = wording.whom([curve.times[0] for curve in drawn], time_unit)
+    notes = [wording.SENSITIVITY, whom, *study.notes]
+    if any(np.isnan(curve.at(chosen)[:, 0]).any() for curve in drawn):
         notes.append("Survival is NaN at times when nobody is left under observation.")
         warn(notes[-1], UndefinedTestWarning)
-    table.attrs["notes"] = notes + cohort.notes + [message for message, _ in problems]
+    table.attrs["notes"] = notes + study.recorded.notes + [message for message, _ in problems]
     if ax is not None:
-        draw_curves(_lines(curves), "Sensitivity analysis", wording.measure(drawn), ax, time_unit)
+        draw_curves(
+            _lines(curves),
+            "Sensitivity analysis",
+            wording.measure([curve.table for curve in drawn]),
+            ax,
+            time_unit,
+        )
     return table
-
-
-def _column_names(df: Any, given: Any, role: str) -> list[Hashable]:
-    if given is None:
-        return []
-    names, frame = given if isinstance(given, list) else [given], as_frame(df)
-    if not all(isinstance(name, Hashable) for name in names):
-        raise InvalidDataError(f"{role}= takes names of columns. Add the values to the frame.")
-    if frame is not None:
-        for name in names:
-            Column.from_frame(frame, name, role)
-    return names
 
 
 def _read_methods(methods: str | Sequence[str] | None) -> list[str]:
@@ -180,20 +166,6 @@ def _read_methods(methods: str | Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _cells(cohort: Cohort) -> list[tuple]:
-    """Per stratum of the cohort, its labels: those of `by`, then those of `strata`."""
-    if cohort.stratum_labels is None:
-        return [()]
-    return [label if isinstance(label, tuple) else (label,) for label in cohort.stratum_labels]
-
-
-def _group_codes(cohort: Cohort, n_by: int) -> Integers:
-    """Per row, its group of `by`."""
-    codes: dict[tuple, int] = {}
-    by_stratum = [codes.setdefault(cell[:n_by], len(codes)) for cell in _cells(cohort)]
-    return np.array(by_stratum)[cohort.index.stratum]
-
-
 @dataclass(frozen=True)
 class _Fitter:
     start: float | None
@@ -202,22 +174,24 @@ class _Fitter:
 
     def fit_all(self, cohort: Cohort, n_by: int, methods: list[str]) -> tuple[Curves, Messages]:
         """Raises the first error if there is no curve at all."""
-        cells, labels = _cells(cohort), cohort.stratum_labels
+        cells, labels = labels_of_each_stratum(cohort), cohort.stratum_labels
         order = [0] if labels is None else label_order(labels)
         curves: Curves = {(*cells[place], method): None for place in order for method in methods}
         methods_by_problem: dict[tuple, list[str]] = {}
         errors = []
-        strata, groups = each_stratum(cohort), split_rows(cohort, _group_codes(cohort, n_by))
+        strata = each_stratum(cohort)
+        groups = split_rows(cohort, group_of_each_stratum(cohort, n_by)[cohort.index.stratum])
         for method in methods:
             # The strata of a group share the coefficients of a Cox model, and nothing else.
             for part in groups if method in wording.COX_METHODS else strata:
-                own_cells, group = _cells(part), _cells(part)[0][:n_by]
+                own_cells = labels_of_each_stratum(part)
+                group = own_cells[0][:n_by]
                 if len(own_cells) == 1:
                     part, group = replace(part, stratum_labels=None), own_cells[0]
                 with silenced() as messages:
                     try:
                         for cell, estimate in zip(own_cells, self._fit(part, method), strict=True):
-                            curves[*cell, method] = estimate.table
+                            curves[*cell, method] = Steps.of_survival(estimate.table)
                     except QiSklearnError as error:
                         errors.append(error)
                         warn(f"{error} The results are NaN.", UndefinedTestWarning)
@@ -237,7 +211,9 @@ class _Fitter:
         for start in self._starts(cohort):
             try:
                 with silenced() as messages:
-                    estimates = estimate_curves(cohort, method, start, self.alpha, self.bootstrap)
+                    estimates = estimate_curves(
+                        cohort, 0, method, start, self.alpha, self.bootstrap
+                    )
             except UndefinedTestError as error:
                 first_error = first_error or error
                 continue
@@ -263,7 +239,7 @@ def _tabulate(
     rows = np.full((len(curves), len(columns)), np.nan)
     for row, curve in zip(rows, curves.values(), strict=True):
         if curve is not None:
-            row[:] = [curve.index[0], *medians(curve), *values_at(curve, times).ravel()]
+            row[:] = [curve.times[0], *curve.percentile(0.5), *curve.at(times).ravel()]
     index = index_in_order(list(curves), [*by, "method"])
     table = pd.DataFrame(rows, index if by else index.get_level_values(0), columns)
     table = table if has_limits else table[["start", *figures]]
@@ -274,7 +250,7 @@ def _lines(curves: Curves) -> list[Line]:
     methods = list(wording.TITLES)
     return [
         Line(
-            curve, wording.TITLES[method], has_band=method == "kaplan-meier",
+            curve.table, wording.TITLES[method], has_band=method == "kaplan-meier",
             colour=methods.index(method), group=wording.format_label(tuple(group)) or None,
         )
         for (*group, method), curve in curves.items()

@@ -17,10 +17,10 @@ from ..._numerics.curves.aalen_johansen import AalenJohansen, Risk
 from ..._numerics.curves.curve import Span
 from ..._numerics.curves.product_limit import log_log_limits
 from ..._numerics.jit import Floats
-from ..._numerics.tails import normal_quantile
-from .fitting import Stratum, kaplan_meier, split_into_strata, step_table
+from ..variance import margin
+from .fitting import Stratum, kaplan_meier, split_into_strata
 from .members import unit_codes, without_strata
-from .reading import values_at
+from .steps import Steps, step_table
 
 _ROUND_OFF = 1e-12
 
@@ -34,10 +34,12 @@ class Incidence:
     n_subjects: int
     n_events: dict[Hashable, int]
 
+    def curve(self, cause: Hashable) -> Steps:
+        is_complete = Steps.of_survival(self.survival).is_complete
+        return Steps(self.risks[cause], is_rising=True, is_complete=is_complete)
+
     def at(self, cause: Hashable, times: Floats) -> Floats:
-        """A row of that cause's table for each time. NaN past the end, if anyone is left."""
-        is_complete = self.survival["survival"].iloc[-1] == 0
-        return values_at(self.risks[cause], times, is_complete=is_complete)
+        return self.curve(cause).at(times)
 
 
 def estimate_incidence(
@@ -57,18 +59,18 @@ def incidence_in(stratum: Stratum, alpha: float) -> Incidence:
     risks, n_events = {}, {}
     for code, cause in enumerate(causes.labels, 1):
         is_cause = event & (causes.codes == code)
-        risks[cause] = _with_limits(estimator.of_cause(is_cause), span, alpha)
+        risks[cause] = _with_limits(estimator.of_cause(is_cause), span, margin(cohort, alpha))
         n_events[cause] = stratum.count(is_cause)
     return Incidence(risks, kaplan_meier(stratum, alpha).table, stratum.n_subjects, n_events)
 
 
-def _with_limits(found: Risk, span: Span, alpha: float) -> pd.DataFrame:
+def _with_limits(found: Risk, span: Span, half_width: float) -> pd.DataFrame:
     """Log-log limits of 1 − F, so that with one cause they are those of Kaplan-Meier."""
     spared = 1 - found.risk
     spared[spared < _ROUND_OFF] = 0.0
     with np.errstate(all="ignore"):
         log_error = np.sqrt(found.variance) / spared
-    lower, upper = log_log_limits(spared, log_error, normal_quantile(alpha))
+    lower, upper = log_log_limits(spared, log_error, half_width)
     columns = {
         "risk": found.risk,
         "lower": 1 - upper,

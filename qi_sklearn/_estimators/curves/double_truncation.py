@@ -1,31 +1,35 @@
 """The distribution of an event time under right or double truncation."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
-from ..._display.curves import Line, Measure, draw_curves
+from ..._display.curves import Measure
 from ..._display.page import Facts, Notes, Page
-from ..._display.tables import format_level
-from ..._input.columns import read_chosen_times
+from ..._input.columns import Column, as_frame, is_name
 from ..._input.windows import Windows
+from ..._numerics.jit import Floats
 from ..._warn import relayed
-from ..options import Rule
+from ..base import extends_fit
 from ..windows import WindowEstimator
 from . import wording
+from .base import ESTIMATE, CurveEstimator
 from .bootstrap import Bootstrap
-from .preparing import RULES
-from .reading import medians, round_times, values_at
+from .fitting import naming
+from .members import label_order
+from .steps import Steps
+from .study import check_number_of_curves
 from .window_fitting import estimate_distribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class DoubleTruncationCurve(WindowEstimator):
+class DoubleTruncationCurve(CurveEstimator, WindowEstimator):
     """The distribution of an event time that is seen only inside a window.
 
     For data that holds a subject only if the event came by a cutoff, as with reporting delays,
@@ -51,10 +55,10 @@ class DoubleTruncationCurve(WindowEstimator):
     Attributes
     ----------
     cumulative_density_ : pandas.DataFrame
-        P(T ≤ time), at each distinct time.
+        P(T ≤ time), at each distinct time, with a column for each group if there are any.
     confidence_interval_ : pandas.DataFrame
         Its ``lower`` and ``upper`` limits.
-    p_observed_ : float
+    p_observed_ : float or pandas.Series
         The chance that a subject with a time in that range is observed.
     n_samples_, n_events_, n_dropped_ : int
         Subjects, their events (one each), and rows left out.
@@ -90,8 +94,6 @@ class DoubleTruncationCurve(WindowEstimator):
     [0.33, 0.67, 1.0]
     """
 
-    _rules: ClassVar[dict[str, Rule]] = RULES
-
     def __init__(
         self,
         n_resamples: int = 200,
@@ -109,93 +111,132 @@ class DoubleTruncationCurve(WindowEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
+    @partial(extends_fit, shared=WindowEstimator.fit)
+    def fit(self, X: Any, *outcome: Any, by: Any = None, **roles: Any) -> Self:
+        """by : str, list of str or array, optional
+        Groups to fit apart.
+        """
+        self._refuse_roles(strata=roles.pop("strata", None))
+        if is_name(by) and (frame := as_frame(X)) is not None:
+            Column.from_frame(frame, by, "by")
+        return super().fit(X, *outcome, strata=by, **roles)
+
     def _fit_windows(self, windows: Windows) -> None:
+        labels = windows.stratum_labels
+        groups = {"": windows}
+        if labels is not None:
+            check_number_of_curves(len(labels), "by")
+            order = label_order(labels)
+            groups = {wording.in_group(labels[k]): _part(windows, k) for k in order}
+            labels = labels[order]
         bootstrap = Bootstrap(self.n_resamples, self.random_state, self.n_jobs)
+        self._labels, self._tables, self._figures = labels, [], []
         with relayed() as problems:
-            found = estimate_distribution(windows, self.alpha, bootstrap)
+            for where, group in groups.items():
+                with naming(where):
+                    found = estimate_distribution(group, self.alpha, bootstrap)
+                self._tables.append(found.table)
+                self._figures.append(
+                    {
+                        "n_subjects": int(group.weight.sum()),
+                        "start": -np.inf if group.entry is None else float(group.entry.min()),
+                        "end": float(group.cutoff.max()),
+                        "p_observed": found.p_observed,
+                        "largest_share": found.largest_share,
+                        "n_resamples": found.n_resamples,
+                    }
+                )
         self._input_notes = problems
-        self._steps = found.table
-        self._n_resamples_used = found.n_resamples
-        self._largest_share = found.largest_share
-        self._earliest = -np.inf if windows.entry is None else float(windows.entry.min())
-        self._latest = float(windows.cutoff.max())
-        self.p_observed_ = found.p_observed
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_steps" in state:  # Release 0.3.0 held one curve.
+            state = dict(state)
+            former = {
+                "start": "_earliest", "end": "_latest", "p_observed": "p_observed_",
+                "largest_share": "_largest_share", "n_resamples": "_n_resamples_used",
+            }  # fmt: skip
+            figures = {name: state.pop(old) for name, old in former.items()}
+            figures["n_subjects"] = state["n_samples_"]
+            state |= {"_labels": None, "_tables": [state.pop("_steps")], "_figures": [figures]}
+        super().__setstate__(state)
+
+    def _curves(self) -> list[list[Steps]]:
+        return [[Steps(table, is_rising=True, is_complete=True)] for table in self._tables]
 
     @property
     def cumulative_density_(self) -> pd.DataFrame:
-        check_is_fitted(self)
-        return self._steps[["cumulative_density"]]
+        return self._side_by_side(ESTIMATE)
 
     @property
-    def confidence_interval_(self) -> pd.DataFrame:
-        check_is_fitted(self)
-        return self._steps[["lower", "upper"]]
+    def p_observed_(self) -> float | pd.Series:
+        chances = self.summary["p_observed"]
+        return float(chances.iloc[0]) if self._labels is None else chances
 
-    def cumulative_density_at_times(self, times: ArrayLike) -> pd.Series:
+    def cumulative_density_at_times(self, times: ArrayLike) -> pd.Series | pd.DataFrame:
         """P(T ≤ time) within the range that could be observed, at one time or at several."""
-        check_is_fitted(self)
-        index = pd.Index(read_chosen_times(times), name="time")
-        values = values_at(self._steps, index.to_numpy(), is_complete=True)[:, 0]
-        values[index < self._steps.index[0]] = 0.0
-        return pd.Series(values, index, name="cumulative_density")
+        return self._estimates_at(times, "the distribution")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the curve with its pointwise limits, and return the axes."""
-        fitted = self._as_fitted()
-        title = "Distribution of the event time"
-        if self._has_limits:
-            title += f", with {format_level(fitted.alpha)} limits"
-        foot = pd.DataFrame(0.0, self._steps.index[:1], self._steps.columns)
-        line = Line(pd.concat([foot, self._steps]), self._method, has_band=self._has_limits)
+        """Draw the curves with their pointwise limits, and return the axes."""
+        tables = [
+            pd.concat([pd.DataFrame(0.0, table.index[:1], table.columns), table])
+            for table in (curve.table for curve in self._each_curve())
+        ]
+        lines = self._group_lines(tables, self._method)
         measure = Measure(f"Share of the events {self._range()}")
-        return draw_curves([line], title, measure, ax, fitted.time_unit)
-
-    @property
-    def _has_limits(self) -> bool:
-        return bool(self._steps["lower"].notna().any())
+        return self._draw(lines, "Distribution of the event time", measure, ax)
 
     @property
     def _method(self) -> str:
-        return "Lynden-Bell" if self._n_resamples_used is None else "Efron-Petrosian"
+        has_lower_bounds = any(one["n_resamples"] is not None for one in self._figures)
+        return "Efron-Petrosian" if has_lower_bounds else "Lynden-Bell"
 
     def _range(self) -> str:
-        earliest, latest = (wording.format_time(t, 4) for t in (self._earliest, self._latest))
-        return f"by {latest}" if np.isinf(self._earliest) else f"between {earliest} and {latest}"
-
-    def _medians(self) -> list[float]:
-        return medians(1 - self._steps[["cumulative_density", "upper", "lower"]])
+        (start, end), *others = {(one["start"], one["end"]) for one in self._figures}
+        if others:
+            return "within the group's own range of times"
+        first, last = wording.format_time(start, 4), wording.format_time(end, 4)
+        unit = f" {self.time_unit}" if self.time_unit else ""
+        return f"by {last}{unit}" if np.isinf(start) else f"between {first} and {last}{unit}"
 
     def _table(self) -> pd.DataFrame:
-        level = format_level(self.alpha)
-        median, lower, upper = self._medians()
-        row = {
-            "n_subjects": self.n_samples_,
-            "start": self._earliest,
-            "end": self._latest,
-            "median": median,
-            f"median lower {level}": lower,
-            f"median upper {level}": upper,
-            "p_observed": self.p_observed_,
-            "largest_share": self._largest_share,
-        }
-        return pd.DataFrame([row], pd.Index([self._method], name="method"))
+        rows = [
+            {name: figures[name] for name in ("n_subjects", "start", "end")}
+            | self._median_columns(curve)
+            | {name: figures[name] for name in ("p_observed", "largest_share")}
+            for curve, figures in zip(self._each_curve(), self._figures, strict=True)
+        ]
+        index = pd.Index([self._method], name="method") if self._labels is None else self._labels
+        return pd.DataFrame(rows, index)
 
-    def _describe(self, decimals: int = 3) -> Page:
-        facts = self._sample_facts()
-        facts["chance of being observed"] = f"{100 * self.p_observed_:.3g}%"
-        if self._has_limits:
-            n_used = self._n_resamples_used
-            how = "" if n_used is None else f"from {n_used:,} resamples"
+    def _describe_at(self, times: Floats, decimals: int) -> Page:
+        facts, curves = self._sample_facts(), self._each_curve()
+        if any(curve.has_limits for curve in curves):
+            n_used = min(filter(None, (one["n_resamples"] for one in self._figures)), default=0)
+            how = f"from {n_used:,} resamples" if n_used else ""
             facts["limits"] = wording.limits(self.alpha, how)
-        results = {"median time": wording.format_median(*self._medians())}
-        times = round_times([self._steps]) if len(self._steps) > 1 else np.empty(0)
-        for time, row in zip(times, values_at(self._steps, times), strict=True):
-            results[f"share by {wording.format_time(time)}"] = wording.format_share(row, decimals)
-        unit = f" {self.time_unit}" if self.time_unit else ""
+        columns = []
+        for curve, figures in zip(curves, self._figures, strict=True):
+            column = {"median time": wording.format_median(*curve.percentile(0.5))}
+            for time, row in zip(times, curve.at(times), strict=True):
+                column[f"share by {wording.format_time(time)}"] = wording.format_share(
+                    row, decimals
+                )
+            column["chance of being observed"] = f"{100 * figures['p_observed']:.3g}%"
+            columns.append(column)
         whom = (
-            f"The curve is conditional on an event {self._range()}{unit}, the range that could be "
+            f"The curve is conditional on an event {self._range()}, the range that could be "
             "observed. The data cannot say how many events fall outside it."
         )
-        blocks = [Facts(facts), pd.Series(results).to_frame("estimate"), whom, wording.WINDOWS]
+        blocks = [Facts(facts), self._group_columns(columns), whom, wording.WINDOWS]
         title = f"Distribution of a truncated event time: {self._method}"
         return Page(title, [*blocks, Notes([])], decimals)
+
+
+def _part(windows: Windows, group: int) -> Windows:
+    rows = windows.strata == group
+    return replace(
+        windows, entry=None if windows.entry is None else windows.entry[rows],
+        time=windows.time[rows], cutoff=windows.cutoff[rows], weight=windows.weight[rows],
+        strata=None,
+    )  # fmt: skip

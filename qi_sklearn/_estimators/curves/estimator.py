@@ -1,39 +1,36 @@
 """A survival curve for a cohort with delayed entry."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
-from ..._display.curves import Line, draw_curves
 from ..._display.page import Facts, Notes, Page
-from ..._display.tables import format_level, format_number
-from ..._input.cohort import Cohort
+from ..._display.tables import format_number
 from ..._input.columns import read_chosen_times
 from ..._numerics.curves.curve import Span
 from ..._numerics.curves.restricted_mean import area_variance, areas_after
-from ..._numerics.tails import normal_quantile
+from ..._numerics.jit import Floats
+from ..._numerics.tails import interval_margin
 from ..._recording.resolution import Given
 from ..._warn import relayed
 from ...exceptions import InvalidDataError
-from ..base import CohortEstimator, needs_refit
-from ..options import Rule
+from ..base import extends_fit
 from . import wording
+from .base import ESTIMATE, FollowUpCurve
 from .bootstrap import Bootstrap
-from .fitting import check_number_of_curves, estimate_curves
-from .follow_up import FollowUp, FollowUps
+from .fitting import estimate_curves
+from .follow_up import FollowUp
 from .members import in_label_order
-from .preparing import RULES, prepare_for_curves
-from .reading import all_times, by_stratum, medians, round_times, values_at, warn_if_late
+from .steps import Steps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class SurvivalCurve(CohortEstimator):
+class SurvivalCurve(FollowUpCurve):
     """Survival in the population that a cohort with delayed entry was drawn from.
 
     Kaplan-Meier assumes that entry time is unrelated to risk. Each other method allows for one
@@ -102,10 +99,6 @@ class SurvivalCurve(CohortEstimator):
     {'Female': 1021.0, 'Male': 1009.0}
     """
 
-    _honours = ("cluster_col", "sampling_weights_col")
-    _takes = "several rows"
-    _rules: ClassVar[dict[str, Rule]] = RULES
-
     def __init__(
         self,
         method: str = "kaplan-meier",
@@ -143,53 +136,36 @@ class SurvivalCurve(CohortEstimator):
             'method="cox" or "cox-entry", or pass strata=.'
         )
 
-    def _fit_cohort(self, cohort: Cohort) -> None:
-        check_number_of_curves(cohort, "strata")
-        prepared, notes = prepare_for_curves(
-            cohort, self.resolution, self.lag, self.lag_only_after, self.time_unit
-        )
+    @extends_fit
+    def fit(self, *data: Any, by: Any = None, **roles: Any) -> Self:
+        """by : str, list of str or array, optional
+        Groups to fit apart. Strata get curves too, but share the coefficients of a Cox model.
+        """
+        study = self._read(*data, by=by, **roles)
         bootstrap = Bootstrap(self.n_resamples, self.random_state, self.n_jobs)
         with relayed() as problems:
-            estimates = estimate_curves(prepared, self.method, self.start, self.alpha, bootstrap)
-        self._notes = problems + notes
-        self._labels, estimates = in_label_order(prepared.stratum_labels, estimates)
-        self._covariates = cohort.coding.sources
+            estimates = estimate_curves(
+                study.cohort, study.n_by, self.method, self.start, self.alpha, bootstrap
+            )
+        self._labels, estimates = in_label_order(study.cohort.stratum_labels, estimates)
+        self._covariates = study.cohort.coding.sources
         self._tables = [estimate.table for estimate in estimates]
         self._figures = [estimate.figures for estimate in estimates]
         self._area_errors = [estimate.area_errors for estimate in estimates]
         self._rows = [vars(FollowUp.of(estimate.stratum)) for estimate in estimates]
-        self._is_robust = cohort.needs_robust_variance
+        self._record_study(study, problems)
+        return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         added: dict[str, list] = {"_rows": [], "_area_errors": []} if "_tables" in state else {}
         super().__setstate__(added | state)
 
-    def _follow_ups(self) -> FollowUps:
-        check_is_fitted(self)
-        if not self._rows:
-            raise needs_refit(self, "numbers at risk")
-        return FollowUps(self._rows, self._labels)
-
-    def _side_by_side(self, times: np.ndarray | None, columns: slice) -> pd.DataFrame:
-        check_is_fitted(self)
-        tables, labels = self._tables, self._labels
-        if times is None and labels is None:
-            return tables[0].iloc[:, columns].copy()
-        times = all_times(tables) if times is None else times
-        index, names = pd.Index(times, name="time"), tables[0].columns[columns]
-        frames = [pd.DataFrame(values_at(t, times)[:, columns], index, names) for t in tables]
-        joined = by_stratum(frames, labels)
-        if labels is not None and len(names) == 1:
-            return joined.set_axis(labels, axis="columns")
-        return joined
+    def _curves(self) -> list[list[Steps]]:
+        return [[Steps.of_survival(table)] for table in self._tables]
 
     @property
     def survival_function_(self) -> pd.DataFrame:
-        return self._side_by_side(None, slice(1))
-
-    @property
-    def confidence_interval_(self) -> pd.DataFrame:
-        return self._side_by_side(None, slice(1, 3))
+        return self._side_by_side(ESTIMATE)
 
     @property
     def median_survival_time_(self) -> float | pd.Series:
@@ -197,33 +173,12 @@ class SurvivalCurve(CohortEstimator):
         return float(median.iloc[0]) if self._labels is None else median
 
     def predict(self, times: ArrayLike) -> float | pd.Series | pd.DataFrame:
-        """Survival at one time or at several, with a column for each stratum if there are any.
+        """Survival at one time or at several, with a column for each group if there are any.
 
         It is 1 up to the start. Past the end of a curve it is NaN, with a warning.
         """
-        check_is_fitted(self)
-        found = self._side_by_side(read_chosen_times(times), slice(1))
-        warn_if_late(found, "survival")
-        result = found["survival"] if self._labels is None else found
-        return result if np.ndim(times) else result.iloc[0]
-
-    @property
-    def event_table(self) -> pd.DataFrame:
-        """A row for the start and for each later entry or exit time, under each stratum.
-
-        The columns are lifelines': ``removed``, ``observed``, ``censored``, ``entrance`` and
-        ``at_risk``. As in R, those who enter at a time are not yet at risk then. The first
-        ``entrance`` counts all who are under observation from the start.
-        """
-        return self._follow_ups().event_table()
-
-    def at_risk(self, times: ArrayLike) -> float | pd.Series | pd.DataFrame:
-        """The number with entry < time ≤ exit, with a column for each stratum if there are any.
-
-        At the earliest entry time it is the number who enter then. With sampling weights it is
-        their sum.
-        """
-        return self._follow_ups().at_risk(times)
+        found = self._estimates_at(times, "survival")
+        return found if np.ndim(times) else found.iloc[0]
 
     def restricted_mean(self, until: float) -> pd.Series | pd.DataFrame:
         """The mean of min(T, `until`) among those alive at the start, as in R.
@@ -248,7 +203,7 @@ class SurvivalCurve(CohortEstimator):
                 error = math.sqrt(area_variance(own.life_table(), span, own.units))
             else:
                 error = math.nan if errors is None else np.interp(until, times, errors)
-            margin = normal_quantile(fitted.alpha) * error
+            margin = interval_margin(fitted.alpha, own.n_clusters) * error
             rows.append([mean, error, max(mean - margin, own.start), min(mean + margin, until)])
         found = pd.DataFrame(rows, self._labels, ["restricted_mean", "se", "lower", "upper"])
         return found.iloc[0].rename(until) if self._labels is None else found
@@ -279,34 +234,25 @@ class SurvivalCurve(CohortEstimator):
         `at_risk_counts` writes the numbers at risk under the ticks. On a figure of your own,
         ``layout="constrained"`` makes room for them.
         """
-        fitted = self._as_fitted()
+        title = wording.TITLES[self._as_fitted().method]
         follow_ups = self._follow_ups() if at_risk_counts else None
-        title = wording.TITLES[fitted.method]
-        names = [title] if self._labels is None else wording.legend_labels(self._labels)
-        lines = [
-            Line(table, name, has_band=True)
-            for name, table in zip(names, self._tables, strict=True)
-        ]
-        if any(table["lower"].notna().any() for table in self._tables):
-            title += f", with {format_level(fitted.alpha)} limits"
-        ax = draw_curves(lines, title, wording.measure(self._tables), ax, fitted.time_unit)
+        lines = self._group_lines(self._tables, title)
+        ax = self._draw(lines, title, wording.measure(self._tables), ax)
         if follow_ups is not None:
             follow_ups.draw(ax, has_own_colours=True)
         return ax
 
     def _table(self) -> pd.DataFrame:
-        level = format_level(self.alpha)
-        names = ["median", f"median lower {level}", f"median upper {level}"]
         rows = [
             figures
-            | {"start": table.index[0], "end": table.index[-1]}
-            | dict(zip(names, medians(table), strict=True))
-            for table, figures in zip(self._tables, self._figures, strict=True)
+            | {"start": curve.times[0], "end": curve.times[-1]}
+            | self._median_columns(curve)
+            for curve, figures in zip(self._each_curve(), self._figures, strict=True)
         ]
         index = pd.Index([self.method], name="method") if self._labels is None else self._labels
         return pd.DataFrame(rows, index)
 
-    def _describe(self, decimals: int = 3) -> Page:
+    def _describe_at(self, times: Floats, decimals: int) -> Page:
         facts = self._sample_facts()
         if self._uses_covariates:
             facts["covariates"] = ", ".join(map(str, self._covariates)) or "none"
@@ -314,24 +260,27 @@ class SurvivalCurve(CohortEstimator):
             facts["limits"] = wording.limits(self.alpha, "robust" if self._is_robust else "")
         elif self.n_resamples:
             facts["limits"] = wording.limits(self.alpha, f"from {self.n_resamples:,} resamples")
-        times, columns = round_times(self._tables), []
-        for table, figures in zip(self._tables, self._figures, strict=True):
+        columns = []
+        for curve, figures in zip(self._each_curve(), self._figures, strict=True):
             column = {
-                "start": wording.format_time(table.index[0], 4),
+                "start": wording.format_time(curve.times[0], 4),
                 "subjects followed": f"{figures['n_subjects']:,}",
                 "events": f"{figures['n_events']:,}",
-                "median survival time": wording.format_median(*medians(table)),
+                "median survival time": wording.format_median(*curve.percentile(0.5)),
             }
-            for time, row in zip(times, values_at(table, times), strict=True):
+            for time, row in zip(times, curve.at(times), strict=True):
                 text = wording.format_share(row, decimals)
                 column[f"survival at {wording.format_time(time)}"] = text
             for name, meaning in wording.PARAMETERS.items():
                 if name in figures:
                     column[meaning] = format_number(figures[name], decimals)
-            columns.append(pd.Series(column))
-        names = ["estimate"] if self._labels is None else map(wording.format_label, self._labels)
-        results = pd.concat(columns, axis="columns", keys=list(names)).fillna("n/a")
+            columns.append(column)
         whom = wording.whom([table.index[0] for table in self._tables], self.time_unit)
-        blocks = [Facts(facts), results, whom, wording.ASSUMPTIONS[self.method]]
+        blocks = [
+            Facts(facts),
+            self._group_columns(columns),
+            whom,
+            wording.ASSUMPTIONS[self.method],
+        ]
         title = f"Survival with delayed entry: {wording.TITLES[self.method]}"
         return Page(title, [*blocks, Notes(self._notes)], decimals)

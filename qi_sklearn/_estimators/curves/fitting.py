@@ -18,21 +18,22 @@ from ..._numerics.curves.curve import Curve, Span
 from ..._numerics.curves.life_table import LifeTable
 from ..._numerics.curves.product_limit import log_log_limits, log_variance, product_limit
 from ..._numerics.jit import Flags, Floats
-from ..._numerics.tails import normal_quantile
 from ..._spelling import option
 from ..._warn import relayed, warn
 from ...exceptions import InvalidDataError, ModelFitWarning, QiSklearnError, StudyDesignWarning
 from ..base import joined_for_pairs
+from ..variance import MIN_CLUSTERS, margin
 from .bootstrap import Bootstrap, Refit, Spread
 from .cox_models import fit_standardised
-from .members import each_stratum, unit_codes
+from .members import each_stratum, split_rows, unit_codes
 from .pair_models import fit_clayton, fit_transformation
 from .spans import find_reach
+from .steps import step_table
+from .study import group_of_each_stratum
 from .wording import COX_METHODS, in_stratum, thin_start
 
-MAX_CURVES = 100
 _PAIR_MODELS = {"clayton": fit_clayton, "transformation": fit_transformation}
-_CLUSTERS_FOR_PLAIN_LIMITS = 20
+# Resamples that fail are mostly the extreme ones, so the rest understate the error.
 _SHARE_OF_RESAMPLES_NEEDED = 0.8
 _SHARE_OF_RESAMPLES_EXPECTED = 0.95
 
@@ -74,34 +75,34 @@ class Estimate:
         return {"n_subjects": self.stratum.n_subjects, "n_events": n_events, **self.parameters}
 
 
-def check_number_of_curves(cohort: Cohort, role: str) -> None:
-    if cohort.index.n_strata > MAX_CURVES:
-        raise InvalidDataError(
-            f"{option(role)} asks for {cohort.index.n_strata:,} curves, and the limit is "
-            f"{MAX_CURVES}. Use coarser groups; give families or centres as "
-            f"{option('cluster_col')}."
-        )
-
-
 def estimate_curves(
-    cohort: Cohort, method: str, start: float | None, alpha: float, bootstrap: Bootstrap
+    cohort: Cohort, n_by: int, method: str, start: float | None, alpha: float, bootstrap: Bootstrap
 ) -> list[Estimate]:
+    """One for each stratum. The first `n_by` columns of the strata mark groups to fit apart."""
     if method in _PAIR_MODELS:
         cohort = joined_for_pairs(cohort)
     has_limits = method == "kaplan-meier" or bootstrap.n_resamples > 0
     strata = split_into_strata(cohort, start, method, has_limits=has_limits)
     if method == "kaplan-meier":
         return [kaplan_meier(stratum, alpha) for stratum in strata]
-    if method in COX_METHODS:
-        spans = [stratum.span for stratum in strata]
-        curves, refit = fit_standardised(cohort, spans, with_entry=method == "cox-entry")
-        return _resampled(cohort, strata, curves, refit, alpha, bootstrap)
-    estimates = []
-    for stratum in strata:
-        with _naming(in_stratum(stratum.cohort, 0)):
-            curve, refit = _PAIR_MODELS[method](stratum.cohort, stratum.table, stratum.span)
-        estimates += _resampled(stratum.cohort, [stratum], [curve], refit, alpha, bootstrap)
-    return estimates
+    # The strata of a group share the coefficients of a Cox model, and nothing else.
+    is_shared = method in COX_METHODS
+    group = group_of_each_stratum(cohort, n_by) if is_shared else np.arange(len(strata))
+    estimates = {}
+    for code, part in enumerate(split_rows(cohort, group[cohort.index.stratum])):
+        places = np.flatnonzero(group == code)
+        own = [strata[place] for place in places]
+        if is_shared:
+            spans = [stratum.span for stratum in own]
+            curves, refit = fit_standardised(part, spans, with_entry=method == "cox-entry")
+        else:
+            with naming(in_stratum(part, 0)):
+                curve, refit = _PAIR_MODELS[method](part, own[0].table, own[0].span)
+            curves = [curve]
+        estimates.update(
+            zip(places, _resampled(part, own, curves, refit, alpha, bootstrap), strict=True)
+        )
+    return [estimates[place] for place in range(len(strata))]
 
 
 def split_into_strata(
@@ -112,7 +113,7 @@ def split_into_strata(
     strata, better_starts = [], {}
     for part in each_stratum(cohort):
         table, place = LifeTable.of(part.index), in_stratum(part, 0)
-        with _naming(place):
+        with naming(place):
             reach = find_reach(table, start, method)
             if reach.problem:
                 warn(reach.problem, StudyDesignWarning)
@@ -132,27 +133,13 @@ def kaplan_meier(stratum: Stratum, alpha: float) -> Estimate:
     lines = table.event_lines(*stratum.span)
     survival = product_limit(table, lines)
     log_error = np.sqrt(log_variance(table, lines, unit_codes(stratum.cohort)))
-    lower, upper = log_log_limits(survival, log_error, normal_quantile(alpha))
+    lower, upper = log_log_limits(survival, log_error, margin(stratum.cohort, alpha))
     columns = {"survival": survival, "lower": lower, "upper": upper}
     return Estimate(stratum, step_table(table.time.take(lines), columns, stratum.span, 1.0), {})
 
 
-def step_table(
-    steps: Floats, columns: dict[str, Floats], span: Span, at_start: float
-) -> pd.DataFrame:
-    """The columns have a value at each step; add a row for the start, and one for the end."""
-    n_steps = len(steps)
-    ends = [] if n_steps and steps[-1] >= span.end else [span.end]
-    times = np.concatenate([[span.start], steps, ends])
-    values = np.full((len(columns), len(times)), at_start)
-    for row, column in zip(values, columns.values(), strict=True):
-        row[1 : n_steps + 1] = column
-    values[:, -1] = values[:, n_steps]
-    return pd.DataFrame(values.T, pd.Index(times, name="time"), list(columns), copy=False)
-
-
 @contextmanager
-def _naming(place: str) -> Iterator[None]:
+def naming(place: str) -> Iterator[None]:
     """Begin each error and warning with the stratum that it is about."""
     try:
         with relayed(place):
@@ -167,9 +154,9 @@ def _check_clusters(fewest: int) -> None:
             f"A curve that rests on one cluster has no limits. Leave out {option('cluster_col')}, "
             "or use groups that each hold several clusters."
         )
-    if fewest < _CLUSTERS_FOR_PLAIN_LIMITS:
+    if fewest < MIN_CLUSTERS:
         warn(
-            f"With only {counted(fewest, 'cluster')} for a curve, its limits are too narrow.",
+            f"With only {counted(fewest, 'cluster')} for a curve, its limits are not reliable.",
             StudyDesignWarning,
         )
 

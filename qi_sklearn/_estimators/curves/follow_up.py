@@ -35,6 +35,7 @@ class FollowUp:
     causes: Integers | None
     start: float
     end: float
+    n_clusters: int = 0  # Release 0.3.0 did not store it, and its limits stay as they were.
 
     @classmethod
     def of(cls, stratum: Stratum) -> "FollowUp":
@@ -51,6 +52,7 @@ class FollowUp:
             causes=None if cohort.causes is None else cohort.causes.codes,
             start=stratum.span.start,
             end=stratum.span.end,
+            n_clusters=cohort.n_clusters,
         )
 
     def life_table(self) -> LifeTable:

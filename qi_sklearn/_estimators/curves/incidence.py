@@ -1,42 +1,39 @@
 """The risk of each competing cause, in a cohort with delayed entry."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ..._display.curves import Line, draw_curves
+from ..._display.curves import Line
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level
-from ..._input.cohort import Cohort
-from ..._input.columns import read_chosen_times
 from ..._numerics.jit import Floats
 from ..._recording.resolution import Given
 from ..._warn import relayed
-from ..base import CohortEstimator
-from ..options import Rule
+from ..base import extends_fit
 from . import wording
+from .base import ESTIMATE, FollowUpCurve
 from .competing import Incidence, incidence_in
-from .fitting import check_number_of_curves, split_into_strata
-from .follow_up import FollowUp, FollowUps
+from .fitting import split_into_strata
+from .follow_up import FollowUp
 from .members import in_label_order
-from .preparing import RULES, prepare_for_curves
-from .reading import all_times, by_stratum, round_times, values_at, warn_if_late
+from .steps import Steps, all_times, under_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COLUMNS = pd.Index(["risk", "lower", "upper", "variance"])
+_VARIANCE = slice(3, 4)  # among the columns of a risk's table
 
 
-class CumulativeIncidence(CohortEstimator):
+class CumulativeIncidence(FollowUpCurve):
     """The risk of each of several competing causes, with delayed entry: Aalen and Johansen's.
 
-    The event column names the cause, with 0 for censored; the causes may be numbers or text. Tied
-    times are handled exactly. The estimate assumes that entry time is unrelated to the risk of
-    every cause. With `strata`, there is a set of curves for each stratum.
+    The event column names the cause, by default with 0 for censored; the causes may be numbers or
+    text. Tied times are handled exactly. The estimate assumes that entry time is unrelated to the
+    risk of every cause. With `by` or `strata`, there is a set of curves for each group.
 
     Parameters
     ----------
@@ -48,6 +45,9 @@ class CumulativeIncidence(CohortEstimator):
         One less the level of the pointwise limits.
     on_invalid : {"raise", "drop"}, default="raise"
         What to do with rows that have missing values, or entry after exit.
+    censored_value : value or list of values, default=0
+        What the event column holds for a subject who had no event, such as ``"alive"``. Every
+        other value is a cause. None declares that nobody is censored.
 
     Attributes
     ----------
@@ -87,11 +87,6 @@ class CumulativeIncidence(CohortEstimator):
     {1: 0.5, 2: 0.25}
     """
 
-    _honours = ("cluster_col", "sampling_weights_col")
-    _takes = "several rows"
-    _has_causes = True
-    _rules: ClassVar[dict[str, Rule]] = RULES
-
     def __init__(
         self,
         start: float | None = None,
@@ -102,6 +97,7 @@ class CumulativeIncidence(CohortEstimator):
         time_unit: str | None = None,
         alpha: float = 0.05,
         on_invalid: str = "raise",
+        censored_value: Any = 0,
     ) -> None:
         self.start = start
         self.resolution = resolution
@@ -110,82 +106,58 @@ class CumulativeIncidence(CohortEstimator):
         self.time_unit = time_unit
         self.alpha = alpha
         self.on_invalid = on_invalid
+        self.censored_value = censored_value
 
-    def _fit_cohort(self, cohort: Cohort) -> None:
-        check_number_of_curves(cohort, "strata")
-        prepared, notes = prepare_for_curves(
-            cohort, self.resolution, self.lag, self.lag_only_after, self.time_unit
-        )
+    @extends_fit
+    def fit(self, *data: Any, by: Any = None, **roles: Any) -> Self:
+        """by : str, list of str or array, optional
+        Groups to fit apart, as strata are.
+        """
+        study = self._read(*data, by=by, **roles)
         with relayed() as problems:
-            strata = split_into_strata(prepared, self.start, "kaplan-meier", has_limits=True)
-        self._notes = problems + notes
-        self._labels, strata = in_label_order(prepared.stratum_labels, strata)
+            strata = split_into_strata(study.cohort, self.start, "kaplan-meier", has_limits=True)
+        self._labels, strata = in_label_order(study.cohort.stratum_labels, strata)
         self._stored = [vars(incidence_in(stratum, self.alpha)) for stratum in strata]
         self._rows = [vars(FollowUp.of(stratum)) for stratum in strata]
-        self._is_robust = cohort.needs_robust_variance
         self.causes_ = pd.Index(list(self._stored[0]["risks"]), name="cause")
+        self._record_study(study, problems)
+        return self
 
     def _estimates(self) -> list[Incidence]:
         check_is_fitted(self)
         return [Incidence(**fields) for fields in self._stored]
 
-    def _follow_ups(self) -> FollowUps:
-        check_is_fitted(self)
-        return FollowUps(self._rows, self._labels)
+    def _curves(self) -> list[list[Steps]]:
+        return [[one.curve(cause) for cause in self.causes_] for one in self._estimates()]
 
-    def _side_by_side(self, times: Floats | None, names: list[str]) -> pd.DataFrame:
-        estimates = self._estimates()
-        times = all_times([one.survival for one in estimates]) if times is None else times
-        columns, places = self.causes_, _COLUMNS.get_indexer(names)
-        if len(names) > 1:
-            columns = pd.MultiIndex.from_product([columns, names])
-        frames = [
-            pd.DataFrame(
-                np.hstack([one.at(cause, times)[:, places] for cause in self.causes_]),
-                pd.Index(times, name="time"),
-                columns,
-            )
-            for one in estimates
-        ]
-        return by_stratum(frames, self._labels)
+    def _event_free(self) -> list[Steps]:
+        return [Steps.of_survival(one.survival) for one in self._estimates()]
+
+    def _cause_labels(self) -> pd.Index:
+        return self.causes_
 
     @property
     def cumulative_density_(self) -> pd.DataFrame:
-        return self._side_by_side(None, ["risk"])
+        return self._side_by_side(ESTIMATE)
 
     @property
     def variance_(self) -> pd.DataFrame:
-        return self._side_by_side(None, ["variance"])
-
-    @property
-    def confidence_interval_(self) -> pd.DataFrame:
-        return self._side_by_side(None, ["lower", "upper"])
+        return self._side_by_side(_VARIANCE)
 
     @property
     def survival_function_(self) -> pd.DataFrame:
-        tables = [one.survival for one in self._estimates()]
-        times = all_times(tables)
-        values = np.column_stack([values_at(table, times)[:, 0] for table in tables])
+        curves = self._event_free()
+        times = all_times(curves)
+        values = np.column_stack([curve.at(times)[:, 0] for curve in curves])
         columns = ["survival"] if self._labels is None else self._labels
         return pd.DataFrame(values, pd.Index(times, name="time"), columns)
 
-    @property
-    def event_table(self) -> pd.DataFrame:
-        """As in `SurvivalCurve`, and then the events of each cause, such as ``observed_1``."""
-        return self._follow_ups().event_table(self.causes_)
-
-    def at_risk(self, times: ArrayLike) -> float | pd.Series | pd.DataFrame:
-        """The number under observation at one time or at several, as in `SurvivalCurve`."""
-        return self._follow_ups().at_risk(times)
-
     def predict(self, times: ArrayLike) -> pd.Series | pd.DataFrame:
-        """The risk by one time or by several, with a column for each (stratum and) cause.
+        """The risk by one time or by several, with a column for each (group and) cause.
 
         It is 0 up to the start. Past the end of follow-up it is NaN, with a warning.
         """
-        check_is_fitted(self)
-        found = self._side_by_side(read_chosen_times(times), ["risk"])
-        warn_if_late(found, "the risk")
+        found = self._estimates_at(times, "the risk")
         return found if np.ndim(times) else found.iloc[0]
 
     def plot(self, ax: "Axes | None" = None, *, at_risk_counts: bool = False) -> "Axes":
@@ -193,7 +165,7 @@ class CumulativeIncidence(CohortEstimator):
 
         `at_risk_counts` writes the numbers at risk under the ticks.
         """
-        fitted, estimates = self._as_fitted(), self._estimates()
+        estimates = self._estimates()
         groups = [None] if self._labels is None else wording.legend_labels(self._labels)
         names = wording.legend_labels(self.causes_)
         lines = [
@@ -204,9 +176,8 @@ class CumulativeIncidence(CohortEstimator):
             for group, one in zip(groups, estimates, strict=True)
             for place, table in enumerate(one.risks.values())
         ]  # fmt: skip
-        title = f"Cumulative incidence, with {format_level(fitted.alpha)} limits"
         measure = wording.measure([one.survival for one in estimates], "Risk", "event-free")
-        ax = draw_curves(lines, title, measure, ax, fitted.time_unit)
+        ax = self._draw(lines, "Cumulative incidence", measure, ax)
         if at_risk_counts:
             self._follow_ups().draw(ax, has_own_colours=False)
         return ax
@@ -227,17 +198,16 @@ class CumulativeIncidence(CohortEstimator):
                 f"risk upper {level}": last["upper"],
             }
             frames.append(pd.DataFrame(columns))
-        return by_stratum(frames, self._labels, axis="index")
+        return under_labels(frames, self._labels, axis="index")
 
-    def _describe(self, decimals: int = 3) -> Page:
+    def _describe_at(self, times: Floats, decimals: int) -> Page:
         facts, estimates = self._sample_facts(), self._estimates()
         facts["limits"] = wording.limits(self.alpha, "robust" if self._is_robust else "")
-        times = round_times(one.survival for one in estimates)
         headings = [f"by {wording.format_time(time)}" for time in times]
         frames = []
         for one in estimates:
             rows = [(str(c), f"{one.n_events[c]:,}", one.at(c, times)) for c in self.causes_]
-            rows.append(("none of these", "", values_at(one.survival, times)))
+            rows.append(("none of these", "", Steps.of_survival(one.survival).at(times)))
             cells = [
                 [n_events, *(wording.format_share(row, decimals) for row in values)]
                 for _, n_events, values in rows
@@ -247,7 +217,7 @@ class CumulativeIncidence(CohortEstimator):
         starts = [one.survival.index[0] for one in estimates]
         blocks = [
             Facts(facts),
-            by_stratum(frames, self._labels, axis="index"),
+            under_labels(frames, self._labels, axis="index"),
             wording.whom(starts, self.time_unit, "free of every cause", "events"),
             wording.COMPETING,
             Notes(self._notes),

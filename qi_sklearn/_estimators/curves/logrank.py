@@ -10,19 +10,16 @@ import pandas as pd
 from lifelines.statistics import StatisticalResult
 
 from ..._input.cohort import Cohort
-from ..._input.columns import Column
 from ..._input.messages import counted, listed
 from ..._input.reading import build_cohort
-from ..._input.roles import Roles, assign_roles
-from ..._input.strata import stratum_names, stratum_values
-from ..._input.target import check_aligned, check_same_rows
+from ..._input.roles import assign_roles
 from ..._numerics.cox.event_times import EventTimes
 from ..._numerics.cox.likelihood import score_residuals
 from ..._numerics.cox.newton import fit_cox
 from ..._numerics.curves.logrank import logrank_sums
 from ..._numerics.index import TIE_SHARES, build_index
 from ..._numerics.jit import Floats, Integers
-from ..._numerics.tails import chi_square_log_p
+from ..._numerics.tails import chi_square_log_p, score_log_p
 from ..._recording.preparation import prepare
 from ..._recording.resolution import Given
 from ..._warn import warn
@@ -34,12 +31,11 @@ from ...exceptions import (
 )
 from ..options import check_options
 from ..pairs.function import Result
-from .fitting import MAX_CURVES
+from ..variance import MIN_CLUSTERS, units_for_tests
 from .members import label_order
-from .preparing import RULES
+from .study import MAX_CURVES, RULES, group_columns
 
-_UNITS_PER_DEGREE = 20
-_FEWEST_EXPECTED = 2
+_FEWEST_EXPECTED = 2  # Below this, a count of events is too skewed for the chi-square test.
 _NOTABLE_SHIFT = 0.5  # in standard errors; false alarms then pass 7%
 
 
@@ -48,7 +44,7 @@ def logrank_test(
     duration_col: Hashable,
     event_col: Hashable | None = None,
     *,
-    entry_col: Hashable,
+    entry_col: Hashable | None = None,
     by: Any,
     strata: Any = None,
     weights_col: Hashable | None = None,
@@ -93,7 +89,8 @@ def logrank_test(
     -----
     The variance is hypergeometric, so the statistic is that of R's ``survdiff``, and with entry
     times the score test of ``coxph(ties="exact")``. With clusters or sampling weights it is the
-    robust score test of ``coxph(ties="breslow")``.
+    robust score test of `CoxScoreTest`, with Breslow's rule for ties. That allows for a small
+    number of clusters, so its p-value is a little larger than R's.
 
     References
     ----------
@@ -115,9 +112,11 @@ def logrank_test(
     roles = assign_roles(
         df, None, event_col, entry_col=entry_col, duration_col=duration_col, strata=strata,
         weights_col=weights_col, id_col=id_col, cluster_col=cluster_col,
-        sampling_weights_col=sampling_weights_col,
+        sampling_weights_col=sampling_weights_col, needs_entry=False,
     )  # fmt: skip
-    columns = _group_columns(df, by, roles)
+    columns = group_columns(df, by, roles)
+    if not columns:
+        raise InvalidDataError("by= must name the groups to compare.")
     # As further strata, the groups are screened with the rows and keep a subject's rows apart.
     recorded = build_cohort(replace(roles, strata=[*columns, *roles.strata]), on_invalid)
     prepared = prepare(recorded, resolution, lag, lag_only_after)
@@ -129,22 +128,23 @@ def logrank_test(
     tested = sums.contrasts()
     _check_contrasts(len(tested), len(labels))
     if cohort.needs_robust_variance:
-        statistic = _robust_statistic(cohort, np.equal.outer(group, tested).astype(float), share)
+        statistic, log_p = _robust_test(cohort, np.equal.outer(group, tested).astype(float), share)
     else:
         statistic = sums.chi_square(sums.observed - sums.expected)
+        log_p = chi_square_log_p(statistic, len(tested))
     if not cohort.index.is_sampled:
         _warn_if_sparse(labels[sums.expected < _FEWEST_EXPECTED])
     if tied_censoring == "include" and cohort.index.has_tied_censoring:
         halved = logrank_sums(cohort.index, group, len(labels), TIE_SHARES["half"])
         _warn_if_ties_matter(math.sqrt(sums.chi_square(halved.expected - sums.expected)))
 
-    log_p, notes = chi_square_log_p(statistic, len(tested)), [*recorded.notes, *prepared.notes]
+    notes = [*recorded.notes, *prepared.notes]
     result = Result(
         math.exp(log_p),
         statistic,
         test_name="log-rank test with delayed entry",
         variance="robust" if cohort.needs_robust_variance else "hypergeometric",
-        null_distribution="chi squared",
+        null_distribution="scaled beta" if cohort.needs_robust_variance else "chi squared",
         degrees_of_freedom=len(tested),
         n_samples=cohort.n_samples,
         n_dropped=cohort.n_dropped,
@@ -154,19 +154,6 @@ def logrank_test(
     events = {"observed": sums.observed, "expected": sums.expected}
     result.groups = pd.DataFrame(events, labels) * cohort.weight_unit
     return result
-
-
-def _group_columns(df: Any, by: Any, roles: Roles) -> list[Column]:
-    check_aligned(df, by=by)
-    names = stratum_names(by, roles.frame, roles.n_rows)
-    if names is None:
-        columns = stratum_values(by)
-    else:
-        columns = [Column.from_frame(roles.frame, name, "by") for name in names]
-    if not columns:
-        raise InvalidDataError("by= must name the groups to compare.")
-    check_same_rows([roles.outcome.exit, *columns])
-    return columns
 
 
 def _after(cohort: Cohort, start: float | None) -> Cohort:
@@ -243,7 +230,8 @@ def _warn_if_ties_matter(shift: float) -> None:
         )
 
 
-def _robust_statistic(cohort: Cohort, indicators: Floats, share: float) -> float:
+def _robust_test(cohort: Cohort, indicators: Floats, share: float) -> tuple[float, float]:
+    """The statistic and its log p-value."""
     index, units, degrees = cohort.index, cohort.units(), indicators.shape[1]
     kind = "subject" if cohort.clusters is None else "cluster"
     if units.count <= degrees:
@@ -251,13 +239,15 @@ def _robust_statistic(cohort: Cohort, indicators: Floats, share: float) -> float
             f"A robust test of {degrees + 1} groups needs as many {kind}s, and there are only "
             f"{units.count:.0f}. Leave out cluster_col, or merge groups."
         )
-    if units.count < _UNITS_PER_DEGREE * degrees:
+    if units.count < MIN_CLUSTERS + degrees - 1:
         warn(
             f"With only {counted(units.count, kind)} for {degrees + 1} groups, the p-value is "
             "not reliable.",
             StudyDesignWarning,
         )
-    null = fit_cox(EventTimes.of(index, share), indicators, "breslow", max_steps=0)
-    residuals = score_residuals(null.risk_sets, null.columns)
+    null = fit_cox(EventTimes.of(index, share), indicators[:, :0], "breslow")
+    residuals = score_residuals(null.risk_sets, index.centred(indicators))
     score = index.weight @ residuals
-    return float(score @ np.linalg.pinv(units.products(residuals), hermitian=True) @ score)
+    covariance = (units_for_tests(cohort, null) or units).products(residuals)
+    statistic = float(score @ np.linalg.pinv(covariance, hermitian=True) @ score)
+    return statistic, score_log_p(statistic, degrees, units.count)

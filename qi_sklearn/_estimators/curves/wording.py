@@ -100,6 +100,10 @@ def in_stratum(cohort: Cohort, stratum: int) -> str:
     return "" if labels is None else f"In stratum {listed([labels[stratum]])}: "
 
 
+def in_group(label: object) -> str:
+    return f"In group {listed([label])}: "
+
+
 def thin_start(later: float) -> str:
     return (
         "Few subjects are under observation at the start of the curve, so one early event, or the "

@@ -28,10 +28,16 @@ class Curve:
         return np.append(1.0, self.survival).take(np.searchsorted(self.times, times, "right"))
 
 
-def median_time(times: Floats, survival: Floats) -> float:
-    """Infinite if it is not reached. Where the curve rests at ½, the middle of that stretch."""
-    is_reached, is_passed = survival < 0.5 + _ROUND_OFF, survival < 0.5 - _ROUND_OFF
+def crossing_time(times: Floats, survival: Floats, level: float = 0.5) -> float:
+    """When the curve falls to the level, by default the median; infinite if it never does.
+
+    Where the curve rests at the level, this is the middle of that stretch, as in R.
+    """
+    is_reached, is_passed = survival < level + _ROUND_OFF, survival < level - _ROUND_OFF
     if not is_reached.any():
         return math.inf
     first = float(times[is_reached.argmax()])
     return (first + float(times[is_passed.argmax()])) / 2 if is_passed.any() else first
+
+
+median_time = crossing_time
