@@ -21,7 +21,7 @@ _HOMES = {
     "Difference": "._numerics.kernels",
     "DoubleTruncationTest": "._estimators.pairs.double_truncation",
     "LifelinesRegressor": "._lifelines.regressor",
-    "QuasiIndependenceDiagnostic": "._diagnostic.estimator",
+    "QuasiIndependenceDiagnostic": "._check.estimator",
     "QuasiIndependenceTest": "._estimators.pairs.estimator",
     "SurvivalCurve": "._estimators.curves.estimator",
     "check_quasi_independence": "._lifelines.check",
@@ -36,9 +36,11 @@ _HOMES = {
 _STORED = {
     "_Baseline": "._estimators.cox.baseline",
     "_Coding": "._input.covariates",
-    "_Findings": "._diagnostic.outcome",
+    "_Diagnosis": "._diagnostic.result",
+    "_Finding": "._diagnostic.result",
+    "_Findings": "._check.earlier_releases",
     "_Result": "._estimators.pairs.function",
-    "_Scatter": "._display.plots",
+    "_Scatter": "._diagnostic.result",
 }
 _SUBMODULES = ["datasets", "exceptions", "metrics", "power"]
 
@@ -54,7 +56,7 @@ if _TYPE_CHECKING:
     from . import exceptions as exceptions
     from . import metrics as metrics
     from . import power as power
-    from ._diagnostic.estimator import QuasiIndependenceDiagnostic as QuasiIndependenceDiagnostic
+    from ._check.estimator import QuasiIndependenceDiagnostic as QuasiIndependenceDiagnostic
     from ._estimators.cox.adapter import CoxScoreAdapter as CoxScoreAdapter
     from ._estimators.cox.concordance import concordance_index as concordance_index
     from ._estimators.cox.entry_score import CoxScoreTest as CoxScoreTest

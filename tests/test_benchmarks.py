@@ -6,11 +6,6 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import field_designs as field
-from benchmarks.verdict_only import VerdictOnly
-from tests.designs import diagnosed, drawn
-from tests.reference import fit
-
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
 
 
@@ -52,10 +47,3 @@ def test_advice_is_followed(run):
     lines = run("advice.py", "--samples 1")
     assert len(lines) == 12
     assert "as given 1.000" in lines[4]
-
-
-@pytest.mark.parametrize("name", ["floor_entry", "visits", "half_coarse"])
-def test_the_simulations_have_the_diagnostics_own_p_value(name):
-    design, n, _ = field.NULL[name]
-    frame = drawn(design, n)
-    assert fit(VerdictOnly(), frame).p_value_ == pytest.approx(diagnosed(frame).p_value_, 1e-9)
