@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import NoReturn
 
 from .._files import limits
@@ -29,12 +30,12 @@ examples:
   {PROGRAM} cohort.xlsx --origin born --entry enrolled --exit last_seen \\
       --event status --event-value dead --report report.html
 
-exit status:
-  0 it ran; 1 dependence, with --fail-on-dependence; 2 bad input; 3 a bug
+The exit status is 0 if the analysis ran, 1 if --fail-on-dependence found
+dependence, 2 for bad input and 3 for a bug.
 
-limits:
-  {limits.MAX_ROWS:,} rows, {limits.MAX_COVARIATE_COLUMNS} covariate columns, \
-{limits.MAX_GROUPS} groups, {limits.MAX_BYTES / 1e9:g} GB unpacked"""
+The limits are {limits.MAX_ROWS:,} rows, {limits.MAX_COVARIATE_COLUMNS} covariate columns, \
+{limits.MAX_GROUPS} groups and {limits.MAX_BYTES / 1e9:g} GB
+of unpacked data."""
 
 
 class UsageError(Exception):
@@ -60,10 +61,11 @@ def build_parser() -> argparse.ArgumentParser:
         "file",
         nargs="?",
         metavar="FILE",
-        help="CSV, TSV, a spreadsheet, Parquet, Stata, SAS, SPSS or R; - for standard input",
+        help="A text file such as CSV, a workbook, or a file from R, Stata, SAS, SPSS or Parquet. "
+        "Give - to read standard input.",
     )
     parser.add_argument(
-        "--example", choices=["channing"], help="analyse the Channing House data instead of a file"
+        "--example", choices=["channing"], help="Analyse a real cohort instead of a file."
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     _add_columns(parser.add_argument_group("columns"))
@@ -74,80 +76,72 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_columns(group: argparse._ArgumentGroup) -> None:
-    def add(flag: str, text: str, several: bool = False) -> None:
-        if several:
-            group.add_argument(flag, metavar="COLUMN", nargs="+", action="extend", help=text)
-        else:
-            group.add_argument(flag, metavar="COLUMN", action=_StoreOnce, help=text)
-
-    add("--entry", "time or date of entry into the study")
-    add("--exit", "time or date of the event or censoring, on the same scale as entry")
-    add("--follow-up", "time from entry to the event or censoring, in place of --exit")
-    add("--event", "1/0, yes/no or TRUE/FALSE; without it, no row is censored")
-    add("--event-date", "date of the event, empty for those without one; in place of --event")
-    add("--origin", "date from which time is measured, such as birth; dates become years")
-    add("--covariates", "adjust for these columns, and no others", several=True)
-    group.add_argument(
-        "--formula", metavar="TERMS", help="terms to adjust for, such as 'sex + bs(bmi, df=4)'"
+    one = partial(group.add_argument, metavar="COLUMN", action=_StoreOnce)
+    several = partial(group.add_argument, metavar="COLUMN", nargs="+", action="extend")
+    one("--entry", help="The time or date of entry into the study.")
+    one("--exit", help="The time or date of the event or censoring, on the same scale as entry.")
+    one("--follow-up", help="The time from entry to the event or censoring, in place of --exit.")
+    one(
+        "--event",
+        help="Whether the event happened, as 1/0, yes/no or TRUE/FALSE. Without this column, no "
+        "row is censored.",
     )
-    add("--strata", "compare only within these strata, in one pooled test", several=True)
-    add("--by", "run a separate test for each group")
-    add("--weights", "how many subjects each row stands for")
-    add("--sampling-weights", "the inverse of each subject's chance of being sampled")
-    add("--id", "the subject, where one has several (start, stop] rows")
-    add("--cluster", "groups of subjects who are not independent, such as families")
-    add(
-        "--cutoff", "latest time or date at which the event could be seen; --entry is then optional"
+    one(
+        "--event-date",
+        help="The date of the event, in place of --event. Rows where it is empty are censored.",
+    )
+    one(
+        "--origin",
+        help="The date from which time is measured, such as birth or diagnosis. Other dates "
+        "become years since it.",
+    )
+    several("--covariates", help="Adjust for these columns, and for no others.")
+    group.add_argument(
+        "--formula", metavar="TERMS", help="Adjust for these terms, such as 'sex + bs(bmi, df=4)'."
+    )
+    several("--strata", help="Compare subjects only within these strata, in one pooled test.")
+    one("--by", help="Run a separate test for each group in this column.")
+    one("--weights", help="The number of subjects that each row stands for.")
+    one("--sampling-weights", help="The inverse of each subject's chance of being sampled.")
+    one("--id", help="The subject of each row, if subjects have several (start, stop] rows.")
+    one("--cluster", help="Groups of subjects who are not independent, such as families.")
+    one(
+        "--cutoff",
+        help="The latest time or date at which the event could have been seen, for right or "
+        "double truncation. With it, --entry is optional.",
     )
 
 
 def _add_reading(group: argparse._ArgumentGroup) -> None:
-    group.add_argument(
-        "--event-value",
-        metavar="VALUE",
-        nargs="+",
-        action="extend",
-        help="the values that mean the event",
-    )
-    group.add_argument(
+    add = group.add_argument
+    several = partial(add, nargs="+", action="extend")
+    several("--event-value", metavar="VALUE", help="The values of --event that mean the event.")
+    several(
         "--censored-value",
         metavar="VALUE",
-        nargs="+",
-        action="extend",
-        help="the values that mean censored; any left over are competing causes",
+        help="The values that mean censored. Any that are left over are competing causes.",
     )
-    group.add_argument(
+    add(
         "--closing-date",
         metavar="DATE",
-        help="censor all follow-up on this date; none keeps one from being inferred",
+        help="Censor all follow-up on this date. If every exit is the same date, that is the "
+        "default, and 'none' turns it off.",
     )
-    group.add_argument(
-        "--time-unit", metavar="UNIT", help="what the entry and exit times count, such as years"
-    )
-    group.add_argument(
-        "--follow-up-unit",
-        metavar="UNIT",
-        help="what --follow-up counts, such as days",
-    )
-    group.add_argument(
+    add("--time-unit", metavar="UNIT", help="What the entry and exit times count, such as years.")
+    add("--follow-up-unit", metavar="UNIT", help="What --follow-up counts, such as days.")
+    several(
         "--categorical",
         metavar="COLUMN",
-        nargs="+",
-        action="extend",
-        help="read these columns as categories, exactly as written, even if they hold numbers",
+        help="Read these columns as categories, exactly as written, even if they hold numbers.",
     )
-    group.add_argument("--sheet", metavar="NAME", help="the sheet or R data frame, if several fit")
-    group.add_argument("--decimal", choices=CHOICES["decimal"], help="the decimal mark")
-    group.add_argument(
-        "--date-order", choices=CHOICES["date_order"], help="day first, or month first"
-    )
-    group.add_argument(
-        "--encoding",
-        metavar="NAME",
-        help="the text encoding, such as cp1250",
-    )
-    group.add_argument(
-        "--drop-invalid", action="store_true", help="drop and count bad rows instead of stopping"
+    add("--sheet", metavar="NAME", help="The sheet or R data frame, if several have the columns.")
+    add("--decimal", choices=CHOICES["decimal"], help="The decimal mark of the numbers.")
+    add("--date-order", choices=CHOICES["date_order"], help="Whether day or month comes first.")
+    add("--encoding", metavar="NAME", help="The encoding of a text file, such as cp1250.")
+    add(
+        "--drop-invalid",
+        action="store_true",
+        help="Drop and count rows with missing or impossible values, instead of stopping.",
     )
 
 
@@ -157,47 +151,50 @@ def _add_testing(group: argparse._ArgumentGroup) -> None:
         metavar="LEVEL",
         type=flag_values.parse_level,
         default=0.05,
-        help="significance level (0.05)",
+        help="The significance level, which is 0.05 by default.",
     )
     group.add_argument(
         "--tied-censoring",
         choices=["auto", "exclude", "half", "include"],
         default="auto",
-        help="the rule for a censoring at the time of an event (auto needs none)",
+        help="Whether a row that is censored at the time of an event was at risk of it. The "
+        "default, auto, is valid without knowing.",
     )
     group.add_argument(
         "--resolution",
         metavar="STEPS",
         type=flag_values.parse_resolution,
         default="auto",
-        help="the steps in which times were recorded, where 0 is exact: auto, one for both, or "
-        "as in entry=1,exit=0 or entry=1,follow_up=1/12",
+        help="The steps to which the times were rounded, where 0 means exact. Give one step for "
+        "both, or one each, as in entry=1,exit=0 or entry=1,follow_up=1/12. By default they are "
+        "inferred.",
     )
     group.add_argument(
         "--lag",
         metavar="TIME",
         type=flag_values.parse_length,
         default="auto",
-        help="start follow-up this long after entry (auto: what the resolution calls for)",
+        help="Start follow-up this long after entry. By default, the lag is what the rounding "
+        "calls for.",
     )
     group.add_argument(
         "--lag-only-after",
         metavar="TIME",
         type=flag_values.parse_time,
-        help="lag only those who enter after this time, such as 0",
+        help="Apply the lag only to those who enter after this time, such as 0.",
     )
 
 
 def _add_output(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--notes", action="store_true", help="print all notes under the summary")
-    group.add_argument("--json", action="store_true", help="print JSON instead of the summary")
+    group.add_argument("--notes", action="store_true", help="Print all notes under the summary.")
+    group.add_argument("--json", action="store_true", help="Print JSON instead of the summary.")
     group.add_argument(
-        "--report", metavar="PATH", help="also write an HTML page with plots, tables and methods"
+        "--report", metavar="PATH", help="Also write an HTML page with plots, tables and methods."
     )
     group.add_argument(
         "--fail-on-dependence",
         action="store_true",
-        help='exit with status 1 if a verdict is "dependent"',
+        help='Exit with status 1 if a verdict is "dependent".',
     )
 
 

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ..._display.curves import Counts, draw_counts
+from ..._display.times import format_time
 from ..._numerics.jit import Floats
 
 # Ticks are set closer than matplotlib's own, since the early numbers matter most with delayed
 # entry. This many characters of counts, with their gaps, fit under a plot.
 _CHARACTERS_IN_A_ROW = 56
-_MOST_TICKS = 11
+_MOST_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,18 @@ class Observation:
 def with_numbers_at_risk(plot: Callable[[Any], Any], observed: Observation) -> Callable[[Any], Any]:
     def plot_and_count(ax: Any) -> Any:
         plot(ax)
-        left, right = ax.get_xlim()
         width = len(f"{observed.frequency.sum():,.0f}") + 2
-        n_steps = min(_MOST_TICKS, _CHARACTERS_IN_A_ROW // width)
-        ticks = np.array(MaxNLocator(n_steps, steps=[1, 2, 2.5, 5, 10]).tick_values(left, right))
-        ax.set_xticks(ticks[(left <= ticks) & (ticks <= right)])
+        ticks = _ticks(ax, min(_MOST_STEPS, _CHARACTERS_IN_A_ROW // width))
+        ax.set_xticks(ticks, [format_time(ticks[0]), *(f"{tick:.10g}" for tick in ticks[1:])])
         draw_counts(ax, [Counts("", observed.at_risk)], "Number at risk", 0)
         return ax
 
     return plot_and_count
+
+
+def _ticks(ax: Any, n_steps: int) -> list[float]:
+    """The start of the curves, and then round times that leave room for its label."""
+    start, end = ax.dataLim.intervalx
+    times = MaxNLocator(n_steps, steps=[1, 2, 2.5, 5, 10]).tick_values(start, end)
+    room = 0.7 * (times[1] - times[0])
+    return [start, *(time for time in times if start + room <= time <= end)]
