@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._diagnostic.causes import holm
-from .._diagnostic.wording import p_phrase
 from .._display.page import Page
 from .._files.cohort_data import CohortData
 from .._files.text import list_rows
 from .._parallel import with_progress
+from .._report.phrases import p_phrase
 from ..exceptions import QiSklearnError, UndefinedTestError
 from .diagnosis import diagnose_group
 from .group import Group, is_only_untestable, untested_group

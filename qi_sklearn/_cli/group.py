@@ -12,6 +12,7 @@ import pandas as pd
 from .._display.page import Page
 from .._files.cohort_data import CohortData, is_complete, roles_of
 from .._files.request import Request
+from .._report.report import Report
 from ..exceptions import QiSklearnWarning, UndefinedTestError
 
 TABLES = (
@@ -37,8 +38,7 @@ class Group:
     rows: pd.DataFrame
     is_tested: bool = True
     diagnostic: Any = None
-    question: str = ""  # that would settle which reading of the times is right
-    birth_year_p: float = math.nan
+    report: Report | None = None  # the diagnostic's words and plots
     curve: Any = None  # with --cutoff
     curve_page: Page | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -57,10 +57,10 @@ def noting_warnings(label: str | None, request: Request, notes: list[str]) -> It
         try:
             yield
         finally:
-            notes += [lead(label, request) + str(warning.message) for warning in caught]
+            notes += [group_prefix(label, request) + str(warning.message) for warning in caught]
 
 
-def lead(label: str | None, request: Request) -> str:
+def group_prefix(label: str | None, request: Request) -> str:
     return "" if label is None else f"{request.by} = {label}: "
 
 

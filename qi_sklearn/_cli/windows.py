@@ -9,6 +9,7 @@ import pandas as pd
 from .._display.page import Notes, Page
 from .._files.cohort_data import CohortData
 from .._files.request import Request
+from .._report.document.pages import page_of
 from .._warn import silenced
 from ..exceptions import QiSklearnError
 from .group import Group, noting_warnings, roles_within_group
@@ -32,7 +33,7 @@ def examine_windows(
         test.fit(rows, **roles)
     verdict = "dependent" if test.p_value_ <= test.alpha else "consistent"
     verdict = "inconclusive" if math.isnan(test.p_value_) else verdict
-    page = test._page()
+    page = page_of(test)
     page = replace(page, title=f"Verdict: {verdict.upper()}. {page.title}")
     tables = {"double_truncation": test.summary.reset_index(drop=True)}
     tables["double_truncation_curve"] = pd.DataFrame()
@@ -92,4 +93,4 @@ def _estimate(
             curve.fit(rows, **roles)
     except QiSklearnError as error:
         return None, refusal.with_notes([str(error)])
-    return curve, curve._page().with_notes(remarks)
+    return curve, page_of(curve).with_notes(remarks)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.formulas import quoted
+from .._input.formula_names import quoted
 from .formula import columns_of, with_dotted_names_quoted
 from .request import Request
 from .values.events import EventCoding

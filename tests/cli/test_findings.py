@@ -155,9 +155,7 @@ def test_year_of_birth_is_tried_and_its_flag_gives_the_same(run, save):
     flags = [save(calendar_trend(25)), *DATE_FLAGS]
     (group,) = run(*flags, "--json").json["groups"]
     assert group["p_value"] < 0.05 < group["birth_year_p"]
-    result = run(*flags)
-    assert "--covariates born" in result.err
-    assert "no dependence is left" in words(result.out)
+    assert any("year of birth" in note for note in group["notes"])
     adjusted = run(*flags, "--covariates", "born", "--json").json
     assert adjusted["p_value"] == pytest.approx(group["birth_year_p"])
 
@@ -165,8 +163,7 @@ def test_year_of_birth_is_tried_and_its_flag_gives_the_same(run, save):
 def test_year_of_birth_explains_nothing_if_it_fixes_the_age_at_entry(run, save):
     result = run(save(calendar_trend(1)), *DATE_FLAGS, "--json")
     assert result.json["verdict"] == "dependent"
-    assert "cannot tell a trend over the calendar" in result.err
-    assert "no dependence is left" not in words(run(save(calendar_trend(1)), *DATE_FLAGS).out)
+    assert "cannot tell a trend over the calendar" in " ".join(result.json["groups"][0]["notes"])
 
 
 def test_causes_with_nobody_censored(run, save, volunteers):

@@ -8,6 +8,7 @@ import pytest
 
 import qi_sklearn
 from qi_sklearn import QuasiIndependenceDiagnostic
+from qi_sklearn._check.estimator import report_on
 from qi_sklearn._cli.flags import as_flag
 from qi_sklearn._spelling import spelled_by
 from tests.cli.samples import AGE_FLAGS, make_cohort
@@ -25,7 +26,8 @@ def fit(frame, *others, strata=None, weights_col=None, **settings):
 def test_prints_the_summary_for_the_named_covariates_alone(run, save, cohort):
     result = run(save(cohort), *AGE_FLAGS, "--covariates", "sex", "bmi", "--strata", "site")
     with spelled_by(as_flag):
-        expected = fit(cohort, "sex", "bmi", "site", strata=["site"])._page().to_text()
+        check = fit(cohort, "sex", "bmi", "site", strata=["site"])
+        expected = report_on(check, as_flags=True).page().to_text()
     assert (result.status, result.out, result.err) == (0, expected + "\n", "")
 
 

@@ -62,8 +62,8 @@ def _summarise(group: Group, adjusted_p_value: float) -> dict[str, Any]:
         "n_dropped": group.n_dropped,
         "notes": group.notes,
         "resolution": _plain(getattr(group.diagnostic, "resolution_", None)),
-        "question": group.question or None,
-        "birth_year_p": _plain(group.birth_year_p),
+        "question": group.report and (group.report.question() or None),
+        "birth_year_p": group.report and _plain(group.report.birth_year_p),
     }
 
 

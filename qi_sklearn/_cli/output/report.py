@@ -34,12 +34,12 @@ def to_report(analysis: Analysis) -> str:
 
 def _section_of(group: Group, analysis: Analysis) -> Section:
     parts: list[Page | list[Plot]] = [group.with_notes]
-    if group.diagnostic is not None:
-        curve, hazard, *others = group.diagnostic._panel()
+    if group.report is not None:
+        curve, hazard, *others = group.report.panel()
         parts += [
             [with_numbers_at_risk(curve, _observation_of(group, analysis)), hazard],
             *finding_tables(group.tables, analysis.settings["alpha"]),
-            Page("Methods", [group.diagnostic.methods_paragraph()]),
+            Page("Methods", [group.report.methods_paragraph()]),
             others,
             *further_tables(group.tables, analysis.settings["alpha"]),
         ]

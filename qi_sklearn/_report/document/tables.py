@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._diagnostic.impact import RATIO_COLUMNS
-from ..._diagnostic.model_advice import plain_name
+from ..._diagnostic.result import RATIO_COLUMNS
+from ..._diagnostic.term_names import plain_name
 from ..._display.page import Notes, Page
 from ..._display.tables import format_level
 from ..._display.times import format_ratios, format_time, with_limits
