@@ -96,6 +96,12 @@ def draw_curves(
     return ax
 
 
+def name_legend(ax: "Axes", title: str) -> None:
+    legend = ax.get_legend()
+    if legend is not None and title:
+        legend.set_title(as_text(title), {"size": "small"})
+
+
 def draw_counts(ax: "Axes", rows: list[Counts], heading: str, n_lines: int) -> None:
     """Under the ticks, wherever they move. The rows belong to the last `n_lines` curves."""
     from matplotlib import ticker

@@ -49,8 +49,10 @@ def test_names_and_arguments_remain(release):
             continue
         positional = [p for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert today[name][: len(positional)] == positional, name
-        assert all(parameter in today[name] for parameter in before), name
-        added = [p for p in today[name] if p not in before and not p[1].startswith("VAR")]
+        required = [p[:2] for p in before if p[2] is None]  # These may gain a default.
+        kept = [[*p[:2], None] if p[:2] in required else p for p in today[name]]
+        assert all(parameter in kept for parameter in before), name
+        added = [p for p in kept if p not in before and not p[1].startswith("VAR")]
         assert all(default is not None for *_, default in added), name
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ..._display.curves import Line, Measure, draw_curves
+from ..._display.curves import Line, Measure, draw_curves, name_legend
 from ..._display.page import Page
 from ..._display.tables import format_level
 from ..._input.columns import read_chosen_times
@@ -128,7 +128,9 @@ class CurveEstimator(CohortEstimator):
         fitted = self._as_fitted()
         if any(curve.has_limits for curve in self._each_curve()):
             title += f", with {format_level(fitted.alpha)} limits"
-        return draw_curves(lines, title, measure, ax, fitted.time_unit)
+        ax = draw_curves(lines, title, measure, ax, fitted.time_unit)
+        name_legend(ax, wording.legend_title(self._labels))
+        return ax
 
     def _group_lines(self, tables: list[pd.DataFrame], name_if_one: str) -> list[Line]:
         names = [name_if_one] if self._labels is None else wording.legend_labels(self._labels)

@@ -154,6 +154,13 @@ def legend_labels(labels: pd.Index) -> list[str]:
     return [", ".join(parts) for parts in zip(*columns, strict=True)]
 
 
+def legend_title(labels: pd.Index | None) -> str:
+    """The columns that `legend_labels` does not name."""
+    levels = [] if labels is None else map(labels.get_level_values, range(labels.nlevels))
+    worded = [level for level in levels if not pd.api.types.is_numeric_dtype(level)]
+    return ", ".join(str(level.name) for level in worded if level.name is not None)
+
+
 def measure(tables: list[pd.DataFrame], name: str = "Survival", state: str = "alive") -> Measure:
     first, *others = {table.index[0] for table in tables}
     return Measure(name, state) if others else Measure(name, state, format_time(first, 4))

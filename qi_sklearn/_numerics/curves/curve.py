@@ -38,6 +38,3 @@ def crossing_time(times: Floats, survival: Floats, level: float = 0.5) -> float:
         return math.inf
     first = float(times[is_reached.argmax()])
     return (first + float(times[is_passed.argmax()])) / 2 if is_passed.any() else first
-
-
-median_time = crossing_time

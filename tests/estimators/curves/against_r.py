@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from tests.reference import DATA
 
@@ -35,3 +36,17 @@ def case(role, is_split=False):
         parts = [frame.assign(entry=middle), frame.assign(exit=middle, event=0, cause=0)]
         frame, roles = pd.concat(parts, ignore_index=True), roles | {"id_col": "id"}
     return frame, roles, 0.8 if role == "start" else None
+
+
+def half_width(n_clusters):
+    """Of a 95% interval, in standard errors, by the rule for few clusters."""
+    if not n_clusters:
+        return stats.norm.isf(0.025)
+    return stats.t.isf(0.025, n_clusters - 1) * np.sqrt(n_clusters / (n_clusters - 1))
+
+
+def alpha_for_limits_of_r(n_clusters):
+    """At this level, limits that allow for the number of clusters lie 1.96 errors away."""
+    if not n_clusters:
+        return 0.05
+    return 2 * stats.t.sf(half_width(0) * np.sqrt(1 - 1 / n_clusters), n_clusters - 1)

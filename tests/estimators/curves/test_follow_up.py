@@ -9,7 +9,7 @@ from sklearn.exceptions import NotFittedError
 from benchmarks.curve_designs import biased_cohort
 from qi_sklearn import SurvivalCurve
 from qi_sklearn.exceptions import InvalidDataError
-from tests.estimators.curves.against_r import R, case, each_role, whole_or_split
+from tests.estimators.curves.against_r import R, case, each_role, half_width, whole_or_split
 from tests.promises.test_releases import opened
 from tests.reference import fit
 
@@ -27,7 +27,8 @@ def test_the_table_and_the_restricted_mean_equal_survfit(role, is_split):
     np.testing.assert_allclose(table["at_risk"].iloc[1:], present.iloc[:-1], atol=1e-9)
     found = curve.restricted_mean(R["until"])
     assert found[:2].tolist() == pytest.approx(R[role]["restricted_mean"], abs=1e-7)
-    assert found["upper"] - found["lower"] == pytest.approx(2 * 1.959964 * found["se"])
+    margin = half_width(75 * ("cluster_col" in roles)) * found["se"]
+    assert found["upper"] - found["lower"] == pytest.approx(2 * margin)
 
 
 def test_numbers_at_risk_rise_with_late_entry_and_begin_with_the_first_entrants():

@@ -80,9 +80,8 @@ def test_past_the_end_a_risk_is_unknown_unless_nobody_is_left():
     frame = pd.DataFrame({"entry": 0, "exit": [1, 2, 3, 4], "event": [1, 2, 1, 0]})
     with pytest.warns(ModelFitWarning, match="time 9"):
         assert fit(CumulativeIncidence(), frame).predict(9).isna().all()
-    assert fit(CumulativeIncidence(), frame[:3]).predict(9).tolist() == pytest.approx(
-        [2 / 3, 1 / 3]
-    )
+    uncensored = fit(CumulativeIncidence(censored_value=None), frame[:3])
+    assert uncensored.predict(9).tolist() == pytest.approx([2 / 3, 1 / 3])
 
 
 def test_a_thin_start_and_a_word_for_censored_are_reported(frame, capsys):
@@ -90,7 +89,7 @@ def test_a_thin_start_and_a_word_for_censored_are_reported(frame, capsys):
     with pytest.warns(StudyDesignWarning, match="Few subjects"):
         fit(CumulativeIncidence(), pd.concat([frame, early]))
     worded = frame.assign(event=frame["event"].map({0: "alive", 1: "cancer", 2: "other"}))
-    with pytest.warns(StudyDesignWarning, match="'alive' counts as a competing cause"):
+    with pytest.warns(StudyDesignWarning, match='censored_value="alive"'):
         fit(CumulativeIncidence(1, time_unit="years"), worded).print_summary()
     text = " ".join(capsys.readouterr().out.split())
     assert "free of every cause at 1 year," in text
@@ -111,11 +110,23 @@ def test_a_blank_cause_is_missing_and_dropping_all_the_living_is_warned_of(frame
         fit(CumulativeIncidence(1), blank)
     with pytest.warns(Warning) as caught:
         fit(CumulativeIncidence(1, on_invalid="drop"), blank)
-    assert any("give them the cause 0" in str(warning.message) for warning in caught)
+    assert any('censored_value=""' in str(warning.message) for warning in caught)
 
 
 def test_the_diagnostic_too_warns_of_a_word_for_censored(frame):
     worded = frame.assign(event=np.take(["censored", "a", "b"], frame["event"]))
     check = QuasiIndependenceDiagnostic(event_of_interest="a", on_violation="ignore")
-    with pytest.warns(StudyDesignWarning, match="'censored' counts as a competing cause"):
+    with pytest.warns(StudyDesignWarning, match='censored_value="censored"'):
         fit(check, worded)
+
+
+@pytest.mark.parametrize("word", ["C", "(s0)", "active"])
+def test_any_word_can_mean_censored(word):
+    time, end = np.random.default_rng(0).exponential(5, (2, 5000))
+    frame = pd.DataFrame(
+        {"exit": np.minimum(time, end), "status": np.where(time <= end, "D", word)}
+    )
+    risks = CumulativeIncidence(censored_value=word).fit(frame, "exit", "status").predict(8)
+    assert risks.to_dict() == pytest.approx({"D": 1 - np.exp(-8 / 5)}, abs=0.02)
+    with pytest.warns(StudyDesignWarning, match="No row is censored"):
+        CumulativeIncidence().fit(frame, "exit", "status")

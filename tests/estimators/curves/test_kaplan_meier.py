@@ -15,6 +15,7 @@ from qi_sklearn.exceptions import (
     StudyDesignWarning,
     UndefinedTestError,
 )
+from tests.estimators.curves.against_r import alpha_for_limits_of_r
 from tests.reference import DATA, fit
 
 SURVFIT = json.loads((DATA / "curves.json").read_text())
@@ -38,7 +39,9 @@ def test_curve_limits_and_median_equal_survfit(synthetic, recording, case):
     if recording == "coarse":
         synthetic["entry"] = np.floor(2 * synthetic["entry"]) / 2
         synthetic["exit"] = np.ceil(2 * synthetic["exit"]) / 2
-    curve = fit(SurvivalCurve(start=0.75 if case == "start" else None), synthetic, **ROLES[case])
+    alpha = alpha_for_limits_of_r(60 * ("cluster_col" in ROLES[case]))
+    curve = SurvivalCurve(start=0.75 if case == "start" else None, alpha=alpha)
+    fit(curve, synthetic, **ROLES[case])
     expected, times = SURVFIT[recording][case], SURVFIT["times"]
     assert curve.predict(times).tolist() == pytest.approx(expected["survival"], abs=1e-10)
     limits = curve.confidence_interval_.reindex(times, method="ffill")
@@ -109,3 +112,10 @@ def test_few_clusters_are_reported(synthetic):
         fit(SurvivalCurve(), synthetic, cluster_col=np.arange(300) % 6)
     with pytest.raises(InvalidDataError, match="one cluster"):
         fit(SurvivalCurve(start=1), synthetic, cluster_col="site", strata="site")
+
+
+def test_the_lower_limit_of_a_median_is_not_above_it_when_the_curve_falls_to_zero():
+    frame = pd.DataFrame({"entry": [0, 5, 5], "exit": [1, 6, 7], "event": 1})
+    with pytest.warns(StudyDesignWarning, match="falls to 0"):
+        medians = fit(SurvivalCurve(), frame).summary.filter(like="median")
+    assert medians.iloc[0].tolist() == [1, 1, np.inf]

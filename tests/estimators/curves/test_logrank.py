@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from lifelines.statistics import multivariate_logrank_test
 
+from benchmarks.clusters import cohort_in_centres, outcomes
 from benchmarks.curve_designs import grouped_cohort
-from qi_sklearn import logrank_test
+from qi_sklearn import CoxScoreTest, logrank_test
+from qi_sklearn._estimators.curves import logrank
 from qi_sklearn._warn import silenced
 from qi_sklearn.exceptions import (
     InvalidDataError,
@@ -21,7 +23,9 @@ def compare(frame, **options):
 
 @whole_or_split
 @each_role
-def test_the_statistic_equals_r_with_and_without_strata(role, is_split):
+def test_the_statistic_equals_r_with_and_without_strata(role, is_split, monkeypatch):
+    # R makes no correction for the leverage of clusters, which the next test checks.
+    monkeypatch.setattr(logrank, "units_for_tests", lambda cohort, fit: cohort.units())
     frame, roles, start = case(role, is_split)
     results = [
         logrank_test(frame, "exit", "event", by="arm", strata=strata, start=start, **roles)
@@ -30,6 +34,20 @@ def test_the_statistic_equals_r_with_and_without_strata(role, is_split):
     assert [r.test_statistic for r in results] == pytest.approx(R[role]["logrank"], abs=1e-9)
     totals = results[0].groups.sum().tolist()
     assert totals == pytest.approx([sum(R[role]["life_table"]["observed"])] * 2)
+
+
+def test_with_few_clusters_it_is_the_cox_score_test():
+    frame = cohort_in_centres(0, 12).eval("entry = 0.001 * arm").query("exit > 0.001")
+    score_test = CoxScoreTest(ties="breslow")
+    score_test.fit(frame, "exit", "event", entry_col="entry", cluster_col="centre", formula="1")
+    assert compare(frame, cluster_col="centre").p_value == pytest.approx(score_test.p_value_)
+
+
+def test_with_twelve_clusters_the_limits_cover_and_the_test_holds_its_level():
+    rates = np.mean([outcomes(cohort_in_centres(seed, 12)) for seed in range(150)], axis=0)
+    plain_coverage, coverage, plain_size, size = rates
+    assert plain_coverage < coverage == pytest.approx(0.95, abs=0.054)  # three standard errors
+    assert size <= min(plain_size, 0.104)
 
 
 def test_with_no_delay_it_is_lifelines_test_however_the_groups_are_given():
