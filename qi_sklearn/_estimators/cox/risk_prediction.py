@@ -126,12 +126,9 @@ class RiskModel(CohortEstimator):
 
     def _training_data(self) -> TrainingData:
         check_is_fitted(self)
-        exit_times = None
-        if self._outcome_totals is None:
-            fitter: Any = getattr(self, "fitter_", None)
-            exit_times = (
-                fitter.durations if fitter else self._baseline and self._baseline.exit_times
-            )
+        exit_times = self._baseline and self._baseline.exit_times
+        if exit_times is None and hasattr(self, "fitter_"):
+            exit_times = self.fitter_.durations
         return TrainingData(
             model_name=type(self).__name__,
             coding=self._coding,
