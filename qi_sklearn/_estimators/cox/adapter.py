@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..._display.page import Facts, Notes, Page
 from ..._input.cohort import Cohort
+from ..._input.screening import refuse_extreme_times
 from ..._numerics.cox.identity import both_sides
 from ..._numerics.jit import Floats
 from ..._numerics.kernels import Difference, Kernel, function_name
@@ -71,6 +72,8 @@ class CoxScoreAdapter(PassThroughMixin, CohortEstimator):
     def _fit_cohort(self, cohort: Cohort) -> None:
         cohort.require_events()
         g: Kernel = _KERNELS[self.a] if isinstance(self.a, str) else Difference(self.a)
+        if self.a == "linear":
+            refuse_extreme_times(cohort, exit=False)
         sides = both_sides(cohort.index, g)
         self.cox_score_, self.u_statistic_ = sides.cox_score, sides.u_statistic
         self.tie_correction_, self.tolerance_ = sides.tie_correction, sides.tolerance

@@ -12,16 +12,17 @@ import numpy as np
 import pandas as pd
 
 from ..._input.cohort import Cohort
-from ..._input.messages import listed
-from ..._numerics.cox.hazard_variance import HazardSteps, relative_step_variances, step_means
+from ..._numerics.cox.hazard_jackknife import hazard_jackknife
+from ..._numerics.cox.hazard_totals import HazardTotals
+from ..._numerics.cox.hazard_variance import relative_step_variances, step_means, survival_limits
 from ..._numerics.cox.likelihood import RiskSets
 from ..._numerics.cox.newton import CoxFit
 from ..._numerics.jit import Floats, Integers
+from ..._numerics.tails import interval_margin, normal_quantile
 from ..._stored import stored
-from ..._warn import warn
-from ...exceptions import InvalidDataError, ModelFitWarning
+from ...exceptions import InvalidDataError
 
-MAX_TABLE_CELLS = 100_000_000
+MAX_TABLE_CELLS = 100_000_000  # Such a table takes 800 MB.
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class CurveRequest:
 
     covariates: Floats
     strata: Integers
-    entry: Floats
+    entry: Floats  # minus infinity if none was given
     times: Floats
     labels: pd.Index | None
 
@@ -52,11 +53,23 @@ class Baseline:
     relative_variances: Floats | None = None  # of each step, over its square
     means: Floats | None = None  # of the covariates, over the risk set
     last_exits: Floats | None = None  # per stratum; those releases did not store it either
+    # Releases up to 0.3.0 stored none of the rest.
+    first_entries: Floats | None = None  # per stratum
+    gaps: Floats | None = None  # a row for each time with nobody at risk: stratum, start and end
+    # With clusters or sampling weights, as in `HazardJackknife`; `means` are then shifted.
+    positions: Floats | None = None
+    excess: Floats | None = None
+    n_units: Integers | None = None  # per stratum: the independent units behind its limits
 
     @classmethod
     def of(cls, sets: RiskSets, centres: Floats, labels: pd.Index | None) -> "Baseline":
         """`centres` has, per event time, what was taken off the log hazards of `sets`."""
         index, rows = sets.times.index, sets.times.rows
+        # The rows before a break have all left by the time that any of those after it enters.
+        breaks = np.setdiff1d(index.block_starts, index.stratum_starts)
+        strata = np.searchsorted(index.stratum_starts, breaks) - 1
+        resumed = index.entry[index.by_entry[breaks]]
+        gaps = np.column_stack([strata, index.exit[breaks - 1], resumed])
         return cls(
             exit_times=index.exit[index.group_starts[:-1]],
             event_times=index.exit[rows],
@@ -64,6 +77,8 @@ class Baseline:
             stratum_starts=np.searchsorted(rows, index.stratum_starts),
             stratum_labels=labels,
             last_exits=index.exit[index.stratum_starts[1:] - 1],
+            first_entries=index.entry[index.by_entry[index.stratum_starts[:-1]]],
+            gaps=gaps[gaps[:, 1] < gaps[:, 2]],
         )
 
     @classmethod
@@ -74,22 +89,27 @@ class Baseline:
         means += centres if len(centres) == 1 else centres[block]
         return replace(
             cls.of(sets, (centres @ fit.coefficients)[block], cohort.stratum_labels),
-            relative_variances=relative_step_variances(sets) / cohort.weight_unit,
+            relative_variances=relative_step_variances(sets),
             means=means,
         )
 
-    def warn_if_past_the_end(self, times: Floats, strata: Integers) -> None:
-        last, whose = self.exit_times.max(), ""
-        if self.last_exits is not None and self.stratum_labels is not None and len(strata):
-            stratum = strata[self.last_exits[strata].argmin()]
-            last = self.last_exits[stratum]
-            whose = f" of stratum {listed(self.stratum_labels[[stratum]])}"
-        if (times > last).any():
-            warn(
-                f"The data{whose} ends at {last:g}. Past that the curves are held flat, and mean "
-                "nothing.",
-                ModelFitWarning,
-            )
+    def with_jackknife(self, fit: CoxFit, cohort: Cohort, influences: Floats) -> "Baseline":
+        """`influences` has each independent unit's influence on the coefficients."""
+        assert self.relative_variances is not None and self.means is not None
+        units = cohort.units()
+        found = hazard_jackknife(
+            fit.risk_sets, units, influences,
+            self.log_steps, self.relative_variances, self.stratum_starts,
+        )  # fmt: skip
+        # A stratum's baseline hazard varies over its own clusters, if it has more than one.
+        has_own = (found.n_units > 1) & (cohort.clusters is not None)
+        return replace(
+            self,
+            means=self.means - found.mean_shifts,
+            positions=found.positions,
+            excess=found.excess,
+            n_units=np.where(has_own, found.n_units, int(units.count)),
+        )
 
     def table(self) -> pd.DataFrame:
         """Cumulative hazard at zero covariates, at every exit time, with a column per stratum."""
@@ -97,69 +117,44 @@ class Baseline:
         labels = pd.Index(["baseline cumulative hazard"]) if labels is None else labels
         times = np.unique(self.exit_times)
         check_table_size(len(times), len(labels))
-        columns = [self._log_totals(k)[self._n_steps(k, times)] for k in range(len(labels))]
-        with np.errstate(over="ignore"):
-            table = pd.DataFrame(np.exp(columns).T, times, labels)
+        strata, zeros = np.arange(len(labels)), np.zeros(len(labels))
+        hazards = self.totals(zeros, strata, zeros - np.inf).until(times[:, None])
+        table = pd.DataFrame(hazards, times, labels, copy=False)
         with suppress(TypeError):  # Labels of mixed types have no order.
             table = table.sort_index(axis="columns")
         return table
 
-    def cumulative_hazard(
-        self, log_hazard: Floats, strata: Integers, entry: Floats, times: Floats
-    ) -> Floats:
-        """Per time and subject, from `entry` on. `times` has one column, or one per subject."""
-        hazards = np.empty((len(times), len(log_hazard)))
-        for stratum, subjects in _members(strata).items():
-            own_times = times if times.shape[1] == 1 else times[:, subjects]
-            totals = self._log_totals(stratum)
-            until = totals[self._n_steps(stratum, own_times)]
-            before = totals[self._n_steps(stratum, entry[subjects])]
-            with np.errstate(all="ignore"):
-                hazard = np.exp(until + log_hazard[subjects]) * -np.expm1(before - until)
-            hazards[:, subjects] = np.where(until > before, hazard, 0.0)
-        return hazards
+    def totals(self, log_hazard: Floats, strata: Integers, entry: Floats) -> HazardTotals:
+        return HazardTotals.of(
+            self.event_times, self.log_steps, self.stratum_starts, log_hazard, strata, entry
+        )
 
     def survival_limits(
-        self,
-        request: CurveRequest,
-        log_hazard: Floats,
-        covariance: Floats,
-        margin: float,
+        self, request: CurveRequest, log_hazard: Floats, covariance: Floats, alpha: float
     ) -> tuple[Floats, Floats]:
-        """The request's covariates are those that the fit used."""
+        """The request's covariates must be those that the fit used."""
         assert self.relative_variances is not None and self.means is not None
-        lower, upper = np.empty((2, len(request.times), len(log_hazard)))
-        for stratum, subjects in _members(request.strata).items():
-            own = self._steps_of(stratum)
-            steps = HazardSteps(self.log_steps[own], self.relative_variances[own], self.means[own])
-            limits = steps.survival_limits(
-                log_hazard[subjects],
-                request.covariates[subjects],
-                covariance,
-                self._n_steps(stratum, request.entry[subjects]),
-                self._n_steps(stratum, request.times),
-                margin,
-            )
-            if isinstance(subjects, slice):  # All are of one stratum.
-                return limits
-            lower[:, subjects], upper[:, subjects] = limits
-        return lower, upper
-
-    def _steps_of(self, stratum: int) -> slice:
-        return slice(*self.stratum_starts[stratum : stratum + 2])
-
-    def _n_steps(self, stratum: int, times: Floats) -> Integers:
-        """How many of the stratum's event times are at or before each of these."""
-        return np.searchsorted(self.event_times[self._steps_of(stratum)], times, side="right")
-
-    def _log_totals(self, stratum: int) -> Floats:
-        return np.append(-np.inf, np.logaddexp.accumulate(self.log_steps[self._steps_of(stratum)]))
+        margins = np.full(len(log_hazard), normal_quantile(alpha))
+        if self.n_units is not None:
+            counts, which = np.unique(self.n_units, return_inverse=True)
+            margins = np.array([interval_margin(alpha, n) for n in counts])[which[request.strata]]
+        return survival_limits(
+            self.totals(log_hazard, request.strata, request.entry),
+            request.times,
+            request.covariates,
+            margins,
+            covariance=covariance,
+            relative_variances=self.relative_variances,
+            means=self.means,
+            positions=self.positions,
+            excess=self.excess,
+        )
 
 
 def _centres(fit: CoxFit, cohort: Cohort) -> Floats:
     """Per block of the index, what the fit took off the covariates that it used."""
     index, starts = cohort.index, cohort.index.block_starts
-    # Any row of a block tells, but for one whose wild value the fit has drawn in.
+    # Any row of a block shows this, except one with an outlier that the fit has shrunk.
     examples = starts[:-1]
     if fit.wild_values:
         wild_rows = np.concatenate([wild.rows for wild in fit.wild_values])
@@ -167,12 +162,6 @@ def _centres(fit: CoxFit, cohort: Cohort) -> Floats:
         following = ordinary.take(np.searchsorted(ordinary, examples), mode="clip")
         examples = np.where((examples <= following) & (following < starts[1:]), following, examples)
     return cohort.covariates[examples][:, fit.is_used] - fit.columns[examples]
-
-
-def _members(strata: Integers) -> dict[int, Integers | slice]:
-    if (strata == strata[:1]).all():
-        return dict.fromkeys(strata[:1].tolist(), slice(None))
-    return pd.Series(strata).groupby(strata).indices
 
 
 def check_table_size(n_times: int, n_columns: int) -> None:

@@ -13,7 +13,8 @@ from ..._input.messages import listed
 from ..._numerics.jit import Floats, Integers
 from ..._numerics.tails import normal_quantile
 from ...exceptions import InvalidDataError
-from .record import CoxRecord, needs_refit
+from ..base import needs_refit
+from .record import CoxRecord
 
 _N_GRID_POINTS = 200
 
@@ -55,7 +56,7 @@ def effect_curve(
     """The hazard ratio and its limits over the column's range."""
     coding, ranges = model.data.coding, model.ranges
     if ranges is None:
-        raise needs_refit(model.data, "covariates' ranges")
+        raise needs_refit(model.data.model_name, "covariates' ranges")
     if column not in ranges:
         raise InvalidDataError(
             f"{column!r} is not a numeric covariate of this model; those are: "

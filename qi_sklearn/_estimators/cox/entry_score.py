@@ -9,6 +9,7 @@ import pandas as pd
 from ..._display.page import Facts, Notes, Page
 from ..._input.cohort import Cohort
 from ..._input.messages import listed
+from ..._input.screening import refuse_extreme_times
 from ..._numerics.cox.event_times import EventTimes
 from ..._numerics.cox.likelihood import TimeWeight
 from ..._numerics.cox.newton import fit_cox
@@ -25,7 +26,8 @@ from .fitting import event_times, fit_problems
 from .score_terms import TERMS_RULE, Term, as_list, build_terms
 
 _WEIGHT_POWERS = {"log-rank": 0.0, "tarone-ware": 0.5, "gehan": 1.0}
-_HELD_SHARE = 1e-8
+# A term that keeps less than this fraction of its variance, given the covariates, repeats them.
+_REDUNDANT = 1e-8
 
 
 class CoxScoreTest(CohortTest):
@@ -132,6 +134,8 @@ class CoxScoreTest(CohortTest):
         too_few = too_few_clusters(cohort)
         if too_few:
             raise UndefinedTestError(too_few)
+        if "linear" in as_list(self.a):
+            refuse_extreme_times(cohort, exit=False)
         names, fixed, moving = build_terms(self.a, cohort)
         model = fit_cox(times, cohort.covariates, self.ties)
         units = units_for_tests(cohort, model)
@@ -140,7 +144,7 @@ class CoxScoreTest(CohortTest):
             warn(problem, ModelFitWarning)
         sums = TermSums.of(model, cohort.index.centred(fixed), moving)
         score = efficient_score(sums, self._time_weights(times))
-        is_kept = score.free_terms(_HELD_SHARE)
+        is_kept = score.free_terms(_REDUNDANT)
         labels = np.array(names, dtype=object)
         if score.is_constant.all():
             raise UndefinedTestError(

@@ -1,6 +1,5 @@
 """A fitted lifelines Cox model, as the roles and coding of a `DelayedEntryCox`."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from sklearn.exceptions import NotFittedError
 
 from ..._input.columns import as_frame
 from ..._input.covariates import Coding
-from ..._input.formulas import columns_in
 from ..._input.lifelines_fits.regression import regression_roles, warn_of_exclusive_or
 from ..._input.messages import listed
 from ..._input.reading import Covariates
@@ -64,9 +62,7 @@ def _coding(fitter: Any, frame: pd.DataFrame) -> Coding:
     if isinstance(spec, list):
         return Coding(spec, {}, None, names)
     warn_of_exclusive_or(names, frame)
-    sources = columns_in(fitter.formula, frame.columns)
-    plain = Coding.learn(frame[sources], None, np.inf)[0]
-    return replace(plain, formula_spec=spec, names=names)
+    return Coding.of_lifelines(spec, fitter.formula, names, frame)
 
 
 def differences(model: CoxRecord, fitter: Any, roles: Roles) -> list[str]:

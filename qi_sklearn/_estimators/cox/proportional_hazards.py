@@ -27,10 +27,14 @@ from .effects import term_columns
 from .record import CoxRecord
 from .residuals import FittedRows
 
-_MOST_PANELS = 24
-_HELD_SHARE = 1e-10
+_MOST_PANELS = 24  # A figure with more cannot be read.
+# A term that keeps less than this fraction of its variance, given the others, is only round-off.
+_REDUNDANT = 1e-10
+# The scale loses little if only the last few events come after the curve has reached 0.
+_MAX_EVENTS_AFTER_ZERO = 0.05
 _NO_TEST = Misfit(np.nan, 0, np.nan)
-_N_KNOTS, _N_GRID_POINTS, _N_TICKS = 4, 100, 5
+_N_KNOTS = 4  # The smooth has four degrees of freedom, as in R's plot of cox.zph.
+_N_GRID_POINTS, _N_TICKS = 100, 5
 
 
 def proportionality_table(rows: FittedRows, time_transform: str) -> pd.DataFrame:
@@ -46,7 +50,7 @@ def proportionality_table(rows: FittedRows, time_transform: str) -> pd.DataFrame
     score = changing_effect_score(fit, g)
 
     def tests(units: Units | None) -> list[Misfit]:
-        found = group_tests(score, groups, units, _HELD_SHARE)
+        found = group_tests(score, groups, units, _REDUNDANT)
         return [found.get(k, _NO_TEST) for k in range(len(labels))]
 
     plain = tests(None)
@@ -164,10 +168,14 @@ def _time_scale(times: EventTimes, time_transform: str) -> Floats:
     if event_times.min() == event_times.max():
         raise UndefinedTestError("All the events are at one time, so no effect can change.")
     g = transformed_times(times, time_transform)
-    if time_transform == "km" and (g == 1).any():
+    is_after_zero = g == 1
+    n_late = times.n_events[is_after_zero].sum()
+    if time_transform == "km" and n_late > _MAX_EVENTS_AFTER_ZERO * times.n_events.sum():
         warn(
-            f"The Kaplan-Meier curve is at 0 by time {event_times[g == 1].min():g}, after a tiny "
-            'early risk set, so it cannot show a later change. Use time_transform="rank".',
+            f"The Kaplan-Meier curve is at 0 by time {event_times[is_after_zero].min():g}, because "
+            "everyone in an earlier risk set had the event. On that scale "
+            f"{n_late / times.n_events.sum():.0%} of the events are at one point, so a change "
+            'among them cannot show. Use time_transform="rank".',
             StudyDesignWarning,
         )
     return g

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import NotFittedError
 
 from ..._input.messages import listed
 from ..._numerics.jit import Flags, Floats
@@ -60,10 +59,3 @@ class CoxRecord:
                 "again without it, or with a penalizer."
             )
         return np.nan_to_num(self.covariance)
-
-
-def needs_refit(data: TrainingData, lacking: str) -> NotFittedError:
-    return NotFittedError(
-        f"This {data.model_name} was fitted by an earlier release, which did not store its "
-        f"{lacking}. Fit it again."
-    )

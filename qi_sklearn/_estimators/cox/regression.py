@@ -16,14 +16,16 @@ from ..._input.covariates import covariate_frame
 from ..._input.lifelines_fits.study import given_roles
 from ..._input.messages import counted
 from ..._input.roles import Roles
+from ..._numerics.cox.likelihood import score_residuals
+from ..._numerics.cox.newton import CoxFit
 from ..._numerics.jit import Floats
-from ..._numerics.tails import normal_quantile
 from ..._parallel import threads
 from ..._recording.preparation import prepare
 from ..._recording.resolution import TIME_RULES, Given
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning
-from ..options import Rule, check_choice
+from ..base import needs_refit
+from ..options import SHARED_RULES, Rule, check_choice, check_options
 from ..variance import small_robust_errors
 from .baseline import Baseline
 from .coefficients import as_printed, coefficient_table
@@ -32,7 +34,7 @@ from .effects import effect_curve, numeric_ranges
 from .fitting import fit_problems, maximised
 from .from_lifelines import differences, read_lifelines_fit
 from .proportional_hazards import changing_effects, proportionality_table
-from .record import CoxRecord, needs_refit
+from .record import CoxRecord
 from .residuals import KINDS, FittedRows
 from .risk_prediction import RiskModel, predictor_of
 
@@ -210,17 +212,25 @@ class DelayedEntryCox(RiskModel):
             warn(problem, ModelFitWarning)
         self._has_wild_values = bool(fit.wild_values)
         self._choose_variance(cohort)
-        self.coef_, self.covariance_ = fit.for_all_columns(
-            cohort.units() if self._is_robust else None
-        )
-        self._model_covariance: Floats | None = fit.for_all_columns()[1] / cohort.weight_unit
+        self.coef_, self.covariance_ = fit.for_all_columns()
+        self._model_covariance: Floats | None = self.covariance_ / cohort.weight_unit
+        self._baseline = Baseline.with_limits(fit, cohort)
+        if self._is_robust:
+            self._make_robust(fit, cohort)
         self.standard_errors_ = np.sqrt(self.covariance_.diagonal())
         self.log_likelihood_ = log_likelihood_of(fit.risk_sets, cohort.weight_unit)
         self.n_iter_, self._n_fitted = max(fit.n_steps, 1), len(fit.coefficients)
         gain = fit.risk_sets.log_likelihood - fit.null_log_likelihood
         # It has no chi-square distribution unless the rows are independent and unweighted.
         self._likelihood_ratio = np.nan if self._needs_robust_variance else 2 * float(gain)
-        self._baseline = Baseline.with_limits(fit, cohort)
+
+    def _make_robust(self, fit: CoxFit, cohort: Cohort) -> None:
+        units = cohort.units()
+        influences = units.totals(score_residuals(fit.risk_sets, fit.columns)) @ fit.covariance
+        sandwich = (influences.T * units.copies) @ influences
+        self.covariance_ = replace(fit, covariance=sandwich).for_all_columns()[1]
+        if self._needs_robust_variance:
+            self._baseline = self._baseline.with_jackknife(fit, cohort, influences)
 
     def _choose_variance(self, cohort: Cohort) -> None:
         n_recurrent = 0
@@ -325,22 +335,45 @@ class DelayedEntryCox(RiskModel):
         model, request = self._record(), predictor_of(self).request(X, times, entry, strata)
         baseline, is_used = self._baseline, ~model.is_left_out
         if baseline.means is None:
-            raise needs_refit(model.data, "risk sets' means")
+            raise needs_refit(self, "risk sets' means")
         covariance = model.finite_covariance(is_used)[np.ix_(is_used, is_used)]
-        if self._needs_robust_variance:
+        if model.needs_robust_variance and baseline.excess is None:
             warn(
-                "These limits use the coefficients' robust errors but, as R's do, take the "
-                "baseline hazard's events for independent and its weights for counts. They may "
-                "be far too narrow: bootstrap the clusters or subjects to be sure.",
+                "This model was fitted by an earlier release, whose limits ignore what clusters "
+                "and sampling weights do to the baseline hazard. They may be far too narrow, so "
+                "fit it again.",
                 StudyDesignWarning,
             )
         lower, upper = baseline.survival_limits(
             replace(request, covariates=request.covariates[:, is_used]),
             self._risk(request.covariates),
             covariance,
-            normal_quantile(model.alpha),
+            model.alpha,
         )
         return Interval(request.table(lower), request.table(upper))
+
+    def predict_percentile(
+        self, X: Any, p: float = 0.5, *, entry: ArrayLike | None = None, strata: Any = None
+    ) -> pd.Series:
+        """For each row of `X`, the time at which its predicted survival falls below `p`.
+
+        As in lifelines, `p` is the probability of survival, so ``p=0.75`` gives the time by which
+        a quarter have had the event. The other arguments are those of `predict_survival_function`.
+
+        Returns
+        -------
+        pandas.Series
+            The times count from the origin, so subtract `entry` to get the time that remains. A
+            time is infinite if the curve stays above `p` until the data ends.
+        """
+        check_options({"p": p}, {"p": SHARED_RULES["alpha"]})
+        return predictor_of(self).percentile(X, p, entry, strata)
+
+    def predict_median(
+        self, X: Any, *, entry: ArrayLike | None = None, strata: Any = None
+    ) -> pd.Series:
+        """For each row of `X`, the median time of the event: `predict_percentile` at one half."""
+        return self.predict_percentile(X, 0.5, entry=entry, strata=strata)
 
     def compute_residuals(self, df: Any, kind: str, **values: Any) -> pd.DataFrame:
         """Residuals that respect entry times, as R's ``residuals.coxph`` defines them.

@@ -25,9 +25,10 @@ from ..._numerics.jit import Floats, Integers
 from ..._numerics.products import rows_in_order
 from ..._warn import warn
 from ...exceptions import DroppedRowsWarning, InvalidDataError
+from ..base import needs_refit
 from .concordance import log_likelihood_of
 from .fitting import event_times, maximised
-from .record import CoxRecord, needs_refit
+from .record import CoxRecord
 from .training_data import SAME_DATA, cluster_total
 
 KINDS = ("martingale", "deviance", "score", "delta_beta", "schoenfeld", "scaled_schoenfeld")
@@ -98,7 +99,7 @@ class FittedRows:
         """Times the model-based covariance, with NaN for a coefficient that has no error."""
         covariance = self.model.model_covariance
         if covariance is None:
-            raise needs_refit(self.model.data, "model-based covariance")
+            raise needs_refit(self.model.data.model_name, "model-based covariance")
         product = residuals @ np.nan_to_num(covariance)
         product[:, np.isnan(covariance.diagonal())] = np.nan
         return product

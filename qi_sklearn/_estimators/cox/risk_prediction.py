@@ -1,7 +1,8 @@
 """What the models that predict a risk share: `DelayedEntryCox` and `LifelinesRegressor`."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,18 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from ..._input.cohort import Cohort
-from ..._input.columns import as_frame, read_chosen_times
+from ..._input.columns import Column, as_frame, read_chosen_times
 from ..._input.roles import Roles
 from ..._input.strata import match_strata
 from ..._input.target import check_aligned
 from ..._numerics.jit import Floats, Integers
 from ...exceptions import InvalidDataError
-from ..base import CohortEstimator
+from ..base import CohortEstimator, needs_refit
 from .baseline import Baseline, CurveRequest, check_table_size
 from .concordance import concordance_of
-from .record import needs_refit
 from .scored_rows import scored_cohort
 from .training_data import TrainingData, cluster_total, outcome_totals
+from .unobserved import warn_if_past_the_end, warn_if_unobserved
 
 # What the pickles of 0.1.0 or 0.2.0 may lack.
 _UNRECORDED = {
@@ -54,33 +55,56 @@ class Predictor:
         hazard = self.cumulative_hazard(
             request.covariates, request.strata, request.entry, request.times[:, None]
         )
-        return request.table(np.exp(-hazard))
+        return request.table(np.exp(np.negative(hazard, out=hazard), out=hazard))
 
     def request(
         self, X: Any, times: ArrayLike | None, entry: ArrayLike | None, strata: Any
     ) -> CurveRequest:
+        """Read a request for curves, and warn if they cover time that the data does not."""
+        subjects, baseline = self.subjects(X, entry, strata), self.baseline
+        if times is None and baseline is not None:
+            times, chosen = np.unique(baseline.exit_times), np.empty(0)
+        else:
+            times = chosen = read_chosen_times(times)
+        check_table_size(len(times), len(subjects.entry))
+        if baseline is not None:
+            warn_if_past_the_end(baseline, subjects.strata, chosen.max(initial=-np.inf))
+            if self.data.has_entry:
+                ends = np.full(len(subjects.entry), times.max(initial=-np.inf))
+                warn_if_unobserved(baseline, subjects.strata, subjects.entry, ends, chosen)
+        return replace(subjects, times=times)
+
+    def subjects(self, X: Any, entry: ArrayLike | None, strata: Any) -> CurveRequest:
+        """Read whom to predict for. The request has no times yet."""
+        X = self.data.as_rows(X)
         covariates, frame = self.data.coded(X), as_frame(X)
         check_aligned(X, entry=entry, strata=strata)
-        n_subjects, baseline = len(covariates), self.baseline
-        are_times_chosen = times is not None
-        if times is None and baseline is not None:
-            times = np.unique(baseline.exit_times)
-        times = read_chosen_times(times)
+        n_subjects = len(covariates)
         start = read_chosen_times(-np.inf if entry is None else entry, "entry")
         if len(start) not in (1, n_subjects):
             raise InvalidDataError("entry must be one time, or one for each row of X.")
-        check_table_size(len(times), n_subjects)
-        strata = self.data.names.get("strata") if strata is None else strata
-        strata = match_strata(strata, frame, n_subjects, self.stratum_labels)
-        if are_times_chosen and baseline is not None:
-            baseline.warn_if_past_the_end(times, strata)
+        if strata is None and frame is not None and "strata" in self.data.names:
+            names = self.data.names["strata"]
+            strata = [Column.from_frame(frame, name, "strata in the fit").values for name in names]
         return CurveRequest(
             covariates=covariates,
-            strata=strata,
+            strata=match_strata(strata, frame, n_subjects, self.stratum_labels),
             entry=np.broadcast_to(start, n_subjects),
-            times=times,
+            times=np.empty(0),
             labels=None if frame is None else frame.index,
         )
+
+    def percentile(self, X: Any, p: float, entry: ArrayLike | None, strata: Any) -> pd.Series:
+        """Per subject, the first time at which survival falls below `p`."""
+        assert self.baseline is not None
+        subjects, baseline = self.subjects(X, entry, strata), self.baseline
+        totals = baseline.totals(self.risk(subjects.covariates), subjects.strata, subjects.entry)
+        times = totals.time_of_passing(-math.log(p))
+        warn_if_past_the_end(baseline, subjects.strata, subjects.entry)
+        if self.data.has_entry:
+            ends = times.clip(max=baseline.exit_times.max())
+            warn_if_unobserved(baseline, subjects.strata, subjects.entry, ends, subjects.times)
+        return pd.Series(times, subjects.labels, name=p)
 
 
 class RiskModel(CohortEstimator):
@@ -99,8 +123,8 @@ class RiskModel(CohortEstimator):
     ) -> Floats:
         """Per time and subject, from `entry` on. `times` has one column, or one per subject."""
         if self._baseline is None:
-            raise needs_refit(self._training_data(), "baseline hazard")
-        return self._baseline.cumulative_hazard(self._risk(covariates), strata, entry, times)
+            raise needs_refit(self, "baseline hazard")
+        return self._baseline.totals(self._risk(covariates), strata, entry).until(times)
 
     def _preparation(self) -> dict[str, Any]:
         return {}

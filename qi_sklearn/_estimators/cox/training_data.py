@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..._input.cohort import Cohort
 from ..._input.columns import as_frame
-from ..._input.covariates import Coding, covariate_frame
+from ..._input.covariates import Coding, as_subjects, covariate_frame
 from ..._input.reading import Covariates, build_cohort
 from ..._input.roles import assign_roles
 from ..._numerics.jit import Floats
@@ -44,10 +44,16 @@ class TrainingData:
     exit_times: Any
     cluster_total: float | None
 
+    def as_rows(self, X: Any) -> Any:
+        """One subject, given as a Series or a dict of single values, becomes a frame of one row."""
+        names = [name for role, name in self.names.items() if role != "strata"]
+        return as_subjects(X, [*self.coding.sources, *names, *self.names.get("strata", ())])
+
     def covariate_frame(self, X: Any) -> pd.DataFrame:
         """Frames are matched by name, so they may hold other columns; arrays go by position."""
         if X is None:
             raise InvalidDataError("X is None. Pass a data frame with a row for each subject.")
+        X = self.as_rows(X)
         frame, sources = covariate_frame(X), self.coding.sources
         if self.has_names and as_frame(X) is not None:
             return frame

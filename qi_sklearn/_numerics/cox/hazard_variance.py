@@ -2,7 +2,8 @@
 
 Over (s, t], var H = r² (Σ var dH + qᵀVq), where q = Σ (x − x̄) dH, r is the relative risk, dH the
 baseline's step, x̄ the risk set's mean and V the coefficients' covariance. Since H = r Σ dH, the
-error of log H does not involve r.
+error of log H does not involve r. With clusters or sampling weights, `hazard_jackknife` corrects
+both terms.
 
 References
 ----------
@@ -10,20 +11,22 @@ Tsiatis (1981), A large sample study of Cox's regression model, Annals of Statis
 Therneau and Grambsch (2000), Modeling Survival Data: Extending the Cox Model, chapter 10.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..jit import Floats, Integers, compiled
+from .hazard_jackknife import interpolated
+from .hazard_totals import HazardTotals, fill_stops, running_totals
 from .likelihood import Means, RiskSets
 
-_LARGEST_LOG = 300.0  # The product of two such numbers is still finite.
+_LARGEST_LOG = 300.0  # A wider interval is from 0 to 1 all the same, and this cannot overflow.
 
 
 def relative_step_variances(sets: RiskSets) -> Floats:
-    """Per time, var dH / dH²: one over the events, or a little more by Efron's rule."""
+    """Per time, var dH / dH² if events are independent; Efron's rule adds a little."""
     times = sets.times
     variances = 1 / times.n_events
+    if times.index.is_sampled:
+        variances = times.event_sums(times.index.weight) * variances**2
     if len(sets.tied):
         factors = np.empty(len(sets.tied))
         failing_share = sets.tied_totals[:, 1] / sets.tied_totals.sum(axis=1)
@@ -39,52 +42,37 @@ def step_means(means: Means) -> Floats:
     return values
 
 
-@dataclass(frozen=True)
-class HazardSteps:
-    """The baseline hazard of one stratum, with a value per event time."""
+def survival_limits(
+    hazard: HazardTotals,
+    times: Floats,
+    covariates: Floats,
+    margins: Floats,
+    *,
+    covariance: Floats,
+    relative_variances: Floats,
+    means: Floats,
+    positions: Floats | None,
+    excess: Floats | None,
+) -> tuple[Floats, Floats]:
+    """Per time and subject, the survival at log H ± the subject's margin of standard errors.
 
-    log_steps: Floats
-    relative_variances: Floats
-    means: Floats
-
-    def survival_limits(
-        self,
-        log_hazard: Floats,
-        covariates: Floats,
-        covariance: Floats,
-        starts: Integers,
-        stops: Integers,
-        margin: float,
-    ) -> tuple[Floats, Floats]:
-        """Per stop and subject, the survival at log H ± `margin` standard errors.
-
-        H sums the steps from each subject's start up to, but without, each stop.
-        """
-        # The steps of tiny early risk sets are huge, and would swamp the running totals.
-        needed = slice(starts.min(), stops.max(initial=0))
-        if needed.start >= needed.stop:
-            return np.ones((len(stops), len(starts))), np.ones((len(stops), len(starts)))
-        log_steps = self.log_steps[needed]
-        log_unit = np.median(log_steps)
-        steps = np.exp((log_steps - log_unit).clip(max=_LARGEST_LOG))
-        root, centre = _square_root(covariance), self.means[needed.start]
-        totals = np.zeros((len(steps) + 1, 2 + len(root)))
-        means = (self.means[needed] - centre) @ root
-        _accumulate(steps, self.relative_variances[needed], means, totals)
-
-        starts, stops = ((places - needed.start).clip(0, len(steps)) for places in (starts, stops))
-        stops, place = np.unique(stops, return_inverse=True)
-        hazard, errors = np.empty((2, len(stops), len(starts)))
-        whitened = (covariates - centre) @ root
-        _fill_hazards(totals, whitened.T.copy(), totals[starts].T.copy(), stops, hazard, errors)
-        # These tables are large, so each result overwrites one that is no longer needed.
-        hazard *= -np.exp((log_hazard + log_unit).clip(max=_LARGEST_LOG))
-        errors *= margin
-        factor = np.exp(errors.clip(max=_LARGEST_LOG, out=errors), out=errors)
-        with np.errstate(over="ignore"):
-            lower = hazard * factor
-        upper = np.divide(hazard, factor, out=factor)
-        return np.exp(lower, out=lower).take(place, 0), np.exp(upper, out=upper).take(place, 0)
+    `positions` and `excess` are those of a `HazardJackknife`, if there is one.
+    """
+    steps, bounds = hazard.steps, hazard.stratum_starts
+    root, centre = _square_root(covariance), means[steps.argmax()]
+    increments = [steps, steps**2 * relative_variances, (means - centre) @ root * steps[:, None]]
+    totals = running_totals(np.column_stack(increments), bounds)
+    if positions is None or excess is None:
+        positions, excess = np.empty(0), np.empty((0, 0, 0))
+    else:
+        positions = np.insert(positions, bounds[:-1], 0.0)
+    lower, upper = (np.empty((len(covariates), len(times))) for _ in range(2))
+    _fill_log_limits(
+        hazard.event_times, bounds, totals, positions, excess, hazard.by_stratum, hazard.strata,
+        hazard.risk, hazard.starts, (covariates - centre) @ root, margins, times.copy(),
+        lower, upper,
+    )  # fmt: skip
+    return np.exp(lower, out=lower).T, np.exp(upper, out=upper).T
 
 
 def _square_root(covariance: Floats) -> Floats:
@@ -108,36 +96,47 @@ def _fill_efron_factors(n_events: Floats, failing_share: Floats, factors: Floats
 
 
 @compiled
-def _accumulate(steps: Floats, relative_variances: Floats, means: Floats, totals: Floats) -> None:
-    """The running totals of dH, of var dH, and of x̄ dH."""
-    for time in range(len(steps)):
-        step = steps[time]
-        totals[time + 1, 0] = totals[time, 0] + step
-        totals[time + 1, 1] = totals[time, 1] + step * step * relative_variances[time]
-        for k in range(means.shape[1]):
-            totals[time + 1, 2 + k] = totals[time, 2 + k] + step * means[time, k]
-
-
-@compiled
-def _fill_hazards(
+def _fill_log_limits(
+    event_times: Floats,
+    stratum_starts: Integers,
     totals: Floats,
+    positions: Floats,
+    excess: Floats,
+    order: Integers,
+    strata: Integers,
+    risk: Floats,
+    starts: Integers,
     covariates: Floats,
-    before: Floats,
-    stops: Integers,
-    hazards: Floats,
-    errors: Floats,
+    margins: Floats,
+    times: Floats,
+    lower: Floats,
+    upper: Floats,
 ) -> None:
-    """Σ dH and the error of its log. `covariates` and `before` have a column per subject."""
-    n_subjects = hazards.shape[1]
-    for place in range(len(stops)):
-        stop = stops[place]
-        for i in range(n_subjects):
-            hazards[place, i] = max(totals[stop, 0] - before[0, i], 0.0)
-            errors[place, i] = totals[stop, 1] - before[1, i]
-        for k in range(len(covariates)):
-            for i in range(n_subjects):
-                q = covariates[k, i] * hazards[place, i] - (totals[stop, 2 + k] - before[2 + k, i])
-                errors[place, i] += q * q
-        for i in range(n_subjects):
-            hazard = hazards[place, i]
-            errors[place, i] = np.sqrt(errors[place, i]) / hazard if hazard > 0 else 0.0
+    """`totals` has the sums of dH, var dH and x̄ dH, with x on a scale where V is the identity."""
+    stops, stratum = np.empty(len(times), np.intp), -1
+    for i in order:
+        if strata[i] != stratum:
+            stratum = strata[i]
+            fill_stops(event_times, stratum_starts, stratum, times, stops)
+        start = starts[i]
+        for k in range(len(stops)):
+            stop = stops[k]
+            if k and stop == stops[k - 1]:
+                lower[i, k], upper[i, k] = lower[i, k - 1], upper[i, k - 1]
+                continue
+            hazard = totals[stop, 0] - totals[start, 0]
+            if hazard <= 0:
+                lower[i, k] = upper[i, k] = 0.0
+                continue
+            variance = totals[stop, 1] - totals[start, 1]
+            if len(excess):
+                table, s, t = excess[stratum], positions[start], positions[stop]
+                added = interpolated(table, t, t) + interpolated(table, s, s)
+                # Where one cluster fills the risk sets its residuals cancel, and the jackknife
+                # sees no variance at all. So that of independent events is a lower bound.
+                variance += max(added - 2 * interpolated(table, s, t), 0.0)
+            for j in range(covariates.shape[1]):
+                q = covariates[i, j] * hazard - (totals[stop, 2 + j] - totals[start, 2 + j])
+                variance += q * q
+            factor = np.exp(min(margins[i] * np.sqrt(variance) / hazard, _LARGEST_LOG))
+            lower[i, k], upper[i, k] = -hazard * risk[i] * factor, -hazard * risk[i] / factor

@@ -198,14 +198,21 @@ def test_time_scales_that_cannot_serve_are_named(synthetic, men):
         fit(DelayedEntryCox(), men).check_assumptions(men)
 
 
+def test_an_empty_risk_set_near_the_end_does_not_spoil_the_time_scale(synthetic):
+    last = synthetic[:2].assign(entry=[20, 22], exit=[21, 23], event=1)
+    frame = pd.concat([synthetic, last], ignore_index=True)
+    assert fit(DelayedEntryCox(), frame).check_assumptions(frame).p.notna().all()
+
+
 def test_only_the_robust_test_ignores_the_scale_of_sampling_weights(synthetic):
     frames = [synthetic.assign(weight=scale * (1 + synthetic.index % 3)) for scale in (0.5, 500)]
     small, large = (fit(DelayedEntryCox(), f, sampling_weights_col="weight") for f in frames)
     with pytest.warns(StudyDesignWarning, match="Report robust_p"):
         table = large.check_assumptions(frames[1])
     np.testing.assert_allclose(table.robust_p, small.check_assumptions(frames[0]).robust_p)
-    with pytest.warns(StudyDesignWarning, match="too narrow"):
-        large.predict_survival_interval(synthetic[:1], [2])
+    np.testing.assert_allclose(
+        *(model.predict_survival_interval(synthetic[:1], [2]) for model in (small, large))
+    )
 
 
 def test_limits_hold_the_curve_and_start_at_one(synthetic):
@@ -232,7 +239,7 @@ def test_the_test_holds_its_level_and_the_limits_cover():
     for design in ("rounded", "families"):
         found = cox_calibration.rates(design, n_subjects=400, n_cohorts=120)
         assert found["false alarms"] < 0.1
-        assert found["coverage"] > 0.9 or design == "families"
+        assert found["coverage"] > 0.9
     assert found["false alarms of R's test"] > 0.2
 
 

@@ -180,6 +180,7 @@ def test_a_prediction_past_the_end_of_its_own_stratum_is_warned_of():
     frame = random_cohort(0, 200, n_strata=2)
     frame.loc[frame["site"] == 1, ["entry", "exit"]] += 100
     model = fit(DelayedEntryCox(), frame, strata="site", formula="1")
-    assert 0 < model.predict_survival_function(frame.query("site == 1")[:1], [103]).iloc[0, 0] < 1
+    late = frame.query("site == 1")[:1]
+    assert 0 < model.predict_survival_function(late, [103], entry=101).iloc[0, 0] < 1
     with pytest.warns(ModelFitWarning, match="data of stratum 0 ends at"):
-        model.predict_survival_function(frame, [103])
+        model.predict_survival_function(frame, [103], entry=101)
