@@ -11,8 +11,10 @@ from typing import Any
 # None stands for a record that is read once, as the estimator that holds it is upgraded.
 _FORMER_MODULES: dict[str, dict[str, str | None]] = {
     "_diagnostic.combined": {"CombinedTest": None},
+    "_diagnostic.estimator": {"QuasiIndependenceDiagnostic": "QuasiIndependenceDiagnostic"},
     "_diagnostic.findings": {"Findings": None},
     "_diagnostic.lifelines_regressor": {"LifelinesRegressor": "LifelinesRegressor"},
+    "_display.plots": {"Scatter": "_Scatter"},
     "_estimators.baseline": {"Baseline": "_Baseline"},
     "_estimators.cox_adapter": {"CoxScoreAdapter": "CoxScoreAdapter"},
     "_estimators.cox_model": {"DelayedEntryCox": "DelayedEntryCox"},

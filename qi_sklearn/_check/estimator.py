@@ -30,7 +30,6 @@ from .._report.context import Context
 from .._report.findings import in_words
 from .._report.report import Report
 from .._report.tables import worded_tables
-from .._spelling import option
 from .._warn import warn
 from ..exceptions import InconclusiveWarning, ModelFitWarning, StudyDesignWarning
 from .earlier_releases import upgraded_results
@@ -254,19 +253,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
         return self._summary_frame(statistic, "combined").assign(verdict=self.verdict_)
 
     def _page(self, decimals: int = 3, notes: bool = False) -> Page:
-        known = {  # Until the command uses `report_on`.
-            "as_flags": option("notes") != "notes=",
-            "other_outcomes_censored": getattr(self, "_other_outcomes_censored", False),
-        }
-        return report_on(self, **known).page(decimals, notes)
-
-    # The command reads these two until it uses `report_on`.
-    @property
-    def _wording(self) -> Report:
-        return report_on(self)
-
-    def _panel(self) -> list[Any]:
-        return report_on(self).panel()
+        return report_on(self).page(decimals, notes)
 
     def _explained(self) -> Report:
         report = report_on(self)

@@ -8,7 +8,7 @@ from lifelines.fitters import BaseFitter, UnivariateFitter
 from lifelines.utils import CensoringType
 from sklearn.exceptions import NotFittedError
 
-from .._diagnostic.estimator import QuasiIndependenceDiagnostic
+from .._check.estimator import QuasiIndependenceDiagnostic
 from .._estimators.cox.risk_prediction import RiskModel
 from .._input.lifelines_fits.regression import regression_study
 from .._input.lifelines_fits.study import Study, given_roles

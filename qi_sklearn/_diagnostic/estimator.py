@@ -1,1 +1,0 @@
-from .._check.estimator import QuasiIndependenceDiagnostic as QuasiIndependenceDiagnostic

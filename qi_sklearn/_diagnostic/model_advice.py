@@ -1,1 +1,0 @@
-from .term_names import plain_name as plain_name

@@ -1,1 +1,0 @@
-from .._check.earlier_releases import Findings as Findings

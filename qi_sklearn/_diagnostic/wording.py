@@ -1,1 +1,0 @@
-from .._report.phrases import p_phrase as p_phrase

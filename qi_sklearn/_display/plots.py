@@ -1,1 +1,0 @@
-from .._diagnostic.result import Scatter as Scatter
