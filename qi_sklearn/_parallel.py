@@ -49,7 +49,11 @@ def together(*jobs: Callable[..., Any]) -> list[Any]:
 
 
 def progress_bar(
-    total: int, description: str, items: Iterable[Any] | None = None, *, is_slow: bool = False
+    total: int | None,
+    description: str,
+    items: Iterable[Any] | None = None,
+    *,
+    is_slow: bool = False,
 ) -> tqdm:
     """It shows when standard error is a terminal, and the work is slow or proves to be."""
     delay = 0 if is_slow else _SECONDS_BEFORE_BAR

@@ -5,10 +5,12 @@ References
 Therneau, T. M. and Grambsch, P. M. (2000). Modeling Survival Data, chapter 3. Springer.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._parallel import progress_bar
 from ..jit import Flags, Floats
 from .event_times import EventTimes
 from .likelihood import Derivatives, Means, RiskSets, derivatives, score_residuals
@@ -36,6 +38,8 @@ _CONSTANT = 1e-12  # A variance is a difference of squares, and this much of the
 # Wild values start at five times the farthest ordinary one, where exp(xβ) is still in range. They
 # are let out fourfold at a time, which reaches a millionfold in ten fits.
 _FIRST_WILD_LIMIT, _WILD_LIMIT_GROWTH = 5.0, 4.0
+# With rows × columns² above this, one step takes over a second, so progress is shown at once.
+_SLOW_STEP = 2e10
 
 
 @dataclass(frozen=True)
@@ -112,8 +116,12 @@ def fit_cox(
     def fitted(columns: Floats, tamer: CoxFit | None) -> CoxFit:
         # A wilder value flattens the likelihood as separation does, but the maximum stays finite.
         is_finite = tamer is not None and tamer.has_converged
-        columns = index.centred(columns)
-        fit = _maximise(times, columns, ties, start, penalty, max_steps, _CONVERGED, is_finite)
+        is_slow = columns.size * columns.shape[1] > _SLOW_STEP
+        with progress_bar(None, "Cox fit", is_slow=is_slow) as bar:
+            fit = _maximise(
+                times, index.centred(columns), ties, start, penalty, max_steps, _CONVERGED,
+                is_finite, bar.update,
+            )  # fmt: skip
         return replace(fit, wild_values=tuple(wild_values))
 
     wild_values = find_wild_values(covariates)
@@ -167,6 +175,7 @@ def _maximise(
     max_steps: int,
     enough: float,
     is_finite: bool = False,
+    step_done: Callable[[], object] = lambda: None,
 ) -> CoxFit:
     coefficients = np.zeros(columns.shape[1]) if start is None else start
     sets = RiskSets.at(times, columns @ coefficients, ties)
@@ -196,6 +205,7 @@ def _maximise(
             break
         point, n_steps = higher, n_steps + 1
         del higher
+        step_done()
         if is_finite:
             continue
         is_diverging = point.covariance.diagonal() > _DIVERGING_VARIANCE_RATIO * first_variance
