@@ -15,6 +15,8 @@ import numpy as np
 from ..jit import Floats, Integers, add_exactly, compiled
 from ..sorting import sort_by_time
 
+_TIMES_PER_BLOCK = 2**15  # Their running sums take half a megabyte, which stays in the cache.
+
 
 @dataclass(frozen=True)
 class WindowIndex:
@@ -34,11 +36,11 @@ class WindowIndex:
         is_new = np.append(True, ordered[1:] != ordered[:-1])
         times, own = ordered[is_new], np.empty(len(time), np.int32)
         own[order] = np.cumsum(is_new) - 1
-        first = np.zeros_like(own) if entry is None else _places(times, entry, "left")
-        # In order of cutoff, one end of each running sum reads memory in order.
-        rows, cutoffs = sort_by_time(cutoff, None)
-        stop = np.searchsorted(times, cutoffs, "right").astype(np.int32)
-        return cls(times, own.take(rows), first.take(rows), stop, weight.take(rows))
+        first = np.zeros_like(own) if entry is None else _count_before(times, entry, False)
+        stop = _count_before(times, cutoff, True)
+        # In this order of rows, the running sums find both ends of the windows in the cache.
+        rows = sort_by_time(first.astype(float), stop // _TIMES_PER_BLOCK)[0].astype(np.intp)
+        return cls(times, own.take(rows), first.take(rows), stop.take(rows), weight.take(rows))
 
     @cached_property
     def counts(self) -> Floats:
@@ -78,12 +80,24 @@ class WindowIndex:
         return component
 
 
-def _places(times: Floats, bounds: Floats, side: str) -> Integers:
-    """A search is several times faster for bounds that are in order."""
+def _count_before(times: Floats, bounds: Floats, is_closed: bool) -> Integers:
+    """For each bound, how many of the times are before it; or at it too, if it is closed."""
     order, ordered = sort_by_time(bounds, None)
-    places = np.empty(len(bounds), np.int32)
-    places[order] = np.searchsorted(times, ordered, side)  # type: ignore[call-overload]
-    return places
+    counts = np.empty(len(bounds), np.int32)
+    _merge_bounds(times, ordered, is_closed, order, counts)
+    return counts
+
+
+@compiled
+def _merge_bounds(
+    times: Floats, ordered: Floats, is_closed: bool, order: Integers, counts: Integers
+) -> None:
+    count = 0
+    for position in range(len(order)):
+        bound = ordered[position]
+        while count < len(times) and (times[count] <= bound if is_closed else times[count] < bound):
+            count += 1
+        counts[order[position]] = count
 
 
 # Masses can differ by many powers of ten, so the running sums keep their rounding errors.
