@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
 from .._estimators.cox.fitting import event_times, fit_problems
 from .._estimators.variance import too_few_clusters, units_for_tests
@@ -183,7 +184,9 @@ def entry_correlation(cohort: Cohort, place: int) -> float:
         scrambled = (values * _SCRAMBLER + entry) * _SCRAMBLER + cohort.index.exit
         is_sampled = scrambled.view(np.uint64) * _ODD < 2**64 * _SAMPLE_ROWS // len(values)
         values, entry = values[is_sampled], entry[is_sampled]
-    return float(np.nan_to_num(pd.DataFrame({0: values, 1: entry}).corr("spearman").iloc[0, 1]))
+    ranks = rankdata([values, entry], axis=1) - (len(values) + 1) / 2
+    (of_values, product), (_, of_entry) = ranks @ ranks.T
+    return float(product / np.sqrt(of_values * of_entry)) if product else 0.0
 
 
 def _log_will_do(

@@ -27,6 +27,9 @@ _LEAST_EVIDENCE = 9.0  # This is minus the log of p = 0.0001, since a false grid
 # These are in steps. A time within the first of a point is on it, and one within the second is near
 # it. The third gathers a blurred heap, but stays short of the midpoint, where others may lie.
 _ROUND_OFF, _NEAR, _JITTER_SLACK = 1e-9, 0.1, 0.4
+# If the times lie exactly on a grid, no finer step can be the coarsest, and the search stops soon
+# after it. Going this much finer keeps the bins narrow enough not to blur its peak.
+_FINER_THAN_EXACT = 4
 _YEAR, _MONTH = 365.25, 365.25 / 12
 _CALENDAR_STEPS = [
     count * unit
@@ -153,6 +156,7 @@ class Peak:
 def find_step(times: Tally, finest: float) -> Peak:
     """The coarsest step, down to `finest`, at which the times pile up."""
     times = times.thinned().levelled()
+    finest = max(finest, _exact_step(times.values) / _FINER_THAN_EXACT)
     pairs, peaks = times.pairs(), [Peak()]
     for weighted in (times, pairs):
         for step in _true_steps(weighted, finest):
@@ -163,6 +167,16 @@ def find_step(times: Tally, finest: float) -> Peak:
     coarsest = max(peak.step for peak in peaks)
     alike = [peak for peak in peaks if peak.step >= 0.95 * coarsest]
     return alike[-1] if alike[-1].is_sharp else alike[0]  # Tied pairs give the exact step.
+
+
+def _exact_step(values: Floats) -> float:
+    """The smallest gap if all gaps are multiples of it, as with whole days; otherwise 0."""
+    gaps = np.diff(values)
+    if not len(gaps):
+        return 0.0
+    multiples = gaps / gaps.min()
+    is_exact = np.abs(multiples - np.round(multiples)).max() < _NEAR / 100
+    return float(gaps.min()) if is_exact else 0.0
 
 
 def _true_steps(times: Tally, finest: float) -> Iterator[float]:
@@ -195,12 +209,13 @@ def _peak_steps(times: Tally, finest: float) -> Iterator[tuple[float, float]]:
     start, stop = 6, min(n_bins, int(4 * span / finest))
     while start < stop:
         end = math.ceil(1.2 * start)
-        top = start + int(strength[start:end].argmax())
+        top, start = start + int(strength[start:end].argmax()), end
+        if strength[top] < _WEAKEST_PEAK:
+            continue
         around = strength[top // 2 : 3 * top // 2]
         floor = float(around[: 1 + top // 10].mean())
         if strength[top] >= max(floor + _WEAKEST_PEAK * (1 - floor), floor + 0.1, around.max()):
             yield 4 * span / top, floor
-        start = end
 
 
 def _refined(times: Tally, step: float) -> float:

@@ -31,6 +31,7 @@ _N_KNOTS = 32
 # the ranks is meant to be close to the covariate itself.
 _HELD_SHARE = 1e-4
 _COVARIATES_PER_SWEEP = (2, 8)  # Few save memory; with many covariates, more save passes.
+_ROWS_OF_NO_ACCOUNT = 10**6  # Curves for this many rows and covariates take only 24 MB.
 Key = TypeVar("Key")
 
 
@@ -96,7 +97,8 @@ def linearity_tests(model: CoxFit, curves: RankCurves, units: Units | None) -> d
         return group_tests(score, dict(zip(chosen, terms, strict=True)), units)
 
     todo = list(curves.knots)
-    size = int(np.clip(model.columns.shape[1] // 4, *_COVARIATES_PER_SWEEP))
+    n_rows, n_columns = model.columns.shape
+    size = int(np.clip(max(n_columns // 4, _ROWS_OF_NO_ACCOUNT // n_rows), *_COVARIATES_PER_SWEEP))
     sweeps = (partial(sweep, todo[k : k + size]) for k in range(0, len(todo), size))
     return {k: test for found in together(*sweeps) for k, test in found.items()}
 

@@ -24,6 +24,9 @@ from .term_sums import TermSums
 # No cluster's square is then inflated more than fourfold. Without a cap, a cluster with a leverage
 # near 1 would make up the whole variance.
 _LARGEST_LEVERAGE = 0.75
+# A direction with this fraction of the largest variance has only rounding error, which the
+# subtractions that make a covariance raise far above that of one number.
+_NO_VARIANCE = 1e-10
 
 
 class Part(NamedTuple):
@@ -172,7 +175,10 @@ def pseudo_inverse(covariance: Floats) -> Floats:
     variance = covariance.diagonal()
     scale = np.where(variance > 0, variance, np.inf) ** -0.5
     scales = np.outer(scale, scale)
-    return np.linalg.pinv(covariance * scales, 1e-10, hermitian=True) * scales
+    values, vectors = np.linalg.eigh(covariance * scales)
+    is_kept = np.abs(values) > _NO_VARIANCE * np.abs(values).max(initial=0.0)
+    vectors = vectors[:, is_kept]
+    return (vectors / values[is_kept]) @ vectors.T * scales
 
 
 def coefficients_of(model: CoxFit, changing: ChangingEffects | None) -> Scores:

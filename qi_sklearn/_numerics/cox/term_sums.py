@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._parallel import together
-from ..jit import Flags, Floats, Integers
+from ..jit import Flags, Floats, Integers, compiled
 from ..products import row_blocks, weighted_products
 from .follow_up import FollowUpSteps
 from .likelihood import Means, RiskSets, TimeWeight, residuals_of
@@ -60,9 +60,6 @@ class _StepSums:
             del past, risk, totals  # Or two steps' arrays would be held at once.
         n_passed = steps.n_passed(sets.times.index)
         return cls(steps.values, n_passed, firsts, sets, sets.means(at_risk, failed))
-
-    def at_exit(self, rows: Integers) -> Floats:
-        return self.values.take(self.n_passed.take(rows), axis=0)
 
     def exposure(self, step: int, weight: TimeWeight) -> Floats:
         """Per row, the sum of weight × hazard over its time at risk past the window."""
@@ -241,11 +238,13 @@ class TermSums:
         counted, own = np.flatnonzero(is_counted), self.model.risk_sets.times.by_cell.own
         for part in row_blocks(len(counted), self.n_terms):
             rows = counted[part]
-            times = own.take(rows)
-            terms = [*(block.take(rows, axis=0) for block in blocks), self.moving.at_exit(rows)]
-            for values, centre in zip(terms, centres, strict=True):
-                values -= centre.take(times, axis=0)
-            yield rows, np.hstack(terms)
+            times, n_passed = own.take(rows), self.moving.n_passed.take(rows).astype(np.intp)
+            terms = [*((block, rows) for block in blocks), (self.moving.values, n_passed)]
+            deviations, start = np.empty((len(rows), self.n_terms)), 0
+            for (values, chosen), centre in zip(terms, centres, strict=True):
+                _write_differences(values, chosen, centre, times, deviations, start)
+                start += values.shape[1]
+            yield rows, deviations
 
     def residuals(self, weight: TimeWeight, mix: Floats) -> Floats:
         """Each row's part of the weighted score, for each column of `mix`."""
@@ -264,6 +263,17 @@ class TermSums:
             for part in ("values", "gaps")
         )
         return residuals_of(Means(sets, values, gaps), at_exit, integrals, weight)
+
+
+@compiled
+def _write_differences(
+    values: Floats, rows: Integers, centres: Floats, times: Integers, result: Floats, start: int
+) -> None:
+    """Write values[rows] − centres[times] into the columns of `result` from `start` on."""
+    for position in range(len(rows)):
+        row, time = np.uint64(rows[position]), np.uint64(times[position])
+        for k in range(values.shape[1]):
+            result[position, np.uint64(start + k)] = values[row, k] - centres[time, k]
 
 
 def _products(blocks: list[Floats], weight: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..index import RiskSetIndex, build_index
-from ..jit import Floats
+from ..jit import Floats, Integers
 from ..kernels import dense_ranks, mid_ranks
 from ..products import row_blocks
 
@@ -17,10 +17,16 @@ _TRIMMED_SHARE = 0.025
 
 def cohort_ranks(index: RiskSetIndex) -> Floats:
     """The share of the whole cohort that entered before each row, counting ties as half."""
+    ranks, level = _ranks_of_levels(index)
+    return ranks.take(level)
+
+
+def _ranks_of_levels(index: RiskSetIndex) -> tuple[Floats, Integers]:
+    """The rank of each distinct entry time, and which of those times each row has."""
     is_plain = index.n_strata == 1 and index.spells is None
     level = index.level if is_plain else dense_ranks(index.enrolment)
     sizes = np.bincount(level, index.subject_weight)
-    return ((np.cumsum(sizes) - sizes / 2) / sizes.sum()).take(level)
+    return (np.cumsum(sizes) - sizes / 2) / sizes.sum(), level
 
 
 def stratum_ranks(index: RiskSetIndex) -> Floats:
@@ -35,7 +41,8 @@ def stratum_ranks(index: RiskSetIndex) -> Floats:
 
 def entry_shapes(index: RiskSetIndex) -> Floats:
     """Entry time with its extremes clipped, and polynomials 2 to 4 of its rank."""
-    shapes = polynomials(cohort_ranks(index), POLYNOMIAL_DEGREE)
+    ranks, level = _ranks_of_levels(index)
+    shapes = polynomials(ranks, POLYNOMIAL_DEGREE).take(level, axis=0)
     low, high = index.entry_quantiles([_TRIMMED_SHARE, 1 - _TRIMMED_SHARE])
     if low < high:
         shapes[:, 0] = index.enrolment.clip(low, high)
