@@ -6,14 +6,14 @@ The combined statistic is ours: docs/methods.md, The diagnostic.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._input.cohort import Cohort
-from .._numerics.cox.newton import independent_directions
+from .._numerics.cox.newton import CoxFit, independent_directions, refit
 from .._numerics.cox.score import pseudo_inverse
 from .._numerics.index import TIE_SHARES
 from .._numerics.jit import Flags, Floats
@@ -35,9 +35,13 @@ TREND, CURVE, WAVES = "trend", "curve", "waves"
 RECENT, FIRST, BY_LEVEL = "just after entry", "at once after entry", "trend by "
 #: Each component's share of the level. The categorical covariates divide the last between them.
 WEIGHTS = {TREND: 0.70, CURVE: 0.08, WAVES: 0.04, RECENT: 0.18, FIRST: 0.12, BY_LEVEL: 0.08}
+# A term with less of its variance to itself than this is all but a repeat of the covariates, and
+# what is left of it would mostly test their rounding.
 _HELD_SHARE = 0.01
 # If no z moves by this much between a share of 0 and of 1, a half is as good as the truth.
 _NOTABLE_SHIFT_IN_Z = 0.2
+# If the predicted move is below a tenth of that, the other rules need not be fitted to find out.
+_NEGLIGIBLE_SHIFT_IN_Z = _NOTABLE_SHIFT_IN_Z / 10
 _NOTHING_LEFT = Finding("nothing left")
 
 
@@ -69,34 +73,58 @@ class EntryEffect:
         return math.nan if self.deciding is None else self.deciding.log_p
 
 
-def examine_entry(cohort: Cohort, model: CovariateModel, tied_censoring: str) -> EntryEffect:
+def examine_entry(
+    cohort: Cohort, model: CovariateModel, tied_censoring: str, *, explain: bool = True
+) -> EntryEffect:
+    """Without `explain`, the p-value is the same, but what only describes it may be left out."""
     if model.obstacle:
         return EntryEffect(model.obstacle)
     terms, has_ties = EntryTerms.of(cohort, model), cohort.index.has_tied_censoring
-    fitted_rule = "include" if tied_censoring == "auto" else tied_censoring
+    # Under "auto" the model was fitted with "include", and the test begins with "half".
     is_rule_unknown = tied_censoring == "auto" and has_ties
-    rules = ["include", "half", "exclude"] if is_rule_unknown else [fitted_rule]
-    rule = "half" if is_rule_unknown else fitted_rule
-    by_rule: dict[str, Combination] = {}
-    for each in sorted(rules, key=lambda each: each == rule):  # Only the last one's rows are kept.
-        scores = None
-        fit = model.extended
-        if each != fitted_rule:
-            fit = with_shares(fit, TIE_SHARES[each])
-        scores = entry_scores(fit, model, terms, terms.windows if each == rule else np.empty(0))
-        combination = _combined(scores, terms, model)
-        if combination is None:
+    rule, fit = "include" if tied_censoring == "auto" else tied_censoring, model.extended
+    if is_rule_unknown:
+        rule, fit = "half", with_shares(fit, TIE_SHARES["half"])
+    scores = entry_scores(fit, model, terms, terms.windows)
+    deciding = _combined(scores, terms, model)
+    if deciding is None:
+        return EntryEffect(_NOTHING_LEFT)
+    log_p_by_rule = {rule: deciding.log_p}
+
+    if is_rule_unknown and (explain or _ties_may_matter(scores, terms, deciding)):
+        include = _combined(entry_scores(model.extended, model, terms), terms, model)
+        exclude = _combined(entry_scores(_excluding_ties(fit, model), model, terms), terms, model)
+        if include is None or exclude is None:
             return EntryEffect(_NOTHING_LEFT)
-        by_rule[each] = combination
-    deciding: Combination | None = by_rule[rule]
-    if np.abs(by_rule[rules[0]].z - by_rule[rules[-1]].z).max() > _NOTABLE_SHIFT_IN_Z:
-        scores, rule = None, "estimated"
-        scores = scores_for_any_shares(fit, model, terms)
-        deciding = _combined(scores, terms, model)
-        if deciding is None:
-            return EntryEffect(_NOTHING_LEFT)
-    log_p_by_rule = {each: by_rule[each].log_p for each in rules}
+        log_p_by_rule = {"include": include.log_p, **log_p_by_rule, "exclude": exclude.log_p}
+        if np.abs(include.z - exclude.z).max() > _NOTABLE_SHIFT_IN_Z:
+            rule, scores = "estimated", scores_for_any_shares(fit, model, terms)
+            deciding = _combined(scores, terms, model)
+            if deciding is None:
+                return EntryEffect(_NOTHING_LEFT)
     return EntryEffect("", deciding, scores, terms, log_p_by_rule, rule if has_ties else "")
+
+
+def _excluding_ties(half: CoxFit, model: CovariateModel) -> CoxFit:
+    """The coefficients move almost evenly with the share, so going on as far saves a step."""
+    include, guess = model.extended, None
+    if include.has_converged and half.is_used.all():
+        guess = 2 * half.coefficients - include.coefficients
+    return refit(half, half.risk_sets.times.with_share(TIE_SHARES["exclude"]), guess=guess)
+
+
+def _ties_may_matter(scores: EntryScores, terms: EntryTerms, test: Combination) -> bool:
+    """Whether a z could move notably between the tie rules, judged without fitting them.
+
+    A z moves with its score, whose slope in the share is known. It also moves with its variance,
+    of which the tied censorings hold about as much as they do of the expected events.
+    """
+    sets = scores.model.risk_sets.by_cell()
+    tied = np.flatnonzero(sets.times.is_tied_censoring)
+    tied_fraction = sets.risk[tied] @ sets.hazard[sets.times.own[tied]] / sets.times.n_events.sum()
+    slopes = scores.efficient.scores.share_slopes(np.zeros(len(sets.risk), np.int8), 1)[:, 0]
+    shifts = _z_scores(replace(scores, score=slopes), terms, test.is_shape_kept, test.components)
+    return not (np.abs(shifts) + tied_fraction * np.abs(test.z)).max() < _NEGLIGIBLE_SHIFT_IN_Z
 
 
 def _combined(scores: EntryScores, terms: EntryTerms, model: CovariateModel) -> Combination | None:
@@ -122,22 +150,34 @@ def _combined(scores: EntryScores, terms: EntryTerms, model: CovariateModel) -> 
         [score_log_p(s, df, n_units) for s, df in zip(statistics, degrees, strict=True)]
     )
     weights = np.array([component.weight for component in components.values()])
-    columns = {"test_statistic": statistics, "df": degrees, "p": np.exp(log_p)}
-
-    z = np.zeros(len(SHAPES) + 2)
-    z[shapes] = _sequential_z(scores, shapes.tolist())
-    for place, name in ((-2, RECENT), (-1, FIRST)):
-        if name in components:
-            z[place] = _sequential_z(scores, components[name].terms)[0]
+    table = pd.DataFrame(
+        {
+            "test_statistic": statistics,
+            "df": degrees,
+            "p": np.exp(log_p),
+            "weight": weights / weights.sum(),
+        },
+        pd.Index(components, name="component"),
+    )
+    is_shape_kept = np.isin(SHAPES, shapes)
     return Combination(
         log_p=minimum_log_p(log_p, weights, covariance, subsets),
-        components=pd.DataFrame(
-            columns | {"weight": weights / weights.sum()}, pd.Index(components, name="component")
-        ),
-        z=z,
-        is_shape_kept=np.isin(SHAPES, shapes),
+        components=table,
+        z=_z_scores(scores, terms, is_shape_kept, table),
+        is_shape_kept=is_shape_kept,
         model_holds_entry=model_holds_entry,
     )
+
+
+def _z_scores(
+    scores: EntryScores, terms: EntryTerms, is_shape_kept: Flags, components: pd.DataFrame
+) -> Floats:
+    z, shapes = np.zeros(len(SHAPES) + 2), SHAPES[is_shape_kept]
+    z[shapes] = _sequential_z(scores, shapes.tolist())
+    for place, name, window in ((-2, RECENT, terms.recent_window), (-1, FIRST, terms.first_window)):
+        if window is not None and name in components.index:
+            z[place] = _sequential_z(scores, scores.places(window).tolist())[0]
+    return z
 
 
 def _components(

@@ -5,6 +5,7 @@ References
 The choice of terms and of their variance is ours: docs/methods.md, The diagnostic.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -120,8 +121,9 @@ def with_shares(fit: CoxFit, shares: float | Floats) -> CoxFit:
 
 
 def entry_scores(
-    fit: CoxFit, model: CovariateModel, terms: EntryTerms, windows: Floats
+    fit: CoxFit, model: CovariateModel, terms: EntryTerms, windows: Iterable[float] = ()
 ) -> EntryScores:
+    """The scores of the terms that are tested, and of any further `windows` of follow-up."""
     steps = FollowUpSteps.of(fit.risk_sets.times.index, [*terms.tested_windows, *windows])
     efficient = efficient_score(TermSums.of(fit, terms.fixed, steps), changing=model.changing)
     scores = efficient.scores

@@ -43,7 +43,8 @@ def bare_result(model: CovariateModel, effect: EntryEffect, alpha: float) -> Dia
 def verdict_alone(reading: Reading, options: Options) -> Diagnosis:
     cohort = tested_cohort(reading, options)
     model = fit_model(cohort, reading, options)
-    return bare_result(model, examine_entry(cohort, model, options.tied_censoring), options.alpha)
+    effect = examine_entry(cohort, model, options.tied_censoring, explain=False)
+    return bare_result(model, effect, options.alpha)
 
 
 def p_value_or_nan(reading: Reading, options: Options) -> float:
