@@ -31,6 +31,7 @@ _HOMES = {
     "make_target": "._input.target",
     "quasi_independence_test": "._estimators.pairs.function",
     "read_cohort": "._files.cohort",
+    "split_follow_up": "._estimators.cox.periods",
 }
 # Private records that pickles name.
 _STORED = {
@@ -60,6 +61,7 @@ if _TYPE_CHECKING:
     from ._estimators.cox.adapter import CoxScoreAdapter as CoxScoreAdapter
     from ._estimators.cox.concordance import concordance_index as concordance_index
     from ._estimators.cox.entry_score import CoxScoreTest as CoxScoreTest
+    from ._estimators.cox.periods import split_follow_up as split_follow_up
     from ._estimators.cox.regression import DelayedEntryCox as DelayedEntryCox
     from ._estimators.curves.comparison import compare_curves as compare_curves
     from ._estimators.curves.double_truncation import DoubleTruncationCurve as DoubleTruncationCurve
