@@ -42,10 +42,6 @@ def literal(value: Any) -> str:
     return repr(value.item() if hasattr(value, "item") else value)
 
 
-def is_command() -> bool:
-    return _speller.get() is not None
-
-
 @contextmanager
 def spelled_by(speller: Speller) -> Iterator[None]:
     token = _speller.set(speller)

@@ -19,15 +19,14 @@ from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.feature_selection import RFE
-from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest
-from sklearn.utils.validation import check_is_fitted
 
 from ._estimators.cox.at_horizon import auc_of, brier_score_of
 from ._estimators.cox.concordance import concordance_of, partial_log_likelihood_of, read_risk
-from ._estimators.cox.risk_prediction import RiskModel
+from ._estimators.cox.risk_prediction import predictor_of
+from ._estimators.cox.scored_rows import scored_cohort
 from ._estimators.options import check_choice
+from ._estimators.wrapped import as_input, transformed, unwrap
 from ._input.columns import as_frame
 from ._input.target import check_aligned
 
@@ -76,10 +75,12 @@ def predict_survival(
     times, entry, strata
         As in `DelayedEntryCox.predict_survival_function`.
     """
-    check_aligned(X, entry=entry, strata=strata)
-    model, transformed = _final_model(estimator, X)
-    curves = model._survival(transformed, times, entry, strata)
-    frame = as_frame(X)
+    transformers, model = unwrap(estimator)
+    if transformers:
+        X = as_input(transformers, X)
+        check_aligned(X, entry=entry, strata=strata)
+    curves = predictor_of(model).survival(transformed(transformers, X), times, entry, strata)
+    frame = as_frame(X) if transformers else None
     return curves if frame is None else curves.set_axis(frame.index, axis="columns")
 
 
@@ -148,15 +149,18 @@ class _Scorer:
     ) -> float:
         given = {"strata": strata, "sample_weight": sample_weight, "id_col": id_col}
         check_aligned(X, y=y, **given)
-        model, X = _final_model(estimator, X)
-        cohort = model._scored_cohort(X, y, given, by_subject=self.horizon is not None)
+        transformers, model = unwrap(estimator)
+        predictor = predictor_of(model)
+        cohort = scored_cohort(
+            predictor.data, transformed(transformers, X), y, given, self.horizon is not None
+        )
         if self.horizon is not None:
             if self.name == "auc":
-                return auc_of(model, cohort, self.horizon)
-            return -brier_score_of(model, cohort, self.horizon)
+                return auc_of(predictor, cohort, self.horizon)
+            return -brier_score_of(predictor, cohort, self.horizon)
         if self.name == "concordance":
-            return concordance_of(cohort, model._risk(cohort.covariates))
-        return partial_log_likelihood_of(cohort, model._log_hazard(cohort.covariates))
+            return concordance_of(cohort, predictor.risk(cohort.covariates))
+        return partial_log_likelihood_of(cohort, predictor.log_hazard(cohort.covariates))
 
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner=repr(self))
@@ -171,23 +175,3 @@ class _Scorer:
     def __repr__(self) -> str:
         horizon = "" if self.horizon is None else f", horizon={self.horizon:g}"
         return f"get_scorer({self.name!r}{horizon})"
-
-
-def _final_model(estimator: Any, X: Any) -> tuple[RiskModel, Any]:
-    """The model inside any pipelines and searches, and `X` as it reaches that model."""
-    if isinstance(estimator, Pipeline):
-        for _, step in estimator.steps[:-1]:
-            if step not in (None, "passthrough"):
-                X = step.transform(X)
-        return _final_model(estimator.steps[-1][1], X)
-    check_is_fitted(estimator)
-    if isinstance(estimator, RiskModel):
-        return estimator, X
-    if isinstance(estimator, RFE):
-        return _final_model(estimator.estimator_, estimator.transform(X))
-    if hasattr(estimator, "best_estimator_"):
-        return _final_model(estimator.best_estimator_, X)
-    raise TypeError(
-        "Expected DelayedEntryCox or LifelinesRegressor: alone, at the end of a Pipeline, or in a "
-        f"search with refit=True. Got {type(estimator).__name__}."
-    )

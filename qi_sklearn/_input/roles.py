@@ -14,6 +14,7 @@ from .messages import listed
 from .strata import stratum_names, stratum_values
 from .target import Outcome, check_aligned, check_same_rows, outcome_from_target
 
+OUTCOME_ROLES = ("entry_col", "duration_col", "event_col")
 _GROUPING_ROLES = ("strata", "id_col", "cluster_col")
 
 

@@ -14,7 +14,7 @@ from .column_signs import reversed_event_sign
 from .columns import Column, as_frame, holds_columns, read_events, read_numbers, read_times
 from .messages import listed, rows_phrase
 
-_FIELDS = ("entry", "exit", "event")
+OUTCOME_FIELDS = ("entry", "exit", "event")
 _COMMON_START = "the common start"
 
 
@@ -64,7 +64,9 @@ def make_target(entry: ArrayLike, exit: ArrayLike, event: ArrayLike | None = Non
     [(0.0, 5.0, True), (2.0, 3.0, False)]
     """
     outcome = outcome_from_values(entry, exit, event)
-    target = np.ones(len(outcome.entry.values), list(zip(_FIELDS, ("f8", "f8", "?"), strict=True)))
+    target = np.ones(
+        len(outcome.entry.values), list(zip(OUTCOME_FIELDS, ("f8", "f8", "?"), strict=True))
+    )
     target["entry"], target["exit"] = read_times(outcome.entry, outcome.exit)
     if outcome.event is not None:
         events = read_events(outcome.event)
@@ -151,9 +153,12 @@ def refuse_outcome_columns(covariates: pd.DataFrame, outcome: Outcome) -> None:
 
 def _is_matrix_in_arrow(y: Any, names: pd.Index) -> bool:
     """An Arrow table may name its three columns freely, so long as none is a misplaced field."""
-    if not type(y).__module__.startswith("pyarrow") or len(names) != len(_FIELDS):
+    if not type(y).__module__.startswith("pyarrow") or len(names) != len(OUTCOME_FIELDS):
         return False
-    return all(n == field or n not in _FIELDS for n, field in zip(names, _FIELDS, strict=True))
+    return all(
+        n == field or n not in OUTCOME_FIELDS
+        for n, field in zip(names, OUTCOME_FIELDS, strict=True)
+    )
 
 
 def _fields_without_entry(frame: pd.DataFrame) -> tuple[Any, Any] | None:
@@ -170,7 +175,7 @@ def _fields_without_entry(frame: pd.DataFrame) -> tuple[Any, Any] | None:
 def outcome_from_target(y: Any, needs_entry: bool = True) -> Outcome:
     if isinstance(y, Outcome):
         return y
-    if isinstance(y, np.ndarray) and set(y.dtype.names or ()) == set(_FIELDS):
+    if isinstance(y, np.ndarray) and set(y.dtype.names or ()) == set(OUTCOME_FIELDS):
         return outcome_from_values(y["entry"], y["exit"], y["event"])
     frame = as_frame(y)
     names = None if frame is None or needs_entry else _fields_without_entry(frame)
@@ -181,18 +186,23 @@ def outcome_from_target(y: Any, needs_entry: bool = True) -> Outcome:
         return Outcome.without_entry(exit, event)
     if frame is not None and not _is_matrix_in_arrow(y, frame.columns):
         # A third column under another name is more likely a misnamed event than no censoring.
-        if not (set(_FIELDS) <= set(frame.columns) or set(frame.columns) == set(_FIELDS[:2])):
+        if not (
+            set(OUTCOME_FIELDS) <= set(frame.columns)
+            or set(frame.columns) == set(OUTCOME_FIELDS[:2])
+        ):
             raise InvalidDataError(
                 f"y must have the fields 'entry', 'exit' and 'event', but has "
                 f"{listed(frame.columns)}. Build it with make_target(entry, exit, event)."
             )
-        entry, exit = (Column.from_frame(frame, name, "a field of y") for name in _FIELDS[:2])
+        entry, exit = (
+            Column.from_frame(frame, name, "a field of y") for name in OUTCOME_FIELDS[:2]
+        )
         has_events = "event" in frame.columns
         return Outcome(entry, exit, Column.from_frame(frame, "event", "y") if has_events else None)
     array = np.asarray(y)
     if array.dtype.names:
         return outcome_from_target(array, needs_entry)
-    if array.ndim != 2 or array.shape[1] != len(_FIELDS):
+    if array.ndim != 2 or array.shape[1] != len(OUTCOME_FIELDS):
         raise InvalidDataError(
             f"y must hold an entry time, an exit time and an event for each row, but its shape is "
             f"{array.shape}. Build it with make_target(entry, exit, event)."

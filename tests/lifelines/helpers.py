@@ -4,8 +4,8 @@ from qi_sklearn import QuasiIndependenceDiagnostic, check_quasi_independence
 from tests.reference import fit
 
 
-def check(model, frame=None, **roles):
-    return check_quasi_independence(model, frame, on_violation="ignore", **roles)
+def check(model, *data, **roles):
+    return check_quasi_independence(model, *data, on_violation="ignore", **roles)
 
 
 def expected_p(frame, **roles):

@@ -1,9 +1,17 @@
 import numpy as np
+import pandas as pd
 import pytest
 from lifelines import CoxPHFitter
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import RFE
+from sklearn.impute import SimpleImputer
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from qi_sklearn import DelayedEntryCox, LifelinesRegressor, QuasiIndependenceDiagnostic
+from qi_sklearn import DelayedEntryCox, LifelinesRegressor, QuasiIndependenceDiagnostic, make_target
 from qi_sklearn.exceptions import DroppedRowsWarning, InvalidDataError
 from tests.lifelines.helpers import check, expected_p, split_in_two
 from tests.promises import record
@@ -89,3 +97,63 @@ def test_a_model_without_entry_times_has_nothing_to_check(synthetic):
     frame = synthetic.drop(columns="entry")
     with pytest.raises(InvalidDataError, match="without entry times"):
         check(DelayedEntryCox().fit(frame, "exit", "event"), frame)
+
+
+def encoder():
+    return make_column_transformer(
+        (OneHotEncoder(drop="first"), ["site"]), remainder=StandardScaler()
+    )
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda model: make_pipeline(encoder(), model),
+        lambda model: make_pipeline(encoder(), make_pipeline("passthrough", model)),
+        lambda model: GridSearchCV(make_pipeline(encoder(), model), {}, cv=2),
+        lambda model: make_pipeline(encoder(), GridSearchCV(model, {}, cv=2)),
+        lambda model: GridSearchCV(model, {}, cv=2),
+    ],
+)
+@pytest.mark.parametrize("model", [DelayedEntryCox(), LifelinesRegressor(CoxPHFitter())])
+def test_a_pipeline_or_search_is_checked_on_the_columns_of_its_model(synthetic, wrap, model):
+    frame = synthetic.assign(site=synthetic.site.map(dict(enumerate("abc")))).rename(str)
+    X, y = frame[["z", "w", "site"]], make_target(frame.entry, frame.exit, frame.event)
+    fitted = wrap(model).fit(X, y)
+    dummies = pd.get_dummies(frame, drop_first=True)
+    is_coded = not isinstance(getattr(fitted, "estimator", None), type(model))
+    expected = expected_p(dummies if is_coded else frame)
+    for data in ((X, y), (frame,), (frame[::-1],)):
+        assert check(fitted, *data).p_value_ == pytest.approx(expected)
+    with pytest.raises(InvalidDataError, match="fitted to X and y"):
+        check(fitted, X)
+    with pytest.raises(InvalidDataError, match="not the model's"):
+        check(fitted, X[:200], y[:200])
+
+
+def test_a_pipeline_keeps_its_names_its_imputations_and_its_selection(synthetic):
+    X, y = synthetic[["w", "z"]].mask(synthetic.z > 1.5), synthetic[["entry", "exit", "event"]]
+    selector = RFE(DelayedEntryCox(), n_features_to_select=1)
+    pipeline = make_pipeline(SimpleImputer(), StandardScaler(), selector).fit(X, y)
+    found = check(pipeline, X.assign(family=X.index % 50), y, cluster_col="family")
+    imputed = y.assign(z=X.z.fillna(X.z.mean()))
+    assert found.p_value_ == pytest.approx(expected_p(imputed, cluster_col=X.index % 50))
+    assert list(found.impact_.index) == ["z"]
+    from_array = clone(pipeline).fit(X.to_numpy(), y)
+    for data in ((X.to_numpy(), y), (X.join(y),)):
+        assert check(from_array, *data).p_value_ == pytest.approx(expected_p(imputed))
+
+
+def test_a_pipeline_that_was_given_the_names_of_columns(synthetic):
+    scaler = make_column_transformer(
+        (StandardScaler(), ["z"]), remainder="passthrough", verbose_feature_names_out=False
+    )
+    roles = {"event_col": "event", "entry_col": "entry", "strata": "site"}
+    pipeline = make_pipeline(scaler.set_output(transform="pandas"), DelayedEntryCox())
+    with pytest.raises(NotFittedError):
+        check(pipeline, synthetic)
+    roles["duration_col"] = "exit"
+    pipeline.fit(synthetic, **{f"delayedentrycox__{k}": v for k, v in roles.items()})
+    assert check(pipeline, synthetic).p_value_ == pytest.approx(
+        expected_p(synthetic, strata="site")
+    )

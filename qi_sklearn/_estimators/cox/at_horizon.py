@@ -16,18 +16,18 @@ from ..._numerics.cox.prediction_error import Outcomes
 from ..._numerics.index import RiskSetIndex
 from ..._numerics.jit import Floats, Integers
 from ...exceptions import InvalidDataError, UndefinedTestError
-from .risk_prediction import RiskModel
+from .risk_prediction import Predictor
 
 _EXACT_DIGITS = 12  # Past these, sums and differences of times hold only round-off.
 _SHOWN_DIGITS = 6
 
 
-def brier_score_of(model: RiskModel, cohort: Cohort, horizon: float) -> float:
+def brier_score_of(model: Predictor, cohort: Cohort, horizon: float) -> float:
     outcomes = _outcomes(cohort.index, horizon)
     return outcomes.brier_score(np.exp(-_hazard_within(model, cohort, horizon)))
 
 
-def auc_of(model: RiskModel, cohort: Cohort, horizon: float) -> float:
+def auc_of(model: Predictor, cohort: Cohort, horizon: float) -> float:
     outcomes = _outcomes(cohort.index, horizon)
     if not outcomes.failed.any():
         cohort.require_events()
@@ -69,15 +69,15 @@ def _exact_decimals(index: RiskSetIndex) -> int:
     return _EXACT_DIGITS - math.ceil(math.log10(largest))
 
 
-def _hazard_within(model: RiskModel, cohort: Cohort, horizon: float) -> Floats:
+def _hazard_within(model: Predictor, cohort: Cohort, horizon: float) -> Floats:
     index = cohort.index
     ends = index.entry + horizon + 10.0 ** -_exact_decimals(index)
     strata = _strata_in_fit(model, cohort)
-    return model._cumulative_hazard(cohort.covariates, strata, index.entry, ends[None])[0]
+    return model.cumulative_hazard(cohort.covariates, strata, index.entry, ends[None])[0]
 
 
-def _strata_in_fit(model: RiskModel, cohort: Cohort) -> Integers:
-    known, labels = model._stratum_labels(), cohort.stratum_labels
+def _strata_in_fit(model: Predictor, cohort: Cohort) -> Integers:
+    known, labels = model.stratum_labels, cohort.stratum_labels
     if known is None or labels is None:
         return np.zeros(cohort.index.n_rows, np.intp)
     codes = known.get_indexer(labels)

@@ -7,14 +7,12 @@ import numpy as np
 
 from ..._input.cohort import Cohort
 from ..._input.reading import Covariates, build_cohort
-from ..._input.roles import assign_roles
+from ..._input.roles import OUTCOME_ROLES, assign_roles
 from ..._warn import warn
 from ...exceptions import InvalidDataError, StudyDesignWarning
 from ..base import joined_for_pairs
 from .concordance import weight_argument
 from .training_data import TrainingData
-
-_OUTCOME_ROLES = ("entry_col", "duration_col", "event_col")
 
 
 def scored_cohort(
@@ -28,7 +26,7 @@ def scored_cohort(
     if isinstance(y, str):
         arguments["duration_col"], y = y, None
     elif y is not None:
-        arguments = {k: name for k, name in arguments.items() if k not in _OUTCOME_ROLES}
+        arguments = {k: name for k, name in arguments.items() if k not in OUTCOME_ROLES}
     if given["sample_weight"] is not None:
         is_sampled = "sampling_weights_col" in [*data.names, *data.roles_as_values]
         arguments.pop("weights_col", None)
