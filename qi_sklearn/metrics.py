@@ -104,9 +104,12 @@ def get_scorer(name: str, horizon: float | None = None) -> "_Scorer":
     -----
     The Brier score and the AUC describe the cohort as enrolled, so truncation needs no weights.
     Censoring is weighted by Kaplan-Meier on the follow-up of the scored rows, which assumes that
-    it does not depend on entry or the covariates. Both then equal scikit-survival's. A subject
-    with several rows is predicted from the first, and censored at a gap or change of stratum. A
-    Cox model's curves are flat past the end of its data.
+    it does not depend on entry or the covariates. Both scores equal scikit-survival's unless
+    events are tied with censorings, where it overweights the events. A Cox model's curves are flat
+    past the end of its data.
+
+    These two scores judge a prediction that is made at entry, so they refuse start-stop rows whose
+    covariates or strata change before the horizon. A subject is censored at a gap between rows.
 
     A model's `resolution` and `lag` apply to the scored rows too, so no score can choose them.
     With metadata routing on, a scorer asks for `strata`, `sample_weight` and `id_col`.

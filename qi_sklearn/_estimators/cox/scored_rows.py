@@ -10,7 +10,6 @@ from ..._input.reading import Covariates, build_cohort
 from ..._input.roles import OUTCOME_ROLES, assign_roles
 from ..._warn import warn
 from ...exceptions import InvalidDataError, StudyDesignWarning
-from ..base import joined_for_pairs
 from .concordance import weight_argument
 from .training_data import TrainingData
 
@@ -20,7 +19,7 @@ def scored_cohort(
 ) -> Cohort:
     """Rows to score, with the roles of the fit unless others are `given`.
 
-    With `by_subject`, each subject has one row, which holds the covariates at entry.
+    With `by_subject`, the score follows each subject from their own entry, to one event at most.
     """
     arguments = {role: name for role, name in data.names.items() if role != "cluster_col"}
     if isinstance(y, str):
@@ -63,4 +62,4 @@ def scored_cohort(
     if not roles.outcome.has_entry:  # Follow-up counts from 0, and holds the events at 0.
         start = np.full(cohort.index.n_rows, np.nextafter(0, -1))
         cohort = replace(cohort, index=replace(cohort.index, entry=start))
-    return joined_for_pairs(cohort)
+    return cohort

@@ -19,7 +19,7 @@ from ..jit import Flags, Floats
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class HorizonStatus:
     """Per subject, their weight as one who failed by the horizon, and as one who outlived it."""
 
     failed: Floats
@@ -27,19 +27,21 @@ class Outcomes:
     total_weight: float
 
     @classmethod
-    def at(cls, horizon: float, follow_up: Floats, event: Flags, weight: Floats) -> "Outcomes":
-        """Somebody must outlive the horizon.
+    def at(cls, horizon: float, follow_up: Floats, event: Flags, weight: Floats) -> "HorizonStatus":
+        """Weight each known outcome by one over the chance that censoring let it be seen.
 
-        As in scikit-survival, the chance of being uncensored is Kaplan-Meier's, with events
-        before tied censorings, and is read just after each event.
+        Somebody must outlive the horizon. G, the chance of being still uncensored, is
+        Kaplan-Meier's, with events before tied censorings. An event at T is seen unless censoring
+        came strictly earlier, so its weight is 1 / G(T-). scikit-survival uses 1 / G(T), which
+        overweights the events when times are tied.
         """
-        distinct, place = np.unique(follow_up, return_inverse=True)
-        leaving, censored = np.bincount(place, weight), np.bincount(place, weight * ~event)
+        distinct, rank = np.unique(follow_up, return_inverse=True)
+        leaving, censored = np.bincount(rank, weight), np.bincount(rank, weight * ~event)
         staying = np.append(np.cumsum(leaving[::-1])[::-1][1:], 0.0)
         n_times = np.searchsorted(distinct, horizon, side="right")
         kept = staying[:n_times] / (staying + censored)[:n_times]
-        uncensored = np.cumprod(np.append(1.0, kept))
-        inverse = weight / uncensored[np.minimum(place + 1, n_times)]
+        uncensored_before = np.cumprod(np.append(1.0, kept))  # The last is G at the horizon.
+        inverse = weight / uncensored_before[np.minimum(rank, n_times)]
         has_left = follow_up <= horizon
         of_cases, of_controls = np.where([has_left & event, ~has_left], inverse, 0.0)
         return cls(of_cases, of_controls, float(weight.sum()))

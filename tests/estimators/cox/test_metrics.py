@@ -1,6 +1,7 @@
 import json
 import pickle
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from qi_sklearn import DelayedEntryCox, LifelinesRegressor, make_target, metrics
-from qi_sklearn.exceptions import InvalidDataError, StudyDesignWarning, UndefinedTestError
+from qi_sklearn.exceptions import (
+    DroppedRowsWarning,
+    InvalidDataError,
+    ModelFitWarning,
+    StudyDesignWarning,
+    UndefinedTestError,
+)
 from tests.cox_reference import cox_sums
 from tests.lifelines.helpers import split_in_two
 from tests.reference import DATA, fit, random_cohort, repeated
@@ -46,13 +53,8 @@ def test_the_partial_likelihood_equals_its_definition():
         metrics.partial_log_likelihood(frame, 1e4 * frame.risk)
 
 
-@pytest.mark.parametrize("name", ["exact", "coarse"])
-def test_brier_score_and_auc_equal_scikit_survivals(synthetic, name):
-    expected = json.loads((DATA / "cox_scores.json").read_text())[name]
-    if name == "coarse":
-        synthetic = synthetic.assign(
-            entry=np.floor(4 * synthetic.entry), exit=np.ceil(4 * synthetic.exit)
-        )
+def test_without_ties_the_brier_score_and_auc_equal_scikit_survivals(synthetic):
+    expected = json.loads((DATA / "cox_scores.json").read_text())
     model = fit(DelayedEntryCox(), synthetic[:180], strata="site")
     for score in ("brier", "auc"):
         found = metrics.get_scorer(score, expected["horizon"])(model, synthetic[180:])
@@ -186,3 +188,51 @@ def test_a_score_without_the_sampling_weights_of_the_fit_is_warned_of():
         SCORERS["brier"](by_value, frame)
     found = scores(by_value, frame, sample_weight=frame["count"])
     np.testing.assert_allclose(found, scores(named, frame))
+
+
+def test_events_tied_with_censorings_are_scored_as_if_nobody_were_censored():
+    # Every pair of an event time and a censoring time occurs once, so the weights are exact.
+    lives = [(0, t) for t in (1, 2, 4, 5, 5)] + [(1, t) for t in (1, 1, 2, 3, 5)]
+    truth = pd.DataFrame(lives, columns=["x", "exit"]).assign(entry=0, event=True)
+    rows = truth.merge(pd.DataFrame({"end": [1, 2, 2, 3, 9]}), how="cross")
+    rows = rows.assign(exit=np.minimum(rows.exit, rows.end), event=rows.exit <= rows.end)
+    model = fit(DelayedEntryCox(), rows, formula="x")
+    survival = model.predict_survival_function(truth, [3]).to_numpy()[0]
+    brier, auc = (metrics.get_scorer(name, 3) for name in ("brier", "auc"))
+    assert -brier(model, rows) == pytest.approx(np.mean(((truth.exit > 3) - survival) ** 2))
+    assert auc(model, rows) == pytest.approx(auc(model, truth))
+
+
+@pytest.mark.parametrize("large", [99999999999, 1e15, 1e300])
+@pytest.mark.parametrize("column", ["exit", "entry"])
+def test_a_placeholder_time_changes_no_score(synthetic, column, large):
+    model, sign = fit(DelayedEntryCox(), synthetic), 1 if column == "exit" else -1
+    first, second = (synthetic.copy() for _ in range(2))
+    first.loc[5, column], second.loc[5, column] = sign * 1e3, sign * large
+    with warnings.catch_warnings(action="ignore", category=ModelFitWarning):
+        assert scores(model, second) == pytest.approx(scores(model, first), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "roles", [{"formula": "z:C(period)"}, {"formula": "z", "strata": "period"}]
+)
+def test_rows_that_change_before_the_horizon_are_refused(synthetic, roles):
+    whole = synthetic.assign(id=synthetic.index, period=1)
+    cut, is_late = whole.entry + 1, whole.exit > whole.entry + 1
+    early = whole.assign(exit=np.minimum(whole.exit, cut), event=whole.event * ~is_late)
+    rows = pd.concat([early, whole.assign(entry=cut, period=2)[is_late]])
+    model = fit(DelayedEntryCox(), rows, id_col="id", **roles)
+    for name in ("brier", "auc"):
+        with pytest.raises(InvalidDataError, match="change before the horizon, first at 1 after"):
+            SCORERS[name](model, rows)
+        with warnings.catch_warnings(action="ignore", category=DroppedRowsWarning):
+            found = metrics.get_scorer(name, 1)(model, rows)
+        assert found == pytest.approx(metrics.get_scorer(name, 1)(model, whole))
+    assert SCORERS["log-likelihood"](model, rows) == pytest.approx(model.log_likelihood_)
+
+
+def test_one_row_is_one_subject_in_a_pipeline(synthetic):
+    X, y = as_X_y(synthetic)
+    pipeline = make_pipeline(StandardScaler(), DelayedEntryCox()).fit(X, y)
+    expected = metrics.predict_survival(pipeline, X.iloc[[3]], [2, 3])
+    pd.testing.assert_frame_equal(metrics.predict_survival(pipeline, X.iloc[3], [2, 3]), expected)
