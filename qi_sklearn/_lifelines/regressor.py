@@ -18,12 +18,16 @@ from .._estimators.cox.fitting import event_times
 from .._estimators.cox.risk_prediction import RiskModel
 from .._estimators.options import Rule
 from .._input.cohort import Cohort
+from .._input.messages import listed
 from .._numerics.cox.likelihood import RiskSets
-from .._numerics.jit import Floats, Integers
-from ..exceptions import InvalidDataError
+from .._numerics.jit import Flags, Floats, Integers
+from .._warn import warn
+from ..exceptions import InvalidDataError, ModelFitWarning
 
 MAX_SUBJECTS = 10_000_000
 _PREFIX = "fitter__"
+# A column is collinear if the earlier ones leave less than this fraction of it, which is round-off.
+_COLLINEAR = 1e-10
 
 
 class LifelinesRegressor(RiskModel):
@@ -125,8 +129,13 @@ class LifelinesRegressor(RiskModel):
         if index.n_strata > 1 and not is_cox:
             raise InvalidDataError("lifelines' AFT models take no strata. Use them as covariates.")
         self._terms = cohort.covariate_names
+        settings = _settings(self.fitter) | ({"strata": None} if is_cox else {})
+        is_used = self._usable_columns(cohort)
+        if np.shape(settings.get("penalizer")) == is_used.shape:
+            settings["penalizer"] = np.asarray(settings["penalizer"])[is_used]
         frame, roles = self._in_lifelines_form(cohort)
-        fitter = type(self.fitter)(**_settings(self.fitter) | ({"strata": None} if is_cox else {}))
+        frame = frame.drop(columns=np.array(self._terms)[~is_used])
+        fitter = type(self.fitter)(**settings)
         try:
             self.fitter_ = fitter.fit(frame, **roles, fit_options=dict(self.fit_options or {}))
         except TypeError as error:
@@ -146,6 +155,27 @@ class LifelinesRegressor(RiskModel):
                 sets = RiskSets.at(times, index.centred(log_hazard), "efron")
                 centres = index.centres(log_hazard)[times.rows]
                 self._baseline = Baseline.of(sets, centres, cohort.stratum_labels)
+
+    def _usable_columns(self, cohort: Cohort) -> Flags:
+        """lifelines fails on a column that adds nothing, as a rare dummy may in one fold."""
+        covariates, index = cohort.covariates, cohort.index
+        has_intercept = getattr(self.fitter, "fit_intercept", True)
+        if has_intercept:  # Each stratum of a Cox model has, in effect, an intercept of its own.
+            covariates = covariates - covariates[index.stratum_starts[:-1]][index.stratum]
+        is_used = (covariates != 0).any(axis=0)
+        if not np.any(self.fitter.penalizer) and is_used.sum() <= len(covariates):
+            columns = covariates[:, is_used]
+            unexplained = np.abs(np.linalg.qr(columns, mode="r").diagonal())
+            is_used[is_used] = unexplained > _COLLINEAR * np.linalg.norm(columns, axis=0)
+        if not is_used.all():
+            note = (
+                f"Left out {listed(np.array(self._terms)[~is_used])}: in these rows, each is "
+                "constant or is determined by the strata and the other columns, so its effect "
+                "cannot be estimated. Predictions ignore it."
+            )
+            warn(note, ModelFitWarning)
+            self._input_notes = [*self._input_notes, note]
+        return is_used
 
     def _in_lifelines_form(self, cohort: Cohort) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The cohort under the caller's column names where it has any, and their roles."""
@@ -173,16 +203,17 @@ class LifelinesRegressor(RiskModel):
         coefficients = self.fitter_.params_
         if coefficients.index.nlevels > 1:
             coefficients = coefficients.get("beta_", coefficients.iloc[:0])
-        return covariates @ coefficients.reindex(self._terms).to_numpy()
+        return covariates @ coefficients.reindex(self._terms, fill_value=0.0).to_numpy()
 
     def _log_hazard(self, covariates: Floats) -> Floats:
         if isinstance(self.fitter_, CoxPHFitter):
             return self._risk(covariates)
-        if isinstance(self.fitter_, WeibullAFTFitter):
+        is_weibull = isinstance(self.fitter_, WeibullAFTFitter)
+        if is_weibull and list(self.fitter_.params_["rho_"].index) == ["Intercept"]:
             shape = np.exp(self.fitter_.params_["rho_", "Intercept"])
             return shape * self._risk(covariates)
         raise InvalidDataError(
-            f"The hazards of {type(self.fitter_).__name__} are not proportional, so it has no "
+            f"The hazards of this {type(self.fitter_).__name__} are not proportional, so it has no "
             'partial likelihood. Score it by "brier", "auc" or "concordance".'
         )
 
@@ -191,19 +222,8 @@ class LifelinesRegressor(RiskModel):
     ) -> Floats:
         if isinstance(self.fitter_, CoxPHFitter):
             return super()._cumulative_hazard(covariates, strata, entry, times)
-        # In an AFT model, all subjects share one curve on the scale of time over their median.
-        log_speed, first = self._risk(covariates), pd.DataFrame(covariates[:1], columns=self._terms)
-        speed = np.exp(log_speed - log_speed[0])
-
-        def from_origin(ends: Floats) -> Floats:
-            scaled, hazard = ends * speed, np.zeros(np.broadcast(ends, speed).shape)
-            is_positive = scaled > 0
-            if is_positive.any():
-                found = self.fitter_.predict_cumulative_hazard(first, times=scaled[is_positive])
-                hazard[is_positive] = found.to_numpy()[:, 0]
-            return hazard
-
-        return (from_origin(times) - from_origin(entry)).clip(0)
+        frame = pd.DataFrame(covariates, columns=self._terms)
+        return _aft_hazard(self.fitter_, frame, entry, times)
 
     def _table(self) -> pd.DataFrame:
         """lifelines' table of coefficients, with model-based errors."""
@@ -213,6 +233,37 @@ class LifelinesRegressor(RiskModel):
         table = self.summary[["coef", "exp(coef)", "se(coef)", "z", "p"]]
         title = f"{type(self.fitter_).__name__} with delayed entry"
         return Page(title, [Facts(self._sample_facts()), table], decimals)
+
+
+def _aft_hazard(fitter: Any, frame: pd.DataFrame, entry: Floats, times: Floats) -> Floats:
+    """The cumulative hazard from `entry` to `times`, which may differ from subject to subject.
+
+    lifelines takes only times that all subjects share. But in an AFT model, log time is a
+    location plus a scale times an error whose distribution is the same for everyone. So each
+    subject's times can be mapped onto the curve of one typical subject.
+    """
+    if not len(frame):
+        return np.empty((len(times), 0))
+    with np.errstate(all="ignore"):
+        location, upper = (
+            np.log(np.asarray(fitter.predict_percentile(frame, p=p)).reshape(-1))
+            for p in (0.5, 0.25)
+        )
+        scale = upper - location
+        distance = np.abs(location - np.log(np.median(fitter.durations))) + np.abs(np.log(scale))
+    typical = np.nan_to_num(distance, nan=np.inf).argmin()
+
+    def from_origin(ends: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            error = (np.log(np.maximum(ends, 0)) - location) / scale
+            mapped = np.exp(location[typical] + scale[typical] * error)
+        hazard, is_inside = mapped.copy(), (mapped > 0) & (mapped < np.inf)
+        if is_inside.any():
+            curve = fitter.predict_cumulative_hazard(frame.iloc[[typical]], times=mapped[is_inside])
+            hazard[is_inside] = curve.to_numpy()[:, 0]
+        return hazard
+
+    return (from_origin(times) - from_origin(entry)).clip(0)
 
 
 def _settings(fitter: Any) -> dict[str, Any]:

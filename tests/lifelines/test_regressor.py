@@ -2,15 +2,19 @@ import pickle
 
 import lifelines
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
+from lifelines import CoxPHFitter, LogLogisticAFTFitter, LogNormalAFTFitter, WeibullAFTFitter
 from sklearn.base import clone
+from sklearn.model_selection import cross_val_score
 
 from qi_sklearn import (
     DelayedEntryCox,
     LifelinesRegressor,
+    metrics,
 )
-from qi_sklearn.exceptions import InvalidDataError
+from qi_sklearn.exceptions import InvalidDataError, ModelFitWarning
 from tests.reference import fit, repeated
 
 
@@ -114,3 +118,47 @@ def test_metadata_can_be_requested():
     with sklearn.config_context(enable_metadata_routing=True):
         model = LifelinesRegressor(lifelines.CoxPHFitter()).set_fit_request(strata=True)
         assert model.get_metadata_routing().consumes("fit", ["strata"]) == {"strata"}
+
+
+@pytest.mark.parametrize("kind", [WeibullAFTFitter, LogNormalAFTFitter, LogLogisticAFTFitter])
+def test_each_subject_has_their_own_ancillary_shape(synthetic, kind):
+    model, rows = fit(LifelinesRegressor(kind(model_ancillary=True)), synthetic), synthetic[:6]
+    expected = model.fitter_.predict_survival_function(rows, times=[1, 2, 4])
+    np.testing.assert_allclose(metrics.predict_survival(model, rows, [1, 2, 4]), expected)
+    events = synthetic[synthetic.event == 1]
+    survival = model.fitter_.predict_survival_function(
+        events, times=[1], conditional_after=events.entry
+    ).to_numpy()[0]
+    errors = ((events.exit - events.entry > 1) - survival) ** 2
+    assert -metrics.get_scorer("brier", 1)(model, events) == pytest.approx(errors.mean())
+    with pytest.raises(InvalidDataError, match="not proportional"):
+        metrics.get_scorer("log-likelihood")(model, events)
+
+
+@pytest.mark.parametrize(
+    ("fitter", "extra", "strata"),
+    [
+        (CoxPHFitter(), "0", None),
+        (CoxPHFitter(), "1 - w", None),
+        (CoxPHFitter(), "site * 2", "site"),
+        (CoxPHFitter(penalizer=0.1), "7", None),
+        (WeibullAFTFitter(), "0", None),
+        (WeibullAFTFitter(model_ancillary=True), "1", None),
+    ],
+)
+def test_a_column_that_adds_nothing_is_left_out(synthetic, fitter, extra, strata):
+    expected = fit(LifelinesRegressor(fitter), synthetic, strata=strata)
+    with pytest.warns(ModelFitWarning, match="Left out 'rare'"):
+        model = fit(LifelinesRegressor(fitter), synthetic.eval(f"rare = {extra}"), strata=strata)
+    new = synthetic.assign(rare=synthetic.index % 2)
+    np.testing.assert_allclose(model.predict(new), expected.predict(new))
+    brier = metrics.get_scorer("brier", 1)
+    assert brier(model, new) == pytest.approx(brier(expected, new))
+
+
+@pytest.mark.parametrize("fitter", [CoxPHFitter(penalizer=np.array([0.1])), WeibullAFTFitter()])
+def test_a_fold_in_which_the_only_column_is_constant_has_a_score(synthetic, fitter):
+    X = pd.DataFrame({"rare": synthetic.index < 20})
+    with pytest.warns(ModelFitWarning, match="Left out 'rare'"):
+        found = cross_val_score(LifelinesRegressor(fitter), X, synthetic, cv=2, error_score="raise")
+    assert found.tolist() == [0.5, 0.5]
