@@ -14,7 +14,7 @@ from .._estimators.cox.risk_prediction import predictor_of
 from .._estimators.wrapped import unwrap
 from .._input.columns import as_frame
 from .._input.lifelines_fits.regression import regression_study
-from .._input.lifelines_fits.study import Study, given_roles, no_entry
+from .._input.lifelines_fits.study import ModelInputs, given_roles, no_entry
 from ..exceptions import InvalidDataError
 from .from_curve import curve_study
 from .from_estimator import estimator_study
@@ -88,7 +88,7 @@ def check_quasi_independence(
     return diagnostic
 
 
-def _study_of(model: Any, data: Any, y: Any, given: dict[str, Any]) -> Study:
+def _study_of(model: Any, data: Any, y: Any, given: dict[str, Any]) -> ModelInputs:
     name = type(model).__name__
     if isinstance(model, BaseEstimator):
         return _study_in_scikit_learn(model, data, y, given)
@@ -110,7 +110,7 @@ def _study_of(model: Any, data: Any, y: Any, given: dict[str, Any]) -> Study:
     return read(model, data, given)
 
 
-def _study_in_scikit_learn(estimator: Any, X: Any, y: Any, given: dict[str, Any]) -> Study:
+def _study_in_scikit_learn(estimator: Any, X: Any, y: Any, given: dict[str, Any]) -> ModelInputs:
     transformers, model = unwrap(estimator)
     data, frame = predictor_of(model).data, as_frame(X)
     if not data.has_entry:

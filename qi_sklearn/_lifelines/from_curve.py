@@ -10,7 +10,7 @@ from .._input.columns import Column, as_frame, is_name
 from .._input.lifelines_fits.row_roles import with_weights
 from .._input.lifelines_fits.study import (
     GIVE_THE_SAME_DATA,
-    Study,
+    ModelInputs,
     column_of,
     no_entry,
     require_same_length,
@@ -24,7 +24,7 @@ from ..exceptions import InvalidDataError
 _LARGEST_JITTER = 0.01  # as a share of the range of the times
 
 
-def curve_study(model: Any, data: Any, given: dict[str, Any]) -> Study:
+def curve_study(model: Any, data: Any, given: dict[str, Any]) -> ModelInputs:
     exit, event = np.asarray(model.durations), np.asarray(model.event_observed)
     notes, options = [], {}
     if isinstance(model, AalenJohansenFitter):
@@ -62,7 +62,7 @@ def curve_study(model: Any, data: Any, given: dict[str, Any]) -> Study:
         passed_on, more = with_weights(model, column, column.values, subject, own)
         arguments, notes = arguments | passed_on, notes + more
     outcome = outcome_from_values(entry, exit, event)
-    return Study(None, arguments | {"y": outcome}, notes, options)
+    return ModelInputs(None, arguments | {"y": outcome}, notes, options)
 
 
 def _row_for_row(given: dict[str, Any], data: Any, exit: Floats) -> dict[str, Column]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._estimators.cox.training_data import TrainingData
 from .._input.lifelines_fits.row_roles import are_subjects, is_named, subject_note
-from .._input.lifelines_fits.study import GIVE_THE_SAME_DATA, Study, beside
+from .._input.lifelines_fits.study import GIVE_THE_SAME_DATA, ModelInputs, beside
 from .._input.roles import OUTCOME_ROLES
 
 _USE_THE_DIAGNOSTIC = "Give QuasiIndependenceDiagnostic().fit the arguments of the model's fit."
@@ -15,7 +15,7 @@ _USE_THE_DIAGNOSTIC = "Give QuasiIndependenceDiagnostic().fit the arguments of t
 
 def estimator_study(
     data: TrainingData, frame: pd.DataFrame, y: Any, given: dict[str, Any]
-) -> Study:
+) -> ModelInputs:
     """`frame` holds the model's covariates, and its outcome unless `y` does."""
     if y is None:
         roles = data.outcome_arguments(frame, "Pass y too.")

@@ -27,7 +27,7 @@ FORMULAS = [
     "z + town + smoker + I((stage >= 9) * z) + I(stage.cat.codes * age)",
     "I((age - age.mean()) / age.std()) + I(z / np.abs(z).max()):C(smoker)",
     "I(center(z) * center(z)) + scale(age):smoker + I(z - z[smoker].median())",
-    "bs(z - z.mean(), df=3) + C(np.digitize(age, np.quantile(age, [0.3, 0.6])))",
+    "bs(z - z.mean(), df=3, extrapolation='extend') + C(np.digitize(age, np.quantile(age, [0.3, 0.6])))",
     "poly(z, 2) + I(z.sum() / len(z) * w) + I(town.map(age.groupby(town).mean()) - 60)",
 ]
 FITS = {

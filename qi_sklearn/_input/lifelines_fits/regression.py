@@ -16,7 +16,7 @@ from ..formulas import columns_in, quoted
 from .row_roles import are_same_groups, are_subjects, is_named, subject_note, with_weights
 from .study import (
     GIVE_THE_SAME_DATA,
-    Study,
+    ModelInputs,
     beside,
     column_of,
     no_entry,
@@ -30,7 +30,7 @@ _NO_SUBJECTS = (
 )
 
 
-def regression_study(model: Any, data: Any, given: dict[str, Any]) -> Study:
+def regression_study(model: Any, data: Any, given: dict[str, Any]) -> ModelInputs:
     is_time_varying = _is_time_varying(model)
     if not is_time_varying and getattr(model, "entry_col", None) is None:
         raise no_entry(model, "entry_col")

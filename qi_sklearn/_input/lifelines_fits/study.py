@@ -14,7 +14,7 @@ GIVE_THE_SAME_DATA = (
 
 
 @dataclass(frozen=True)
-class Study:
+class ModelInputs:
     X: pd.DataFrame | None
     arguments: dict[str, Any]
     notes: list[str] = field(default_factory=list)  # what was decided for the user
@@ -63,7 +63,7 @@ def column_of(given: Any, frame: pd.DataFrame, role: str) -> Column:
     return column
 
 
-def beside(covariates: pd.DataFrame, frame: pd.DataFrame, roles: dict[str, Any]) -> Study:
+def beside(covariates: pd.DataFrame, frame: pd.DataFrame, roles: dict[str, Any]) -> ModelInputs:
     """The covariates and the columns that `roles` name. A column that is both stays a covariate."""
     table, arguments = covariates.copy(deep=False), {}
     table.attrs = frame.attrs
@@ -75,4 +75,4 @@ def beside(covariates: pd.DataFrame, frame: pd.DataFrame, roles: dict[str, Any])
         for name, values in columns.items():
             table[name] = pd.Series(values).array
         arguments[role] = given
-    return Study(table, arguments)
+    return ModelInputs(table, arguments)
