@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._parallel import with_progress
+from ..._parallel import progress_bar, with_progress
 from ..._spelling import option
 from ...exceptions import InvalidDataError
 from ..layout import choose_sheet
 from ..names import count_matches, find_name, match_columns
 from ..request import DAYS_IN, Request, known_unit
 from ..table import DAY, Table
+from ..text import caution
 from .r_columns import difftime_unit, read_column, value_labels
 from .r_objects import RFile, RObject
 
@@ -20,11 +21,16 @@ from .r_objects import RFile, RObject
 _MOST_LEVELS_SEARCHED = 50
 # No length of follow-up or age in years is larger, and few studies in days are so short.
 _MOST_YEARS = 125
+# A workspace of this size takes about a second to scan, if it is full of small objects.
+_FEWEST_BYTES_FOR_PROGRESS = 40_000_000
 
 
 def read_r(data: bytes, request: Request, notes: list[str]) -> Table:
-    file = RFile(data, request.encoding)
-    frames = _find_frames(file.top, request)
+    # Each pass over the file is one compiled call, so the bar has to be there before it starts.
+    with progress_bar(2, "Scanning", is_slow=len(data) > _FEWEST_BYTES_FOR_PROGRESS) as bar:
+        file = RFile(data, request.encoding)
+        bar.update()
+        frames = _find_frames(file.top, request)
     title = choose_sheet(list(frames), lambda t: [frames[t].names], "data frame", request, notes)
     positions, elements = (
         match_columns(request.columns, frames[title].names),
@@ -120,10 +126,11 @@ def _read_difftimes(
                 )
             continue
         if keyword and not declared and unit == "days" and _look_like_years(columns[name]):
-            notes.append(
+            caution(
+                notes,
                 f"R gives column {name!r} the unit days, but its numbers are small and not whole. "
                 "R keeps that unit after a division, so if they are years, pass "
-                f"{option(keyword, 'years')}."
+                f"{option(keyword, 'years')}.",
             )
         read[name] = _as_durations(columns[name] * round(DAYS_IN[unit] * DAY))
     return read

@@ -37,7 +37,7 @@ _LETTERS, _DIGITS = b"ABCDEFGHIJKLMNOPQRSTUVWXYZ", b"0123456789"
 
 
 @dataclass(frozen=True)
-class Grid:
+class KeptPositions:
     """The true positions of some rows and columns, in order. The default is all of them."""
 
     rows: Sequence[int] = range(2**31)
@@ -48,7 +48,7 @@ class Grid:
         return bisect_left(self.rows, row), bisect_left(self.columns, column)
 
 
-def close_gaps(data: bytes, archive: zipfile.ZipFile) -> tuple[bytes, Grid]:
+def close_gaps(data: bytes, archive: zipfile.ZipFile) -> tuple[bytes, KeptPositions]:
     """The workbook without its wide gaps, and the rows and columns that remain in all sheets."""
     parts: dict[str, _XlsxSheet | _OdsContent] = {}
     for name in archive.namelist():
@@ -57,23 +57,23 @@ def close_gaps(data: bytes, archive: zipfile.ZipFile) -> tuple[bytes, Grid]:
         elif name == "content.xml":
             parts[name] = _OdsContent(archive.read(name))
     if not all(part.is_movable for part in parts.values()):
-        return data, Grid()
-    grid = Grid(
+        return data, KeptPositions()
+    kept = KeptPositions(
         _without_gaps({row for part in parts.values() for row in part.rows}),
         _without_gaps({column for part in parts.values() for column in part.columns}),
     )
     n_spared = 0
     for last_row, last_column in (corner for part in parts.values() for corner in part.corners):
-        row, column = grid.place(last_row, last_column)
+        row, column = kept.place(last_row, last_column)
         _check_area(row + 1, column + 1)
         n_spared += last_row * last_column - row * column
     if n_spared < _FEWEST_CELLS_SPARED:
-        return data, Grid()
+        return data, KeptPositions()
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w") as written:
         for name in archive.namelist():
-            written.writestr(name, parts[name].moved(grid) if name in parts else archive.read(name))
-    return copy.getvalue(), grid
+            written.writestr(name, parts[name].moved(kept) if name in parts else archive.read(name))
+    return copy.getvalue(), kept
 
 
 def _without_gaps(filled: set[int]) -> list[int]:
@@ -112,14 +112,14 @@ class _XlsxSheet:
             self.columns |= columns
         self.corners = [(max(self.rows, default=0), max(self.columns, default=0))]
 
-    def moved(self, grid: Grid) -> bytes:
+    def moved(self, kept: KeptPositions) -> bytes:
         def move(cell: re.Match[bytes]) -> bytes:
             letters = cell[1].rstrip(_DIGITS)
-            row, column = grid.place(int(cell[1][len(letters) :]) - 1, _column_position(letters))
+            row, column = kept.place(int(cell[1][len(letters) :]) - 1, _column_position(letters))
             return cell[0].replace(cell[1], b"%s%d" % (_column_letters(column), row + 1), 1)
 
         return b"".join(
-            piece if grid.place(*corner) == tuple(corner) else _XLSX_FILLED_CELL.sub(move, piece)
+            piece if kept.place(*corner) == tuple(corner) else _XLSX_FILLED_CELL.sub(move, piece)
             for piece, *corner in self._pieces
         )
 
@@ -152,12 +152,12 @@ class _OdsContent:
             elif tag[1] != b"table":
                 self._repeats.append((tag, rows if tag[1] == b"table-row" else columns))
 
-    def moved(self, grid: Grid) -> bytes:
+    def moved(self, kept: KeptPositions) -> bytes:
         pieces, copied = [], 0
         for tag, span in self._repeats:
             is_row = tag[1] == b"table-row"
-            kept = grid.rows if is_row else grid.columns
-            count = bisect_left(kept, span.stop) - bisect_left(kept, span.start)
+            own = kept.rows if is_row else kept.columns
+            count = bisect_left(own, span.stop) - bisect_left(own, span.start)
             if count != len(span):
                 # calamine passes over what is repeated no times. Nothing else in the tag matters.
                 repeated = b'table:number-%s-repeated="%d"' % (

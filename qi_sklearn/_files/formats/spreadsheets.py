@@ -17,7 +17,7 @@ from ..layout import choose_sheet, find_layout
 from ..request import Request
 from ..table import Table
 from ..text import as_text
-from .sheet_gaps import Grid, close_gaps
+from .sheet_gaps import KeptPositions, close_gaps
 
 # A packed workbook of this size takes about a second to read.
 _FEWEST_BYTES_FOR_PROGRESS = 5_000_000
@@ -40,7 +40,7 @@ def read_workbook(data: bytes, request: Request, notes: list[str]) -> Table:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     archive = _open_archive(data) if data.startswith(b"PK") else None
-    compact, grid = close_gaps(data, archive) if archive else (data, Grid())
+    compact, kept = close_gaps(data, archive) if archive else (data, KeptPositions())
     # calamine reads a whole sheet in one call, so the bar has to be there before that starts.
     with progress_bar(3, "Reading", is_slow=len(data) > _FEWEST_BYTES_FOR_PROGRESS) as bar:
         book = CalamineWorkbook.from_filelike(io.BytesIO(compact))
@@ -55,7 +55,7 @@ def read_workbook(data: bytes, request: Request, notes: list[str]) -> Table:
         title = choose_sheet(titles, head, "sheet", request, notes)
         sheet = load(title)
         bar.update()
-        filled = {grid.rows[position] + 1: row for position, row in _filled_rows(sheet)}
+        filled = {kept.rows[position] + 1: row for position, row in _filled_rows(sheet)}
         bar.update()
         numbers, rows = list(filled), list(filled.values())
         layout = find_layout(_TextRows(rows), request, notes, numbers)
@@ -69,7 +69,7 @@ def read_workbook(data: bytes, request: Request, notes: list[str]) -> Table:
     if request.origin is None:
         columns |= {name: list(map(_as_duration, columns[name])) for name in clocked}
     elif clocked and archive and "xl/workbook.xml" in archive.namelist():
-        positions = {name: grid.columns[layout.columns[name]] for name in clocked}
+        positions = {name: kept.columns[layout.columns[name]] for name in clocked}
         columns |= _read_early_dates(data, title, numbers, positions)
     return Table(pd.DataFrame(columns, index=numbers, dtype=object))
 

@@ -1,14 +1,17 @@
+import gzip
 import lzma
+import runpy
 
 import numpy as np
 import pytest
 
 from qi_sklearn._files.cohort import read_cohort
 from qi_sklearn._files.request import Request
-from qi_sklearn.exceptions import InvalidDataError
+from qi_sklearn.exceptions import InvalidDataError, StudyDesignWarning
 from tests.cli.samples import DATA, DATES
 
 RDS, RDA = DATA / "cohort.rds", DATA / "cohort.rda"
+ODDITIES = DATA / "oddities.rds"
 TIMES = Request(entry="entry", exit="exit")
 
 
@@ -92,3 +95,39 @@ def test_long_integers_stay_apart(read, role):
 def test_workspace_that_is_cut_short_is_refused(read, workspace):
     with pytest.raises(InvalidDataError, match="damaged or cut short"):
         read(lzma.decompress(workspace.read_bytes())[:-40], TIMES)
+
+
+@pytest.mark.parametrize("values", sorted(DATA.glob("every_r_column/*.tsv")), ids=lambda p: p.stem)
+def test_every_type_of_column_is_read_as_r_reads_it(values):
+    compare = runpy.run_path(str(DATA.parents[2] / "benchmarks" / "r_files.py"))["compare"]
+    n_columns, differences = compare(values.with_suffix(""))
+    assert n_columns > 50
+    assert differences == []
+
+
+def test_columns_that_arrow_saved(read):
+    """R cannot read them without that package, so the values are sought in the file's bytes."""
+    path = DATA / "arrow_columns.rds"
+    for values in read(path, TIMES).columns.values():
+        assert len(values) == 100
+        assert np.array(values, ">f8").tobytes() in gzip.decompress(path.read_bytes())
+
+
+def test_a_declared_unit_overrides_that_of_a_difftime():
+    columns = {"entry": "age", "follow_up": "years", "time_unit": "years"}
+    cohort = read_cohort(ODDITIES, **columns, follow_up_unit="years")
+    assert cohort.frame["age + years"].tolist() == pytest.approx([51.5, 62.25, 80.1])
+    with pytest.warns(StudyDesignWarning, match='if they are years, pass follow_up_unit="years"'):
+        read_cohort(ODDITIES, **columns)
+
+
+def test_an_infinite_date_is_no_date(read):
+    with pytest.raises(InvalidDataError, match="'last_seen' has no value in rows 1, 3"):
+        read(ODDITIES, DATES)
+
+
+def test_text_from_windows_and_the_level_na(read):
+    reading = read(ODDITIES, TIMES, covariates=("organ", "region"))
+    assert reading.columns["organ"] == ["cœur", "rein", "cœur"]
+    assert reading.columns["region"] == ["NA", "EU", "NA"]
+    assert "cp1252" in reading.notes
