@@ -78,7 +78,7 @@ def analyse(cohort: CohortData, options: dict[str, Any], notes: list[str]) -> An
     notes += [note for note in cohort.notes if note != cohort.note_of_dropped_rows]
     settings = options | {
         "resolution": cohort.resolution,
-        "event_of_interest": cohort.event_of_interest,
+        "event_of_interest": cohort.event_coding.event_of_interest,
         "time_unit": cohort.time_unit,
         "on_invalid": "drop" if request.drop_invalid else "raise",
     }

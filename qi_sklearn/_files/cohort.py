@@ -81,7 +81,8 @@ def read_cohort(
     event_value, censored_value : a value or a list of values, optional
         The values of `event` that mean the event, and those that mean censored. With
         `event_value` alone, all other values are censored. With both, the values that are left
-        over are competing causes.
+        over are competing causes, and the column keeps their labels, with 0 for censored. A note
+        then gives the label to pass to the diagnostic as `event_of_interest`.
     covariates : str or list of str, optional
         The columns to adjust for.
     formula : str, optional
@@ -123,7 +124,6 @@ def read_cohort(
           labels of a pandas frame if they are unique.
         - ``roles``: the arguments of `fit` that name those columns.
         - ``resolution`` and ``time_unit``: for the estimators' arguments of the same names.
-        - ``event_of_interest``: the event's label if there are competing causes, or else None.
         - ``notes``: each choice that was made in reading. One that may bias a result is also
           given as a warning.
 

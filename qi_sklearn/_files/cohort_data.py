@@ -35,10 +35,6 @@ class CohortData:
     without_closing: "CohortData | None" = None
 
     @property
-    def event_of_interest(self) -> str | int | None:
-        return self.event_coding.event_of_interest
-
-    @property
     def roles(self) -> dict[str, Any]:
         return roles_of(self.request)
 

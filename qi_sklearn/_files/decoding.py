@@ -4,6 +4,7 @@ import codecs
 import re
 from itertools import islice
 
+from .._input.messages import counted
 from .._spelling import option
 from ..exceptions import InvalidDataError
 from .nul_bytes import without_padding
@@ -108,7 +109,8 @@ def _recode_by_guess(data: bytes, notes: list[str]) -> bytes:
     n_stray = len(data) - len(text.encode(errors="ignore"))
     n_valid = len(text) - len(text.encode("ascii", errors="ignore")) - n_stray
     if n_valid >= n_stray:
-        notes.append(f"The file is UTF-8 but for {n_stray:,} byte(s), which are read as {WESTERN}.")
+        stray = counted(n_stray, "byte")
+        notes.append(f"The file is read as UTF-8, except for {stray} that only {WESTERN} can read.")
         return _UNDECODED.sub(_as_western, text).encode()
     encoding = guess_code_page(data)
     notes.append(

@@ -7,11 +7,13 @@ two half rows into one. But some programs pad their cells, or the end of the fil
 import numpy as np
 from numpy.typing import NDArray
 
+from .._input.messages import counted
 from ..exceptions import InvalidDataError
+from .text import caution
 
 _CELL_EDGES = list(b',;\t| "\r\n')
 _DIGITS = list(b"0123456789.")
-# A program that pads numbers does so in most rows, and damage strikes in a few places.
+# A program that pads its cells does so in most rows, and damage strikes in a few places.
 _LEAST_FRACTION_OF_PADDED_LINES = 0.1
 
 
@@ -24,13 +26,25 @@ def without_padding(text: bytes, notes: list[str]) -> bytes:
     codes = np.frombuffer(b"\n" + body + b"\n", np.uint8)
     starts, ends = (np.flatnonzero(np.diff(codes == 0)) + 1).reshape(-1, 2).T
     line_ends = np.flatnonzero(codes == (ord("\n") if b"\n" in body else ord("\r")))
-    is_damage = ~(_are_wide_text(starts, ends) | _are_padding(codes, starts, ends, line_ends))
+    is_odd = ~_are_wide_text(starts, ends)
+    is_damage, is_doubtful = is_odd & _judge_runs(codes, starts, ends, line_ends)
+
+    def describe(is_chosen: NDArray[np.bool_]) -> tuple[str, str]:
+        line = max(1, int(np.searchsorted(line_ends, starts[is_chosen][0])))
+        return counted((ends - starts)[is_chosen].sum(), "NUL byte"), f"line {line:,}"
+
     if is_damage.any():
-        line = max(1, int(np.searchsorted(line_ends, starts[is_damage][0])))
+        amount, line = describe(is_damage)
         raise InvalidDataError(
-            f"The file has {(ends - starts)[is_damage].sum():,} NUL byte(s) inside its text, "
-            f"starting in line {line:,}. A failed copy leaves such bytes in place of data, so rows "
-            "may be lost. Copy or export the file again."
+            f"The file has {amount} inside its text, starting in {line}. A failed copy leaves "
+            "such bytes in place of data, so rows may be lost. Copy or export the file again."
+        )
+    if is_doubtful.any():
+        amount, line = describe(is_doubtful)
+        caution(
+            notes,
+            f"The file has {amount} at the end of a cell, starting in {line}. They are read as "
+            "padding. A failed copy can leave such bytes too, so check that the cell is whole.",
         )
     n_trailing = text.count(b"\0", len(body))
     if n_trailing > len(body) / len(line_ends):
@@ -49,17 +63,23 @@ def _are_wide_text(starts: NDArray[np.intp], ends: NDArray[np.intp]) -> NDArray[
     return has_twin & np.isin(lengths, (1, 3))
 
 
-def _are_padding(
+def _judge_runs(
     codes: NDArray[np.uint8],
     starts: NDArray[np.intp],
     ends: NDArray[np.intp],
     line_ends: NDArray[np.intp],
 ) -> NDArray[np.bool_]:
-    """Padding lies at the edge of a cell, and is too short to hide a row."""
-    neighbours = np.array([codes[starts - 1], codes[ends]])
+    """Two rows: whether each run of NULs is damage, and whether it may be.
+
+    Padding lies at the edge of a cell, and is too short to hide a row. Where it is rare, it is
+    more likely to have replaced something, which for a digit or the start of a word is certain
+    enough to refuse the file.
+    """
+    before, after = codes[starts - 1], codes[ends]
+    opens_cell, closes_cell = np.isin([before, after], _CELL_EDGES)
     line_length = np.median(np.diff(line_ends)) if len(line_ends) > 1 else len(codes)
-    is_padding = np.isin(neighbours, _CELL_EDGES).any(axis=0) & (ends - starts < line_length)
-    if is_padding.sum() <= max(1, _LEAST_FRACTION_OF_PADDED_LINES * len(line_ends)):
-        # A rare run beside a number may have replaced some of its digits.
-        is_padding &= ~np.isin(neighbours, _DIGITS).any(axis=0)
-    return is_padding
+    is_padding = (opens_cell | closes_cell) & (ends - starts < line_length)
+    is_rare = is_padding.sum() <= max(1, _LEAST_FRACTION_OF_PADDED_LINES * len(line_ends))
+    if is_rare:
+        is_padding &= closes_cell & ~np.isin(before, _DIGITS)
+    return np.array([~is_padding, is_rare & ~opens_cell])

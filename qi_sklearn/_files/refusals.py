@@ -51,12 +51,14 @@ def without_negatives(length: pd.Series, request: Request, notes: list[str]) -> 
 
 def refuse_missing(frame: pd.DataFrame, request: Request) -> None:
     faults = _missing_values(frame)
+    remedies = [or_drop("Correct the values")]
     if request.event_value and frame[request.event].hasnans:
-        faults.insert(1, f"If an empty cell means censored, pass {option('censored_value', 'NA')}.")
-    if faults:
-        raise InvalidDataError(
-            " ".join([*faults[:_MOST_FAULTS_SHOWN], or_drop("Correct the values")])
+        remedies.append(
+            f"If an empty cell in {request.event!r} means censored, pass "
+            f"{option('censored_value', 'NA')}."
         )
+    if faults:
+        raise InvalidDataError(" ".join([*faults[:_MOST_FAULTS_SHOWN], *remedies]))
 
 
 def drop_invalid_rows(frame: pd.DataFrame, request: Request) -> tuple[pd.DataFrame, str | None]:

@@ -48,7 +48,6 @@ def flags(keywords):
 def p_value(cohort, **settings):
     check = QuasiIndependenceDiagnostic(
         resolution=cohort.resolution,
-        event_of_interest=cohort.event_of_interest,
         on_violation="ignore",
         **settings,
     )
@@ -57,7 +56,8 @@ def p_value(cohort, **settings):
 
 def assert_same_result(run, path, keywords):
     with silenced():
-        expected = p_value(read_cohort(path, **keywords))
+        cause = keywords["event_value"] if "censored_value" in keywords else None
+        expected = p_value(read_cohort(path, **keywords), event_of_interest=cause)
     assert 0 < expected < 1
     assert run(path, *flags(keywords), "--json").json["p_value"] == expected
 

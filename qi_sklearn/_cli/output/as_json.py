@@ -26,7 +26,7 @@ def to_json(analysis: Analysis) -> str:
             tables.setdefault(name, []).extend({"group": group.label} | r for r in _records(table))
     for name, table in analysis.preface_tables.items():
         tables[name] = _records(table.rename_axis(index={request.by: "group"}))
-    cause = analysis.cohort.event_of_interest
+    cause = analysis.settings["event_of_interest"]
     document = {
         "schema_version": SCHEMA_VERSION,
         "package_version": __version__,

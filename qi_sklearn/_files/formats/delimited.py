@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._input.messages import counted
 from ...exceptions import InvalidDataError
 from .. import limits
 from ..decoding import to_utf8
@@ -44,8 +45,8 @@ def read_delimited(data: bytes, request: Request, notes: list[str]) -> Table:
     layout = find_layout(records, request, notes)
     if records.n_quoted_line_breaks:
         notes.append(
-            f"{records.n_quoted_line_breaks:,} line break(s) between quotation marks are read as "
-            "part of a cell. Rows are numbered as a spreadsheet shows them."
+            f"The file has {counted(records.n_quoted_line_breaks, 'line break')} between quotation "
+            "marks, read as part of a cell. Rows are numbered as a spreadsheet shows them."
         )
     spread = layout.body[:: max(1, len(layout.body) // _SAMPLE_ROWS)]
     sampled = ((position, records[position]) for position in spread)
@@ -216,14 +217,14 @@ def _check_widths(
     elif is_short.any():
         notes.append(
             f"There are fewer cells than column names in {list_rows(rows[is_short])}. "
-            "The last columns are read as empty there; check that no cell is missing before them."
+            "The last columns are read as empty there. Check that no earlier cell is missing."
         )
     if not is_bad.any():
         return cells
     fault = f"There are {amount} cells than column names in {list_rows(rows[is_bad])}"
     if not request.drop_invalid or is_bad.all():
         raise InvalidDataError(f"{fault}. {remedy}")
-    notes.append(f"{fault}, whose values count as missing.")
+    notes.append(f"{fault}, so the values there count as missing.")
     cells = cells.copy()
     cells.loc[is_bad] = np.nan
     return cells

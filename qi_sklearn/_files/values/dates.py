@@ -152,7 +152,10 @@ def _settle_partial_dates(
     if 2 * len(years) <= len(split):
         for position in years:
             split[position] = None
-    notes.append(f"A date such as {column.cite(partial[0])} stands for its first day.")
+    notes.append(
+        f"A date without a day, such as {column.cite(partial[0])}, stands for the first day of "
+        "its period."
+    )
 
 
 def _find_order(

@@ -46,33 +46,57 @@ def parse_events(
 ) -> tuple[NDArray, EventCoding]:
     """For each row 1 (the event), 0 (censored) or NaN; with competing causes, labels for the 1."""
     shown = [value_labels.get(value, value) for value in column.values]
-    if request.censored_value:
-        return _with_named_censoring(column, shown, request, notes)
+    if not (request.event_value or request.censored_value):
+        return _from_plain_coding(column, shown, bool(value_labels), request, notes), EventCoding()
+    read = _with_named_censoring if request.censored_value else _with_named_events
+    events, coding = read(column, shown, request, notes)
+    # With competing causes, the estimators give this warning themselves.
+    if coding.event_of_interest is None and not (events == 0).any():
+        caution(
+            notes,
+            f"No row is censored, because every value in column {column.name!r} "
+            f"({list_values(shown)}) counts as the event. If one of them means that the subject "
+            f"had no event, name it with {option('censored_value')} instead.",
+        )
+    return events, coding
+
+
+def _with_named_events(
+    column: DistinctValues, shown: list[object], request: Request, notes: list[str]
+) -> tuple[NDArray, EventCoding]:
+    is_event = _match_named_values(column, shown, request.event_value, "event_value")
+    censoring = _distinct(column, shown, ~is_event)
+    if len(censoring) > 1:
+        caution(
+            notes,
+            f"In column {column.name!r}, these all count as censored: "
+            f"{list_values(censoring.values(), most=20)}. If some are competing causes, such "
+            "as other deaths, the curves overstate the risk of the event. Name the values "
+            f"that mean censored with {option('censored_value')}.",
+        )
+    return column.spread(is_event), EventCoding(are_others_censored=len(censoring) > 1)
+
+
+def _from_plain_coding(
+    column: DistinctValues,
+    shown: list[object],
+    is_labelled: bool,
+    request: Request,
+    notes: list[str],
+) -> NDArray:
+    """From 1/0, yes/no or TRUE/FALSE."""
     codes = [_event_key(value) for value in column.values]
     labels = [_event_key(value) for value in shown]
-    if request.event_value:
-        is_event = _match_named_values(column, shown, request.event_value, "event_value")
-        censoring = _distinct(column, shown, ~is_event)
-        if len(censoring) > 1:
-            caution(
-                notes,
-                f"In column {column.name!r}, these all count as censored: "
-                f"{list_values(censoring.values(), most=20)}. If some are competing causes, such "
-                "as other deaths, the curves overstate the risk of the event. Name the values "
-                f"that mean censored with {option('censored_value')}.",
-            )
-        return column.spread(is_event), EventCoding(are_others_censored=len(censoring) > 1)
-
     are_codes = not set(labels) <= _MEANING.keys()
     meanings = np.array([_MEANING.get(key, np.nan) for key in (codes if are_codes else labels)])
     _reject_unknown(column, shown, codes, np.isnan(meanings), request.drop_invalid, notes)
-    if (value_labels and are_codes) or is_named_for_censoring(column.name):
+    if (is_labelled and are_codes) or is_named_for_censoring(column.name):
         events = list_values(compress(shown, meanings == 1)) or "no value"
         notes.append(
             f"In column {column.name!r}, {events} is read as the event. "
             f"If it means censored, name the event with {option('event_value')}."
         )
-    return column.spread(meanings), EventCoding()
+    return column.spread(meanings)
 
 
 def _with_named_censoring(
@@ -81,8 +105,7 @@ def _with_named_censoring(
     named = [value for value in request.censored_value if not is_missing(tidy(value))]
     empty_cell = 0.0 if len(named) < len(request.censored_value) else np.nan
     if named == ["0"] and "0" not in map(_event_key, [*column.values, *shown]):
-        notes.append(f"Column {column.name!r} never has the value 0, so nobody is censored by it.")
-        named = []
+        named = []  # This is how the user says that nobody is censored.
     is_censored = _match_named_values(column, shown, named, "censored_value")
     is_event = _match_named_values(column, shown, request.event_value, "event_value")
     if (is_event & is_censored).any():
@@ -99,15 +122,17 @@ def _with_named_censoring(
     if not (others and request.event_value):
         return column.spread(~is_censored, empty_cell), EventCoding()
 
-    notes.append(
-        f"In column {column.name!r}, the competing causes are {list_values(others.values(), 20)}."
-    )
     event = " or ".join(map(_cause_name, _distinct(column, shown, is_event).values()))
     causes = np.array([_cause_name(others.get(_event_key(v), v)) for v in shown], object)
     causes[is_event], causes[is_censored] = event, 0
     if all(_CODE.fullmatch(cause) for cause in causes[~is_censored]):
         causes = np.array([int(cause) for cause in causes], object)
-    return np.append(causes, empty_cell)[column.codes], EventCoding(causes[is_event][0])
+    label = causes[is_event][0]
+    notes.append(
+        f"In column {column.name!r}, the event of interest is {label!r}, and the competing causes "
+        f"are {list_values(others.values(), 20)}."
+    )
+    return np.append(causes, empty_cell)[column.codes], EventCoding(label)
 
 
 def _distinct(

@@ -41,7 +41,7 @@ def parse_labels(
         fate = (
             "are kept apart, as written"
             if as_written
-            else f"are read as one category; {option('categorical')} keeps them apart"
+            else f"are read as one category. To keep them apart, name it in {option('categorical')}"
         )
         notes.append(f"In column {column.name!r}, spellings such as {list_values(alike)} {fate}.")
     if not as_written:

@@ -89,7 +89,10 @@ def _in_years(days: Times, is_event: Any, request: Request, notes: list[str]) ->
         )
         return years, "auto"
     if not isinstance(request.lag, str) and request.lag < 0.999 * coarsest / 12:
-        notes.append(f"{finding}, and {option('lag')} is too short to allow for that.")
+        notes.append(
+            f"{finding}, but {option('lag')} is too short to allow for that, so they are read as "
+            "they stand."
+        )
         return years, "auto"
     if request.resolution == "auto":
         notes.append(

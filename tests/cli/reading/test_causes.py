@@ -1,8 +1,10 @@
 """--censored-value, and the competing causes that it leaves."""
 
+import pandas as pd
 import pytest
 
-from qi_sklearn.exceptions import InvalidDataError
+from qi_sklearn import CumulativeIncidence, read_cohort
+from qi_sklearn.exceptions import InvalidDataError, StudyDesignWarning
 from tests.cli.samples import BARE, lines
 
 
@@ -49,3 +51,23 @@ def test_values_left_over_are_causes(outcomes, values, event, censored, expected
 def test_doubtful_values_are_refused(outcomes, values, event, censored, message):
     with pytest.raises(InvalidDataError, match=message):
         outcomes(values, event, censored)
+
+
+def with_statuses(statuses, **named):
+    frame = pd.DataFrame({"a": 0, "b": range(1, len(statuses) + 1), "e": list(statuses)})
+    return read_cohort(frame, entry="a", exit="b", event="e", **named)
+
+
+@pytest.mark.parametrize(
+    ("statuses", "named"), [("DCD", {"event_value": ["C", "D"]}), ("DDD", {"censored_value": 0})]
+)
+def test_a_reading_that_censors_nobody_is_a_warning(statuses, named):
+    with pytest.warns(StudyDesignWarning, match="No row is censored.*'D'.*censored_value="):
+        assert with_statuses(statuses, **named).frame["e"].tolist() == [1, 1, 1]
+
+
+def test_censoring_that_was_read_as_a_cause_is_a_warning_of_the_fit():
+    cohort = with_statuses("DCDC", event_value="D", censored_value=0)
+    assert "the event of interest is 'D', and the competing causes are 'C'" in cohort.notes[0]
+    with pytest.warns(StudyDesignWarning, match="No row is censored"):
+        CumulativeIncidence().fit(cohort.frame, **cohort.roles)
