@@ -37,22 +37,26 @@ class Effect:
 
 
 def draw_hazard_ratios(ratios: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
-    """`ratios` has the estimate, lower and upper of each covariate."""
+    """`ratios` has a hazard_ratio, lower and upper for each covariate, or else its joint_p."""
     ax = open_axes(ax, (_WIDTH, 1.4 + 0.35 * len(ratios)))
     places, is_known = np.arange(len(ratios)), ratios["lower"].notna().to_numpy()
     known = ratios[is_known].clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
     ax.hlines(places[is_known], known["lower"], known["upper"], color=BLUE)
-    ax.plot(known["estimate"], places[is_known], "o", color=BLUE)
+    ax.plot(known["hazard_ratio"], places[is_known], "o", color=BLUE)
     ax.axvline(1, color=GREY, lw=1, ls="--")
-    labels = [
-        as_text(name) if has_limits else f"{as_text(name)} (not estimated)"
-        for name, has_limits in zip(ratios.index, is_known, strict=True)
-    ]
+    labels = []
+    for name, has_limits, p in zip(ratios.index, is_known, ratios["joint_p"], strict=True):
+        note = " (not estimated)" if np.isnan(p) else f"\n(joint test: p {_p_value(p)})"
+        labels.append(as_text(name) + ("" if has_limits else note))
     ax.set_yticks(places, labels)
     ax.set(xscale="log", ylim=(len(ratios) - 0.5, -0.5))
     ax.set_xlabel(f"Hazard ratio, with {format_level(alpha)} limits")
     _mark_ratios(ax.xaxis)
     return ax
+
+
+def _p_value(p: float) -> str:
+    return "< 0.001" if p < 0.001 else f"= {p:.3f}"
 
 
 def draw_effect(effect: Effect, alpha: float, ax: "Axes | None") -> "Axes":

@@ -194,6 +194,11 @@ class Coding:
             )
         return values
 
+    def factor_values(self, frame: pd.DataFrame) -> dict[str, Any]:
+        """By its code, the value of each factor of the formula, before it is coded or crossed."""
+        spec = self.formula_spec
+        return {} if spec is None else self._formula_data(frame).factor_values(spec, is_fit=False)
+
     def _not_for_new_rows(self) -> InvalidDataError:
         return InvalidDataError(
             f"In the formula's term {listed(self.joint_terms or [])}, a row's value depends on the "

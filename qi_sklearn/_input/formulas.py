@@ -58,17 +58,20 @@ def plain_reason(error: Exception) -> str:
 
 
 def columns_in(formula: str, columns: pd.Index) -> list[Any]:
-    # formulaic's own list of variables misses those inside transforms such as bs(age).
     needed = set()
     for factor in (factor for term in _terms(formula, columns) for factor in term.factors):
-        if factor.eval_method.value == "lookup":
-            if factor.expr not in columns:
-                raise no_such_column(factor.expr, f"part of the formula {formula!r}", columns)
-            needed.add(factor.expr)
-        else:
-            needed |= {asked or bare for _, asked, bare in _VARIABLE.findall(factor.expr)}
-            needed.update(aliased_names(factor.expr))
+        if factor.eval_method.value == "lookup" and factor.expr not in columns:
+            raise no_such_column(factor.expr, f"part of the formula {formula!r}", columns)
+        needed |= names_in(factor)
     return [name for name in columns if name in needed]
+
+
+def names_in(factor: Factor) -> set[str]:
+    """formulaic's own list of variables misses those inside transforms such as bs(age)."""
+    if factor.eval_method.value == "lookup":
+        return {factor.expr}
+    found = {asked or bare for _, asked, bare in _VARIABLE.findall(factor.expr)}
+    return found | set(aliased_names(factor.expr))
 
 
 def for_floats(formula: str, kinds: dict[Any, str]) -> tuple[Any, Spellings]:

@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ..._display.tables import format_level
+from ..._input.messages import listed
 from ..._numerics.jit import Floats
 from ..._numerics.tails import normal_log_p, normal_quantile
 from ..base import bits
+from .record import CoxRecord
+from .terms import curve_columns, implied_columns
 
 
 def coefficient_table(coef: Floats, error: Floats, names: list[str], alpha: float) -> pd.DataFrame:
@@ -38,3 +41,20 @@ def as_printed(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
     limits = {f"exp(coef) {side} {level}": f"HR {side} {level}" for side in ("lower", "upper")}
     names = {"exp(coef)": "hazard ratio", **limits}
     return table[["coef", "se(coef)", *names, "z", "p"]].rename(columns=names)
+
+
+def reading_notes(model: CoxRecord) -> list[str]:
+    """Which lines of the table are not to be read as hazard ratios."""
+    notes, coding = [], model.data.coding
+    if curves := curve_columns(coding):
+        notes.append(
+            f"The coefficients of {listed(curves)} describe a curve together, so none of them "
+            "gives a hazard ratio alone. Use hazard_ratio_table, contrast or plot_effect."
+        )
+    is_absorbed = model.is_left_out & np.isin(model.names, implied_columns(coding))
+    if is_absorbed.any():
+        notes.append(
+            f"There is no coefficient for {listed(np.array(model.names)[is_absorbed])}, which came "
+            "with an interaction. The rest of the model already allows for it."
+        )
+    return notes

@@ -1,4 +1,4 @@
-"""A model's terms, and the hazard ratio along one covariate, whatever terms it is in."""
+"""What the plots of effects show: each coefficient's ratio, and the ratio along a covariate."""
 
 from typing import Any
 
@@ -8,33 +8,31 @@ import pandas as pd
 from ..._display.cox_plots import Effect
 from ..._input.columns import Column, read_numbers
 from ..._input.covariates import Coding
-from ..._input.formulas import as_written
 from ..._input.messages import listed
 from ..._numerics.jit import Floats, Integers
-from ..._numerics.tails import normal_quantile
 from ...exceptions import InvalidDataError
 from ..base import needs_refit
+from .contrasts import column_tests, hazard_ratios
 from .record import CoxRecord
+from .terms import curve_columns
 
 _N_GRID_POINTS = 200
 
 
-def term_columns(coding: Coding) -> dict[str, Integers]:
-    """The places of each term's columns: a category or a spline has several."""
-    if coding.formula_spec is None:
-        widths = {
-            str(name): max(len(coding.levels.get(name, ())) - 1, 1) for name in coding.sources
-        }
-    else:
-        widths = {
-            as_written(str(term), coding.spellings or {}): len(places)
-            for term, places in coding.formula_spec.term_indices.items()
-            if str(term) != "1"
-        }
-    ends = np.cumsum(list(widths.values()), dtype=np.intp)
-    return {
-        term: np.arange(end - widths[term], end) for term, end in zip(widths, ends, strict=True)
-    }
+def forest_rows(model: CoxRecord) -> pd.DataFrame:
+    """A hazard ratio for each coefficient, but one row with a `joint_p` for each curve."""
+    if not model.names:
+        raise InvalidDataError("The model has no covariates, so it has no hazard ratios.")
+    is_known = ~np.isnan(model.standard_errors)
+    ratios = hazard_ratios(model, np.eye(len(is_known))[is_known])
+    rows = ratios.set_axis(np.flatnonzero(is_known)).reindex(range(len(is_known)))
+    rows = rows.assign(name=model.names, joint_p=np.nan)
+    curves = curve_columns(model.data.coding)
+    for name, test in column_tests(model, curves).items():
+        first, *others = curves[name]
+        rows.loc[first] = pd.Series({"name": name, "joint_p": test.p})
+        rows = rows.drop(others)
+    return rows.set_index("name")
 
 
 def numeric_ranges(coding: Coding, frame: pd.DataFrame, rows: Integers) -> dict[Any, dict]:
@@ -84,13 +82,8 @@ def effect_curve(
             f"Cannot follow {column!r} from {grid[0]:g} to {grid[-1]:g}. If the formula takes it "
             f"for a category, use plot(). {error}"
         ) from error
-    log_ratio = contrasts @ model.coef
-    covariance = model.finite_covariance(np.abs(contrasts).max(axis=0) > 0)
-    variance = np.einsum("ij,jk,ik->i", contrasts, covariance, contrasts, optimize=True)
-    margin = normal_quantile(model.alpha) * np.sqrt(variance.clip(0))
-    logs = {"estimate": log_ratio, "lower": log_ratio - margin, "upper": log_ratio + margin}
-    with np.errstate(over="ignore"):
-        curve = np.exp(pd.DataFrame(logs, pd.Index(grid, name=column)))
+    curve = hazard_ratios(model, contrasts).rename(columns={"hazard_ratio": "estimate"})
+    curve = curve.set_axis(pd.Index(grid, name=column))
     held = {name: values[name] for name in _interacting(model, values, others, contrasts)}
     return Effect(curve, reference, held)
 

@@ -10,6 +10,7 @@ from ..._numerics.cox.event_times import EventTimes
 from ..._numerics.cox.newton import CoxFit, fit_cox
 from ..._numerics.cox.wild_values import GAP, WildValues
 from ..._numerics.index import TIE_SHARES
+from .terms import implied_columns
 
 
 def event_times(cohort: Cohort, tied_censoring: str) -> EventTimes:
@@ -31,9 +32,13 @@ def fit_problems(fit: CoxFit, names: list[str], cohort: Cohort | None = None) ->
     """`cohort`, the one that was fitted, lets a message name the caller's rows."""
     labels = np.array(names, dtype=object)
     problems = [_wild_problem(wild, names[wild.column], cohort) for wild in fit.wild_values]
-    if fit.is_constant.any():
+    constant = list(labels[fit.is_constant])
+    if constant and cohort is not None:  # A period or a stratum may be there for an interaction.
+        implied = implied_columns(cohort.coding)
+        constant = [name for name in constant if name not in implied]
+    if constant:
         problems.append(
-            f"Left out {listed(labels[fit.is_constant])}: constant within every risk set, so no "
+            f"Left out {listed(constant)}: constant within every risk set, so no "
             "effect can be estimated. Remove such columns, and any that the strata determine."
         )
     is_collinear = ~fit.is_used & ~fit.is_constant

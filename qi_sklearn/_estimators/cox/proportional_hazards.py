@@ -23,9 +23,9 @@ from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning, UndefinedTestError
 from ..options import check_choice
 from ..variance import MIN_CLUSTERS, units_for_tests
-from .effects import term_columns
 from .record import CoxRecord
 from .residuals import FittedRows
+from .terms import term_columns
 
 _MOST_PANELS = 24  # A figure with more cannot be read.
 # A term that keeps less than this fraction of its variance, given the others, is only round-off.
@@ -47,7 +47,7 @@ def proportionality_table(rows: FittedRows, time_transform: str) -> pd.DataFrame
     terms = term_columns(model.data.coding)
     labels = pd.Index([*terms, "GLOBAL"], name="term")
     groups = _testable_columns(fit, [*terms.values(), np.arange(len(model.coef))])
-    score = changing_effect_score(fit, g)
+    score = changing_effect_score(fit, g / np.abs(g).max())  # Its squares must not overflow.
 
     def tests(units: Units | None) -> list[Misfit]:
         found = group_tests(score, groups, units, _REDUNDANT)

@@ -59,3 +59,10 @@ class CoxRecord:
                 "again without it, or with a penalizer."
             )
         return np.nan_to_num(self.covariance)
+
+
+class HasRecord:
+    """The base of the classes that give `DelayedEntryCox` its methods."""
+
+    def _record(self) -> CoxRecord:
+        raise NotImplementedError

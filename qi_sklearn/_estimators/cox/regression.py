@@ -1,14 +1,14 @@
-"""The Cox model with delayed entry, in near-linear time."""
+"""Fit the Cox model with delayed entry, in near-linear time, and summarise the fit.
+
+What can be asked of a fitted model is in the three `*_methods` modules.
+"""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
-from ..._display import cox_plots
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_number
 from ..._input.cohort import Cohort
@@ -24,31 +24,21 @@ from ..._recording.preparation import prepare
 from ..._recording.resolution import TIME_RULES, Given
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning
-from ..base import needs_refit
-from ..options import SHARED_RULES, Rule, check_choice, check_options
+from ..options import Rule
 from ..variance import small_robust_errors
 from .baseline import Baseline
-from .coefficients import as_printed, coefficient_table
+from .check_methods import CheckMethods
+from .coefficients import as_printed, coefficient_table, reading_notes
 from .concordance import log_likelihood_of
-from .effects import effect_curve, numeric_ranges
+from .effect_methods import EffectMethods
+from .effects import numeric_ranges
 from .fitting import fit_problems, maximised
 from .from_lifelines import differences, read_lifelines_fit
-from .proportional_hazards import changing_effects, proportionality_table
+from .prediction_methods import PredictionMethods
 from .record import CoxRecord
-from .residuals import KINDS, FittedRows
-from .risk_prediction import RiskModel, predictor_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
-class Interval(NamedTuple):
-    lower: pd.DataFrame
-    upper: pd.DataFrame
-
-
-class DelayedEntryCox(RiskModel):
+class DelayedEntryCox(EffectMethods, CheckMethods, PredictionMethods):
     """Cox proportional hazards regression for left-truncated, right-censored data.
 
     The baseline hazard, the robust errors and the concordance all respect the entry times. With
@@ -121,7 +111,6 @@ class DelayedEntryCox(RiskModel):
     _honours = ("cluster_col", "sampling_weights_col")
     _needs_entry = False
     _rules: ClassVar[dict[str, Rule]] = TIME_RULES
-    _baseline: Baseline
 
     def __init__(
         self,
@@ -277,210 +266,6 @@ class DelayedEntryCox(RiskModel):
             ranges=self._ranges,
         )
 
-    def _risk(self, covariates: Floats) -> Floats:
-        return covariates @ self.coef_
-
-    def predict(self, X: Any) -> np.ndarray:
-        """The log partial hazard of each row: covariates times coefficients, not centred."""
-        return super().predict(X)
-
-    @property
-    def baseline_cumulative_hazard_(self) -> pd.DataFrame:
-        """At zero covariates, indexed by exit time, with one column for each stratum."""
-        check_is_fitted(self)
-        return self._baseline.table()
-
-    def predict_survival_function(
-        self,
-        X: Any,
-        times: ArrayLike | None = None,
-        *,
-        entry: ArrayLike | None = None,
-        strata: Any = None,
-    ) -> pd.DataFrame:
-        """Survival curves, with a row for each time and a column for each row of `X`.
-
-        Parameters
-        ----------
-        X : data frame or array
-            The covariates, and the strata columns if the fit named any.
-        times : array-like, optional
-            By default, the exit times of the fit.
-        entry : float or array-like, optional
-            Condition on being alive at this time. By default the curves start at the earliest
-            entry of the fit, where few may have been at risk.
-        strata : array-like, optional
-            A label for each row, if the fit was given labels rather than columns.
-        """
-        return predictor_of(self).survival(X, times, entry, strata)
-
-    def predict_survival_interval(
-        self,
-        X: Any,
-        times: ArrayLike | None = None,
-        *,
-        entry: ArrayLike | None = None,
-        strata: Any = None,
-    ) -> Interval:
-        """Pointwise limits for `predict_survival_function`, which takes the same arguments.
-
-        They are those of R's ``survfit(fit, newdata, start.time, conf.type="log-log")``, but that
-        R counts events at `start.time` itself, and whoever is alive at `entry` has outlived them.
-
-        Returns
-        -------
-        lower, upper : pandas.DataFrame
-            Both are 1 until the first event after `entry`.
-        """
-        model, request = self._record(), predictor_of(self).request(X, times, entry, strata)
-        baseline, is_used = self._baseline, ~model.is_left_out
-        if baseline.means is None:
-            raise needs_refit(self, "risk sets' means")
-        covariance = model.finite_covariance(is_used)[np.ix_(is_used, is_used)]
-        if model.needs_robust_variance and baseline.excess is None:
-            warn(
-                "This model was fitted by an earlier release, whose limits ignore what clusters "
-                "and sampling weights do to the baseline hazard. They may be far too narrow, so "
-                "fit it again.",
-                StudyDesignWarning,
-            )
-        lower, upper = baseline.survival_limits(
-            replace(request, covariates=request.covariates[:, is_used]),
-            self._risk(request.covariates),
-            covariance,
-            model.alpha,
-        )
-        return Interval(request.table(lower), request.table(upper))
-
-    def predict_percentile(
-        self, X: Any, p: float = 0.5, *, entry: ArrayLike | None = None, strata: Any = None
-    ) -> pd.Series:
-        """For each row of `X`, the time at which its predicted survival falls below `p`.
-
-        As in lifelines, `p` is the probability of survival, so ``p=0.75`` gives the time by which
-        a quarter have had the event. The other arguments are those of `predict_survival_function`.
-
-        Returns
-        -------
-        pandas.Series
-            The times count from the origin, so subtract `entry` to get the time that remains. A
-            time is infinite if the curve stays above `p` until the data ends.
-        """
-        check_options({"p": p}, {"p": SHARED_RULES["alpha"]})
-        return predictor_of(self).percentile(X, p, entry, strata)
-
-    def predict_median(
-        self, X: Any, *, entry: ArrayLike | None = None, strata: Any = None
-    ) -> pd.Series:
-        """For each row of `X`, the median time of the event: `predict_percentile` at one half."""
-        return self.predict_percentile(X, 0.5, entry=entry, strata=strata)
-
-    def compute_residuals(self, df: Any, kind: str, **values: Any) -> pd.DataFrame:
-        """Residuals that respect entry times, as R's ``residuals.coxph`` defines them.
-
-        Parameters
-        ----------
-        df : data frame or array
-            The data of the fit, in any order of rows.
-        kind : str
-            - ``"martingale"``, ``"deviance"``: one column, named for the kind.
-            - ``"score"``; ``"delta_beta"``, by about how much a coefficient falls without the
-              row: a column for each covariate.
-            - ``"schoenfeld"``; ``"scaled_schoenfeld"``, which is the coefficient plus the number
-              of events times the residual times the model-based covariance: a column for each
-              covariate, and a row for each event, in order of stratum and time.
-        **values
-            Whatever `fit` was given as values, not as columns' names: `y`, `strata`,
-            `sample_weight`, `id_col`, `cluster_col` or `sampling_weights_col`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            Indexed by the labels of `df`. The first four kinds have a row for each of its rows,
-            in its order. A row that took no part in the fit, as when a lag outlasts it, gets
-            NaN, with a warning. Only ``"delta_beta"`` is multiplied by the row's weight.
-        """
-        check_choice("kind", kind, KINDS)
-        return FittedRows.read(self._record(), df, values).table(kind)
-
-    def check_assumptions(self, df: Any, time_transform: str = "km", **values: Any) -> pd.DataFrame:
-        """Test proportional hazards, by the score test of each term × g(time): R's ``cox.zph``.
-
-        A penalised model's terms are tested without the penalty.
-
-        Parameters
-        ----------
-        df, **values
-            As in `compute_residuals`.
-        time_transform : {"km", "rank", "identity", "log"}, default="km"
-            g: one less the Kaplan-Meier curve, the rank among all rows' exits, time, or its log.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``test_statistic``, ``df`` and ``p``, for each term and for all, ``"GLOBAL"``. Like
-            R's, these take rows for independent and weights for counts. A model with robust
-            errors also gets ``robust_statistic`` and ``robust_p``, which are the ones to report.
-        """
-        return proportionality_table(FittedRows.read(self._record(), df, values), time_transform)
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each covariate's hazard ratio, with its limits."""
-        summary = self.summary
-        if summary.empty:
-            raise InvalidDataError("The model has no covariates, so it has no hazard ratios.")
-        ratios = summary.filter(like="exp(coef)").set_axis(["estimate", "lower", "upper"], axis=1)
-        return cox_plots.draw_hazard_ratios(ratios, self._as_fitted().alpha, ax)
-
-    def plot_schoenfeld(
-        self,
-        df: Any,
-        time_transform: str = "km",
-        *,
-        columns: str | list[str] | None = None,
-        figure: "Figure | None" = None,
-        **values: Any,
-    ) -> "Figure":
-        """Draw the scaled Schoenfeld residuals, with a smooth: each log hazard ratio over time.
-
-        Parameters
-        ----------
-        df, time_transform, **values
-            As in `check_assumptions`.
-        columns : str or list of str, optional
-            Terms, or names from `covariate_names_`. By default all, up to 24.
-        figure : matplotlib.figure.Figure, optional
-            An empty figure to draw on.
-        """
-        rows = FittedRows.read(self._record(), df, values)
-        effects = changing_effects(rows, time_transform, columns)
-        return cox_plots.draw_changing_effects(effects, time_transform, rows.model.alpha, figure)
-
-    def plot_effect(
-        self,
-        covariate: Any,
-        *,
-        reference: float | None = None,
-        at: dict[Any, Any] | None = None,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
-        """Draw the hazard ratio along a numeric covariate, through a spline or any other terms.
-
-        Parameters
-        ----------
-        covariate : str
-            A column of the data.
-        reference : float, optional
-            Where the ratio is 1. By default, the median of the fitted rows.
-        at : dict, optional
-            Values of other columns, which matter only if they interact with this one. By default
-            each is at its median or first category.
-        ax : matplotlib.axes.Axes, optional
-        """
-        model = self._record()
-        effect = effect_curve(model, covariate, reference, at or {})
-        return cox_plots.draw_effect(effect, model.alpha, ax)
-
     def _table(self) -> pd.DataFrame:
         return coefficient_table(
             self.coef_, self.standard_errors_, self.covariate_names_, self.alpha
@@ -498,4 +283,5 @@ class DelayedEntryCox(RiskModel):
             facts["likelihood ratio"] = f"{ratio} on {self._n_fitted} df"
         table = as_printed(self.summary, self.alpha)
         title = "Cox model with delayed entry" if self._has_entry else "Cox model"
-        return Page(title, [Facts(facts), table, Notes(self._problems)], decimals)
+        notes = [*self._problems, *reading_notes(self._record())]
+        return Page(title, [Facts(facts), table, Notes(notes)], decimals)

@@ -8,6 +8,7 @@ Therneau and Grambsch (2000), Modeling Survival Data: Extending the Cox Model, S
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..._numerics.cox.residuals import (
     martingale_residuals,
     schoenfeld_residuals,
 )
-from ..._numerics.jit import Floats, Integers
+from ..._numerics.jit import Flags, Floats, Integers
 from ..._numerics.products import rows_in_order
 from ..._warn import warn
 from ...exceptions import DroppedRowsWarning, InvalidDataError
@@ -103,6 +104,20 @@ class FittedRows:
         product = residuals @ np.nan_to_num(covariance)
         product[:, np.isnan(covariance.diagonal())] = np.nan
         return product
+
+    def can_estimate(self, contrasts: Floats) -> Flags:
+        """A contrast may use a column that was left out only as the data does, with the others."""
+        left_out = contrasts[:, self.model.is_left_out]
+        if not left_out.any():
+            return np.ones(len(contrasts), np.bool_)
+        implied = contrasts[:, ~self.model.is_left_out] @ self._left_out_from_the_rest
+        agrees = np.abs(implied - left_out) <= 1e-6 * np.abs(left_out).max()
+        return agrees.all(axis=1) | ~left_out.any(axis=1)
+
+    @cached_property
+    def _left_out_from_the_rest(self) -> Floats:
+        is_left_out = self.model.is_left_out
+        return np.linalg.lstsq(self.columns[:, ~is_left_out], self.columns[:, is_left_out], None)[0]
 
     def _by_row(self, values: Floats, columns: list[str]) -> pd.DataFrame:
         places = np.full(len(self.labels), -1)

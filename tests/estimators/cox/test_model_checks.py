@@ -198,6 +198,13 @@ def test_time_scales_that_cannot_serve_are_named(synthetic, men):
         fit(DelayedEntryCox(), men).check_assumptions(men)
 
 
+@pytest.mark.parametrize("unit", [1e160, 1e-160])
+def test_the_test_does_not_depend_on_the_unit_of_time(synthetic, unit):
+    frames = synthetic, synthetic.assign(entry=synthetic.entry * unit, exit=synthetic.exit * unit)
+    found = [fit(DelayedEntryCox(), f).check_assumptions(f, "identity") for f in frames]
+    pd.testing.assert_frame_equal(*found)
+
+
 def test_an_empty_risk_set_near_the_end_does_not_spoil_the_time_scale(synthetic):
     last = synthetic[:2].assign(entry=[20, 22], exit=[21, 23], event=1)
     frame = pd.concat([synthetic, last], ignore_index=True)
