@@ -189,19 +189,6 @@ class RiskModel(CohortEstimator):
         cohort = scored_cohort(self._training_data(), X, y, given)
         return concordance_of(cohort, self._risk(cohort.covariates))
 
-    # The former interface, until its callers have moved to `predictor_of`.
-    def _scored_cohort(self, X: Any, y: Any, given: dict, by_subject: bool = False) -> Cohort:
-        return scored_cohort(self._training_data(), X, y, given, by_subject)
-
-    def _survival(self, X: Any, times: Any, entry: Any, strata: Any) -> pd.DataFrame:
-        return predictor_of(self).survival(X, times, entry, strata)
-
-    def _stratum_labels(self) -> pd.Index | None:
-        return predictor_of(self).stratum_labels
-
-    def _changes_times(self) -> bool:
-        return bool(self._preparation())
-
 
 def predictor_of(model: RiskModel) -> Predictor:
     """The one way into a fitted model from outside. A method would be a public name."""

@@ -163,20 +163,3 @@ def _are_among(values: np.ndarray, rising: np.ndarray) -> bool:
     slack = 1e-9 * np.abs(rising).max()
     places = np.searchsorted(rising, values - slack).clip(max=len(rising) - 1)
     return bool((np.abs(rising[places] - values) <= slack).all())
-
-
-# The former interface, until its callers have moved to `TrainingData`.
-def outcome_arguments(model: Any, frame: Any, otherwise: str) -> dict:
-    return model._training_data().outcome_arguments(frame, otherwise)
-
-
-def roles_given_as_values(model: Any) -> list[str]:
-    return model._training_data().roles_given_as_values()
-
-
-def not_kept(model: Any, role: str, remedy: str) -> InvalidDataError:
-    return model._training_data().not_kept(role, remedy)
-
-
-def training_cohort(model: Any, X: Any, arguments: dict, remedy: str, *, join_rows: bool) -> Cohort:
-    return model._training_data().cohort(X, arguments, remedy, join_rows=join_rows)

@@ -9,6 +9,7 @@ from lifelines import CoxPHFitter
 from matplotlib.figure import Figure
 from sklearn.exceptions import NotFittedError
 
+from benchmarks import cox_effects
 from qi_sklearn import DelayedEntryCox, make_target, split_follow_up
 from qi_sklearn.exceptions import (
     InvalidDataError,
@@ -235,3 +236,10 @@ def test_stored_models_report_as_fresh_ones_do(release, synthetic):
     ):
         pd.testing.assert_frame_equal(report(stored), report(fresh), rtol=1e-6)
     assert len(stored.plot(Figure().subplots()).get_yticks()) == 2
+
+
+def test_joint_tests_hold_their_level_and_contrasts_cover():
+    found = cox_effects.rates(cox_effects.DESIGNS["rounded"], 80)
+    assert found.filter(like="size").max() < 0.12
+    assert found["power, spline"] > 0.4
+    assert found["coverage"] > 0.88

@@ -9,7 +9,7 @@ import pytest
 from lifelines import CoxPHFitter
 from scipy import stats
 
-from benchmarks import cox_limits
+from benchmarks import cox_limits, cox_predictions
 from qi_sklearn import DelayedEntryCox, LifelinesRegressor, metrics
 from qi_sklearn.exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning
 from tests.promises.test_releases import opened
@@ -179,3 +179,9 @@ def test_a_stored_model_without_the_jackknife_predicts_with_a_warning(synthetic)
     survival = model.predict_survival_function(synthetic[:3], [2])
     assert ((lower < survival) & (survival < upper)).all(axis=None)
     assert np.isfinite(opened("0.1.0")["cox"][0].predict_median({"sex": "Male"})).all()
+
+
+def test_curves_take_little_more_memory_than_their_table(capsys):
+    cox_predictions.large_table(4000)
+    lines = [line for line in capsys.readouterr().out.splitlines() if "memory" in line]
+    assert [float(line.split()[-1]) < 1.5 for line in lines] == [True, True]
