@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ..._parallel import progress_bar, with_progress
@@ -132,17 +131,12 @@ def _read_difftimes(
                 "R keeps that unit after a division, so if they are years, pass "
                 f"{option(keyword, 'years')}.",
             )
-        read[name] = _as_durations(columns[name] * round(DAYS_IN[unit] * DAY))
+        # Nanoseconds would reach only 292 years.
+        microseconds = columns[name] * round(DAYS_IN[unit] * DAY) * 1e6
+        read[name] = np.round(microseconds).astype("m8[us]")
     return read
 
 
 def _look_like_years(numbers: NDArray[np.float64]) -> bool:
     known = numbers[~np.isnan(numbers)]
     return bool(len(known) and known.max() < _MOST_YEARS and np.mean(known % 1 != 0) > 0.5)
-
-
-def _as_durations(seconds: NDArray[np.float64]) -> Any:
-    """Nanoseconds are the most precise, but they reach only 292 years."""
-    if (np.abs(seconds) >= pd.Timedelta.max.total_seconds()).any():
-        return np.round(seconds * 1000).astype("m8[ms]")
-    return pd.to_timedelta(seconds, "s")
