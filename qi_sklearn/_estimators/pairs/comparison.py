@@ -11,6 +11,7 @@ from ..._input.columns import Column, as_frame
 from ..._input.messages import rows_phrase
 from ..._input.reading import build_cohort
 from ..._input.roles import Roles, assign_roles
+from ..._input.screening import refuse_extreme_times
 from ..._numerics.tails import normal_log_p
 from ..._spelling import option
 from ..._warn import Messages, silenced, warn
@@ -62,10 +63,11 @@ def compare_tests(
     Returns
     -------
     pandas.DataFrame
-        Indexed by ([by,] g, h), with ``test_statistic``, ``p``, ``-log2(p)``, ``z``,
-        ``estimate``, ``se``, ``correlation``, ``n_pairs``, ``n_samples``, ``n_dropped``, and
-        ``needs_3b``: whether the test is valid only under Assumption 3B. If times were tied or
-        rows joined, ``attrs["notes"]`` says so.
+        A row for each group and test, indexed by ([by,] g, h). The columns are
+        ``test_statistic``, ``p``, ``-log2(p)``, ``z``, ``estimate``, ``se``, ``correlation``,
+        ``n_pairs``, ``n_samples``, ``n_dropped`` and ``needs_3b``. The last says whether the test
+        is valid only if censoring is quasi-independent of entry (the paper's Assumption 3B). If
+        times were tied or rows joined, ``attrs["notes"]`` says so.
 
     References
     ----------
@@ -106,6 +108,7 @@ def compare_tests(
         with silenced() as messages:
             try:
                 cohort = joined_for_pairs(build_cohort(group_roles, on_invalid))
+                refuse_extreme_times(cohort, exit=target == "event")
             except InvalidDataError as error:
                 raise InvalidDataError(f"{where}{error}") from None
             analysis = PairAnalysis(cohort.index, target, tied_censoring)

@@ -8,6 +8,7 @@ import pandas as pd
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_count, format_level, format_p
 from ..._input.cohort import Cohort
+from ..._input.screening import refuse_extreme_times
 from ..._numerics.kernels import Kernel, is_fast
 from ..._numerics.pairs.statistic import PairTotals
 from ..._numerics.resampling.pair_totals import pair_total
@@ -43,18 +44,20 @@ class QuasiIndependenceTest(CohortTest):
     tied_censoring : {"exclude", "half", "include"}, default="exclude"
         Whether a row censored at the very time of an event is compared with it.
     method : {"asymptotic", "risk-set", "permutation"}, default="asymptotic"
-        The paper's variance; Tsai's variance given the risk sets, for ``h="sign"``; or the
-        conditional permutation test, for small samples.
+        How to find the p-value. ``"asymptotic"`` uses the paper's variance. ``"risk-set"`` uses
+        Tsai's variance given the risk sets, and needs ``h="sign"``. ``"permutation"`` permutes the
+        entry times, and suits small samples.
     censoring_weights : {"all-pairs", "event-pairs"}, optional
-        Weigh the comparable pairs, or only those of two events, by 1 over their chance of escaping
-        censoring (Austin and Betensky 2014). For the default `g`, `h`, `target` and `method`. Both
-        assume that censoring is unrelated to entry, and warn if the data says otherwise.
+        Weight the comparable pairs, or only the pairs of two events, by the inverse of their chance
+        of escaping censoring (Austin and Betensky 2014). This needs the default `g`, `h`, `target`
+        and `method`. Both weights assume that censoring is unrelated to entry, and the test warns
+        if the data says otherwise.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         ``"greater"`` looks for a positive estimate: later entry with later events.
     alpha : float, default=0.05
-        The level of the test, and one less the level of the interval.
+        The level of the test. The confidence interval has the level 1 - `alpha`.
     n_resamples : int, default=9999
-        Permutations to draw. If there are no more valid ones than this, all are used.
+        How many permutations to draw. If there are no more valid ones than this, all are used.
     on_invalid : {"raise", "drop"}, default="raise"
         What to do with rows that have missing values, or entry after exit.
     on_violation : {"ignore", "warn", "raise"}, default="ignore"
@@ -62,7 +65,7 @@ class QuasiIndependenceTest(CohortTest):
     random_state : int or numpy.random.Generator, optional
         Seeds the permutations. The result does not depend on `n_jobs`.
     n_jobs : int, optional
-        Workers for the permutations, as in joblib.
+        How many workers run the permutations, counted as in joblib.
 
     Attributes
     ----------
@@ -70,18 +73,23 @@ class QuasiIndependenceTest(CohortTest):
         The chi-square statistic, its signed root and the p-value. They are NaN, with a warning,
         if the variance estimate is not positive.
     estimate_, standard_error_ : float
-        The mean of g × h over comparable pairs, and an error that is valid under dependence.
+        The mean of g × h over comparable pairs, and its standard error, which is valid under
+        dependence too.
     confidence_interval_ : tuple of float
-        Two-sided, whatever the alternative, and from large-sample theory, whatever the method.
+        The interval for the estimate. It is always two-sided, and comes from large-sample theory
+        whatever the `method`.
     correlation_ : float
         The estimate on a scale from -1 to 1.
     n_samples_, n_events_, n_dropped_ : int
-        Subjects, their events (censorings, if those are the target) and rows left out.
+        The numbers of subjects, of their events (or censorings, if those are the target) and of
+        rows left out.
     n_pairs_ : int or float
-        Comparable pairs; under ``tied_censoring="half"`` some count as halves. Censoring weights
-        do not change the count, but ``"event-pairs"`` counts only pairs of events.
+        The number of comparable pairs. Under ``tied_censoring="half"`` some count as halves.
+        Censoring weights do not change the count, but ``"event-pairs"`` counts only pairs of
+        events.
     n_permutations_, monte_carlo_error_ : int, float
-        With ``method="permutation"``; the error is 0 if all permutations were used.
+        With ``method="permutation"``, the number of permutations and the standard error that
+        sampling them adds to the p-value. The error is 0 if all permutations were used.
 
     References
     ----------
@@ -146,6 +154,7 @@ class QuasiIndependenceTest(CohortTest):
                 'method="risk-set" needs h="sign", with a named g or a Difference. For other '
                 'kernels use method="asymptotic" or "permutation".'
             )
+        refuse_extreme_times(cohort, entry=self.g == "linear", exit=self.h == "linear")
         analysis = self._analysis(cohort)
         totals, result = analysis.run(self.g, self.h)
         self._check_censoring_weights(cohort)
@@ -253,7 +262,7 @@ class QuasiIndependenceTest(CohortTest):
         if self.h != "sign" and self.n_events_ < self.n_samples_:
             notes.append(assumption_note(self.target))
         if self.n_events_ < _EVENTS_FOR_INTERVAL:
-            notes.append("With so few events, the standard error and interval are too narrow.")
+            notes.append("With so few events, the confidence interval tends to be too narrow.")
         if self.method == "permutation":
             notes.append(EXACTNESS)
         name = common_name(self.g, self.h, self.censoring_weights)

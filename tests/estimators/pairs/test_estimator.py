@@ -325,3 +325,14 @@ def test_a_significant_but_trivial_tau_is_called_so(effect, is_too_small):
     test = fit(QuasiIndependenceTest(), frame)
     assert test.p_value_ < 0.05
     assert ("too small to matter" in " ".join(test._page().to_text().split())) == is_too_small
+
+
+@pytest.mark.parametrize("factor", [1e160, 1e-100])
+def test_extreme_times_are_refused_only_by_kernels_that_multiply_them(synthetic, factor):
+    scaled = synthetic.assign(entry=synthetic["entry"] * factor, exit=synthetic["exit"] * factor)
+    with pytest.raises(InvalidDataError, match="to compute with"):
+        fit(QuasiIndependenceTest("linear", "linear"), scaled)
+    with pytest.raises(InvalidDataError, match="to compute with"):
+        compare_tests(scaled, "exit", "event", entry_col="entry")
+    found, expected = (fit(QuasiIndependenceTest(), frame).z_ for frame in (scaled, synthetic))
+    assert found == pytest.approx(expected)
