@@ -31,9 +31,11 @@ def prepare_times(
     id_col: Any = None,
     on_invalid: str = "raise",
 ) -> pd.DataFrame:
-    """A copy of the data whose times are fit for a delayed-entry analysis, as in lifelines.
+    """Return a copy of the data whose times are ready for a delayed-entry fit in another package.
 
-    The diagnostic, `DelayedEntryCox` and the curves do the same with the same options.
+    Rounded times can put a subject at risk before they really entered, which biases a fit. This
+    function rounds entry and exit alike, or starts follow-up a little later, to prevent that. The
+    diagnostic, `DelayedEntryCox` and the curves do the same when they are given the same options.
 
     Parameters
     ----------
@@ -43,20 +45,20 @@ def prepare_times(
         As in `QuasiIndependenceDiagnostic.fit`. The events may be causes, with 0 for censored.
     resolution : "auto", float or dict, default="auto"
         How the times were recorded, as in `QuasiIndependenceDiagnostic`. Pass its
-        ``resolution_`` to be sure of the reading that it tested.
+        ``resolution_`` to get exactly the times that it tested.
     lag : float, default=0
         Start follow-up at least this long after entry.
     lag_only_after : float, optional
-        Lag only those who enter after this time, such as 0.
+        Apply the lag only to those who enter after this time, such as 0.
     on_invalid : {"raise", "drop"}, default="raise"
         What to do with rows that have missing times or events, or entry after exit.
 
     Returns
     -------
     pandas.DataFrame
-        With the same columns, labels, order and unit. Rows that are left with no time at risk
-        go, and a `DroppedRowsWarning` counts them. It has the ``resolution``, the
-        ``lag`` and ``n_dropped`` in ``attrs["prepare_times"]``.
+        The copy has the same columns, row labels, order and unit of time. Rows that are left with
+        no time at risk are dropped, and a `DroppedRowsWarning` counts them.
+        ``attrs["prepare_times"]`` holds the ``resolution``, the ``lag`` and ``n_dropped``.
 
     References
     ----------

@@ -37,7 +37,10 @@ _ROUNDED_DOWN, _ROUNDED_TO_NEAREST, _PARTLY_ROUNDED = -1.0, 0.6, 1.0
 
 @dataclass(frozen=True)
 class RecordedTimes:
-    """Entry, and the times of the events alone: when follow-up stops is a matter of design."""
+    """The times in which a rounding step is looked for.
+
+    Censoring times are left out of the search, since the design of the study often sets them.
+    """
 
     index: RiskSetIndex
 
@@ -220,8 +223,8 @@ def _by_follow_up(
     return Inference(
         found,
         evidence=f"{_seen('times from entry to an event', follow_up, unit)}.",
-        question=f"Was follow-up rounded, or seen only at visits, {duration(follow_up.step, unit)} "
-        "apart?",
+        question="Was the length of follow-up rounded, or were events seen only at visits "
+        f"{duration(follow_up.step, unit)} apart?",
     )
 
 
@@ -234,13 +237,14 @@ def _by_exit(entry: Peak, event: Peak, unit: str | None) -> Inference:
     if event.step > entry.step:
         return Inference(
             found,
-            evidence=f"{_seen('event times', event, unit)}, but entry times are finer.",
-            question="Were the event times rounded?",
+            evidence=f"{_seen('event times', event, unit)}, but the entry times are more precise.",
+            question="Were the event times rounded more coarsely than the entry times?",
         )
     return Inference(
         found,
-        evidence=f"{_seen('entry times', entry, unit)}, but event times are finer.",
-        question="Was entry alone rounded? (Not so if exit is entry plus a length of follow-up.)",
+        evidence=f"{_seen('entry times', entry, unit)}, but the event times are more precise.",
+        question="Was the exit time measured by itself, so that only entry was rounded? (Answer no "
+        "if it was computed as the entry time plus the length of follow-up.)",
     )
 
 

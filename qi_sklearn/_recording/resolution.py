@@ -7,12 +7,16 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 AUTO = "auto"
+_SAME_STEP = 1e-3  # Steps are typed to about four digits, as in 0.08333 for a month.
 Given: TypeAlias = float | str | Mapping[str, float | str]
 
 
 @dataclass(frozen=True)
 class Resolution:
-    """Of entry, and of whichever was recorded apart from it. NaN is a step still to infer."""
+    """The rounding step of entry, and that of exit or of follow-up, whichever was recorded.
+
+    A step of NaN has yet to be inferred.
+    """
 
     entry: float = 0.0
     other: float = 0.0
@@ -34,7 +38,9 @@ class Resolution:
 
     @property
     def _is_shared(self) -> bool:
-        return self.other_name == "exit" and math.isclose(self.entry, self.other, rel_tol=1e-3)
+        return self.other_name == "exit" and math.isclose(
+            self.entry, self.other, rel_tol=_SAME_STEP
+        )
 
     @property
     def grid_step(self) -> float:
@@ -51,7 +57,7 @@ class Resolution:
     def in_whole_steps(self, length: float) -> float:
         """A length such as 0.58333 is meant as 7 months, and must tie with times that are."""
         for step in (self.other, self.entry):
-            if step and length and abs(length / step - round(length / step)) < 1e-3:
+            if step and length and abs(length / step - round(length / step)) < _SAME_STEP:
                 return round(length / step) * step or float(length)
         return float(length)
 

@@ -1,4 +1,4 @@
-"""Signs in the times of things that no preparation can put right.
+"""Signs of faults in the recorded times that neither rounding nor a lag can put right.
 
 References
 ----------
@@ -33,8 +33,8 @@ def top_coding_note(times: RecordedTimes) -> str:
         return ""
     last = format_time(entry.values[-1])
     return (
-        f"Entry looks top-coded: {counted(top, 'subject')} enter at {last} and none later. If "
-        "later entries were given as that, those subjects are misplaced in "
+        f"Entry looks top-coded: {counted(top, 'subject')} enter at {last}, and none enter later. "
+        f"If later entries were recorded as {last}, those subjects are misplaced in "
         "time, which mimics dependence and biases every fit. Leave them out, or give them a "
         "stratum of their own."
     )
@@ -52,10 +52,10 @@ def uneven_visits_note(index: RiskSetIndex, step: float, unit: str | None) -> st
         if events.counts[before + 1 : after].sum() < _NEXT_TO_NONE * usual * n_steps_between:
             first, second = step * events.values[[before, after]]
             return (
-                f"Visits look unevenly spaced: next to no events are seen between "
+                "Visits look unevenly spaced: almost no events are seen between "
                 f"{format_time(first)} and {duration(second, unit)} after entry. That mimics "
-                "dependence, and no resolution allows for it. Measure time from entry instead, "
-                "with the entry time as a covariate."
+                "dependence, and no rounding of the times corrects it. Measure time from entry "
+                "instead, with the entry time as a covariate."
             )
     return ""
 

@@ -30,8 +30,9 @@ from ...exceptions import (
 )
 
 _NOTABLE_SHIFT_IN_Z = 0.5  # A shift of this size takes a p-value of 0.05 to 0.014 or to 0.14.
-# A whole call, since `compare_tests` has no `method`, and censoring weights allow only one.
-NO_VARIANCE_ADVICE = 'Use QuasiIndependenceTest(method="permutation"), which needs none.'
+# The advice gives a whole call, since `compare_tests` has no `method`, and censoring weights
+# allow only one.
+NO_VARIANCE_ADVICE = 'Use QuasiIndependenceTest(method="permutation"), which needs no variance.'
 
 
 @dataclass(frozen=True)

@@ -27,13 +27,14 @@ class CutPointTest(CohortTest):
     Parameters
     ----------
     scan : {"threshold", "window"}, default="threshold"
-        Early against late entry, or inside against outside an interval. The threshold scan tries
-        every split of up to 1,000 distinct entry times, and beyond that the percentiles. The
-        window scan tries every interval of up to 100, and beyond that every fifth percentile.
+        The threshold scan compares early with late entrants. It tries every split if there are up
+        to 1,000 distinct entry times, and otherwise the percentiles. The window scan compares those
+        who entered inside an interval with the rest. It tries every interval if there are up to 100
+        distinct entry times, and otherwise those that end at every fifth percentile.
     min_events : int, default=10
         The fewest events on each side of a split.
     n_resamples : int, default=9999
-        Permutations to draw. If there are no more valid ones than this, all are used.
+        How many permutations to draw. If there are no more valid ones than this, all are used.
     tied_censoring : {"include", "half", "exclude"}, default="include"
         How much a row censored at an event's own time counts in its risk set.
     alpha : float, default=0.05
@@ -45,7 +46,7 @@ class CutPointTest(CohortTest):
     random_state : int or numpy.random.Generator, optional
         Seeds the permutations. The result does not depend on `n_jobs`.
     n_jobs : int, optional
-        Workers for the permutations, as in joblib.
+        How many workers run the permutations, counted as in joblib.
 
     Attributes
     ----------
@@ -56,9 +57,10 @@ class CutPointTest(CohortTest):
     z_ : float
         The signed root of the statistic: positive if that group has the higher hazard.
     n_permutations_, monte_carlo_error_ : int, float
+        The number of permutations, and the standard error that sampling them adds to the p-value.
         The error is 0 if all permutations were used.
     n_samples_, n_events_, n_dropped_ : int
-        Subjects, their events, and rows left out.
+        The numbers of subjects, of their events and of rows left out.
 
     References
     ----------
@@ -110,10 +112,10 @@ class CutPointTest(CohortTest):
         z, lower, upper = scan.best_splits(observed_entries)[0].tolist()
         if upper < 0:
             raise UndefinedTestError(
-                f"No split of entry time has {self.min_events} events on each side, and both sides "
-                f"at risk together: there are {cohort.n_events:,} events (n_samples = "
+                f"No split of entry time gives two groups that are at risk together and have "
+                f"{self.min_events} events each. There are {cohort.n_events:,} events (n_samples = "
                 f"{cohort.n_samples:,}) and {len(np.unique(index.entry)):,} distinct entry times. "
-                "Lower min_events, unless the entry time is constant."
+                "Lower min_events. If the entry time is constant, there is nothing to test."
             )
         result = permutation_test(
             index, scan, "greater",

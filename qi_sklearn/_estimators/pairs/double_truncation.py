@@ -30,8 +30,8 @@ _NO_VARIANCE = (
 class DoubleTruncationTest(WindowEstimator, CohortTest):
     """Test whether an event time is quasi-independent of the window in which it could be seen.
 
-    For data that holds a subject only if the event came by a cutoff, as with reporting delays,
-    and perhaps only if it came after an entry time too. The statistic joins the conditional
+    Use it for data that holds a subject only if the event came by a cutoff, as with reporting
+    delays, and perhaps only if it came after an entry time too. The statistic joins the conditional
     Kendall's tau of the time with each bound (Martin and Betensky 2005). Both bounds are
     inclusive, and nothing may be censored. The test is marginal: it ignores covariates.
 
@@ -50,11 +50,13 @@ class DoubleTruncationTest(WindowEstimator, CohortTest):
         The chi-square statistic and its p-value. They are NaN, with a warning, if the variance
         estimate is not positive.
     degrees_of_freedom_ : int
-        2, or 1 if only one bound varies or the two move together, as in a window of fixed length.
+        This is 2, unless only one bound varies or the two move together, as in a window of fixed
+        length. Then it is 1.
     estimates_ : pandas.Series
         The conditional tau of the time with ``"entry"``, if there is one, and with ``"cutoff"``.
     n_samples_, n_events_, n_dropped_, n_pairs_ : int
-        Subjects, their events (one each), rows left out and comparable pairs.
+        The numbers of subjects, of their events (one each), of rows left out and of comparable
+        pairs.
 
     See Also
     --------

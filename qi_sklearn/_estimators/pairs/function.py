@@ -51,14 +51,14 @@ def quasi_independence_test(
     g, h : str, Difference or callable, default="sign"
         The kernels for entry and exit times.
     strata, weights, id_col : array-like, optional
-        A label, a frequency, and a subject for each row.
+        Each row's stratum, its frequency weight and the subject that it belongs to.
     **options
         Any other parameter of `QuasiIndependenceTest`.
 
     Returns
     -------
     lifelines.statistics.StatisticalResult
-        With `p_value` and `test_statistic`, and also `z`, `estimate`, `standard_error`,
+        Besides `p_value` and `test_statistic`, it has `z`, `estimate`, `standard_error`,
         `confidence_interval`, `n_samples` and `n_dropped`.
 
     References

@@ -47,8 +47,8 @@ def size_note(correlation: float, is_rejected: bool) -> str:
     if not (is_rejected and abs(correlation) < _NEGLIGIBLE_CORRELATION):
         return ""
     return (
-        f"But a correlation of {correlation:.2g} is too small to matter in most analyses. "
-        "QuasiIndependenceDiagnostic shows how much it changes."
+        f"However, a correlation of {correlation:.2g} is too small to matter in most analyses. "
+        "QuasiIndependenceDiagnostic shows how much the dependence could change your results."
     )
 
 

@@ -56,8 +56,8 @@ class RiskSets:
             if n_steps.sum() > MAX_EFRON_EVENTS:
                 raise InvalidDataError(
                     f"Efron's rule takes a step for each of {n_steps.sum():,.0f} events, and the "
-                    f"limit is {MAX_EFRON_EVENTS:,}. DelayedEntryCox and CoxScoreTest take "
-                    'ties="breslow", which has none.'
+                    f"limit is {MAX_EFRON_EVENTS:,}. DelayedEntryCox and CoxScoreTest accept "
+                    'ties="breslow", which has no such limit.'
                 )
             _take_efron_steps(n_steps[tied], tied_totals, steps)
             # As in R, each step has the mean sampling weight of those who fail.

@@ -166,7 +166,10 @@ def chi_square(scores: Scores, units: Units | None) -> tuple[float, float]:
     statistic = float(scores.score @ pseudo_inverse(covariance) @ scores.score)
     n_units = np.inf if units is None else units.count
     if n_units <= len(scores.score):
-        raise UndefinedTestError(f"{len(scores.score)} terms need more clusters than {n_units:g}.")
+        raise UndefinedTestError(
+            f"A robust test needs more clusters than terms, but there are {n_units:g} clusters and "
+            f"{len(scores.score)} terms. Test fewer terms."
+        )
     return statistic, score_log_p(statistic, len(scores.score), n_units)
 
 
