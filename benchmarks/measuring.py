@@ -22,6 +22,17 @@ call <- parse(text = arguments[3])
 cat(min(replicate(2, sum(system.time(eval(call))[c("user.self", "sys.self")]))))
 """
 
+ADELIE_SCRIPT = """
+import sys, time, adelie, numpy as np
+entry, exit, event, *columns = np.load(sys.argv[1])
+x, seconds = np.array(columns).T, []
+for _ in range(2):
+    start = time.process_time()
+    model = adelie.glm.cox(entry, exit, event, tie_method="efron")
+    adelie.grpnet(x, model, lmda_path=np.zeros(1), intercept=False, progress_bar=False)
+    seconds.append(time.process_time() - start)
+print(min(seconds))
+"""
 
 STEPS_A_YEAR = {"exact": None, "days": 365.25, "months": 12}
 
@@ -70,6 +81,16 @@ def time_in_r(call: str, frame: pd.DataFrame, setup: str = "NULL") -> float | No
         script.write_text(R_SCRIPT)
         command = ["Rscript", os.fspath(script), os.fspath(data), ",".join(frame.columns)]
         return float(subprocess.check_output([*command, call, setup]))
+
+
+def time_in_adelie(frame: pd.DataFrame, python: str) -> float | None:
+    """The lesser CPU time in two unpenalised Cox fits; None if that Python has no adelie."""
+    if subprocess.run([python, "-c", "import adelie"], capture_output=True).returncode:
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        data = Path(folder, "cohort.npy")
+        np.save(data, np.ascontiguousarray(frame.to_numpy(float).T))
+        return float(subprocess.check_output([python, "-c", ADELIE_SCRIPT, os.fspath(data)]))
 
 
 def report(job: str, value: float, detail: str = "") -> None:
