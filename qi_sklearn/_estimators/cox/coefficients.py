@@ -9,7 +9,7 @@ from ..._numerics.jit import Floats
 from ..._numerics.tails import normal_log_p, normal_quantile
 from ..base import bits
 from .record import CoxRecord
-from .terms import curve_columns, implied_columns
+from .terms import curve_columns
 
 
 def coefficient_table(coef: Floats, error: Floats, names: list[str], alpha: float) -> pd.DataFrame:
@@ -51,8 +51,7 @@ def reading_notes(model: CoxRecord) -> list[str]:
             f"The coefficients of {listed(curves)} describe a curve together, so none of them "
             "gives a hazard ratio alone. Use hazard_ratio_table, contrast or plot_effect."
         )
-    is_absorbed = model.is_left_out & np.isin(model.names, implied_columns(coding))
-    if is_absorbed.any():
+    if (is_absorbed := model.is_absorbed).any():
         notes.append(
             f"There is no coefficient for {listed(np.array(model.names)[is_absorbed])}, which came "
             "with an interaction. The rest of the model already allows for it."

@@ -64,6 +64,8 @@ def _is_one_subject(row: Any) -> bool:
 
 
 def _read(model: CoxRecord, argument: str, row: Any) -> tuple[pd.DataFrame, Floats]:
+    if isinstance(row, pd.Series) and model.data.has_names:
+        row = row.to_dict()  # Here a Series is never a column of many subjects.
     is_flat = not isinstance(row, pd.Series) and as_frame(model.data.as_rows(row)) is None
     if is_flat and np.ndim(row) == 0:
         raise InvalidDataError(
@@ -109,7 +111,9 @@ def _check_left_out(model: CoxRecord, differs: Flags) -> None:
 
 
 def term_tests(model: CoxRecord) -> pd.DataFrame:
-    tests = column_tests(model, term_columns(model.data.coding))
+    terms, is_absorbed = term_columns(model.data.coding), model.is_absorbed
+    terms = {name: k for name, k in terms.items() if not (len(k) and is_absorbed[k].all())}
+    tests = column_tests(model, terms)
     return pd.DataFrame(tests.values(), pd.Index(tests, name="term"), list(WaldTest._fields))
 
 

@@ -32,7 +32,7 @@ def forest_rows(model: CoxRecord) -> pd.DataFrame:
         first, *others = curves[name]
         rows.loc[first] = pd.Series({"name": name, "joint_p": test.p})
         rows = rows.drop(others)
-    return rows.set_index("name")
+    return rows[~model.is_absorbed[rows.index]].set_index("name")
 
 
 def numeric_ranges(coding: Coding, frame: pd.DataFrame, rows: Integers) -> dict[Any, dict]:

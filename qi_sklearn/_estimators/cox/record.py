@@ -8,6 +8,7 @@ import numpy as np
 from ..._input.messages import listed
 from ..._numerics.jit import Flags, Floats
 from ...exceptions import UndefinedTestError
+from .terms import implied_columns
 from .training_data import TrainingData
 
 
@@ -44,6 +45,11 @@ class CoxRecord:
     @property
     def is_left_out(self) -> Flags:
         return np.isnan(self.standard_errors) & (self.coef == 0)
+
+    @property
+    def is_absorbed(self) -> Flags:
+        """Left out, and only there for an interaction, as a period or a stratum is."""
+        return self.is_left_out & np.isin(self.names, implied_columns(self.data.coding))
 
     @property
     def is_infinite(self) -> Flags:

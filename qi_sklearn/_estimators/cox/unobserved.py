@@ -38,6 +38,7 @@ def warn_if_unobserved(
 ) -> None:
     """Each subject is predicted from `entry` to `ends`, and at any times that the user chose."""
     if baseline.first_entries is None or baseline.gaps is None:
+        _warn_if_unknown(baseline, strata, entry, ends, chosen_times)
         return
     first = baseline.first_entries[strata]
     is_late = _starts_too_early(first, baseline.first_entries.min(), entry, ends, chosen_times)
@@ -56,6 +57,22 @@ def warn_if_unobserved(
         gap = next_gap[crosses.argmax()]
         when = f"between times {lefts[gap]:g} and {rights[gap]:g}"
         _warn(baseline, int(gap_strata[gap]), when, rights[gap], crosses, lefts[gap])
+
+
+def _warn_if_unknown(
+    baseline: Baseline, strata: Integers, entry: Floats, ends: Floats, chosen_times: Floats
+) -> None:
+    """A model of release 0.3.0 or earlier shows only that someone was at risk at each event."""
+    first_events = baseline.event_times.take(baseline.stratum_starts[:-1], mode="clip")
+    first = first_events[strata]
+    is_early = _starts_too_early(first, first_events.min(), entry, ends, chosen_times)
+    if is_early.any():
+        warn(
+            "This model was fitted by an earlier release, which did not store when its subjects "
+            f"were under observation. If nobody was before time {first[is_early].max():g}, when "
+            "the first event came, the predicted survival is too high. Fit the model again.",
+            StudyDesignWarning,
+        )
 
 
 def _starts_too_early(

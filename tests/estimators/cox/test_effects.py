@@ -176,6 +176,8 @@ def test_an_effect_by_period_has_rows_for_each_period_and_no_warning(formula):
     table = model.hazard_ratio_table(pieces)
     assert table.index.unique("covariate").tolist() == ["x", *(f"sex, period = {k}" for k in "123")]
     np.testing.assert_allclose(table.xs("M", level=1)[RATIO[:3]], R["by_time"]["male"], rtol=1e-6)
+    assert model.test_terms().p.notna().all()
+    assert len(model.plot(Figure().subplots()).get_yticks()) == 4
     counts = pieces.groupby(["period", "sex"], observed=True).event.agg(["size", "sum"])
     np.testing.assert_array_equal(
         table[["subjects", "events"]], [[120, frame.event.sum()], *counts.values]

@@ -181,6 +181,21 @@ def test_a_stored_model_without_the_jackknife_predicts_with_a_warning(synthetic)
     assert np.isfinite(opened("0.1.0")["cox"][0].predict_median({"sex": "Male"})).all()
 
 
+@pytest.mark.parametrize("release", ["0.1.0", "0.3.0"])
+def test_a_stored_model_says_that_it_cannot_tell_whether_early_time_was_observed(release):
+    model = opened(release)["cox"][0]
+    model.predict_survival_function({"sex": "Male"}, [1000], entry=840)
+    with pytest.warns(StudyDesignWarning, match="before time 777.* Fit the model again"):
+        model.predict_survival_function({"sex": "Male"}, [1000], entry=600)
+
+
+def test_a_row_of_numbers_keeps_its_categories_and_stratum(synthetic):
+    model = fit(DelayedEntryCox(), synthetic, formula="z + C(w)", strata="site")
+    assert synthetic.iloc[3].dtype == float
+    found = [model.predict_median(X, entry=2) for X in (synthetic.iloc[3], synthetic.iloc[[3]])]
+    pd.testing.assert_series_equal(*found)
+
+
 def test_curves_take_little_more_memory_than_their_table(capsys):
     cox_predictions.large_table(4000)
     lines = [line for line in capsys.readouterr().out.splitlines() if "memory" in line]
