@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from .._parallel import progress_bar
 from ..exceptions import InvalidDataError, QiSklearnError
 from . import limits
 from .assembly import assemble
@@ -14,6 +15,9 @@ from .interpret import interpret
 from .request import Request
 from .request_faults import request_faults
 from .source import STANDARD_INPUT, read_bytes
+
+# Converting the dates and labels of this many rows takes about a second.
+_FEWEST_ROWS_FOR_PROGRESS = 1_000_000
 
 
 def read_cohort(
@@ -165,7 +169,11 @@ def read_cohort(
             table.cells.index.name = "row"
         else:
             name, table = "a data frame", table_from_frame(path_or_frame, request)
-        return assemble(name, interpret(table, request, notes), request, notes)
+        is_slow = len(table.cells) >= _FEWEST_ROWS_FOR_PROGRESS
+        with progress_bar(2, "Converting", is_slow=is_slow) as bar:
+            values = interpret(table, request, notes)
+            bar.update()
+            return assemble(name, values, request, notes)
     except QiSklearnError as error:
         # An earlier choice, such as the order of day and month, may explain the refusal.
         for note in notes:

@@ -96,7 +96,7 @@ def test_tie_rules_are_shown_only_where_they_differ(run, save, cohort, tmp_path,
     assert "under each rule" not in report_of(cohort.drop_duplicates(["age_out", "died"]))
 
 
-@pytest.mark.parametrize("description", ["Groups", "Plots"])
+@pytest.mark.parametrize("description", ["Reading", "Converting", "Groups", "Plots"])
 def test_progress_is_shown_on_a_terminal_alone(
     run, save, cohort, tmp_path, monkeypatch, no_plots, description
 ):
