@@ -23,9 +23,11 @@ _HOMES = {
     "LifelinesRegressor": "._lifelines.regressor",
     "QuasiIndependenceDiagnostic": "._check.estimator",
     "QuasiIndependenceTest": "._estimators.pairs.estimator",
+    "SensitivityAnalysis": "._estimators.comparisons.sensitivity",
     "SurvivalCurve": "._estimators.curves.estimator",
     "check_quasi_independence": "._lifelines.check",
     "compare_curves": "._estimators.curves.comparison",
+    "compare_groups": "._estimators.comparisons.function",
     "compare_tests": "._estimators.pairs.comparison",
     "concordance_index": "._estimators.cox.concordance",
     "make_target": "._input.target",
@@ -58,6 +60,8 @@ if _TYPE_CHECKING:
     from . import metrics as metrics
     from . import power as power
     from ._check.estimator import QuasiIndependenceDiagnostic as QuasiIndependenceDiagnostic
+    from ._estimators.comparisons.function import compare_groups as compare_groups
+    from ._estimators.comparisons.sensitivity import SensitivityAnalysis as SensitivityAnalysis
     from ._estimators.cox.adapter import CoxScoreAdapter as CoxScoreAdapter
     from ._estimators.cox.concordance import concordance_index as concordance_index
     from ._estimators.cox.entry_score import CoxScoreTest as CoxScoreTest

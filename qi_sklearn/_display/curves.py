@@ -65,16 +65,17 @@ def draw_curves(
     groups = list(dict.fromkeys(line.group for line in lines))
     named = set()
     for number, line in enumerate(lines, n_drawn):
-        table = _thinned(line.table)
+        table = thinned(line.table)
         turn, place = divmod(number if line.colour is None else line.colour, len(_COLOURS))
         colour = _COLOURS[_NEXT_COLOURS[place] if line.colour is None else place]
-        dashes = _dashes(groups.index(line.group) if line.group else turn)
+        style = dashes(groups.index(line.group) if line.group else turn)
         ax.step(
-            table.index, table.iloc[:, 0], where="post", color=colour, lw=1.5, ls=dashes,
-            gid=_CURVE, label=None if line.group or line.label in named else _plain(line.label),
+            table.index, table.iloc[:, 0], where="post", color=colour, lw=1.5, ls=style,
+            label=None if line.group or line.label in named else legend_text(line.label),
+            gid=_CURVE,
         )  # fmt: skip
         if line.group and line.label not in named:
-            ax.plot([], [], color=colour, lw=1.5, label=_plain(line.label))
+            ax.plot([], [], color=colour, lw=1.5, label=legend_text(line.label))
         named.add(line.label)
         if line.has_band:
             ax.fill_between(
@@ -83,13 +84,13 @@ def draw_curves(
             )  # fmt: skip
     for number, group in enumerate(groups):
         if group:
-            ax.plot([], [], color=GREY, lw=1.5, ls=_dashes(number), label=_plain(group))
+            ax.plot([], [], color=GREY, lw=1.5, ls=dashes(number), label=legend_text(group))
     # One title cannot name several fits, nor one label several starts.
     if n_drawn and ax.get_title() != title:
         title = measure.name
     if n_drawn and ax.get_ylabel() != measure.label:
         measure = Measure(measure.name, measure.state)
-    xlabel = _plain(f"Time ({unit})") if unit else ax.get_xlabel() or "Time"
+    xlabel = legend_text(f"Time ({unit})") if unit else ax.get_xlabel() or "Time"
     ax.set(title=title, xlabel=xlabel, ylabel=measure.label, ylim=(0, _top(ax, lines)))
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     ax.legend(frameon=False, fontsize="small")
@@ -128,7 +129,7 @@ def draw_counts(ax: "Axes", rows: list[Counts], heading: str, n_lines: int) -> N
         strip.tick_params(length=0, pad=depth, labelsize="small", labelcolor=colour)
         strip.xaxis.set_major_locator(SameTicks())
         strip.xaxis.set_major_formatter(row.text_at)
-        write(_plain(row.label), depth, -16, ha="right", color=colour)
+        write(legend_text(row.label), depth, -16, ha="right", color=colour)
 
 
 def _curves_on(ax: "Axes") -> list[Any]:
@@ -142,7 +143,7 @@ def _top(ax: "Axes", lines: list[Line]) -> float:
     return min(1.02, 1.15 * max(heights)) or 1.02
 
 
-def _thinned(table: pd.DataFrame) -> pd.DataFrame:
+def thinned(table: pd.DataFrame) -> pd.DataFrame:
     """Keep the first step, the last, and each that shows at the scale of a page."""
     if len(table) <= _MOST_STEPS:
         return table
@@ -153,14 +154,14 @@ def _thinned(table: pd.DataFrame) -> pd.DataFrame:
     return table[is_kept]
 
 
-def _dashes(number: int) -> Any:
+def dashes(number: int) -> Any:
     if number < 3:
         return ["-", "--", ":"][number]
     dots = [1, 1.5] * (number - 2)
     return 0, (5, 1.5, *dots)
 
 
-def _plain(label: str) -> str:
+def legend_text(label: str) -> str:
     """A legend hides a label that begins with an underscore."""
     text = as_text(label)
     return f" {text}" if text.startswith("_") else text

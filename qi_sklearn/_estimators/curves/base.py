@@ -158,6 +158,7 @@ class FollowUpCurve(CurveEstimator):
         self._notes, self._input_notes = problems + study.notes, study.recorded.notes
         self._is_robust = study.cohort.needs_robust_variance
         self._record_input(study.X, study.roles, study.recorded)
+        self._n_strata = study.n_strata
 
     def _follow_ups(self) -> FollowUps:
         check_is_fitted(self)

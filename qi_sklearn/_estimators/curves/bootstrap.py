@@ -9,7 +9,7 @@ Efron and Tibshirani (1993), An Introduction to the Bootstrap, chapter 6.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -19,24 +19,51 @@ import numpy as np
 from ..._input.cohort import Cohort
 from ..._numerics.cox.sandwich import Units
 from ..._numerics.curves.curve import Curve
+from ..._numerics.curves.population_curve import CurveModel, PreEntry
 from ..._numerics.curves.resample import resample
 from ..._numerics.index import RiskSetIndex
 from ..._numerics.jit import Floats, Integers
 from ..._numerics.tails import interval_margin
 from ..._parallel import draw_entropy, in_ranges, run_tasks
-from ...exceptions import UndefinedTestError
+from ..._spelling import option
+from ..._warn import warn
+from ...exceptions import ModelFitWarning, UndefinedTestError
 
 # The tasks must not depend on n_jobs, or the order of the sums would.
-_ROWS_PER_TASK = 25_000
-_FEWEST_TASKS = 8
-_ROWS_OF_RESULTS = 20_000_000
+_ROWS_PER_TASK = 25_000  # over all its resamples, so that a task outlasts the cost of starting it
+_FEWEST_TASKS = 8  # enough to share among the cores of a laptop
+_ROWS_OF_RESULTS = 20_000_000  # Each task returns arrays as long as the cohort; this caps them all.
 _ROUND_OFF = 1e-7
+# Resamples that fail are mostly the extreme ones, so the rest understate the error.
+_SHARE_OF_RESAMPLES_NEEDED = 0.8
+_SHARE_OF_RESAMPLES_EXPECTED = 0.95
 T = TypeVar("T")
 
 
 class Refit(Protocol):
-    def __call__(self, index: RiskSetIndex, rows: Integers) -> dict[int, Curve]:
-        """The curves of a resample that repeats these rows, by stratum of the cohort."""
+    def __call__(self, index: RiskSetIndex, rows: Integers) -> Mapping[int, CurveModel]:
+        """The models of a resample that repeats these rows, by stratum of the cohort."""
+
+
+@dataclass(frozen=True)
+class Redraw:
+    """Every step from a resample's rows to its curves."""
+
+    refit: Refit
+    assumed: list[list[PreEntry]]  # by stratum, and then by scenario
+
+    def __call__(
+        self, index: RiskSetIndex, rows: Integers, rng: np.random.Generator
+    ) -> dict[int, list[Curve]]:
+        """By stratum, and then by scenario. It is empty if the fit fails."""
+        try:
+            with np.errstate(all="ignore"):  # What fails shows as NaN, and is counted.
+                return {
+                    place: [model.curve(one.redrawn(rng)) for one in self.assumed[place]]
+                    for place, model in self.refit(index, rows).items()
+                }
+        except (UndefinedTestError, np.linalg.LinAlgError):
+            return {}
 
 
 @dataclass(frozen=True)
@@ -99,10 +126,23 @@ class Bootstrap:
         run = partial(_run_task, work, draw_entropy(self.random_state))
         return list(run_tasks(run, tasks, n_jobs=self.n_jobs, description="Resamples"))
 
+    def are_enough(self, n_done: int, place: str = "") -> bool:
+        """Whether so many resamples that gave a result can carry limits; it warns if in doubt."""
+        n_asked = self.n_resamples
+        is_enough = n_done >= _SHARE_OF_RESAMPLES_NEEDED * n_asked
+        if n_done < _SHARE_OF_RESAMPLES_EXPECTED * n_asked:
+            outcome = "the limits may be too narrow" if is_enough else "there are no limits"
+            warn(
+                f"{place}{n_asked - n_done:,} of {n_asked:,} resamples gave no curve, so "
+                f"{outcome}. The fit is fragile; a later {option('start')} may steady it.",
+                ModelFitWarning,
+            )
+        return is_enough
+
     def spreads(
-        self, cohort: Cohort, curves: list[Curve], ends: list[float], refit: Refit, alpha: float
+        self, cohort: Cohort, curves: list[Curve], ends: list[float], redraw: Redraw, alpha: float
     ) -> list[Spread]:
-        work = partial(_moments, cohort.index, cohort.units(), curves, ends, refit)
+        work = partial(_moments, cohort.index, cohort.units(), curves, ends, redraw)
         spreads = []
         for curve, *by_task in zip(curves, *self.run(work, cohort.index.n_rows), strict=True):
             moments = sum(by_task, Moments())
@@ -121,18 +161,13 @@ def _moments(
     units: Units,
     curves: list[Curve],
     ends: list[float],
-    refit: Refit,
+    redraw: Redraw,
     streams: Iterator[np.random.Generator],
 ) -> list[Moments]:
     """Per curve, with a row for the angle and one for the area."""
     moments = [Moments() for _ in curves]
     for rng in streams:
-        try:
-            with np.errstate(all="ignore"):  # What fails shows as NaN, and is counted.
-                drawn = refit(*resample(index, units, rng))
-        except (UndefinedTestError, np.linalg.LinAlgError):
-            continue
-        for place, redrawn in drawn.items():
+        for place, [redrawn] in redraw(*resample(index, units, rng), rng).items():
             curve = curves[place]
             survival = redrawn.at(curve.times)
             area = np.cumsum((survival - curve.survival) * np.diff(curve.times, append=ends[place]))

@@ -25,9 +25,10 @@ from ..pairs.comparison import index_in_order
 from . import wording
 from .bootstrap import Bootstrap
 from .estimator import SurvivalCurve
-from .fitting import Estimate, estimate_curves
+from .fitting import CurveEstimate, estimate_curves
 from .members import each_stratum, label_order, split_rows
-from .spans import later_starts
+from .parts import Recipe
+from .spans import common_start, later_starts
 from .steps import Steps, round_times
 from .study import RULES, group_of_each_stratum, labels_of_each_stratum, read_study
 
@@ -64,10 +65,11 @@ def compare_curves(
     n_jobs: int | None = None,
     ax: "Axes | None" = None,
 ) -> pd.DataFrame:
-    """Estimate survival by each method of `SurvivalCurve`, as a sensitivity analysis.
+    """Estimate survival by each method of `SurvivalCurve`, to see how much the model matters.
 
-    The data cannot say which method is right, so report their spread. All use the same rows. A
-    method that gives no curve gets NaN, and a warning that says why.
+    The data cannot say which method is right, and the truth need not lie among them: when people
+    enter at progression, all of them can be too low. `SensitivityAnalysis` covers that case. All
+    the methods use the same rows. One that gives no curve gets NaN, and a warning that says why.
 
     Parameters
     ----------
@@ -131,8 +133,12 @@ def compare_curves(
         uses_covariates=uses_covariates, weights_col=weights_col, id_col=id_col,
         cluster_col=cluster_col, sampling_weights_col=sampling_weights_col,
     )  # fmt: skip
+    with silenced() as problems:
+        if start is not None:
+            start = common_start([LifeTable.of(s.index) for s in each_stratum(study.cohort)], start)
     fitter = _Fitter(start, alpha, Bootstrap(n_resamples, random_state, n_jobs))
-    curves, problems = fitter.fit_all(study.cohort, study.n_by, methods)
+    curves, of_methods = fitter.fit_all(study.cohort, study.n_by, methods)
+    problems += of_methods
     for message, category in problems:
         warn(message, category)
 
@@ -141,7 +147,7 @@ def compare_curves(
     names = [column.name for column in study.roles.strata]
     table = _tabulate(curves, names, chosen, has_limits=n_resamples > 0)
     whom = wording.whom([curve.times[0] for curve in drawn], time_unit)
-    notes = [wording.SENSITIVITY, whom, *study.notes]
+    notes = [wording.METHODS_COMPARED, whom, *study.notes]
     if any(np.isnan(curve.at(chosen)[:, 0]).any() for curve in drawn):
         notes.append("Survival is NaN at times when nobody is left under observation.")
         warn(notes[-1], UndefinedTestWarning)
@@ -149,7 +155,7 @@ def compare_curves(
     if ax is not None:
         draw_curves(
             _lines(curves),
-            "Sensitivity analysis",
+            "Survival under each model",
             wording.measure([curve.table for curve in drawn]),
             ax,
             time_unit,
@@ -205,14 +211,14 @@ class _Fitter:
             problems.append((f"For {', '.join(names)}{where}: {text}", category))
         return curves, problems
 
-    def _fit(self, cohort: Cohort, method: str) -> list[Estimate]:
+    def _fit(self, cohort: Cohort, method: str) -> list[CurveEstimate]:
         """With no start given, a method that fails from the first entry may begin later."""
         first_error = None
         for start in self._starts(cohort):
             try:
                 with silenced() as messages:
                     estimates = estimate_curves(
-                        cohort, 0, method, start, self.alpha, self.bootstrap
+                        cohort, 0, Recipe(method, start), self.alpha, self.bootstrap
                     )
             except UndefinedTestError as error:
                 first_error = first_error or error

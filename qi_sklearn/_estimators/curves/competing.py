@@ -13,14 +13,18 @@ import pandas as pd
 
 from ..._input.causes import Causes
 from ..._input.cohort import Cohort
+from ..._input.messages import listed
 from ..._numerics.curves.aalen_johansen import AalenJohansen, Risk
 from ..._numerics.curves.curve import Span
 from ..._numerics.curves.product_limit import log_log_limits
 from ..._numerics.jit import Floats
+from ..._spelling import option
+from ...exceptions import InvalidDataError
 from ..variance import margin
-from .fitting import Stratum, kaplan_meier, split_into_strata
+from .fitting import kaplan_meier
 from .members import unit_codes, without_strata
 from .steps import Steps, step_table
+from .strata import Stratum, split_into_strata
 
 _ROUND_OFF = 1e-12
 
@@ -51,10 +55,23 @@ def estimate_incidence(
     return [incidence_in(stratum, alpha) for stratum in strata]
 
 
+def causes_of(cohort: Cohort) -> Causes:
+    """With no event column, there is one cause."""
+    return cohort.causes or Causes(cohort.index.event.astype(np.int32), pd.Index([1], name="cause"))
+
+
+def cause_code(cause: Hashable, causes: pd.Index) -> int:
+    """Its code among the rows, which is 1 more than its place."""
+    if cause not in list(causes):
+        raise InvalidDataError(
+            f"{option('cause', cause)} is not among the causes, which are {listed(causes)}."
+        )
+    return list(causes).index(cause) + 1
+
+
 def incidence_in(stratum: Stratum, alpha: float) -> Incidence:
     cohort, table, span = stratum.cohort, stratum.table, stratum.span
-    event = cohort.index.event
-    causes = cohort.causes or Causes(event.astype(np.int32), pd.Index([1], name="cause"))
+    event, causes = cohort.index.event, causes_of(cohort)
     estimator = AalenJohansen(table, table.event_lines(*span), unit_codes(cohort))
     risks, n_events = {}, {}
     for code, cause in enumerate(causes.labels, 1):

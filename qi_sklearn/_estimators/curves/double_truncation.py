@@ -19,9 +19,9 @@ from ..windows import WindowEstimator
 from . import wording
 from .base import ESTIMATE, CurveEstimator
 from .bootstrap import Bootstrap
-from .fitting import naming
 from .members import label_order
 from .steps import Steps
+from .strata import naming
 from .study import check_number_of_curves
 from .window_fitting import estimate_distribution
 

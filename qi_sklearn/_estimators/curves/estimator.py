@@ -11,12 +11,13 @@ from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_number
 from ..._input.columns import read_chosen_times
 from ..._numerics.curves.curve import Span
-from ..._numerics.curves.restricted_mean import area_variance, areas_after
+from ..._numerics.curves.restricted_mean import area_error, areas_after
 from ..._numerics.jit import Floats
 from ..._numerics.tails import interval_margin
 from ..._recording.resolution import Given
-from ..._warn import relayed
-from ...exceptions import InvalidDataError
+from ..._spelling import option
+from ..._warn import relayed, warn
+from ...exceptions import InvalidDataError, StudyDesignWarning
 from ..base import extends_fit
 from . import wording
 from .base import ESTIMATE, FollowUpCurve
@@ -24,6 +25,10 @@ from .bootstrap import Bootstrap
 from .fitting import estimate_curves
 from .follow_up import FollowUp
 from .members import in_label_order
+from .pair_models import PAIR_MODELS
+from .parts import recipe_of
+from .scenario import Scenario
+from .spans import NOTABLE_FALL
 from .steps import Steps
 
 if TYPE_CHECKING:
@@ -35,14 +40,19 @@ class SurvivalCurve(FollowUpCurve):
 
     Kaplan-Meier assumes that entry time is unrelated to risk. Each other method allows for one
     kind of relation, by an assumption that the data cannot confirm; `compare_curves` sets them
-    side by side. With `strata`, there is a curve for each stratum.
+    side by side. With `by` or `strata`, there is a curve for each group. With no entry column,
+    everyone is at risk from time 0.
+
+    No data shows the hazard of people who have not entered yet. `pre_entry_hazard_ratio` and
+    `anchor` let you state it, and `SensitivityAnalysis` tries a range of values.
 
     Parameters
     ----------
     method : {"kaplan-meier", "cox", "cox-entry", "clayton", "transformation"}
         Only the two Cox methods use covariates. Their strata share the coefficients.
     start : float, optional
-        Describe those who are alive at this time. By default, the earliest entry.
+        Describe those who are alive at this time. By default, each curve starts at its earliest
+        entry. If some group is not yet under observation at `start`, all begin when it is.
     resolution : float, dict or "auto", default=0
         The steps in which the times were recorded, as in `QuasiIndependenceDiagnostic`; 0 is exact.
     lag : float, default=0
@@ -55,13 +65,26 @@ class SurvivalCurve(FollowUpCurve):
         One less the level of the pointwise limits.
     n_resamples : int, default=200
         Bootstrap resamples of the subjects, or of the clusters; 0 for no limits. Kaplan-Meier
-        needs none.
+        needs none, unless the hazard before entry is varied.
     on_invalid : {"raise", "drop"}, default="raise"
         What to do with rows that have missing values, or entry after exit.
     random_state : int or numpy.random.Generator, optional
         One seed gives one result, whatever `n_jobs` is.
     n_jobs : int, optional
         Workers for the resamples, as in joblib.
+    pre_entry_hazard_ratio : float or dict, default=1
+        The hazard of people who have not entered yet, over that of people who have. At 0 nobody
+        can die before entry, which is nearly so if people enter when their disease progresses.
+        A dict gives a ratio by group, and 1 for the groups that it leaves out. This option and the
+        next two are for "kaplan-meier", "cox" and "cox-entry".
+    anchor : tuple or dict, optional
+        An outside figure for survival among those alive at the start, as ``(time, survival)`` or
+        ``(time, survival, standard_error)``, or a dict of those by group. The ratio is then chosen
+        so that the curve passes through the figure, and the limits allow for its error.
+    censoring_before_entry : bool, default=False
+        Allow for people who were censored before they could enter, as when a database closes while
+        people are still entering. It assumes that censoring is unrelated to entry time, and warns
+        if the data says otherwise.
 
     Attributes
     ----------
@@ -72,6 +95,8 @@ class SurvivalCurve(FollowUpCurve):
         in R, Kaplan-Meier has none (NaN) where it is 0.
     median_survival_time_ : float or pandas.Series
         Infinite if the curve stays above one half. `summary` has its limits.
+    pre_entry_hazard_ratio_ : float or pandas.Series
+        The ratio that each curve uses, whether it was given or was found from an anchor.
     n_samples_, n_events_, n_dropped_ : int
         Subjects, their events, and rows left out. `summary` counts those that a curve uses.
 
@@ -113,6 +138,9 @@ class SurvivalCurve(FollowUpCurve):
         on_invalid: str = "raise",
         random_state: Any = None,
         n_jobs: int | None = None,
+        pre_entry_hazard_ratio: Any = 1,
+        anchor: Any = None,
+        censoring_before_entry: bool = False,
     ) -> None:
         self.method = method
         self.start = start
@@ -125,6 +153,9 @@ class SurvivalCurve(FollowUpCurve):
         self.on_invalid = on_invalid
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.pre_entry_hazard_ratio = pre_entry_hazard_ratio
+        self.anchor = anchor
+        self.censoring_before_entry = censoring_before_entry
 
     @property
     def _uses_covariates(self) -> bool:  # type: ignore[override]
@@ -137,16 +168,19 @@ class SurvivalCurve(FollowUpCurve):
         )
 
     @extends_fit
-    def fit(self, *data: Any, by: Any = None, **roles: Any) -> Self:
+    def fit(self, *data: Any, by: Any = None, population: Any = None, **roles: Any) -> Self:
         """by : str, list of str or array, optional
-        Groups to fit apart. Strata get curves too, but share the coefficients of a Cox model.
+            Groups to fit apart. Strata get curves too, but share the coefficients of a Cox model.
+        population : data frame, optional
+            Covariates to standardise every curve to, such as those of the whole cohort or of a
+            trial arm. It needs one of the Cox methods. Without it, each group keeps its own.
         """
         study = self._read(*data, by=by, **roles)
         bootstrap = Bootstrap(self.n_resamples, self.random_state, self.n_jobs)
         with relayed() as problems:
-            estimates = estimate_curves(
-                study.cohort, study.n_by, self.method, self.start, self.alpha, bootstrap
-            )
+            recipe = recipe_of(self, study, population)
+            estimates = estimate_curves(study.cohort, study.n_by, recipe, self.alpha, bootstrap)
+        self._is_standardised = population is not None
         self._labels, estimates = in_label_order(study.cohort.stratum_labels, estimates)
         self._covariates = study.cohort.coding.sources
         self._tables = [estimate.table for estimate in estimates]
@@ -157,8 +191,8 @@ class SurvivalCurve(FollowUpCurve):
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        added: dict[str, list] = {"_rows": [], "_area_errors": []} if "_tables" in state else {}
-        super().__setstate__(added | state)
+        added = {"_rows": [], "_area_errors": [], "_is_standardised": False}
+        super().__setstate__(added | state if "_tables" in state else state)
 
     def _curves(self) -> list[list[Steps]]:
         return [[Steps.of_survival(table)] for table in self._tables]
@@ -171,6 +205,14 @@ class SurvivalCurve(FollowUpCurve):
     def median_survival_time_(self) -> float | pd.Series:
         median = self.summary["median"]
         return float(median.iloc[0]) if self._labels is None else median
+
+    @property
+    def pre_entry_hazard_ratio_(self) -> float | pd.Series:
+        default = math.nan if self._as_fitted().method in PAIR_MODELS else 1.0
+        ratios = [figures.get("pre_entry_hazard_ratio", default) for figures in self._figures]
+        if self._labels is None:
+            return ratios[0]
+        return pd.Series(ratios, self._labels, name="pre_entry_hazard_ratio")
 
     def predict(self, times: ArrayLike) -> float | pd.Series | pd.DataFrame:
         """Survival at one time or at several, with a column for each group if there are any.
@@ -194,13 +236,15 @@ class SurvivalCurve(FollowUpCurve):
         """
         fitted, follow_ups = self._as_fitted(), self._follow_ups().each
         until = self._checked_horizon(until)
+        _warn_if_starts_differ(self._each_curve())
         rows = []
         for table, own, errors in zip(self._tables, follow_ups, self._area_errors, strict=True):
             times = table.index.to_numpy()
             mean = own.start + areas_after(times, table["survival"].to_numpy(), until)[0]
-            if fitted.method == "kaplan-meier":
+            has_greenwood_limits = errors is None and table["lower"].notna().any()
+            if fitted.method == "kaplan-meier" and has_greenwood_limits:
                 span = Span(own.start, min(until, own.end))
-                error = math.sqrt(area_variance(own.life_table(), span, own.units))
+                error = area_error(own.life_table(), span, own.units)
             else:
                 error = math.nan if errors is None else np.interp(until, times, errors)
             margin = interval_margin(fitted.alpha, own.n_clusters) * error
@@ -234,13 +278,43 @@ class SurvivalCurve(FollowUpCurve):
         `at_risk_counts` writes the numbers at risk under the ticks. On a figure of your own,
         ``layout="constrained"`` makes room for them.
         """
-        title = wording.TITLES[self._as_fitted().method]
+        fitted = self._as_fitted()
+        title = name = fitted._title()
+        if fitted._is_varied:
+            ratios = ", ".join(f"{ratio:.2g}" for ratio in np.ravel(self.pre_entry_hazard_ratio_))
+            name = f"{title}, ratio {ratios}"
+            title = f"{title}, pre-entry ratio {ratios}"
         follow_ups = self._follow_ups() if at_risk_counts else None
-        lines = self._group_lines(self._tables, title)
+        lines = self._group_lines(self._tables, name)
         ax = self._draw(lines, title, wording.measure(self._tables), ax)
         if follow_ups is not None:
             follow_ups.draw(ax, has_own_colours=True)
         return ax
+
+    @property
+    def _is_varied(self) -> bool:
+        return not Scenario(self.pre_entry_hazard_ratio, self.anchor).is_usual
+
+    def _title(self) -> str:
+        if self._is_standardised:
+            return wording.STANDARDISED_TITLES[self.method]
+        if self.method == "cox" and self._labels is not None and self._covariates:
+            return "Cox, each group with its own covariates"
+        return wording.TITLES[self.method]
+
+    def _assumptions(self) -> list[str]:
+        sentences = [wording.ASSUMPTIONS[self.method]]
+        if self._is_varied:
+            sentences = [f"{wording.BEFORE_ENTRY} {wording.AFTER_ENTRY[self.method]}"]
+        if self.censoring_before_entry:
+            sentences.append(wording.CENSORING_BEFORE_ENTRY)
+        if any(math.isnan(figures.get("never_seen", 0)) for figures in self._figures):
+            sentences.append(wording.FEW_HOLD_THE_WEIGHT)
+        if self._is_standardised:
+            sentences.append(wording.STANDARDISED)
+        elif self._labels is not None and self._covariates:
+            sentences.append(wording.OWN_COVARIATES)
+        return sentences
 
     def _table(self) -> pd.DataFrame:
         rows = [
@@ -256,7 +330,9 @@ class SurvivalCurve(FollowUpCurve):
         facts = self._sample_facts()
         if self._uses_covariates:
             facts["covariates"] = ", ".join(map(str, self._covariates)) or "none"
-        if self.method == "kaplan-meier":
+        if anchors := wording.anchor_texts(self.anchor):
+            facts["anchor"] = "; ".join(anchors)
+        if self.method == "kaplan-meier" and not self._is_varied:
             facts["limits"] = wording.limits(self.alpha, "robust" if self._is_robust else "")
         elif self.n_resamples:
             facts["limits"] = wording.limits(self.alpha, f"from {self.n_resamples:,} resamples")
@@ -273,14 +349,27 @@ class SurvivalCurve(FollowUpCurve):
                 column[f"survival at {wording.format_time(time)}"] = text
             for name, meaning in wording.PARAMETERS.items():
                 if name in figures:
-                    column[meaning] = format_number(figures[name], decimals)
+                    column[meaning] = format_number(
+                        figures[name], 0 if name == "effective_size" else decimals
+                    )
             columns.append(column)
         whom = wording.whom([table.index[0] for table in self._tables], self.time_unit)
         blocks = [
             Facts(facts),
             self._group_columns(columns),
             whom,
-            wording.ASSUMPTIONS[self.method],
+            *self._assumptions(),
         ]
-        title = f"Survival with delayed entry: {wording.TITLES[self.method]}"
+        title = f"Survival with delayed entry: {self._title()}"
         return Page(title, [*blocks, Notes(self._notes)], decimals)
+
+
+def _warn_if_starts_differ(curves: list[Steps]) -> None:
+    latest = max(curve.times[0] for curve in curves)
+    if any(curve.at(np.array([latest]))[0, 0] < 1 - NOTABLE_FALL for curve in curves):
+        warn(
+            "The curves start at different times, and each mean takes its group to be alive until "
+            "its own start. To compare the groups over the same span, use compare_groups, or give "
+            f"{option('start', float(latest))}.",
+            StudyDesignWarning,
+        )

@@ -13,8 +13,8 @@ from ..._input.columns import read_chosen_times
 from ..._numerics.curves.life_table import LifeTable
 from ..._numerics.index import build_index
 from ..._numerics.jit import Flags, Floats, Integers
-from .fitting import Stratum
 from .members import unit_codes
+from .strata import Stratum
 from .wording import legend_labels
 
 if TYPE_CHECKING:

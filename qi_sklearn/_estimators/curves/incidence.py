@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from ..._display.axes import as_text
 from ..._display.curves import Line
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level
@@ -16,11 +17,11 @@ from ..._warn import relayed
 from ..base import extends_fit
 from . import wording
 from .base import ESTIMATE, FollowUpCurve
-from .competing import Incidence, incidence_in
-from .fitting import split_into_strata
+from .competing import Incidence, cause_code, incidence_in
 from .follow_up import FollowUp
 from .members import in_label_order
 from .steps import Steps, all_times, under_labels
+from .strata import split_into_strata
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,7 +116,9 @@ class CumulativeIncidence(FollowUpCurve):
         """
         study = self._read(*data, by=by, **roles)
         with relayed() as problems:
-            strata = split_into_strata(study.cohort, self.start, "kaplan-meier", has_limits=True)
+            strata = split_into_strata(
+                study.cohort, self.start, "kaplan-meier", has_limits=True, are_groups=study.n_by > 0
+            )
         self._labels, strata = in_label_order(study.cohort.stratum_labels, strata)
         self._stored = [vars(incidence_in(stratum, self.alpha)) for stratum in strata]
         self._rows = [vars(FollowUp.of(stratum)) for stratum in strata]
@@ -160,27 +163,38 @@ class CumulativeIncidence(FollowUpCurve):
         found = self._estimates_at(times, "the risk")
         return found if np.ndim(times) else found.iloc[0]
 
-    def plot(self, ax: "Axes | None" = None, *, at_risk_counts: bool = False) -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, *, at_risk_counts: bool = False, cause: Any = None
+    ) -> "Axes":
         """Draw each risk with its pointwise limits, and return the axes.
 
-        `at_risk_counts` writes the numbers at risk under the ticks.
+        `at_risk_counts` writes the numbers at risk under the ticks. With `cause`, only that cause
+        is drawn, in a colour for each group.
         """
         estimates = self._estimates()
+        measure = wording.measure([one.survival for one in estimates], "Risk", "event-free")
+        if cause is None:
+            ax = self._draw(self._lines_of_all_causes(), "Cumulative incidence", measure, ax)
+        else:
+            label = self.causes_[cause_code(cause, self.causes_) - 1]
+            [name] = wording.legend_labels(pd.Index([label], name="cause"))
+            lines = self._group_lines([one.risks[label].iloc[:, :3] for one in estimates], name)
+            ax = self._draw(lines, as_text(f"Cumulative incidence of {name}"), measure, ax)
+        if at_risk_counts:
+            self._follow_ups().draw(ax, has_own_colours=cause is not None)
+        return ax
+
+    def _lines_of_all_causes(self) -> list[Line]:
         groups = [None] if self._labels is None else wording.legend_labels(self._labels)
         names = wording.legend_labels(self.causes_)
-        lines = [
+        return [
             Line(
                 table.iloc[:, :3], names[place], has_band=True, group=group,
                 colour=None if group is None else place,
             )
-            for group, one in zip(groups, estimates, strict=True)
+            for group, one in zip(groups, self._estimates(), strict=True)
             for place, table in enumerate(one.risks.values())
         ]  # fmt: skip
-        measure = wording.measure([one.survival for one in estimates], "Risk", "event-free")
-        ax = self._draw(lines, "Cumulative incidence", measure, ax)
-        if at_risk_counts:
-            self._follow_ups().draw(ax, has_own_colours=False)
-        return ax
 
     def _table(self) -> pd.DataFrame:
         """Each risk at the end of follow-up."""

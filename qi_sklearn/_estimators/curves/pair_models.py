@@ -7,49 +7,73 @@ Chiou, Austin, Qian and Betensky (2019), Statistical Methods in Medical Research
 The checks of their assumptions are ours: see "Survival curves" in docs/methods.md.
 """
 
-import math
+from dataclasses import dataclass
 from functools import partial
 
-from ..._input.cohort import Cohort
-from ..._numerics.cox.event_times import EventTimes
-from ..._numerics.cox.likelihood import score_residuals
-from ..._numerics.cox.newton import fit_cox
-from ..._numerics.cox.terms import cohort_ranks
 from ..._numerics.curves.clayton import clayton_curve
 from ..._numerics.curves.curve import Curve, Span
 from ..._numerics.curves.life_table import LifeTable
+from ..._numerics.curves.population_curve import PreEntry
 from ..._numerics.curves.product_limit import product_limit
 from ..._numerics.curves.transformation import transform
 from ..._numerics.index import RiskSetIndex
 from ..._numerics.jit import Integers
 from ..._numerics.sorting import weighted_quantiles
-from ..._numerics.tails import normal_quantile
 from ..._warn import warn
 from ...exceptions import StudyDesignWarning, UndefinedTestError
 from .bootstrap import Refit
+from .censoring import warn_if_censoring_depends_on_entry
 from .spans import better_start
+from .strata import Stratum
 from .wording import format_time, thin_start
 
-_CENSORING_LEVEL = 0.01
+# Both models take events one at a time, so their error grows with the share that fail together.
 _COARSE_SHARE = 0.04
+# The transformation curve is too low by about the share who outlive the last event.
 _SURVIVORS_TO_WARN = 0.05
 _SURVIVORS_TO_REFUSE = 0.5
+# Below this, each subject stands for over twenty people whom the copula alone describes.
+_LEAST_INCLUSION = 0.05
 
 
-def _refit_clayton(span: Span, index: RiskSetIndex, rows: Integers) -> dict[int, Curve]:
-    return {0: clayton_curve(LifeTable.of(index), span)}
+@dataclass(frozen=True)
+class FixedCurve:
+    """These models make their own assumption about the time before entry, and take no other."""
+
+    found: Curve
+
+    def curve(self, assumed: PreEntry) -> Curve:
+        return self.found
 
 
-def fit_clayton(cohort: Cohort, table: LifeTable, span: Span) -> tuple[Curve, Refit]:
+def _refit_clayton(span: Span, index: RiskSetIndex, rows: Integers) -> dict[int, FixedCurve]:
+    return {0: FixedCurve(clayton_curve(LifeTable.of(index), span))}
+
+
+def _fit_clayton(stratum: Stratum) -> tuple[FixedCurve, Refit]:
+    table, span = stratum.table, stratum.span
     _warn_if_coarse(table, span)
-    return clayton_curve(table, span), partial(_refit_clayton, span)
+    curve = clayton_curve(table, span)
+    warn_if_censoring_depends_on_entry(
+        stratum.cohort, "The Clayton model assumes that it does not, so the curve may be biased."
+    )
+    inclusion = curve.parameters.get("inclusion", 1.0)
+    if inclusion < _LEAST_INCLUSION:
+        warn(
+            f"The Clayton model implies that only {100 * inclusion:.2g}% of the population lived "
+            "to enter, so its curve rests on the model and hardly on the data. Unless that share "
+            "is plausible for this study, use another method.",
+            StudyDesignWarning,
+        )
+    return FixedCurve(curve), partial(_refit_clayton, span)
 
 
-def _refit_transformation(span: Span, index: RiskSetIndex, rows: Integers) -> dict[int, Curve]:
-    return {0: transform(LifeTable.of(index)).curve(span)}
+def _refit_transformation(span: Span, index: RiskSetIndex, rows: Integers) -> dict[int, FixedCurve]:
+    return {0: FixedCurve(transform(LifeTable.of(index)).curve(span))}
 
 
-def fit_transformation(cohort: Cohort, table: LifeTable, span: Span) -> tuple[Curve, Refit]:
+def _fit_transformation(stratum: Stratum) -> tuple[FixedCurve, Refit]:
+    table, span = stratum.table, stratum.span
     lines = table.event_lines(*span)
     lines = lines[(table.n_surviving[lines] > 0) | (table.time[lines] == span.end)]
     outliving = float(product_limit(table, lines).min(initial=1.0))
@@ -76,14 +100,12 @@ def fit_transformation(cohort: Cohort, table: LifeTable, span: Span) -> tuple[Cu
             f"{format_time(curve.times[-1], 4)}, and is too low for the whole population.",
             StudyDesignWarning,
         )
-    if _censoring_depends_on_entry(cohort):
-        warn(
-            "Censoring depends on entry time, as it does when follow-up is counted from entry or "
-            "ends on one date. The transformation model is then biased, even where there is "
-            "nothing to correct. Use another method.",
-            StudyDesignWarning,
-        )
-    return curve, partial(_refit_transformation, span)
+    warn_if_censoring_depends_on_entry(
+        stratum.cohort,
+        "The transformation model is then biased, even where there is nothing to correct. Use "
+        "another method.",
+    )
+    return FixedCurve(curve), partial(_refit_transformation, span)
 
 
 def _warn_if_coarse(table: LifeTable, span: Span) -> None:
@@ -101,13 +123,4 @@ def _warn_if_coarse(table: LifeTable, span: Span) -> None:
         )
 
 
-def _censoring_depends_on_entry(cohort: Cohort) -> bool:
-    """A robust score test of the rank of entry in the hazard of censoring."""
-    index = cohort.index
-    if index.event.all():
-        return False
-    times = EventTimes.of(index.with_censoring_as_event(), 0.0)
-    null = fit_cox(times, cohort_ranks(index)[:, None], "breslow", max_steps=0)
-    residuals = score_residuals(null.risk_sets, null.columns)
-    score, variance = (index.weight @ residuals).sum(), cohort.units().products(residuals).sum()
-    return abs(score) > normal_quantile(_CENSORING_LEVEL) * math.sqrt(variance)
+PAIR_MODELS = {"clayton": _fit_clayton, "transformation": _fit_transformation}

@@ -11,13 +11,16 @@ import numpy as np
 
 from ..._numerics.curves.curve import Span
 from ..._numerics.curves.life_table import LifeTable
+from ..._numerics.curves.product_limit import product_limit
 from ..._spelling import option
-from ...exceptions import UndefinedTestError
+from ..._warn import warn
+from ...exceptions import StudyDesignWarning, UndefinedTestError
 from .wording import format_time
 
-_FEWEST_AT_RISK = 10
-_LONG_SHARE = 0.2
-_SHARES_OF_PEAK = (0.05, 0.1, 0.25, 0.5)
+FEWEST_AT_RISK = 10  # With fewer, one event takes over a tenth from the curve.
+_LONG_SHARE = 0.2  # of the span; a thin start that lasts longer matters even with no event in it
+_SHARES_OF_PEAK = (0.05, 0.1, 0.25, 0.5)  # Each later start has about twice as many at risk.
+NOTABLE_FALL = 0.01  # in survival; a smaller one would not show in a percentage
 
 
 @dataclass(frozen=True)
@@ -27,17 +30,55 @@ class Reach:
     problem: str | None
 
 
+def _first_observed(table: LifeTable, start: float | None) -> float:
+    """The first time, at `start` or later, after which somebody is at risk."""
+    start = table.first_entry if start is None else max(table.first_entry, start)
+    left, back = table.gaps()
+    return float(back[left <= start].max(initial=start))
+
+
+def _loses_events(table: LifeTable, start: float, later: float) -> bool:
+    """Whether a curve from `start` has fallen notably by the later time."""
+    return product_limit(table, table.event_lines(start, later)).min(initial=1) < 1 - NOTABLE_FALL
+
+
+def common_start(tables: list[LifeTable], start: float | None) -> float | None:
+    """The first time, at `start` or later, after which somebody is at risk in every table.
+
+    Time in which a group is not observed would otherwise count as free of risk.
+    """
+    own = [_first_observed(table, start) for table in tables]
+    common = max(own)
+    while (later := max(_first_observed(table, common) for table in tables)) > common:
+        common = later
+    ends = [table.time[-1] for table in tables]
+    if common >= min(ends):
+        if all(first < end for first, end in zip(own, ends, strict=True)):
+            warn(
+                "The groups are never all under observation at once, so each curve has its own "
+                "start, and the curves cannot be compared.",
+                StudyDesignWarning,
+            )
+        return start
+    if any(_loses_events(table, first, common) for table, first in zip(tables, own, strict=True)):
+        warn(
+            f"Not every group is under observation before time {format_time(common, 4)}, and time "
+            "that is not observed cannot be taken as free of risk. So all the curves start there, "
+            "and describe people who have had no event by then.",
+            StudyDesignWarning,
+        )
+    return common
+
+
 def find_reach(table: LifeTable, start: float | None, method: str) -> Reach:
     """From the first time after `start` at which anyone is at risk, to the first with nobody."""
-    start = table.first_entry if start is None else max(table.first_entry, start)
     end = float(table.time[-1])
-    if start >= end:
+    if start is not None and start >= end:
         raise UndefinedTestError(
             f"Nobody is under observation after {option('start', start)}: the last exit is at "
             f"{format_time(end)}. Give an earlier start."
         )
-    left, back = table.gaps()
-    start = float(back[left <= start].max(initial=start))
+    start, (left, back) = _first_observed(table, start), table.gaps()
     left, back = left[left > start], back[left > start]
     first = table.line_after(start)
     reached = np.cumsum(table.n_events[first:])
@@ -93,4 +134,4 @@ def _advised_start(table: LifeTable) -> float:
 
 def _enough(table: LifeTable) -> float:
     peak = float(table.n_observed.max())
-    return min(max(_FEWEST_AT_RISK, peak ** (1 / 3)), peak / 2)
+    return min(max(FEWEST_AT_RISK, peak ** (1 / 3)), peak / 2)

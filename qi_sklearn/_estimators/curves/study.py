@@ -23,6 +23,7 @@ from ...exceptions import InvalidDataError
 from ..options import Rule, one_of, whole_number
 from . import wording
 from .members import changes_within_subjects
+from .scenario import SCENARIO_RULES
 
 # More curves than this cannot be read, and suggest that a measurement was given as the groups.
 MAX_CURVES = 100
@@ -38,6 +39,7 @@ RULES: dict[str, Rule] = TIME_RULES | {
     "method": one_of(*wording.TITLES),
     "start": (_is_time_or_none, "None or a time, as a number"),
     "n_resamples": (_is_number_of_resamples, "0, or a whole number above 1"),
+    **SCENARIO_RULES,
 }
 
 
@@ -49,6 +51,11 @@ class Study:
     cohort: Cohort  # after any rounding and lag
     n_by: int  # how many of the strata's columns are those of `by`
     notes: list[str]  # on what was done to the times
+
+    @property
+    def n_strata(self) -> int:
+        """Without the groups of `by`."""
+        return len({labels[self.n_by :] for labels in labels_of_each_stratum(self.recorded)})
 
 
 def read_study(

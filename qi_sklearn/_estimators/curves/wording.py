@@ -1,6 +1,8 @@
 """What each method assumes, and whom a curve describes, in a clinician's words."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,10 @@ TITLES = {
     "cox-entry": "Cox, allowing for entry time",
     "clayton": "Clayton model",
     "transformation": "Transformation model",
+}
+STANDARDISED_TITLES = {
+    "cox": "Cox, standardised to one population",
+    "cox-entry": "Cox with entry time, standardised",
 }
 ASSUMPTIONS = {
     "kaplan-meier": (
@@ -48,15 +54,43 @@ ASSUMPTIONS = {
         "that nobody survives beyond the last event seen."
     ),
 }
+AFTER_ENTRY = {
+    "kaplan-meier": "After entry, the hazard is taken to be the same whenever people entered.",
+    "cox": "After entry, the hazard follows a Cox model with the covariates.",
+    "cox-entry": "After entry, the hazard follows a Cox model with entry time and any covariates.",
+}
 PARAMETERS = {
     "tau": "link of entry with survival (tau; 0 is none)",
     "inclusion": "estimated share who lived to enter",
     "a": "shift of entry (a; 0 is none)",
+    "pre_entry_hazard_ratio": "pre-entry hazard ratio",
+    "never_seen": "share who died before entry",
+    "effective_size": "effective sample size",
+    "imbalance_before": "largest imbalance, in SDs, before weighting",
+    "imbalance": "largest imbalance, in SDs, after weighting",
 }
-SENSITIVITY = (
-    "This is a sensitivity analysis. Each method makes its own assumption about the people who "
-    "died before they could enter, and the data cannot say which is right. Report the spread; "
-    "methods that agree can still all be wrong."
+METHODS_COMPARED = (
+    "Each method makes its own assumption about the people who died before they could enter, and "
+    "the data cannot say which is right. The truth need not lie among these curves, even where "
+    "they agree. To see how wrong they could all be, use SensitivityAnalysis."
+)
+OWN_COVARIATES = (
+    "Each group keeps its own covariates, so a difference between the curves may be due to those. "
+    "To compare the groups at the same covariates, pass population=."
+)
+STANDARDISED = "Each curve is standardised to the covariates of the population that was given."
+BEFORE_ENTRY = (
+    "The method takes the hazard before entry to be the stated ratio times the hazard that is "
+    "fitted after entry. The data cannot show that ratio, and the usual curve takes it to be 1. "
+    "The population is everyone who would enter if they lived long enough."
+)
+CENSORING_BEFORE_ENTRY = (
+    "Each subject also stands for the people who were censored before they could enter, which "
+    "assumes that censoring is unrelated to entry time."
+)
+FEW_HOLD_THE_WEIGHT = (
+    "The share who never entered is not given where a few late entrants hold most of the weight, "
+    "as it would then mean little."
 )
 COMPETING = (
     "The method assumes that people who entered late have the same risk of every cause, at a given "
@@ -93,6 +127,22 @@ def format_share(values: Floats, decimals: int) -> str:
         return "n/a"
     texts = [f"{share:.{max(decimals - 2, 0)}%}" for share in values[:3]]
     return texts[0] if math.isnan(values[1]) else with_limits(texts)
+
+
+def format_anchor(time: float, survival: float, error: float = 0.0) -> str:
+    spread = f"standard error {100 * error:.2g}%" if error else "taken as exact"
+    return f"{survival:.1%} at time {format_time(time)} ({spread})"
+
+
+def anchor_texts(anchor: Any) -> list[str]:
+    """Of the one anchor, or of each in a dict by group."""
+    if not isinstance(anchor, Mapping):
+        return [] if anchor is None else [format_anchor(*anchor)]
+    return [
+        f"{format_anchor(*figure)} in group {format_label(group)}"
+        for group, figure in anchor.items()
+        if figure is not None
+    ]
 
 
 def in_stratum(cohort: Cohort, stratum: int) -> str:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Flags, Floats, Integers
-from .jackknife import at_events, squared_influences
+from .jackknife import at_events, row_influences, squared_influences
 from .life_table import LifeTable
 from .product_limit import log_variance, per_survivor, product_limit
 
@@ -54,6 +54,13 @@ class AalenJohansen:
         steps = np.flatnonzero(n_events)
         return Risk(self._table.time[self._lines[steps]], risk[steps], variance[steps].clip(0))
 
+    def influences(self, is_cause: Flags) -> Floats:
+        """Each row's weighted influence on the risk after the last line."""
+        n_events = self._table.weight_of(is_cause).take(self._lines)
+        risk = np.cumsum(self._mass * n_events)
+        parts = self._jumps_and_drifts(risk - risk[-1:], n_events / self._n_at_risk, is_cause)
+        return row_influences(self._table.index, self._lines, *parts)
+
     def _greenwood(self, risk: Floats, own_hazard: Floats) -> tuple[Floats, Floats]:
         """The variance of A, and its covariance with B, from multinomial counts at each time."""
         all_causes = risk * self._hazard * self._per_survivor
@@ -65,14 +72,20 @@ class AalenJohansen:
         self, risk: Floats, own_hazard: Floats, is_cause: Flags, units: Integers
     ) -> tuple[Floats, Floats]:
         """The same two, where the covariance comes from the variance of A + B."""
-        index, lines = self._table.index, self._lines
-        own_jumps = np.where(is_cause, at_events(index, lines, self._mass), 0.0)
 
         def variance(share_of_b: float) -> Floats:
-            any_cause = (risk + share_of_b) * self._per_survivor
-            jumps = own_jumps + at_events(index, lines, any_cause)
-            drifts = self._mass * own_hazard + any_cause * self._hazard
-            return squared_influences(index, lines, units, jumps, drifts)
+            parts = self._jumps_and_drifts(risk + share_of_b, own_hazard, is_cause)
+            return squared_influences(self._table.index, self._lines, units, *parts)
 
         squares = variance(0.0)
         return squares, (variance(1.0) - squares - self._log_variance) / 2
+
+    def _jumps_and_drifts(
+        self, factor_of_b: Floats, own_hazard: Floats, is_cause: Flags
+    ) -> tuple[Floats, Floats]:
+        """Those of Σ S(u−) Δ(d_k / Y) + factor_of_b(u) ΔB(u)."""
+        index, lines = self._table.index, self._lines
+        own_jumps = np.where(is_cause, at_events(index, lines, self._mass), 0.0)
+        any_cause = factor_of_b * self._per_survivor
+        jumps = own_jumps + at_events(index, lines, any_cause)
+        return jumps, self._mass * own_hazard + any_cause * self._hazard

@@ -15,12 +15,13 @@ our own: see "The hazard before entry" in docs/methods.md.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...exceptions import UndefinedTestError
+from ..cox.likelihood import RiskSets
 from ..index import RiskSetIndex
 from ..jit import Flags, Floats, Integers, compiled, helper
 from .curve import Span
@@ -32,6 +33,7 @@ from .standardisation import mixture_survival
 _INTERPOLATION_ERROR = 1e-12
 # A relative hazard beyond exp(±40) means certain death, or none, at every step of any cohort.
 _LARGEST_LOG_RISK = 40.0
+_ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class HazardAfterEntry:
     entry_step: Integers  # how many steps come at or before their entry
     weight: Floats  # how many subjects they are, at the later of their entry and the start
     log_risk: Floats | None  # None if everyone has the same hazard
+    centre: float = 0.0  # what was taken from a Cox model's linear predictor to give `log_risk`
 
     @cached_property
     def risk(self) -> Floats | float:
@@ -60,9 +63,18 @@ class HazardAfterEntry:
         """If nobody enters after the first event, the ratio changes nothing."""
         return bool(self.entry_step[-1] > 0)
 
-    def population_shares(self, ratio: float) -> Floats:
-        """w / Σ w"""
+    def is_unlikely(self, ratio: float, least_chance: float) -> Flags:
+        """Marks those who had less than this chance of living until entry.
+
+        A ratio above 1 counts as 1, so that raising it does not leave out ever more people.
+        """
+        return min(ratio, 1) * self.hazard_at_entry > -math.log(least_chance)
+
+    def population_shares(self, ratio: float, least_chance: float = 0.0) -> Floats:
+        """w / Σ w, among those who had at least `least_chance` of living until entry."""
         exponent = ratio * self.hazard_at_entry
+        if least_chance:
+            exponent[self.is_unlikely(ratio, least_chance)] = -np.inf
         shares = self.weight * np.exp(exponent - exponent.max())
         return shares / shares.sum()
 
@@ -116,15 +128,74 @@ def entrant_rows(index: RiskSetIndex, subjects: Integers | None, start: float) -
 def product_limit_hazard(table: LifeTable, span: Span, is_entrant: Flags) -> HazardAfterEntry:
     """Kaplan-Meier's hazard. Those who enter before the start are taken to enter at it."""
     index, lines = table.index, table.event_lines(*span)
+    survival = product_limit(table, lines)
+    # In a resample, the last few at risk may all die before the end of the span.
+    n_steps = min(np.count_nonzero(survival > 0) + 1, len(lines))
+    lines, survival = lines[:n_steps], survival[:n_steps]
     with np.errstate(divide="ignore"):
-        hazard = np.append(0.0, -np.log(product_limit(table, lines)))
-    rows = index.by_entry[(is_entrant & (index.entry < span.end)).take(index.by_entry)]
+        hazard = np.append(0.0, -np.log(survival))
+    times = table.time.take(lines)
+    end = times[-1] if np.isinf(hazard[-1]) else span.end
+    rows = index.by_entry[(is_entrant & (index.entry < end)).take(index.by_entry)]
+    if 2 * len(rows) <= np.count_nonzero(is_entrant & (index.entry < span.end)):
+        raise UndefinedTestError("The curve falls to 0 before most of the subjects have entered.")
     steps_before_line = np.cumsum(np.bincount(lines + 1, minlength=index.n_groups + 1))
     entry_step = steps_before_line.take(index.first_group.take(rows))
-    if not len(rows) or np.isinf(hazard[entry_step[-1]]):
-        raise UndefinedTestError("The curve falls to 0 before the last subject has entered.")
-    times = table.time.take(lines)
     return HazardAfterEntry(times, hazard, rows, entry_step, index.weight.take(rows), None)
+
+
+def cox_hazard(
+    sets: RiskSets, linear_predictor: Floats, stratum: int, span: Span, is_entrant: Flags
+) -> HazardAfterEntry:
+    """A Cox model's hazard in one stratum.
+
+    One who enters before the start counts by their fitted chance of living until then.
+    """
+    times, index = sets.times, sets.times.index
+    own = slice(*index.stratum_starts[stratum : stratum + 2])
+    rows = index.by_entry[own]
+    rows = rows[(is_entrant & (index.entry < span.end)).take(rows)]
+    if not len(rows):
+        raise UndefinedTestError("Nobody enters before the end of the curve.")
+    first, stop = np.searchsorted(times.rows, [own.start, own.stop])
+    time_rows = times.rows[first:stop]
+    at_start, at_end = np.searchsorted(index.exit[time_rows], span, "right")
+    centre = float(np.average(linear_predictor[own], weights=index.weight[own]))
+    log_risk, entry_step = linear_predictor.take(rows) - centre, times.first.take(rows) - first
+    with np.errstate(all="ignore"):
+        # The fit centres each run of linked risk sets on its own.
+        scale = sets.risk[time_rows] / index.weight[time_rows]
+        scale /= np.exp(linear_predictor[time_rows] - centre)
+        hazard = np.append(0.0, np.cumsum(sets.hazard[first:stop] * scale))
+    hazard -= hazard[at_start]
+    risk = np.exp(log_risk.clip(-_LARGEST_LOG_RISK, _LARGEST_LOG_RISK))
+    weight = index.weight.take(rows) * np.exp(risk * hazard.take(entry_step.clip(max=at_start)))
+    return HazardAfterEntry(
+        index.exit[time_rows[at_start:at_end]], hazard[at_start : at_end + 1], rows,
+        (entry_step - at_start).clip(0), weight, log_risk, centre,
+    )  # fmt: skip
+
+
+def with_censoring_before_entry(
+    fitted: HazardAfterEntry, index: RiskSetIndex, is_lost: Flags, start: float
+) -> HazardAfterEntry:
+    """Each entrant also stands for those who were censored before they could enter.
+
+    The weight is 1 / G(L), where G is the product-limit curve of the censorings that `is_lost`
+    marks. An event that is tied with a censoring comes first.
+    """
+    groups = index.first_group.take(fitted.rows)
+    lines = slice(groups[0], groups[-1])  # the exits between the first entry and the last
+    n_lost = index.group_sums(index.weight * (is_lost & (index.exit > start)))[lines]
+    n_at_risk = (index.weight_at_risk - index.group_sums(index.weight * index.event))[lines]
+    staying = 1 - n_lost / np.where(n_lost > 0, n_at_risk, 1.0)
+    if staying.min(initial=1.0) < _ROUND_OFF:
+        raise UndefinedTestError(
+            "Everyone at risk is censored before the last subject enters, so the chance of "
+            "escaping censoring until entry cannot be estimated. Leave out the latest entrants."
+        )
+    uncensored = np.append(1.0, np.cumprod(staying)).take(groups - groups[0])
+    return replace(fitted, weight=fitted.weight / uncensored)
 
 
 def survival_with_error(

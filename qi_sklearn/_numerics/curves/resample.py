@@ -20,13 +20,19 @@ def resample(
 ) -> tuple[RiskSetIndex, Integers]:
     """The new index, and for each of its rows the row of the old one that it repeats."""
     codes = slice(None) if units.codes is None else units.codes
-    draws = draw_counts(units.copies, rng)[codes]
+    return with_draws(index, draw_counts(units.copies, rng)[codes], units.copies[codes])
+
+
+def with_draws(
+    index: RiskSetIndex, draws: Integers, copies: Floats | float = 1.0
+) -> tuple[RiskSetIndex, Integers]:
+    """As `resample`, given for each row how often its unit is drawn, and its unit's copies."""
     if index.is_sampled:  # A row counts as one subject, whatever its weight.
         rows = np.repeat(np.arange(index.n_rows), draws)
         weight = index.weight[rows]
     else:
         rows = np.flatnonzero(draws)
-        weight = (index.weight / units.copies[codes] * draws)[rows]
+        weight = (index.weight / copies * draws)[rows]
     strata = None
     if index.n_strata > 1:
         strata = np.unique(index.stratum[rows], return_inverse=True)[1].astype(np.int32)

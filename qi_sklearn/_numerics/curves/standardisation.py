@@ -16,49 +16,11 @@ from scipy.interpolate import CubicSpline
 
 from ..cox.likelihood import RiskSets
 from ..jit import Floats
-from .curve import Curve, Span
 
 # S is a smooth function of log H and of each log r. These keep its error below 10⁻⁶.
 _BINS_PER_LOG_RISK = 256
 _KNOTS_PER_LOG_HAZARD = 8
-_LARGEST_LOG = 300.0
-
-
-def standardised_curve(
-    sets: RiskSets,
-    log_risk: Floats,
-    members: Floats,
-    stratum: int,
-    span: Span,
-    least_chance: float = 0.0,
-) -> tuple[Curve, Floats]:
-    """The curve of one stratum, and v for each of its rows.
-
-    `log_risk` is not centred. `members` is a subject's weight on their first row, else 0. Those
-    with less than `least_chance` of surviving from the start until entry stand for nobody.
-    """
-    times, index = sets.times, sets.times.index
-    rows, time_rows = slice(*index.stratum_starts[stratum : stratum + 2]), times.rows
-    first, stop = np.searchsorted(time_rows, [rows.start, rows.stop])
-    time_rows = time_rows[first:stop]
-    centre = np.average(log_risk[rows], weights=index.weight[rows])
-    values = index.exit[time_rows]
-    at_start, at_end = np.searchsorted(values, span, "right")
-    with np.errstate(all="ignore"):
-        # The fit centres each run of linked risk sets on its own.
-        scale = (
-            sets.risk[time_rows] / index.weight[time_rows] / np.exp(log_risk[time_rows] - centre)
-        )
-        hazard = np.append(0.0, np.cumsum(sets.hazard[first:stop] * scale))
-        hazard -= hazard[at_start]
-        log_risk = (log_risk[rows] - centre).clip(-_LARGEST_LOG, _LARGEST_LOG)
-        exponent = np.exp(log_risk) * hazard.take(times.first[rows] - first)
-        weight = np.exp(exponent.clip(max=_LARGEST_LOG)) * members[rows]
-        weight[index.entry[rows] >= span.end] = 0.0
-        if least_chance:
-            weight[exponent > -math.log(least_chance)] = 0.0
-        survival = mixture_survival(log_risk, weight, hazard[at_start + 1 : at_end + 1])
-    return Curve(values[at_start:at_end], survival), weight
+_LARGEST_LOG = 300.0  # Its exponential, and the square of that, are still finite.
 
 
 def curve_over_strata(sets: RiskSets, shares: Floats, knots: Floats) -> Floats:

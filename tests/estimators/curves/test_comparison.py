@@ -36,7 +36,7 @@ def test_each_row_is_the_estimators_result_for_its_group():
             expected = [curve.predict(4.5), *curve.confidence_interval_.loc[:4.5].iloc[-1]]
             assert row.filter(like="S(4.5)").tolist() == pytest.approx(expected)
     assert "sensitivity analysis" in repr(table)
-    assert "sensitivity analysis" in table.attrs["notes"][0]
+    assert "The truth need not lie among these curves" in table.attrs["notes"][0]
     assert sum(len(line.get_xdata()) > 0 for line in ax.lines) == 10
     assert [text.get_text() for text in ax.get_legend().texts][5:] == ["a", "b"]
 
@@ -46,12 +46,13 @@ def test_a_method_with_no_curve_from_the_given_start_gets_nan_and_one_warning(ch
         table = compare(channing, by="sex", methods=["cox", "clayton"], n_resamples=0, start=770)
     assert table.loc["Male"].isna().all(axis=None)
     assert table.loc["Female"].notna().all(axis=None)
-    [(text, category)] = messages
+    [(text, category)] = [message for message in messages if "group Male" in message[0]]
     assert text.startswith("For cox, clayton in group Male: Nobody is under observation")
     assert category is UndefinedTestWarning
     assert text in table.attrs["notes"]
 
 
+@pytest.mark.filterwarnings("ignore:For clayton. Censoring depends")
 def test_with_no_start_given_such_a_method_begins_later_and_says_so(men):
     options = {"methods": ["cox", "clayton"], "n_resamples": 0, "times": 1000}
     with pytest.warns(StudyDesignWarning, match="For cox, clayton: .* starts at") as caught:

@@ -18,10 +18,15 @@ from tests.reference import fit
 MODELS = list(OWN_CAUSE)[1:]
 
 
+# These cohorts are followed from entry, which the Clayton model warns of.
+WITH_CLAYTON = pytest.mark.filterwarnings("ignore:Censoring depends .* The Clayton model")
+
+
 def point(method, frame, start=None, **roles):
     return fit(SurvivalCurve(method, start=start, n_resamples=0), frame, **roles)
 
 
+@WITH_CLAYTON
 def test_clayton_equals_depend_truncation(synthetic):
     # CHAIEB.Clayton of depend.truncation 3.0
     curve = point("clayton", synthetic)
@@ -56,6 +61,7 @@ def test_cox_equals_the_weighted_mean_of_each_subjects_curve(synthetic, start, s
 
 
 @pytest.mark.parametrize("method", MODELS)
+@WITH_CLAYTON
 def test_each_method_finds_the_truth_where_kaplan_meier_does_not(method):
     cause = OWN_CAUSE[method]
     frame, median = biased_cohort(0, 30_000, cause), np.median(lifetimes(cause))
@@ -79,6 +85,7 @@ def test_the_limits_are_as_wide_as_the_estimates_are_spread(method):
 
 
 @pytest.mark.parametrize("method", MODELS)
+@WITH_CLAYTON
 def test_sampling_weights_undo_the_sampling_of_censored_rows(method):
     frame = biased_cohort(1, 20_000, OWN_CAUSE[method])
     sample = frame[(frame["event"] == 1) | (frame.index % 4 == 0)]
@@ -120,6 +127,25 @@ def test_the_warning_on_censoring_has_its_level_and_power(step):
     assert rate(False, 10) == 1
 
 
+def test_clayton_warns_of_censoring_after_entry_and_of_a_population_that_hardly_enters():
+    point("clayton", biased_cohort(0, 2000, "clayton", independent_censoring=True))
+    with pytest.warns(StudyDesignWarning, match="Censoring depends on entry .* The Clayton model"):
+        point("clayton", biased_cohort(0, 2000, "clayton"))
+    # With a unit hazard, each of the last entrants stands for about exp(8) people.
+    rng = np.random.default_rng(0)
+    entry = np.append(np.zeros(100), np.arange(0, 8, 0.01))
+    crowded = pd.DataFrame({"entry": entry, "exit": entry + rng.exponential(1, 900), "event": 1})
+    with pytest.warns(StudyDesignWarning, match=r"only [\d.]+% of the population lived to enter"):
+        point("clayton", crowded)
+
+
+def test_cox_with_no_covariates_gives_no_alarm_about_weights():
+    rng = np.random.default_rng(1)
+    entry = np.append(np.zeros(300), np.arange(0, 12, 0.02))
+    frame = pd.DataFrame({"entry": entry, "exit": entry + rng.exponential(1, 900), "event": 1})
+    assert point("cox", frame).predict(1) == pytest.approx(np.exp(-1), abs=0.06)
+
+
 def test_a_subject_with_next_to_no_chance_of_entry_is_left_out_of_the_population():
     frame = biased_cohort(3, 1000, "covariate")
     outlier = pd.DataFrame({"entry": [6.0], "exit": 6.000001, "event": 0, "x": 3})
@@ -148,6 +174,7 @@ def test_a_model_that_cannot_be_fitted_gives_a_reason_and_no_curve():
             point(method, data)
 
 
+@WITH_CLAYTON
 def test_coarse_times_and_fragile_fits_are_reported(men):
     frame = biased_cohort(4, 1000, "clayton")
     years = frame.assign(entry=np.floor(frame["entry"]), exit=np.ceil(frame["exit"]))
@@ -161,6 +188,7 @@ def test_coarse_times_and_fragile_fits_are_reported(men):
     assert curve.confidence_interval_.isna().all(axis=None)
 
 
+@WITH_CLAYTON
 def test_gaps_are_honoured_and_changing_covariates_refused():
     frame = biased_cohort(5, 2000, "entry").reset_index(names="id")
     is_long = (frame["exit"] > frame["entry"] + 1.01) & (frame["x"] == 1)
