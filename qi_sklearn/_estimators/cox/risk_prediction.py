@@ -62,8 +62,9 @@ class Predictor:
     ) -> CurveRequest:
         """Read a request for curves, and warn if they cover time that the data does not."""
         subjects, baseline = self.subjects(X, entry, strata), self.baseline
+        chosen: Floats = np.empty(0)
         if times is None and baseline is not None:
-            times, chosen = np.unique(baseline.exit_times), np.empty(0)
+            times = np.unique(baseline.exit_times)
         else:
             times = chosen = read_chosen_times(times)
         check_table_size(len(times), len(subjects.entry))
@@ -111,6 +112,7 @@ class RiskModel(CohortEstimator):
     _uses_covariates = True
     _takes = "several events"
     _baseline: Baseline | None
+    _settings: dict[str, Any]
 
     def _risk(self, covariates: Floats) -> Floats:
         raise NotImplementedError
