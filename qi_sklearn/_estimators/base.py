@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._display.page import Page
 from .._display.tables import format_count, format_p
 from .._input.cohort import Cohort
+from .._input.design_size import memory_errors_explained
 from .._input.reading import Covariates, build_cohort
 from .._input.roles import Roles, assign_roles
 from .._migration import upgraded
@@ -114,8 +115,10 @@ class CohortEstimator(BaseEstimator):
         self._refuse_roles(**{r: given.get(r) for r in ("cluster_col", "sampling_weights_col")})
         strata = self._default_strata() if strata is None else strata
         roles = assign_roles(X, *outcome, strata=strata, needs_entry=self._needs_entry, **given)
-        covariates = Covariates(X, formula) if self._uses_covariates else None
-        return self._fit_roles(X, roles, covariates)
+        if not self._uses_covariates:
+            return self._fit_roles(X, roles, None)
+        with memory_errors_explained(roles.n_rows):
+            return self._fit_roles(X, roles, Covariates(X, formula))
 
     def _fit_roles(self, X: Any, roles: Roles, covariates: Covariates | None) -> Self:
         cohort = build_cohort(

@@ -129,9 +129,15 @@ def _start_from_zero(entry: Floats, exit: Floats) -> bool:
     return bool(len(np.unique(earliest)) >= 3 and len(earliest) >= if_spread_evenly / 10)
 
 
-def covariate_signs(frame: pd.DataFrame, lengths: Floats, event: Flags) -> list[str]:
-    """For columns that became covariates only because no formula left them out."""
-    remedy = f"Leave it out, or name only the covariates that you want with {option('formula')}."
+def covariate_signs(
+    frame: pd.DataFrame, lengths: Floats, event: Flags, are_named: bool
+) -> list[str]:
+    """Covariates that look like the outcome, or, unless a formula named them, like identifiers."""
+    remedy = (
+        "Leave it out of the formula."
+        if are_named
+        else f"Leave it out, or name only the covariates that you want with {option('formula')}."
+    )
     # Censored rows may rightly share their length with a covariate: the time left in the study.
     has_enough_events = event.sum() >= _FEWEST_FOR_CORRELATION
     rows = _sample(np.flatnonzero(event) if has_enough_events else np.arange(len(event)))
@@ -142,7 +148,7 @@ def covariate_signs(frame: pd.DataFrame, lengths: Floats, event: Flags) -> list[
                 f"The covariate {name!r} looks like the length of follow-up. That is the outcome, "
                 f"and adjusting for it makes any result wrong. {remedy}"
             )
-        elif _is_identifier(name, values):
+        elif not are_named and _is_identifier(name, values):
             signs.append(f"The covariate {name!r} looks like a row number or an id. {remedy}")
     return signs
 

@@ -2,23 +2,25 @@
 
 import math
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import combinations
 from pathlib import Path
 
 from .._spelling import option
-from ..exceptions import InvalidDataError
+from .._warn import warn
+from ..exceptions import InvalidDataError, ModelFitWarning
 
 MAX_COVARIATES = 1_000
 MAX_CELLS = 1_000_000_000
-# At its peak, a Cox fit holds this many copies of the matrix.
-_COPIES_IN_A_FIT = 3
+# The peak of memory in copies of the matrix, as traced: from a plain Cox fit to the diagnostic.
+_FEWEST_COPIES, _MOST_COPIES = 2.5, 5
 # Smaller matrices are not worth the time that it takes to ask the system about its memory.
 _FEWEST_CELLS_TO_CHECK = 10_000_000
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def check_size(n_rows: int, n_columns: int, n_copies: int = _COPIES_IN_A_FIT) -> None:
+def check_size(n_rows: int, n_columns: int, n_copies: float = _FEWEST_COPIES) -> None:
     n_cells = n_rows * n_columns
     n_bytes = 8 * n_cells * n_copies
     if n_columns > MAX_COVARIATES or n_cells > MAX_CELLS:
@@ -30,10 +32,40 @@ def check_size(n_rows: int, n_columns: int, n_copies: int = _COPIES_IN_A_FIT) ->
         )
     else:
         return
-    raise InvalidDataError(
-        f"The covariates make {n_columns:,} columns of {n_rows:,} rows, but {reason}. If one of "
-        f"them has many categories, such as a hospital, give it as {option('strata')} instead: "
-        "strata adjust for it without any columns. Otherwise, use fewer terms."
+    raise InvalidDataError(f"{_size(n_rows, n_columns)}, but {reason}. {_remedy()}")
+
+
+def warn_if_memory_is_short(n_rows: int, n_columns: int) -> None:
+    """For a matrix that is already built. Linux may end a process without raising any error."""
+    n_cells = n_rows * n_columns
+    n_bytes = 8 * n_cells * (_MOST_COPIES - 1)
+    if n_cells >= _FEWEST_CELLS_TO_CHECK and n_bytes > (room := memory_limit()):
+        warn(
+            f"{_size(n_rows, n_columns)}. The fit may need up to {n_bytes / 1e9:.1f} GB more "
+            f"memory, and only {room / 1e9:.1f} GB is available. {_remedy()}",
+            ModelFitWarning,
+        )
+
+
+@contextmanager
+def memory_errors_explained(n_rows: int) -> Iterator[None]:
+    """For a fit with covariates that passed `check_size`, and yet ran out of memory."""
+    try:
+        yield
+    except MemoryError as error:
+        raise InvalidDataError(
+            f"There is not enough memory for these covariates on {n_rows:,} rows. {_remedy()}"
+        ) from error
+
+
+def _size(n_rows: int, n_columns: int) -> str:
+    return f"The covariates make {n_columns:,} columns of {n_rows:,} rows"
+
+
+def _remedy() -> str:
+    return (
+        f"If a covariate has many categories, such as a hospital, give it as {option('strata')} "
+        "instead: strata adjust for it without any columns. Otherwise, use fewer terms."
     )
 
 

@@ -20,6 +20,8 @@ from .rows import Rows
 
 # In fewer rows, a covariate may equal the event indicator by chance.
 _FEWEST_ROWS_FOR_A_COPY = 30
+# A change of unit leaves a far smaller relative error than this, even after a trip through text.
+_ROUND_OFF = 1e-12
 
 
 def refuse_event_in_formula(frame: pd.DataFrame, roles: Roles) -> None:
@@ -29,7 +31,8 @@ def refuse_event_in_formula(frame: pd.DataFrame, roles: Roles) -> None:
         return
     names = [name for name in frame.columns if name == roles.names.get("event_col")]
     if len(frame) >= _FEWEST_ROWS_FOR_A_COPY and event.kind == "number":
-        names += [name for name in _copies(frame, event.floats()) if frame[name].nunique() > 1]
+        copies = _multiples(frame, event.floats()) | _multiples(frame, 1 - event.floats())
+        names += [name for name in copies if frame[name].nunique() > 1]
     if names:
         raise InvalidDataError(
             f"The formula uses column {names[0]!r}, which holds the event. That is the outcome, "
@@ -37,14 +40,15 @@ def refuse_event_in_formula(frame: pd.DataFrame, roles: Roles) -> None:
         )
 
 
-def exit_columns(frame: pd.DataFrame, roles: Roles) -> list[Any]:
-    return _copies(frame, read_numbers(roles.outcome.exit))
+def exit_columns(frame: pd.DataFrame, roles: Roles) -> dict[Any, float]:
+    """The columns that hold the exit time in any unit, each with its factor of conversion."""
+    return _multiples(frame, read_numbers(roles.outcome.exit))
 
 
 def refuse_exit_in_formula(
-    names: list[Any], rows: Rows, strata: Integers | None, coding: Coding, matrix: Floats
+    exits: dict[Any, float], rows: Rows, strata: Integers | None, coding: Coding, matrix: Floats
 ) -> None:
-    """`names` are the columns of the formula that hold the exit time.
+    """`exits` are the formula's `exit_columns`.
 
     The exit may stand for the current time if the rows have been split finely enough. That is so
     if each row's terms would be the same at the event times at which the row is at risk.
@@ -52,8 +56,10 @@ def refuse_exit_in_formula(
     assert rows.frame is not None
     for times in _first_and_last_event_times(rows, strata):
         frame = rows.frame.copy(deep=False)
-        for name in names:
-            frame[name] = times
+        for name, factor in exits.items():
+            # A row's own value is kept where it can be, since a conversion adds round-off.
+            own = Column.from_frame(frame, name, "a covariate").floats()
+            frame[name] = np.where(times == rows.exit, own, times * factor)
         try:
             with silenced():
                 is_same = np.allclose(coding.apply(frame), matrix, rtol=1e-9, atol=0)
@@ -61,22 +67,30 @@ def refuse_exit_in_formula(
             is_same = False
         if not is_same:
             raise InvalidDataError(
-                f"The formula uses column {listed(names)}, which holds the exit time. That is part "
+                f"The formula uses column {listed(exits)}, which holds the exit time. That is part "
                 "of the outcome, so the term would show a strong effect even where there is none. "
                 "For an effect that changes over time, split the rows with split_follow_up(df, "
                 "..., at=[...]), and use its column 'period' in the formula, as in x:C(period)."
             )
 
 
-def _copies(frame: pd.DataFrame, values: Floats) -> list[Any]:
-    columns = {name: Column.from_frame(frame, name, "a covariate") for name in frame.columns}
-    return [
-        name
-        for name, column in columns.items()
-        if column.kind in ("number", "duration")
-        and np.array_equal(column.floats()[:100], values[:100], equal_nan=True)  # A quick look.
-        and np.array_equal(column.floats(), values, equal_nan=True)
-    ]
+def _multiples(frame: pd.DataFrame, values: Floats) -> dict[Any, float]:
+    """The columns that equal `values` times a positive factor, each with that factor."""
+    sizes, factors = np.nan_to_num(np.abs(values), posinf=0), {}
+    largest = sizes.argmax()
+    for name in frame.columns if sizes[largest] else ():
+        column = Column.from_frame(frame, name, "a covariate")
+        if column.kind not in ("number", "duration"):
+            continue
+        own = column.floats()
+        with np.errstate(all="ignore"):
+            factor = own[largest] / values[largest]
+            if factor > 0 and all(
+                np.allclose(own[rows], factor * values[rows], _ROUND_OFF, 0, equal_nan=True)
+                for rows in (slice(100), slice(None))  # The first rows rule out most columns.
+            ):
+                factors[name] = float(factor)
+    return factors
 
 
 def _first_and_last_event_times(rows: Rows, strata: Integers | None) -> tuple[Floats, Floats]:

@@ -25,6 +25,7 @@ from .column_signs import (
 from .columns import Column, read_times
 from .covariates import Coding, covariate_frame, source_columns
 from .design_signs import sampled_rows_sign, split_rows_sign
+from .design_size import warn_if_memory_is_short
 from .messages import counted
 from .outcome_terms import exit_columns, refuse_event_in_formula, refuse_exit_in_formula
 from .roles import Roles
@@ -44,10 +45,6 @@ class Covariates:
     X: Any
     formula: str | None
     coding: Coding | None = None
-
-    @property
-    def are_by_default(self) -> bool:
-        return self.formula is None and self.coding is None
 
     def code(self, frame: pd.DataFrame, n_subjects: float) -> tuple[Coding, Floats]:
         if self.coding is None:
@@ -139,6 +136,8 @@ def build_cohort(
         if covariates.formula is not None and (exits := exit_columns(frame, roles)):
             refuse_exit_in_formula(exits, rows, strata, coding, matrix)
         matrix = rows_in_order(matrix, index.order)
+        if covariates.coding is None:
+            warn_if_memory_is_short(*matrix.shape)
     subjects, clusters = (
         None if codes is None else codes[index.order] for codes in (rows.subject, rows.cluster)
     )
@@ -192,8 +191,9 @@ def _signs(
         yield split_rows_sign(rows.entry, rows.exit, rows.event, times.n_repeats)
     if roles.weights is not None and rows.weight is not None and not roles.is_sampled:
         yield sampled_rows_sign(roles.weights, rows.weight, rows.event, times.n_repeats)
-    if covariates is not None and covariates.are_by_default and rows.frame is not None:
-        yield from covariate_signs(rows.frame, rows.exit - rows.entry, rows.event)
+    if covariates is not None and covariates.coding is None and rows.frame is not None:
+        are_named = covariates.formula is not None
+        yield from covariate_signs(rows.frame, rows.exit - rows.entry, rows.event, are_named)
 
 
 def check_total(frequencies: Floats) -> None:

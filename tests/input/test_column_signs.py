@@ -106,11 +106,12 @@ def test_times_from_one_origin_are_left_alone(elderly, channing, rng):
         ("k", lambda f: pd.to_timedelta(f["years"] * 365, unit="D"), "length of follow-up"),
     ],
 )
-def test_a_doubtful_covariate_is_pointed_out_unless_it_was_named(elderly, name, values, sign):
+def test_a_doubtful_covariate_is_pointed_out(elderly, name, values, sign):
     frame = elderly[["entry", "exit"]].assign(**{name: values(elderly)})
     [found] = signs(frame, formula=None)
     assert f"{name!r} looks like" in found and sign in found and "formula=" in found
-    assert not signs(frame, formula=name)
+    # The outcome is no covariate, even if a formula names it.
+    assert len(signs(frame, formula=name)) == (sign == "length of follow-up")
 
 
 def test_ordinary_covariates_are_left_alone(elderly, rng):

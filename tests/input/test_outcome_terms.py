@@ -21,15 +21,15 @@ def split_at(frame, cuts):
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-@pytest.mark.parametrize("term", ["z:np.log(exit)", "I(exit - entry)", "z:I(exit > 2)", "copy"])
+@pytest.mark.parametrize("term", ["z:np.log(exit)", "I(exit - entry)", "z:I(exit > 2)", "z:days"])
 def test_the_exit_time_is_refused(synthetic, estimator, term):
     with pytest.raises(InvalidDataError, match=r"holds the exit time.*split_follow_up"):
-        fit(estimator(), synthetic.assign(copy=synthetic["exit"]), formula=f"z + {term}")
+        fit(estimator(), synthetic.assign(days=synthetic["exit"] * 365.25), formula=f"z + {term}")
 
 
-@pytest.mark.parametrize("term", ["event", "z:C(event)", "died"])
+@pytest.mark.parametrize("term", ["event", "z:C(event)", "died", "lost"])
 def test_the_event_is_refused(synthetic, term):
-    frame = synthetic.assign(died=synthetic["event"] == 1)
+    frame = synthetic.assign(died=synthetic["event"] == 1, lost=1 - synthetic["event"])
     with pytest.raises(InvalidDataError, match="holds the event"):
         fit(qi.DelayedEntryCox(), frame, formula=term)
     with pytest.raises(InvalidDataError, match="holds the event"):
@@ -40,6 +40,9 @@ def test_the_exit_may_name_the_period_of_split_rows(synthetic):
     rows = split_at(synthetic, lambda _: [2.0])
     model = fit(qi.DelayedEntryCox(), rows, formula="z + z:I(exit > 2)", id_col="id")
     by_entry = fit(qi.DelayedEntryCox(), rows, formula="z + z:I(entry >= 2)", id_col="id")
+    np.testing.assert_allclose(model.coef_, by_entry.coef_)
+    months = rows.assign(months=12 * rows["exit"])
+    model = fit(qi.DelayedEntryCox(), months, formula="z + z:I(months > 24)", id_col="id")
     np.testing.assert_allclose(model.coef_, by_entry.coef_)
     with pytest.raises(InvalidDataError, match="holds the exit time"):
         fit(qi.DelayedEntryCox(), rows, formula="z + z:np.log(exit)", id_col="id")
