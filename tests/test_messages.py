@@ -17,8 +17,8 @@ from tests.promises import record
 PACKAGE = Path(qi.__file__).parent
 ARGUMENT = re.compile(r"(?<![\w.-])([a-z_]{2,})=(?!=)|\b(\w+_col)\b")
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*[a-z]")
-# Of bs(), of scikit-learn's searches, of SciPy's distributions, and a key of a resolution.
-OF_OTHERS = {"extrapolation", "refit", "scale", "follow_up"}
+# Of formulas, of scikit-learn's searches, of SciPy's distributions, and a key of a resolution.
+OF_OTHERS = {"extrapolation", "constraints", "right", "refit", "scale", "follow_up"}
 
 
 def parameters(thing):

@@ -95,6 +95,8 @@ class _Conversions(ast.NodeTransformer):
             return self._column(node)
         if name == "C" and node.args and self._kind(node.args[0]) == "text":
             return node  # It is categorical already.
+        if name == "ns" and node.args:  # Its advice repeats the argument as it was written.
+            node.keywords.append(ast.keyword("written", ast.Constant(ast.unparse(node.args[0]))))
         was_whole = self.keeps_whole
         self.keeps_whole |= bool(_TAKES_INTEGERS.fullmatch(name or ""))
         self.generic_visit(node)

@@ -11,10 +11,10 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS, C, basis_spline, stateful_transform
 
 from .._numerics.jit import Integers
-from .._spelling import option
 from .._warn import warn
-from ..exceptions import InvalidDataError, ModelFitWarning
+from ..exceptions import ModelFitWarning
 from .design_size import check_size
+from .formula_from_r import advise_for_ns
 from .messages import listed
 
 # Held-out rows often lie a little outside the range of a fit, which is not worth a warning.
@@ -79,37 +79,6 @@ def _size_checked(function: Callable[..., Any], original: Callable[..., Any]) ->
     return checked
 
 
-def _advise_for_ns(x: Any, df: int | None = None, knots: Any = None) -> None:
-    """cr() spans the same curves as R's ns() if it has the same knots.
-
-    R puts them at quantiles of the values, and cr() at quantiles of the distinct values.
-    """
-    values, name = np.asarray(x), getattr(x, "name", None) or "x"
-    df = df or 1
-    check_size(len(values), df)
-    if knots is None and df == 1:
-        raise InvalidDataError(f"Formulas have no ns(). Write I({name}), as this one is a line.")
-    if knots is not None:
-        size = f"knots={np.ravel(knots).tolist()}"
-    elif len(np.unique(values)) == len(values):
-        size = f"df={df}"
-    else:
-        inner = np.unique(np.quantile(values, np.arange(1, df) / df))
-        inner = inner[(values.min() < inner) & (inner < values.max())]
-        size = f"knots=[{', '.join(f'{knot:.10g}' for knot in inner)}]"
-    raise InvalidDataError(
-        f"Formulas have no ns(). For R's natural spline, write cr({name}, {size}, "
-        "constraints='center'): its coefficients differ, but its fit and its curve are the same."
-    )
-
-
-def _advise_role(function: str, role: str, *_: Any) -> None:
-    raise InvalidDataError(
-        f"Formulas have no {function}(). Leave that term out, and give its column as "
-        f"{option(role)}."
-    )
-
-
 FUNCTIONS: dict[str, Any] = {
     **TRANSFORMS,
     **{
@@ -117,7 +86,5 @@ FUNCTIONS: dict[str, Any] = {
     },
     "bs": _size_checked(_spline, basis_spline),
     "C": _size_checked(_categorical, C),
-    "ns": _advise_for_ns,
-    "strata": functools.partial(_advise_role, "strata", "strata"),
-    "cluster": functools.partial(_advise_role, "cluster", "cluster_col"),
+    "ns": advise_for_ns,
 }

@@ -25,8 +25,8 @@ from .formula_values import run
 from .formulas import Spellings, as_written, plain_reason
 from .messages import listed, rows_phrase
 
-# Enough rows for a dependence on other rows to show, and few enough to cost nothing.
-_PROBED_ROWS = 200
+# Enough rows for a dependence on other rows to show in a rare group, and few enough to cost little.
+_PROBED_ROWS = 5_000
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,8 @@ class FormulaData:
             whole = _as_table(fitted[factor.expr])
             first = whole.iloc[some_rows, 0]
             order = (first if first.dtype.kind == "f" else first.astype(str)).to_numpy().argsort()
-            probes = some_rows, some_rows[order[:1]], some_rows[order[-1:]]
+            halves = [half for half in (some_rows[::2], some_rows[1::2]) if len(half)]
+            probes = *halves, some_rows[order[:1]], some_rows[order[-1:]]
             if any(self._differs(alone, rows, whole.iloc[rows]) for rows in probes):
                 found.append(as_written(factor.expr, self.spellings))
         return found
@@ -118,9 +119,11 @@ class FormulaData:
         except InvalidDataError as error:
             raise InvalidDataError(without_aliases(str(error))) from None
         except Exception as error:  # The code is the user's, so it can raise anything.
+            reason = plain_reason(error)
+            if isinstance(error, NameError):
+                reason = f"{error.name!r} is neither a column nor a function that formulas know."
             raise InvalidDataError(
-                f"Cannot evaluate the formula's term `{as_written(code, self.spellings)}`: "
-                f"{plain_reason(error)}"
+                f"Cannot evaluate the formula's term `{as_written(code, self.spellings)}`: {reason}"
             ) from error
 
     def _with_levels(self, code: str, value: Any, known: list[Any] | None) -> tuple[Any, int]:

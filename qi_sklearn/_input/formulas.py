@@ -11,12 +11,12 @@ from formulaic.parser.types import Factor, Term
 
 from ..exceptions import InvalidDataError
 from .formula_code import check_operators, typed, with_powers
-from .formula_names import QUOTED, aliased_names, is_alias, quoted, with_aliases, without_aliases
+from .formula_from_r import refuse_r_functions
+from .formula_names import aliased_names, is_alias, quoted, with_aliases, without_aliases
 from .messages import no_such_column
 
 # A name in Q("..."), or a bare name that is not called, set or an attribute.
 _VARIABLE = re.compile(r"""\bQ\((["'])(.+?)\1\)|(?<![\w.'"])([^\W\d]\w*)\b(?!\(|=[^=])""")
-_R_FACTOR = re.compile(r"(?<![\w.])(as\.)?factor\(\s*([\w.]+(?=\s*\)))?")
 _ARITHMETIC = re.compile(r"[\w.]+\s*[*/]\s*\d[\d.]*|\b\d[\d.]*\s*[*/]\s*[\w.]+")
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
@@ -24,20 +24,23 @@ Spellings = dict[str, str]  # from the code that is run to the code that the use
 
 
 def _terms(formula: str, columns: Collection[Any]) -> list[Term]:
-    if found := _R_FACTOR.search(QUOTED.sub("x", formula)):
-        raise InvalidDataError(
-            f"Formulas have no {found[1] or ''}factor(). Write C({found[2] or 'x'}), which also "
-            "takes the first level as the reference."
-        )
+    refuse_r_functions(formula)
     try:
         terms = list(Formula(with_aliases(with_powers(formula), columns)))
     except (FormulaicError, SyntaxError) as error:
         reason = plain_reason(error)
         if "scaling" in reason and (found := _ARITHMETIC.search(formula)):
             reason = f"* and / cross terms. For arithmetic, write it inside I(), as I({found[0]})."
+        elif "`.` operator" in reason:
+            reason = "there is no dot. To use all the other columns, give no formula."
+        elif "context marker" in reason:
+            reason = "a bracket has no partner."
         raise InvalidDataError(f"Cannot read the formula {formula!r}: {reason}") from error
     if not all(hasattr(term, "factors") for term in terms):
-        raise InvalidDataError(f"Give a right-hand side alone, with no ~ or |, not {formula!r}.")
+        raise InvalidDataError(
+            f"The formula {formula!r} has a ~ or a |. List only the covariates, as in 'age + sex', "
+            "because the outcome and the strata have arguments of their own."
+        )
     return [Term(map(_under_its_own_name, term.factors)) for term in terms]
 
 

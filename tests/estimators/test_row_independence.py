@@ -86,6 +86,7 @@ def test_new_rows_are_centred_on_the_mean_of_the_fit(term):
         "z / len(z)",
         "age.astype('category').cat.codes",
         "age.duplicated()",
+        "z.pipe(lambda values: values + (values.index == 7) * values.mean())",
         "z.map(lambda value: value - z.mean())",
     ],
 )

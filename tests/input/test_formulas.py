@@ -213,11 +213,38 @@ def test_a_covariate_called_intercept_is_not_lost():
 
 
 @pytest.mark.parametrize(
-    ("formula", "remedy"), [("factor(a)", r"C\(a\)"), ("strata(a)", "strata=")]
+    ("formula", "remedy"),
+    [
+        ("factor(a)", r"C\(a\)"),
+        ("strata(a)", "strata="),
+        ("ns(age, knots=c(50, 60))", "square brackets"),
+        ("ns(a, 3)", r"Write I\(a\)"),
+        ("ns(age.clip(58, 63), 4)", "fewer knots"),
+        ("I(agee + 1)", "'agee' is neither a column"),
+        (".", "give no formula"),
+        ("(age + a", "bracket has no partner"),
+    ],
 )
 def test_terms_from_r_are_told_their_counterparts(formula, remedy):
     with pytest.raises(InvalidDataError, match=remedy):
         coded(formula)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("sqrt(age)", np.sqrt([40, 41, 60, 61])[:, None]),
+        ("cut(age, 3)", [[0, 0], [1, 0], [1, 0], [0, 1]]),  # R's intervals hold their right ends.
+        ("relevel(town, 'level')", [[1], [0], [1], [0]]),
+    ],
+)
+def test_the_advised_counterpart_codes_as_r_does(formula, expected):
+    frame = pd.DataFrame({"age": [40, 41, 60, 61], "town": ["a", "level"] * 2})
+    with pytest.raises(InvalidDataError) as error:
+        coded(formula, frame)
+    np.testing.assert_allclose(
+        coded(re.search(r"rite (.*)\.$", str(error.value))[1], frame)[1], expected
+    )
 
 
 # The log likelihood of R's coxph, and its log hazard ratios at the second and third new row.
@@ -227,6 +254,7 @@ def test_terms_from_r_are_told_their_counterparts(formula, remedy):
         ("ns(z, 3)", [-758.23620976789, 0.44546140116, 0.55753352230]),
         ("ns(age, df=3)", [-759.7546414663, 0.6081497429, 1.2631890446]),
         ("ns(age, df=4)", [-759.08913204548, 0.42169145555, 3.52816711241]),
+        ("ns(np.log(age), 3)", [-759.3935273915, 0.5408280442, 1.0063350088]),
         ("ns(z)", [-759.22154174935, 0.52963500967, 2.11854003868]),
         ("ns(z, knots=[-1, 0.5])", [-758.30198787835, 0.47313862543, 0.45213829582]),
         ("as.factor(site)", [-771.95838501150, 0.44562165976, 0.56058746395]),
@@ -236,7 +264,7 @@ def test_the_advised_counterpart_gives_the_fit_of_r(synthetic, formula, expected
     frame = synthetic.assign(age=(5 * np.exp(synthetic.z / 2)).round())
     with pytest.raises(InvalidDataError) as error:
         fit(DelayedEntryCox(), frame, formula=formula)
-    advised = re.search(r"rite (\w+\(.*?\))[:,]", str(error.value))[1]
+    advised = re.search(r"rite (\w+\(.*?\))(:|, which|, because)", str(error.value))[1]
     model = fit(DelayedEntryCox(), frame, formula=advised)
     risk = model.predict(pd.DataFrame({"z": [0, 1, 4], "age": [5, 9, 30], "site": [0, 1, 2]}))
     np.testing.assert_allclose([model.log_likelihood_, *(risk[1:] - risk[0])], expected, rtol=1e-6)

@@ -78,7 +78,8 @@ def test_long_strata_are_told_apart_in_a_prediction(synthetic):
     curves = []
     for offset in (10**17, 1):
         frame = synthetic.assign(k=offset + synthetic.index % 3)
-        curves.append(fitted(frame, strata="k").predict_survival_function(frame[:3], [1.0]))
+        model = fitted(frame, strata="k")
+        curves.append(model.predict_survival_function(frame[:3], [1.0], entry=0.5))
     pd.testing.assert_frame_equal(*curves)
 
 
