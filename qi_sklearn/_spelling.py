@@ -14,7 +14,7 @@ _speller: ContextVar[Speller | None] = ContextVar("speller", default=None)
 
 
 def option(name: str, value: Any = None, *, of: str = "") -> str:
-    """Such as ``on_invalid="drop"`` or ``strata=``; under the command, ``--drop-invalid``.
+    """Spell an option: ``on_invalid="drop"`` in Python, or ``--drop-invalid`` in the command.
 
     If the keyword belongs to another call than the one that is running, `of` names that call.
     """

@@ -48,7 +48,7 @@ def partial_log_likelihood(
     risk : array-like
         The log hazard of each row, as from `DelayedEntryCox.predict`.
     strata, sample_weight : array-like, optional
-        A label, and a weight, for each row. Whole numbers are taken for frequencies.
+        The stratum and the weight of each row. Whole numbers are treated as frequencies.
 
     Examples
     --------
@@ -68,10 +68,11 @@ def predict_survival(
     Parameters
     ----------
     estimator : DelayedEntryCox or LifelinesRegressor
-        Fitted; alone, at the end of a `Pipeline`, or in a search. For a `CoxPHFitter` the
-        baseline hazard is ours, which respects entry times.
+        A fitted model, which may be at the end of a `Pipeline` or inside a search. The baseline
+        hazard of a `CoxPHFitter` ignores entry times, so this function estimates its own.
     X : data frame or array
-        What `estimator.predict` takes.
+        The subjects, in the form that `estimator.predict` takes. One row of a data frame, such as
+        ``df.iloc[3]``, is one subject.
     times, entry, strata
         As in `DelayedEntryCox.predict_survival_function`.
     """
@@ -85,20 +86,24 @@ def predict_survival(
 
 
 def get_scorer(name: str, horizon: float | None = None) -> "_Scorer":
-    """A `scoring=` for the estimators that `predict_survival` takes. Higher is better.
+    """Make a scorer for `scoring=` that allows for delayed entry. A higher score is better.
+
+    It scores a `DelayedEntryCox` or a `LifelinesRegressor`, alone or in a pipeline or a search.
 
     Parameters
     ----------
     name : {"log-likelihood", "concordance", "brier", "auc"}
-        - ``"log-likelihood"``: `partial_log_likelihood` of the held-out rows, in their own risk
-          sets. It is a sum, so compare models on the same folds.
-        - ``"concordance"``: the model's own `score`.
-        - ``"brier"``: *minus* the mean squared error of the predicted chance of outliving
-          `horizon`, given being alive at entry.
-        - ``"auc"``: how often one who fails within `horizon` has a lower such chance than one
-          who does not. On an age scale it gives credit for age; the first two do not.
+        - ``"log-likelihood"`` is the `partial_log_likelihood` of the held-out rows, in their own
+          risk sets. It is a sum over the events, so compare models on the same folds.
+        - ``"concordance"`` is the model's own `score`.
+        - ``"brier"`` is *minus* the mean squared error of the predicted probability of surviving
+          from entry to the horizon.
+        - ``"auc"`` is the probability that a subject with an event by the horizon has a lower
+          predicted survival than one without. On an age scale it gives the model credit for the
+          effect of age, which the first two scores do not.
     horizon : float, optional
-        For ``"brier"`` and ``"auc"``: a length of follow-up, from each subject's own entry.
+        A length of follow-up, counted from each subject's own entry. ``"brier"`` and ``"auc"``
+        need it.
 
     Notes
     -----
@@ -111,8 +116,9 @@ def get_scorer(name: str, horizon: float | None = None) -> "_Scorer":
     These two scores judge a prediction that is made at entry, so they refuse start-stop rows whose
     covariates or strata change before the horizon. A subject is censored at a gap between rows.
 
-    A model's `resolution` and `lag` apply to the scored rows too, so no score can choose them.
-    With metadata routing on, a scorer asks for `strata`, `sample_weight` and `id_col`.
+    A model's `resolution` and `lag` apply to the scored rows too, so scores cannot be used to
+    choose those two settings. With metadata routing on, a scorer asks for
+    `strata`, `sample_weight` and `id_col`.
 
     Examples
     --------

@@ -26,7 +26,9 @@ def unwrap(estimator: Any) -> tuple[list[Any], RiskModel]:
         return unwrap(estimator.best_estimator_)
     raise TypeError(
         "Expected DelayedEntryCox or LifelinesRegressor: alone, at the end of a Pipeline, or in a "
-        f"search with refit=True. Got {type(estimator).__name__}."
+        f"search with refit=True. Got {type(estimator).__name__}. To score another model by the "
+        "log hazards that it predicts, use scikit-learn's make_scorer(concordance_index) or "
+        "make_scorer(metrics.partial_log_likelihood)."
     )
 
 

@@ -22,7 +22,7 @@ _MEANS_CENSORED = re.compile(r"cens|alive|living|lost|none|no event|ongoing|even
 
 @dataclass(frozen=True)
 class Causes:
-    codes: Integers  # per row: CENSORED, MISSING, or 1 more than the cause's place in `labels`
+    codes: Integers  # per row: CENSORED, MISSING, or 1 more than the cause's position in `labels`
     labels: pd.Index
 
     def take(self, rows: Integers) -> "Causes":
@@ -41,8 +41,8 @@ def read_causes(column: Column, censored_value: Any = 0) -> Causes:
     causes = sorted({label for label in labels if label not in code_of}, key=_sort_key)
     if len(causes) > MAX_CAUSES:
         raise InvalidDataError(
-            f"Found {len(causes):,} causes in {column.title} ({listed(causes)}); the limit is "
-            f"{MAX_CAUSES}. Check that it is the column of causes, and merge the rare ones."
+            f"Found {len(causes):,} causes in {column.title} ({listed(causes)}), but the limit "
+            f"is {MAX_CAUSES}. Check that it is the column of causes, and merge the rare ones."
         )
     code_of |= {cause: code for code, cause in enumerate(causes, 1)}
     # The last code is for the rows that `factorize` has marked as missing, with -1.

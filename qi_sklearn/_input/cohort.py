@@ -24,7 +24,7 @@ class Cohort:
 
     index: RiskSetIndex
     n_dropped: int
-    source_rows: Integers  # per row, its place in the caller's data; the first, if it joins several
+    source_rows: Integers  # each row's position in the caller's data; for joined rows, the first
     stratum_labels: pd.Index | None
     coding: Coding
     covariates: Floats
@@ -57,7 +57,7 @@ class Cohort:
         return self.clusters is not None or self.index.is_sampled
 
     def units(self) -> Units:
-        """What is independent: the clusters, or else the subjects."""
+        """The independent units: the clusters if there are any, and otherwise the subjects."""
         if self.clusters is not None:
             return Units.of(self.index.weight, self.clusters, None)
         return Units.of(self.index.weight, self.subjects, self.index.counts)
@@ -97,7 +97,7 @@ class Cohort:
         )
 
     def with_times(self, enrolment: Floats, entry: Floats, exit: Floats) -> "Cohort":
-        """With new times for each row. Rows that are left with no time at risk go."""
+        """This cohort with new times. Rows that are left with no time at risk are dropped."""
         entry, exit, *_ = merge_round_off(entry, exit)
         rows = np.flatnonzero(entry < exit)
         if not len(rows):
@@ -106,14 +106,14 @@ class Cohort:
         return self.with_rows(rows, entry[rows], exit[rows], self.index.event[rows], spells)
 
     def lagged(self, lag: float | Floats) -> "Cohort":
-        """With each subject's entry put off by `lag`, which may have a value for each row."""
+        """This cohort with each entry delayed by `lag`, which may have a value for each row."""
         if not np.any(lag):
             return self
         enrolment = self.index.enrolment + lag
         return self.with_times(enrolment, np.maximum(self.index.entry, enrolment), self.index.exit)
 
     def with_one_row_each(self) -> "Cohort":
-        """Each subject's rows joined, as far as the first gap or change of stratum.
+        """This cohort with each subject's rows joined, up to the first gap or change of stratum.
 
         Nobody can be seen to fail in a gap, so bridging one would make its time immortal.
         """
@@ -133,8 +133,8 @@ class Cohort:
             return joined
         note = (
             f"Censored {counted(n_cut, 'subject')} at their first gap or change of stratum, which "
-            f"leaves out {counted(self.n_events - joined.n_events, 'event')}, since this needs "
-            "unbroken follow-up. CoxScoreTest and the diagnostic's verdict use all the rows."
+            f"leaves out {counted(self.n_events - joined.n_events, 'event')}, because this method "
+            "needs unbroken follow-up. CoxScoreTest and the diagnostic's verdict use all the rows."
         )
         return replace(joined, notes=[*self.notes, note])
 

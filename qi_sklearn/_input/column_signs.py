@@ -22,12 +22,12 @@ _LENGTH = re.compile(r"\b(fu|futime|fup|follow|followup|length|days|weeks|months
 _ENTRY = re.compile(r"\b(entry|enter|start|tstart|t0)\b")
 _IDENTIFIER = re.compile(r"\b(id|(pat|subj|usubj|study|[ep])id|seqn|rownames|unnamed)\b")
 
-_SAMPLE_ROWS = 5_000
-_FEWEST_ROWS = 10
-OLDEST_AGE = 120
-_DAYS_PAST_ANY_PREGNANCY = 500
-_FEWEST_FOR_CORRELATION = 20
-_CLOSE_CORRELATION = 0.97
+_SAMPLE_ROWS = 5_000  # This many rows show a gross pattern, at a cost that does not grow with n.
+_FEWEST_ROWS = 10  # In fewer rows, any pattern may be chance.
+OLDEST_AGE = 120  # An age in years is hardly ever larger.
+_DAYS_PAST_ANY_PREGNANCY = 500  # Gestational ages in days must not be mistaken for ages in years.
+_FEWEST_FOR_CORRELATION = 20  # With fewer events, a true predictor may correlate closely by chance.
+_CLOSE_CORRELATION = 0.97  # A rounded copy of the follow-up reaches this; real predictors do not.
 
 
 def is_named_for_censoring(name: object) -> bool:
@@ -35,7 +35,7 @@ def is_named_for_censoring(name: object) -> bool:
 
 
 def is_named_for_age(name: object) -> bool:
-    """In years, that is."""
+    """Whether the name suggests an age in years."""
     words = _words(name)
     return bool(_AGE.search(words)) and "gest" not in words and not _LENGTH.search(words)
 
@@ -48,7 +48,7 @@ def reversed_event_sign(event: Column | None) -> str | None:
     return (
         f"In column {event.name!r}, 1 or True is read as the event, but the name suggests that it "
         f"means censored. If so, pass the opposite, df[{literal(event.name)}] == 0, as the event. "
-        "If it does mean the event, rename the column to silence this."
+        "If it does mean the event, rename the column to silence this warning."
     )
 
 
@@ -97,7 +97,7 @@ def follow_up_remedy() -> str:
 
 
 def _are_beyond_ages(entry_name: str, exit_name: str, entry: Floats, exit: Floats) -> bool:
-    """Ages in years beside days or months. No row need be out of order to show it."""
+    """Whether entry is an age in years while the exit is a length in days or months."""
     if np.mean(exit > OLDEST_AGE) < 0.1 or np.mean(entry > OLDEST_AGE) > 0.01:
         return False
     if _AGE.search(exit_name) or _LENGTH.search(entry_name):  # Such as age_in_days.
@@ -112,7 +112,7 @@ def _are_beyond_ages(entry_name: str, exit_name: str, entry: Floats, exit: Float
 
 
 def _start_from_zero(entry: Floats, exit: Floats) -> bool:
-    """Lengths spread upwards from 0, whatever the entry times. A few slips of typing do not."""
+    """Whether the exits spread upwards from 0, as lengths do and a few typing errors do not."""
     is_early = exit < entry
     if not is_early.any():
         return False
@@ -154,7 +154,7 @@ def covariate_signs(
 
 
 def _is_proportional(values: Floats, lengths: Floats) -> bool:
-    """In any unit, and give or take rounding."""
+    """Whether the values are the lengths in some unit, apart from rounding."""
     if len(values) < _FEWEST_FOR_CORRELATION or values.min() < 0:
         return False
     with np.errstate(all="ignore"):
@@ -177,7 +177,7 @@ def _is_identifier(name: object, values: Floats) -> bool:
 
 
 def rounded_labels_sign(column: Column) -> str | None:
-    """Long ids that have passed through floats, as pandas reads them if any is missing."""
+    """Whether long ids have been rounded, as when pandas reads a column with gaps as floats."""
     dtype = column.values.dtype
     if not (isinstance(dtype, np.dtype) and dtype.kind == "f"):
         return None
@@ -203,6 +203,6 @@ def _sample(values: np.ndarray) -> np.ndarray:
 
 
 def _words(name: object) -> str:
-    """Such as "age at entry", for ageAtEntry or AGE_AT_ENTRY."""
+    """Split a name into words: ageAtEntry and AGE_AT_ENTRY both give "age at entry"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", "" if name is None else str(name))
     return spaced.lower()

@@ -1,4 +1,4 @@
-"""One column of any accepted type, to a plain array with NaN for what is missing."""
+"""Turn a column of any accepted type into a plain array, with NaN for what is missing."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -242,7 +242,7 @@ def read_chosen_times(times: Any, role: str = "times") -> Floats:
         raise InvalidDataError(f"{role} must be one time or a list of them, not a table.")
     values = read_numbers(Column.from_values(np.atleast_1d(times), role))
     if np.isnan(values).any():
-        raise InvalidDataError(f"{role} holds missing values; give a number for each.")
+        raise InvalidDataError(f"{role} holds missing values. Give a number for each of them.")
     return values
 
 
@@ -268,8 +268,8 @@ def read_events(column: Column) -> np.ndarray:
     remedy = (
         "If this is R's coding, 1 for censored and 2 for an event, subtract 1."
         if set(found) <= {1, 2}
-        else "For competing causes, test one at a time and count the others as censored, as in "
-        'df["cause"] == 1.'
+        else "For competing causes, analyse one at a time and count the others as censored, as in "
+        'df["cause"] == 1, or estimate the risk of each with CumulativeIncidence.'
     )
     raise InvalidDataError(
         f"The events in {column.title} must be 0/1 or True/False, but are {listed(found)}, with "
@@ -296,6 +296,7 @@ def read_sampling_weights(column: Column) -> Floats:
     if is_bad.any():
         raise InvalidDataError(
             f"The sampling weights in {column.title} are negative in "
-            f"{rows_phrase(is_bad, column.labels)}. Give 1 over the chance of being sampled."
+            f"{rows_phrase(is_bad, column.labels)}. A sampling weight is 1 divided by the "
+            "subject's probability of being sampled, so correct these rows."
         )
     return weights

@@ -1,4 +1,4 @@
-"""Covariate columns, or a formula, to a numeric design matrix: the same way at every call."""
+"""Turn covariate columns or a formula into a design matrix, in the same way at every call."""
 
 import copy
 import re
@@ -244,7 +244,7 @@ class Coding:
         )
 
     def _plain_matrix(self, frame: pd.DataFrame) -> Floats:
-        matrix, place = np.empty((len(frame), len(self.names)), order="F"), 0
+        matrix, position = np.empty((len(frame), len(self.names)), order="F"), 0
         for name in self.sources:
             values = self._values(frame, name)
             if isinstance(values, pd.Categorical):
@@ -253,8 +253,8 @@ class Coding:
             else:
                 columns = [values]
             for column in columns:
-                matrix[:, place] = column
-                place += 1
+                matrix[:, position] = column
+                position += 1
         return matrix
 
 
@@ -277,7 +277,7 @@ def _categories(frame: pd.DataFrame) -> dict[Any, Any]:
 
 
 def _as_type(values: Any, dtype: Any) -> Any:
-    """In that NumPy type, unless it would change a value, as it would 0.3 in place of a boolean."""
+    """Convert to this NumPy type, unless that would change a value, such as 0.3 to True."""
     if not isinstance(dtype, np.dtype):
         return values
     converted = np.asarray(values).astype(dtype)

@@ -16,24 +16,25 @@ from .._spelling import option
 from .columns import Column
 from .messages import robust_role
 
+# A few rows that meet end to end may do so by chance, and would hardly change a test.
 _FEWEST_ROWS = 8
-_SHARE_OF_ROWS = 0.05
-_CLEAR_Z = 4.0
-_HEAP_Z = 2.5
-_FEWEST_OF_EACH_OUTCOME = 10
+_FRACTION_OF_ROWS = 0.05
+_CLEAR_Z = 4.0  # A normal variable passes this once in 30,000, so false warnings are rare.
+_HEAP_Z = 2.5  # A time that stands out this far is a round number that many rows share.
+_FEWEST_OF_EACH_OUTCOME = 10  # With fewer, the weights of events and others may differ by chance.
 Tally = tuple[Floats, Integers]  # distinct times, and their counts
 
 
 def split_rows_sign(entry: Floats, exit: Floats, event: Flags, n_repeats: int) -> str | None:
     """`n_repeats` counts the times that equal another; without many, nothing can be split."""
-    enough = max(_FEWEST_ROWS, _SHARE_OF_ROWS * len(entry))
+    enough = max(_FEWEST_ROWS, _FRACTION_OF_ROWS * len(entry))
     n_rows = count_continued_rows(entry, exit, event) if n_repeats >= enough else 0
     if n_rows < enough:
         return None
     return (
         f"About {n_rows:,.0f} of {len(entry):,} rows begin just where another row ends, as in "
-        "start-stop data with several rows for a subject. Each row is taken for a subject, and "
-        "each start for an entry time, which makes any test of entry wrong. If rows share "
+        "start-stop data with several rows for a subject. Each row is treated as a subject, and "
+        "each start as an entry time, which makes any test of entry wrong. If rows share "
         f"subjects, name the column that identifies them with {option('id_col')}."
     )
 
@@ -52,7 +53,7 @@ def count_continued_rows(entry: Floats, exit: Floats, event: Flags) -> float:
 
 
 def _at_shared_cuts(starts: Tally, censorings: Tally, events: Tally) -> float:
-    """Cuts that all subjects share: no row runs through them."""
+    """Count the rows that are split at a time which no row runs through."""
     stops, n_stops = censorings
 
     def reached(tally: Tally, side: Literal["left", "right"]) -> Integers:
@@ -64,7 +65,7 @@ def _at_shared_cuts(starts: Tally, censorings: Tally, events: Tally) -> float:
 
 
 def _at_own_cuts(starts: Tally, exits: Tally) -> float:
-    """Each subject's own cuts: starts are commoner at a stop than one step to either side of it."""
+    """Count the excess of starts at another row's stop, over those one step to either side."""
     stops, n_stops = exits
     step = np.diff(np.union1d(starts[0], stops)).min(initial=np.inf)
     if not (len(stops) and np.isfinite(step)):
@@ -90,7 +91,7 @@ def _at_own_cuts(starts: Tally, exits: Tally) -> float:
 
 
 def _chained(starts: Tally, exits: Tally, count: int) -> int:
-    """Rows in their natural order show it however coarse the times are."""
+    """The `count` of rows that start where the row above stops, if chance cannot explain it."""
     by_chance = exits[1] @ _count_at(*starts, exits[0], 0.0) / starts[1].sum()
     is_clear = count > 2 * by_chance + _CLEAR_Z * np.sqrt(by_chance)
     return count if is_clear else 0
@@ -118,6 +119,6 @@ def sampled_rows_sign(column: Column, weight: Floats, event: Flags, n_repeats: i
         return None
     return (
         f"The frequencies in {column.title} look like sampling weights: {sign}. Taken as "
-        "frequencies, they make errors and p-values far too small. If they are sampling weights, "
-        f"give them as {robust_role('sampling_weights_col')}."
+        "frequencies, they make standard errors and p-values far too small. If they are sampling "
+        f"weights, give them as {robust_role('sampling_weights_col')}."
     )

@@ -180,8 +180,8 @@ def _truth(values: Any) -> Any:
     if is_other.any():
         others = pd.unique(np.asarray(values)[is_other])
         raise ValueError(
-            f"It needs True and False, or 0 and 1, not {listed(others)}. With &, |, ~ or ^, write "
-            "a comparison in brackets, or ** for a power."
+            f"It needs True and False, or 0 and 1, not {listed(others)}. The operators &, |, ~ and "
+            "^ are for logic, so put each comparison in brackets, and write ** for a power."
         )
     return values == 1
 
@@ -195,6 +195,9 @@ def _text(values: pd.Series) -> pd.Series:
 
 
 def conversions(long_integers: dict[Any, np.ndarray]) -> dict[str, Any]:
-    """By the names that stored models call. `long_integers` has the columns that floats round."""
+    """The functions that `typed` inserts, under the names by which stored models call them.
+
+    `long_integers` has the exact values of the columns that floats would round.
+    """
     whole = partial(_whole, long_integers=long_integers)
     return {"_whole": whole, "_truth": _truth, "_count": _count, "_text": _text}

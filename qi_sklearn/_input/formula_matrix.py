@@ -76,7 +76,7 @@ class FormulaData:
         return values
 
     def factors_that_use_other_rows(self, spec: ModelSpec, fitted: dict[str, Any]) -> list[str]:
-        """Those such as age.rank(), whose values change if rows are left out or reordered."""
+        """Find factors such as age.rank(), which change if rows are left out or reordered."""
         n_rows, found = len(self.frame), []
         some_rows = np.arange(n_rows)[:: -max(n_rows // _PROBED_ROWS, 1)]
         for factor in _factors(spec):
@@ -135,7 +135,11 @@ class FormulaData:
             levels = list(known)
         codes = level_codes(column, levels)
         if (codes < 0).any():
-            fault = "that is no level" if known is None else f"the fit saw only {listed(levels)}"
+            fault = (
+                "that is not a valid level"
+                if known is None
+                else f"the fit saw only {listed(levels)}"
+            )
             raise InvalidDataError(
                 f"The formula's term {as_written(code, self.spellings)} is "
                 f"{listed(column[codes < 0].unique())} in "

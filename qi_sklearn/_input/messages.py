@@ -25,14 +25,14 @@ def counted(number: float, noun: str) -> str:
 
 
 def rows_phrase(is_named: np.ndarray, labels: pd.Index | None) -> str:
-    """Such as "2 rows (labels 17, 40)"; positions stand in where the data has no labels."""
-    places = np.flatnonzero(is_named)
-    first = places[: _SHOWN + 1]
+    """Name rows as in "2 rows (labels 17, 40)", or by position if the data has no labels."""
+    positions = np.flatnonzero(is_named)
+    first = positions[: _SHOWN + 1]
     kind = "position" if labels is None else str(labels.name or "label")
     names = listed(first if labels is None else labels[first])
-    if len(places) > 1 and kind in ("position", "label", "row"):
+    if len(positions) > 1 and kind in ("position", "label", "row"):
         kind += "s"
-    return f"{counted(len(places), 'row')} ({kind} {names})"
+    return f"{counted(len(positions), 'row')} ({kind} {names})"
 
 
 def robust_role(name: str) -> str:

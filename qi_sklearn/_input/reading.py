@@ -1,4 +1,4 @@
-"""Any accepted form of data, to one validated cohort."""
+"""Turn any accepted form of data into one validated cohort."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -80,12 +80,12 @@ def build_cohort(
     censored_value: Any = 0,
     join_rows: bool = True,
 ) -> Cohort:
-    """With `join_rows`, a subject's adjacent rows become one where nothing changes.
+    """Read, check and sort the rows, and code their covariates.
 
-    An `on_invalid` of None is "raise", for a caller that has no such option to advise.
+    With `join_rows`, a subject's adjacent rows become one where nothing changes. An `on_invalid`
+    of None acts as "raise", for a caller that has no such option for a message to suggest.
     """
-    if not 0 < roles.n_rows <= MAX_ROWS:
-        raise InvalidDataError(f"The data has {roles.n_rows:,} rows; give 1 to {MAX_ROWS:,}.")
+    check_row_count(roles.n_rows, MAX_ROWS)
     frame = None if covariates is None else covariates.frame(roles)
     event_column = roles.outcome.event
     roles, causes = _with_any_cause(roles, censored_value) if has_causes else (roles, None)
@@ -182,7 +182,7 @@ def _event_sign(column: Column | None, causes: Causes | None, censored_value: An
 def _signs(
     roles: Roles, rows: Rows, times: MergedTimes, covariates: Covariates | None
 ) -> Iterator[str | None]:
-    """That the data is not what it was given as; None for each check that finds nothing."""
+    """Warnings that the data is not what it was given as. A check that passes yields None."""
     for column in filter(None, [*roles.strata, roles.subject, roles.cluster]):
         yield rounded_labels_sign(column)
     if not roles.outcome.has_entry:
@@ -196,9 +196,16 @@ def _signs(
         yield from covariate_signs(rows.frame, rows.exit - rows.entry, rows.event, are_named)
 
 
+def check_row_count(n_rows: int, limit: int) -> None:
+    if not n_rows:
+        raise InvalidDataError("The data has 0 rows. Check any filter that was applied to it.")
+    if n_rows > limit:
+        raise InvalidDataError(f"The data has {n_rows:,} rows, but the limit is {limit:,}.")
+
+
 def check_total(frequencies: Floats) -> None:
     if frequencies.sum() > MAX_TOTAL_WEIGHT:
         raise InvalidDataError(
-            f"The weights add up to {frequencies.sum():.3g}; the limit is {MAX_TOTAL_WEIGHT:.0e}. "
-            "Check that they count subjects."
+            f"The weights add up to {frequencies.sum():.3g}, but the limit is "
+            f"{MAX_TOTAL_WEIGHT:.0e}. Check that they count subjects."
         )

@@ -86,7 +86,7 @@ def assign_roles(
         if frame is None:
             raise InvalidDataError(
                 f"{role}={name!r} names a column, but X is not a data frame. Pass a data frame, or "
-                "pass values in the place of names, with make_target(entry, exit, event) as y."
+                "pass values instead of names, with make_target(entry, exit, event) as y."
             )
         column = Column.from_frame(frame, name, role)
         if name in taken and role not in (*_GROUPING_ROLES, *further):
@@ -121,7 +121,7 @@ def assign_roles(
     n_rows = len(outcome.entry.values)
     n_x = n_rows if X is None else _n_rows(X if frame is None else frame)
     if n_x != n_rows:
-        raise InvalidDataError(f"X has {n_x:,} rows but y has {n_rows:,}; they must match.")
+        raise InvalidDataError(f"X has {n_x:,} rows but y has {n_rows:,}, and they must match.")
     check_aligned(
         X, y=y, strata=strata, sample_weight=sample_weight, id_col=id_col,
         cluster_col=cluster_col, sampling_weights_col=sampling_weights_col, **further,

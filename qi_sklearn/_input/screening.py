@@ -34,9 +34,10 @@ def screen_rows(
     on_invalid: str | None,
     cause: str | None,
 ) -> tuple[Flags | None, int]:
-    """Refuse or report the rows that cannot be used; return those that stay, if any go.
+    """Return which rows are kept (None if all are), and how many were dropped as invalid.
 
-    With a likely `cause` of exits before entry, dropping those rows would only hide it.
+    `cause` is a likely reason for exits before entry. If there is one, the error gives it, and
+    does not suggest dropping those rows, which would only hide the mistake.
     """
     is_kept = entry < exit
     missing = [(column, flags) for column, flags in missing if flags.any()]
@@ -95,8 +96,9 @@ def screen_rows(
 
 
 def refuse_extreme_times(cohort: Cohort, *, entry: bool = True, exit: bool = True) -> None:
-    """For a statistic that multiplies the values of the `entry` times, the `exit` times or both.
+    """Refuse times that would overflow or underflow in a statistic that multiplies them.
 
+    `entry` and `exit` say which of the times the statistic uses as numbers.
     Methods that only put the times in order, such as a Cox fit, are right on any scale.
     """
     index = cohort.index
@@ -115,7 +117,7 @@ def refuse_extreme_times(cohort: Cohort, *, entry: bool = True, exit: bool = Tru
         if 2 * is_extreme.sum() <= index.n_rows:  # A few tiny times add nothing to the sums.
             return
         fault = f"too small to compute with (the follow-up is below {1 / limit:g})"
-        advice = "Use a smaller unit."
+        advice = "Express the times in a smaller unit, so that the numbers become larger."
     is_named = np.zeros(cohort.source_rows.max() + 1, np.bool_)
     is_named[cohort.source_rows[is_extreme]] = True
     raise InvalidDataError(

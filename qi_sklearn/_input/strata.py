@@ -1,4 +1,4 @@
-"""Strata, given as column names or as labels, to integer codes."""
+"""Turn strata, given as column names or as labels, into integer codes."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -60,7 +60,7 @@ def join_strata(
 def match_strata(
     strata: Any, frame: pd.DataFrame | None, n_rows: int, known: pd.Index | None
 ) -> Integers:
-    """Each new row's place among the strata of a fit."""
+    """Each new row's position among the strata of a fit."""
     if known is None:
         return np.zeros(n_rows, np.intp)
     check_aligned(frame, strata=strata)
@@ -70,7 +70,10 @@ def match_strata(
     else:
         columns = [] if frame is None else [Column.from_frame(frame, n, "strata") for n in names]
     if len(columns) != known.nlevels or len(columns[0].values) != n_rows:
-        raise InvalidDataError("The model is stratified: pass strata=, with a label for each row.")
+        raise InvalidDataError(
+            "The model is stratified, so a prediction needs each row's stratum: pass strata=, with "
+            "a label for each row."
+        )
     values = [np.asarray(column.values) for column in columns]
     labels = pd.Index(values[0]) if len(values) == 1 else pd.MultiIndex.from_arrays(values)
     codes = known.get_indexer(labels)

@@ -19,7 +19,7 @@ class Histories:
 
     column: Column
     labels: pd.Index | None
-    rows: Integers  # their places in the caller's data
+    rows: Integers  # their positions in the caller's data
     is_same_subject: Flags
 
     @classmethod
@@ -51,8 +51,8 @@ class Histories:
         self._refuse(
             event[self.rows[:-1]],
             "There is follow-up after an event, or more than one event for a subject",
-            "No test here holds its level for recurrent events. Keep each subject's rows up to "
-            "the first event, and mark only the last of them as the event.",
+            "The tests in this package are not valid for recurrent events. Keep each subject's "
+            "rows up to the first event, and mark only the last of them as the event.",
         )
 
     def refuse_changes(self, column: Column, values: np.ndarray) -> None:
@@ -63,11 +63,11 @@ class Histories:
         )
 
     def _refuse(self, is_faulty: Flags, fault: str, remedy: str) -> None:
-        places = np.flatnonzero(is_faulty & self.is_same_subject)
-        if not len(places):
+        positions = np.flatnonzero(is_faulty & self.is_same_subject)
+        if not len(positions):
             return
         is_named = np.zeros(len(self.column.values), np.bool_)
-        is_named[self.rows[places]] = is_named[self.rows[places + 1]] = True
+        is_named[self.rows[positions]] = is_named[self.rows[positions + 1]] = True
         subjects = pd.unique(self.column.values[is_named])
         raise InvalidDataError(
             f"{fault}: {counted(len(subjects), 'subject')} of {self.column.title} "
@@ -79,7 +79,7 @@ class Histories:
     ) -> tuple[Integers, Integers, Spells | None]:
         """The first and last row of each run in which nothing changes, and how the runs link up.
 
-        So a cohort gives one result however its rows were split, down to a spline's knots.
+        Joining makes the result, and even a spline's knots, the same however the rows were split.
         """
         goes_on = self.is_same_subject & (entry[self.rows[1:]] == exit[self.rows[:-1]])
         is_joined = goes_on & ~event[self.rows[:-1]]

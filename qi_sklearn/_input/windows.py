@@ -14,7 +14,7 @@ from .._warn import warn
 from ..exceptions import DroppedRowsWarning, InvalidDataError
 from .columns import Column, as_frame, is_name, read_events, read_times, read_weights
 from .messages import counted, listed, rows_phrase
-from .reading import check_total
+from .reading import check_row_count, check_total
 from .roles import Roles, assign_roles
 from .screening import remedy
 from .strata import join_strata
@@ -84,8 +84,7 @@ def assign_window_roles(
 
 
 def read_windows(roles: Roles, columns: list[Column], on_invalid: str) -> Windows:
-    if not 0 < roles.n_rows <= MAX_ROWS:
-        raise InvalidDataError(f"The data has {roles.n_rows:,} rows; give 1 to {MAX_ROWS:,}.")
+    check_row_count(roles.n_rows, MAX_ROWS)
     pairs = [read_times(column, columns[-1]) for column in columns[:-1]]
     times = _tie_round_off([pair[0] for pair in pairs] + [pairs[0][1]])
     missing = [(column, ~np.isfinite(t)) for column, t in zip(columns, times, strict=True)]
@@ -208,7 +207,7 @@ def _screen(
     if (is_complete & ~is_valid).any():
         advice = " A time and its bounds must be measured from the same origin."
     if found and np.isinf(times).any():
-        advice += " For a row that has no bound, give a finite one beyond every time."
+        advice += " If a row has no bound, give a finite one that lies beyond every time."
     if found and on_invalid == "raise":
         raise InvalidDataError(f"Invalid data: {found}.{advice} {remedy(on_invalid)}")
     if not (is_valid & is_present).any():

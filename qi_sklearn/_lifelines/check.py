@@ -31,11 +31,12 @@ def check_quasi_independence(
     sampling_weights_col: Any = None,
     **options: Any,
 ) -> QuasiIndependenceDiagnostic:
-    """Check the assumption behind a fit with delayed entry.
+    """Test whether a model that was fitted with delayed entry may assume quasi-independence.
 
-    The model's covariates, strata, weights, subjects and clusters are used, as are a
-    `DelayedEntryCox`'s resolution and lag, and an `AalenJohansenFitter`'s causes. The adjustment
-    is always by a Cox model, without any penalty.
+    The test should adjust for what the model adjusts for, so it takes the model's covariates,
+    strata, weights, subjects and clusters. It also takes the resolution and lag of a
+    `DelayedEntryCox`, and the causes of an `AalenJohansenFitter`. Whatever the model is, the test
+    adjusts by a Cox model without a penalty.
 
     Parameters
     ----------
@@ -51,15 +52,15 @@ def check_quasi_independence(
         The outcome, if the model was fitted to `X` and `y`. It can be left out if `training_df`
         has the columns ``entry``, ``exit`` and ``event``.
     id_col, cluster_col, sampling_weights_col : str or array, optional
-        Roles that the model does not know, as in `QuasiIndependenceDiagnostic.fit`. They take
-        the place of the model's own.
+        Roles that the model does not know, as in `QuasiIndependenceDiagnostic.fit`. They replace
+        the model's own.
     **options
         Parameters of `QuasiIndependenceDiagnostic`.
 
     Returns
     -------
     QuasiIndependenceDiagnostic
-        Fitted. Its ``notes_`` say how the model's weights and clusters were read.
+        The fitted diagnostic. Its ``notes_`` say how the model's weights and clusters were read.
 
     References
     ----------

@@ -1,4 +1,4 @@
-"""The study behind a lifelines curve, which has no covariates."""
+"""Recover the data and the roles of a fitted lifelines curve, which has no covariates."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ from .._input.target import outcome_from_values
 from .._numerics.jit import Floats
 from ..exceptions import InvalidDataError
 
-_LARGEST_JITTER = 0.01  # as a share of the range of the times
+_LARGEST_JITTER = 0.01  # Of the range of the times. A column further off is another variable.
 
 
 def curve_study(model: Any, data: Any, given: dict[str, Any]) -> ModelInputs:
@@ -37,9 +37,9 @@ def curve_study(model: Any, data: Any, given: dict[str, Any]) -> ModelInputs:
         name = _cause_column(model, cause, numbers, weights)
         if name is None:
             notes.append(
-                f"The test is of the hazard of cause {cause}, with other causes as censoring. Its "
-                "cumulative incidence rests on the hazards of those too: to test each, pass a "
-                "frame that holds the model's column of causes."
+                f"The test is of the hazard of cause {cause}, with other causes as censoring. The "
+                "cumulative incidence also depends on the hazards of the other causes. To test "
+                "those too, pass a frame that holds the model's column of causes."
             )
         else:
             event, options["event_of_interest"] = numbers[name], cause

@@ -1,4 +1,4 @@
-"""The study behind a `DelayedEntryCox` or a `LifelinesRegressor`."""
+"""Recover the data and the roles of a fitted `DelayedEntryCox` or `LifelinesRegressor`."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,7 +10,9 @@ from .._input.lifelines_fits.row_roles import are_subjects, is_named, subject_no
 from .._input.lifelines_fits.study import GIVE_THE_SAME_DATA, ModelInputs, beside
 from .._input.roles import OUTCOME_ROLES
 
-_USE_THE_DIAGNOSTIC = "Give QuasiIndependenceDiagnostic().fit the arguments of the model's fit."
+_USE_THE_DIAGNOSTIC = (
+    "Call QuasiIndependenceDiagnostic().fit with the arguments of the model's fit."
+)
 
 
 def estimator_study(
@@ -39,7 +41,7 @@ def estimator_study(
         roles["id_col"] = roles.pop("cluster_col")
         notes.append(subject_note(name))
     if "sampling_weights_col" in given and roles.pop("weights_col", None) is not None:
-        notes.append("The given sampling weights are used in the place of the model's frequencies.")
+        notes.append("The given sampling weights are used instead of the model's frequencies.")
     study = beside(frame[data.coding.sources], frame, roles | given)
     arguments = study.arguments | {"formula": data.coding.formula_text}
     # A resolution or a lag of 0 is the model's default and no declaration, so it is not passed on.

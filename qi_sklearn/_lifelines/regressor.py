@@ -37,6 +37,9 @@ class LifelinesRegressor(RiskModel):
     robust errors of `CoxPHFitter` ignore entry times: use `metrics.predict_survival` for the
     first, and `DelayedEntryCox` for the second. `score` is the concordance over comparable pairs.
 
+    A column that is constant or collinear, as a rare category may be in one fold, is left out of
+    the fit with a warning.
+
     Parameters
     ----------
     fitter : lifelines.CoxPHFitter or a lifelines AFT fitter
@@ -53,7 +56,7 @@ class LifelinesRegressor(RiskModel):
         The fitted copy, whose methods take the data frame of the fit. Its own baseline hazard
         and concordance may ignore entry times.
     n_samples_, n_events_, n_dropped_ : int
-        Subjects, their events, and rows left out.
+        The numbers of subjects, of events, and of rows that were left out.
 
     References
     ----------
@@ -91,7 +94,7 @@ class LifelinesRegressor(RiskModel):
             self.fit_options = standing
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The parameters; with `deep`, the fitter's settings too."""
+        """Get the parameters. With `deep`, they include the settings of the fitter."""
         settings = _settings(self.fitter) if deep else {}
         return super().get_params(deep) | {_PREFIX + name: v for name, v in settings.items()}
 
@@ -123,11 +126,13 @@ class LifelinesRegressor(RiskModel):
         times, index = event_times(cohort, "include"), cohort.index
         if cohort.n_samples > MAX_SUBJECTS:
             raise InvalidDataError(
-                f"The limit is {MAX_SUBJECTS:,} subjects; there are {cohort.n_samples:,}. Use "
-                "DelayedEntryCox."
+                f"There are {cohort.n_samples:,} subjects, but the limit of LifelinesRegressor is "
+                f"{MAX_SUBJECTS:,}. Use DelayedEntryCox, which takes larger cohorts."
             )
         if index.n_strata > 1 and not is_cox:
-            raise InvalidDataError("lifelines' AFT models take no strata. Use them as covariates.")
+            raise InvalidDataError(
+                "lifelines' AFT models take no strata. Give those columns as covariates instead."
+            )
         self._terms = cohort.covariate_names
         settings = _settings(self.fitter) | ({"strata": None} if is_cox else {})
         is_used = self._usable_columns(cohort)

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lifelines import CoxPHFitter, LogNormalAFTFitter, WeibullAFTFitter
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from qi_sklearn import DelayedEntryCox, LifelinesRegressor, QuasiIndependenceTest, metrics
@@ -27,8 +28,9 @@ FORMULAS = [
     "z + town + smoker + I((stage >= 9) * z) + I(stage.cat.codes * age)",
     "I((age - age.mean()) / age.std()) + I(z / np.abs(z).max()):C(smoker)",
     "I(center(z) * center(z)) + scale(age):smoker + I(z - z[smoker].median())",
-    "bs(z - z.mean(), df=3, extrapolation='extend') + C(np.digitize(age, np.quantile(age, [0.3, 0.6])))",
-    "poly(z, 2) + I(z.sum() / len(z) * w) + I(town.map(age.groupby(town).mean()) - 60)",
+    "bs(z - z.mean(), df=3, extrapolation='extend') + cr(age, df=3, constraints='center')",
+    "C(np.digitize(age, np.quantile(age, [0.3, 0.6]))) + C(town, contr.sum) + I(w + z**2)",
+    "poly(z, 2) + I(z.sum() / len(z) * w) + I(town.map(age.groupby(town.to_numpy()).mean()) - 60)",
 ]
 FITS = {
     "cox": lambda formula: fit(DelayedEntryCox(), FRAME, formula=formula),
@@ -43,6 +45,12 @@ FITS = {
     "ancillary": lambda formula: fit(
         LifelinesRegressor(WeibullAFTFitter(model_ancillary=True)), FRAME, formula=formula
     ),
+    "clustered": lambda formula: fit(
+        DelayedEntryCox(), FRAME, formula=formula, cluster_col=FRAME.index // 3
+    ),
+    "search": lambda formula: GridSearchCV(
+        DelayedEntryCox(), {"penalizer": [0.1]}, cv=[(FRAME.index, FRAME.index)]
+    ).fit(FRAME, FRAME, formula=formula),
     "pipeline": lambda formula: make_pipeline(QuasiIndependenceTest(), DelayedEntryCox()).fit(
         FRAME.assign(half=0), FRAME, delayedentrycox__formula=formula
     ),
@@ -52,7 +60,11 @@ NEW = FRAME.assign(half=FRAME.index % 2)
 
 def predictions(model, rows):
     curves = metrics.predict_survival(model, rows, [2.0, 3.0], entry=1.0)
-    return np.column_stack([model.predict(rows), curves.T])
+    found = [model.predict(rows), curves.T]
+    if isinstance(model, DelayedEntryCox):
+        found += [limit.T for limit in model.predict_survival_interval(rows, [2.0], entry=1.0)]
+        found.append(model.predict_median(rows, entry=1.0))
+    return np.column_stack(found)
 
 
 @functools.cache
@@ -64,10 +76,13 @@ def fitted(kind, formula):
 @pytest.mark.parametrize("formula", FORMULAS)
 @pytest.mark.parametrize("kind", FITS)
 @given(rows=st.lists(st.integers(0, len(NEW) - 1), min_size=1, max_size=4))
-@settings(max_examples=3)
+@settings(max_examples=2)
 def test_a_prediction_does_not_depend_on_the_other_rows(kind, formula, rows):
     model, expected = fitted(kind, formula)
     np.testing.assert_allclose(predictions(model, NEW.iloc[rows]), expected[rows], atol=1e-9)
+    if kind != "pipeline":  # Its own `predict` is scikit-learn's, which wants a table.
+        alone = predictions(model, NEW.iloc[rows[0]])
+        np.testing.assert_allclose(alone, expected[rows[:1]], atol=1e-9)
 
 
 @pytest.mark.parametrize("term", ["(age - age.mean())**2", "center(age) * center(age)"])

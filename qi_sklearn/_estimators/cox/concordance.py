@@ -22,7 +22,7 @@ from .fitting import event_times
 def concordance_index(
     y: Any, risk: ArrayLike, *, strata: ArrayLike | None = None, sample_weight: Any = None
 ) -> float:
-    """The share of comparable pairs in which the subject who fails has the higher risk.
+    """The fraction of comparable pairs in which the subject who fails has the higher risk.
 
     A pair is an event and a subject who is under observation then and outlives it. Tied risks
     count as half.
@@ -35,7 +35,7 @@ def concordance_index(
         Higher means an earlier event, as with a log hazard. lifelines' function of the same name
         takes the opposite sign, and ignores entry times.
     strata, sample_weight : array-like, optional
-        A label, and a weight, for each row.
+        The stratum and the weight of each row. Pairs are formed only within a stratum.
 
     References
     ----------
@@ -77,7 +77,8 @@ def weight_argument(sample_weight: Any, is_sampled: bool) -> dict[str, Any]:
     known = values[np.isfinite(values)]
     if (known < 0).any():
         raise InvalidDataError(
-            f"sample_weight is negative in {rows_phrase(values < 0, None)}. Give 0 or more."
+            f"sample_weight is negative in {rows_phrase(values < 0, None)}. Every weight must be 0 "
+            "or more."
         )
     is_sampled = is_sampled or bool((known % 1).any())
     return {"sampling_weights_col" if is_sampled else "sample_weight": sample_weight}
@@ -97,12 +98,12 @@ def partial_log_likelihood_of(cohort: Cohort, log_hazard: Floats) -> float:
     if not np.isfinite(sets.log_likelihood):
         raise InvalidDataError(
             f"The risks run from {log_hazard.min():g} to {log_hazard.max():g}, which is too wide "
-            "for log hazards. Give the logarithm of a hazard ratio, and look for wild values."
+            "for log hazards. Give the logarithm of a hazard ratio, and look for outliers."
         )
     return log_likelihood_of(sets, cohort.weight_unit)
 
 
 def log_likelihood_of(sets: RiskSets, weight_unit: float) -> float:
-    """With sampling weights as they were given, not scaled to a mean of 1."""
+    """The log likelihood with the sampling weights as given, not scaled to a mean of 1."""
     n_events = float(sets.times.n_events.sum())
     return weight_unit * (float(sets.log_likelihood) - math.log(weight_unit) * n_events)

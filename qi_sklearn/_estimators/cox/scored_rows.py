@@ -48,8 +48,8 @@ def scored_cohort(
     elif "id_col" in data.roles_as_values and "id_col" not in arguments:
         raise InvalidDataError(
             "This score needs each subject's own entry, but the fit was given its subjects as "
-            "values. Name their column in the fit, or give them to a scorer from "
-            "metrics.get_scorer, which takes id_col."
+            "values, which it does not keep. Either name their column in the fit, or pass them as "
+            "id_col to a scorer from metrics.get_scorer."
         )
     roles = assign_roles(X, y, **arguments, needs_entry=data.has_entry)
     covariates = Covariates(data.covariate_frame(X), None, data.coding)

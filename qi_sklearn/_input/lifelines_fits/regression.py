@@ -1,4 +1,4 @@
-"""The study behind a lifelines regression model."""
+"""Recover the data and the roles of a fitted lifelines regression model."""
 
 import re
 from dataclasses import replace
@@ -25,7 +25,7 @@ from .study import (
 )
 
 _NO_SUBJECTS = (
-    "The model has no id_col, so each row is taken for a subject. If a subject has several rows, "
+    "The model has no id_col, so each row is treated as a subject. If a subject has several rows, "
     "the result is wrong: pass id_col."
 )
 
@@ -52,7 +52,7 @@ def regression_study(model: Any, data: Any, given: dict[str, Any]) -> ModelInput
 
 
 def _sources_of(formula: str, design: pd.DataFrame, frame: pd.DataFrame) -> list[Any] | None:
-    """None unless the formula gives us the very columns that lifelines made."""
+    """The formula's columns, or None if we would code them differently from lifelines."""
     try:
         with silenced():
             sources = columns_in(formula, frame.columns)
@@ -176,7 +176,7 @@ def warn_of_exclusive_or(terms: list[Any], frame: pd.DataFrame) -> None:
     for term in set(terms) - set(frame.columns):
         if re.search(r" \^ \d", str(term)):
             warn(
-                f"lifelines reads the ^ in {term!r} as exclusive or, and this follows the "
-                "model. For a power, write ** and fit it again.",
+                f"lifelines reads the ^ in {term!r} as exclusive or, and it is read in the "
+                "same way here. For a power, write ** and fit the model again.",
                 ModelFitWarning,
             )

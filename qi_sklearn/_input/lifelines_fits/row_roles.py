@@ -38,7 +38,7 @@ def are_same_groups(first: Column, second: Column) -> bool:
 
 
 def why_sampled(model: Any, weights: Column, subject: Column | None) -> str | None:
-    """What shows that a model's weights are no frequencies."""
+    """The reason to think that a model's weights are not frequencies, if there is one."""
     values = read_numbers(weights)
     if (values == 1).all():
         return None
@@ -64,9 +64,9 @@ def with_weights(
         values = read_numbers(weights)
         if (values == 1).all() or np.allclose(values, read_numbers(own), rtol=1e-9, atol=0):
             return {}, []
-        return {}, ["The given sampling weights are used in the place of the model's weights."]
+        return {}, ["The given sampling weights are used instead of the model's weights."]
     reason = why_sampled(model, weights, subject)
     if reason:
-        note = f"The model's weights are taken for sampling weights, since {reason}."
+        note = f"The model's weights are treated as sampling weights, since {reason}."
         return {"sampling_weights_col": given}, [note]
     return {"sample_weight" if given is weights.values else "weights_col": given}, []

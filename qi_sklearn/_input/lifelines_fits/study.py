@@ -9,7 +9,8 @@ from ...exceptions import InvalidDataError
 from ..columns import Column, as_frame, is_name
 
 GIVE_THE_SAME_DATA = (
-    "Pass the one that it was fitted to; to check other data, use QuasiIndependenceDiagnostic."
+    "Pass the data frame that the model was fitted to. To check other data, use "
+    "QuasiIndependenceDiagnostic."
 )
 
 
