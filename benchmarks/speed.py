@@ -287,8 +287,7 @@ def main():
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"there is no section {unknown.pop()!r}")
     timed = partial(best_times, clock=time.process_time if options.cpu_time else time.perf_counter)
-    for expected in (qi.exceptions.TiedCensoringWarning, qi.exceptions.ModelFitWarning):
-        warnings.simplefilter("ignore", expected)
+    warnings.simplefilter("ignore", qi.exceptions.QiSklearnWarning)
     print(f"{f'{options.rows:,} rows unless stated':<66}{'measured':>9}")
     with threadpool_limits(1):
         for name in options.sections or SECTIONS:
