@@ -121,11 +121,13 @@ def diagnostic(options):
         design("normal-null", 30),
         design(ten_covariates, 150),
         design(skewed_entry, 200),
+        design(field.early_effect, 200, ratio=1, lasts=0.02),
     ]
     rates("False alarms", nulls, tests, options)
     rates("False alarms at ten times those sizes", at_ten_times(nulls), DIAGNOSTIC, options)
     alternatives = paper("exponential-linear", "exponential-nonlinear", "normal-dependent")
-    rates("Power", [*alternatives, design("early-risk")], tests, options)
+    alternatives += [design("early-risk"), design(field.early_effect, 200, ratio=20, lasts=0.02)]
+    rates("Power", alternatives, tests, options)
 
 
 def recording(options):

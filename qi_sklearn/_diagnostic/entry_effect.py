@@ -21,6 +21,7 @@ from .._numerics.minimum_p import minimum_log_p
 from .._numerics.tails import score_log_p
 from .covariate_model import CovariateModel
 from .entry_scores import (
+    BRIDGING_EVENTS,
     RAW_ENTRY,
     SHAPES,
     EntryScores,
@@ -33,8 +34,19 @@ from .result import Finding, Note
 
 TREND, CURVE, WAVES = "trend", "curve", "waves"
 RECENT, FIRST, BY_LEVEL = "just after entry", "at once after entry", "trend by "
-#: Each component's share of the level. The categorical covariates divide the last between them.
-WEIGHTS = {TREND: 0.70, CURVE: 0.08, WAVES: 0.04, RECENT: 0.18, FIRST: 0.12, BY_LEVEL: 0.08}
+BRIDGING = f"first {BRIDGING_EVENTS} events"
+#: Each component's share of the level. The categorical covariates divide that of `BY_LEVEL` between
+#: them. A trend is the commonest dependence, so it gets over half, and the combined test then has
+#: nearly the power of a test of trend alone. The others get enough to find their own shapes.
+WEIGHTS = {
+    TREND: 0.70,
+    CURVE: 0.08,
+    WAVES: 0.04,
+    RECENT: 0.18,
+    FIRST: 0.12,
+    BY_LEVEL: 0.08,
+    BRIDGING: 0.15,
+}
 # A term with less of its variance to itself than this is all but a repeat of the covariates, and
 # what is left of it would mostly test their rounding.
 _HELD_SHARE = 0.01
@@ -189,11 +201,14 @@ def _components(
         if set(added) & set(shapes):
             components[name] = Component([k for k in shapes if k <= added[-1]], WEIGHTS[name])
     is_free = efficient.each_is_free(_HELD_SHARE)
-    for name, window in ((RECENT, terms.recent_window), (FIRST, terms.first_window)):
+
+    def add_window(name: str, window: float | None) -> None:
         places = [] if window is None else scores.places(window).tolist()
         if is_free[places].any():
             components[name] = Component(places, WEIGHTS[name])
 
+    add_window(RECENT, terms.recent_window)
+    add_window(FIRST, terms.first_window)
     trend, by_level = [k for k in shapes if k == 0], {}
     for factor, places in zip(terms.factors, terms.factor_places, strict=True):
         among = np.array(trend + places)
@@ -201,7 +216,9 @@ def _components(
         if len(trend) < len(own) <= n_units / 2:
             by_level[BY_LEVEL + factor.name] = own
     share = WEIGHTS[BY_LEVEL] / max(len(by_level), 1)
-    return components | {name: Component(own, share) for name, own in by_level.items()}
+    components |= {name: Component(own, share) for name, own in by_level.items()}
+    add_window(BRIDGING, terms.bridging_window)
+    return components
 
 
 def _sequential_z(scores: EntryScores, places: list[int]) -> Floats:

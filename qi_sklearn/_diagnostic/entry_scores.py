@@ -29,11 +29,18 @@ from .levels import Factor, find_factors, level_terms
 # categorical covariates, and then steps of follow-up.
 SHAPES = np.arange(POLYNOMIAL_DEGREE)
 RAW_ENTRY = POLYNOMIAL_DEGREE
+# The hazard is described in bands of follow-up, which are finest where selection would show.
 _BAND_SHARES = np.array([1 / 8, RECENT_SHARE, 1 / 2, 3 / 4])
-_EVENTS_PER_BAND = 15
+_EVENTS_PER_BAND = 15  # With fewer, the limits of a band's hazard ratio span over threefold.
+# The first window holds a seventh as many events as the recent one, so that the two test different
+# things. Past a tenth of all the events, it would mostly repeat that one.
 _FIRST_SHARE, _LARGEST_FIRST_SHARE = 1 / 28, 1 / 10
-# In the first window. A robust variance rests on those events alone, so it needs more.
+# The first window needs this many events to keep its size. A robust variance rests on those events
+# alone, so it needs more.
 _FEWEST_FIRST_EVENTS, _FEWEST_IF_ROBUST = 5, 30
+# Five events can show only a very sharp excess, so a small cohort gets a window between the two.
+# In simulations of deaths in the first week, 10 to 15 events did about equally well, and 8 worse.
+BRIDGING_EVENTS = 12
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,7 @@ class EntryTerms:
     factors: list[Factor]
     recent_window: float
     first_window: float | None  # a much shorter one, if there are enough events
+    bridging_window: float | None  # one between the two, if the first holds few events
     windows: Floats  # those that describe the hazard by time since entry
 
     @classmethod
@@ -57,22 +65,27 @@ class EntryTerms:
 
         fewest = _FEWEST_FIRST_EVENTS if model.units is None else _FEWEST_IF_ROBUST
         first_share = min(max(_FIRST_SHARE, (fewest - 0.5) / n_events), 1.0)
-        fixed, (first, *cuts, last) = together(
-            fixed_terms, lambda: event_follow_up(index, [first_share, *_BAND_SHARES, 1.0])
+        bridging_share = min((BRIDGING_EVENTS - 0.5) / n_events, 1.0)
+        shares = [first_share, bridging_share, *_BAND_SHARES, 1.0]
+        fixed, (first, bridging, *cuts, last) = together(
+            fixed_terms, lambda: event_follow_up(index, shares)
         )
         recent = float(np.array(cuts)[_BAND_SHARES == RECENT_SHARE][0])
-        has_first = first_share <= _LARGEST_FIRST_SHARE and first < recent * (1 - 1e-6)
+        has_first = first_share <= _LARGEST_FIRST_SHARE and _is_shorter(first, recent)
+        has_bridge = has_first and _is_shorter(first, bridging) and _is_shorter(bridging, recent)
         is_shown = (_BAND_SHARES * n_events >= _EVENTS_PER_BAND) | (_BAND_SHARES == RECENT_SHARE)
         shown = np.sort(np.array([first, *cuts])[[has_first, *is_shown]])
         shown = shown[(shown < last * (1 - 1e-6)) & (np.diff(shown, prepend=0.0) > 1e-6 * shown)]
         centres = index.centres(fixed)
         fixed -= centres
         block_centres = centres[index.block_starts[:-1]]
-        return cls(fixed, block_centres, factors, recent, first if has_first else None, shown)
+        first, bridging = first if has_first else None, bridging if has_bridge else None
+        return cls(fixed, block_centres, factors, recent, first, bridging, shown)
 
     @property
     def tested_windows(self) -> list[float]:
-        return [window for window in (self.first_window, self.recent_window) if window is not None]
+        windows = self.first_window, self.bridging_window, self.recent_window
+        return [window for window in windows if window is not None]
 
     @property
     def factor_places(self) -> list[list[int]]:
@@ -113,6 +126,11 @@ class EntryScores:
         with np.errstate(all="ignore"):  # With separation, next to no information is left.
             slope = self.slope[term, term]
             return np.array([self.score[term] / slope, self.covariance[term, term] / slope**2])
+
+
+def _is_shorter(window: float, other: float) -> bool:
+    """By more than round-off."""
+    return window < other * (1 - 1e-6)
 
 
 def with_shares(fit: CoxFit, shares: float | Floats) -> CoxFit:
