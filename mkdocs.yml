@@ -44,6 +44,7 @@ nav:
       - A worked analysis: worked-example.md
   - Use in a pipeline:
       - Pipelines: pipelines.md
+      - The lasso: lasso.md
       - Power and efficiency: power.md
   - Reference:
       - API: api.md

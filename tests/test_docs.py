@@ -27,6 +27,8 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.M |
 
 @pytest.mark.parametrize("page", PAGES)
 def test_python_examples_print_what_they_show(page, capsys, monkeypatch):
+    if page.stem == "lasso":
+        pytest.importorskip("adelie", reason="It needs NumPy 1, so .ci/run tries this page apart.")
     monkeypatch.chdir(ROOT)
     names = {}
     for code, output in EXAMPLE.findall(page.read_text("utf-8")):
