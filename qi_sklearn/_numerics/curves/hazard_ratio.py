@@ -17,8 +17,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..index import RiskSetIndex, running_totals
-from ..jit import Floats
+from ..index import RiskSetIndex
+from ..jit import Floats, compiled
 from .curve import Curve
 
 _CONVERGED = 1e-6  # Newton's method squares the error, so a step this short leaves about 1e-12.
@@ -28,24 +28,24 @@ _MOST_STEPS = 100
 
 @dataclass(frozen=True)
 class RiskCounts:
-    """The number at risk in one stratum, at any time."""
+    """The number at risk in one stratum. The entries and the exits are each in order of time."""
 
     entry: Floats
+    entry_weight: Floats
     exit: Floats
-    n_entered: Floats
-    n_gone: Floats
+    exit_weight: Floats
 
     @classmethod
     def of(cls, index: RiskSetIndex, stratum: int) -> "RiskCounts":
         rows = slice(*index.stratum_starts[stratum : stratum + 2])
-        entry, weight = index.entry.take(index.by_entry[rows]), index.weight_by_entry[rows]
-        return cls(
-            entry, index.exit[rows], running_totals(weight), running_totals(index.weight[rows])
-        )
+        entry = index.entry.take(index.by_entry[rows])
+        return cls(entry, index.weight_by_entry[rows], index.exit[rows], index.weight[rows])
 
     def at(self, times: Floats) -> Floats:
-        entered, gone = np.searchsorted(self.entry, times), np.searchsorted(self.exit, times)
-        return np.where(entered > gone, self.n_entered[entered] - self.n_gone[gone], 0.0)
+        """The times must rise."""
+        counts = np.empty(len(times))
+        _count(self.entry, self.entry_weight, self.exit, self.exit_weight, times, counts)
+        return counts
 
 
 @dataclass(frozen=True)
@@ -60,34 +60,62 @@ class Exposure:
         times = times[: np.searchsorted(times, horizon, "right")]
         return cls(own.at(times), other.at(times))
 
-    def events(self, curve: Curve) -> Floats:
-        """Y h, or 0 where there is nobody to compare with."""
-        survival = np.append(1.0, curve.survival[: len(self.own)])
-        is_compared = (survival[:-1] > 0) & (self.other > 0)
-        staying = np.divide(
-            survival[1:], survival[:-1], out=np.ones(len(self.own)), where=is_compared
-        )
-        return self.own * (1 - staying)
-
 
 def log_hazard_ratio(
     group: list[tuple[Curve, Exposure]], reference: list[tuple[Curve, Exposure]]
 ) -> float:
-    """Each list has an item for each stratum. The result is not finite if a group has no events."""
-    events = [np.concatenate([at.events(c) for c, at in side]) for side in (group, reference)]
-    observed, n_of_reference = events[0].sum(), events[1].sum()
-    if not (observed > 0 and n_of_reference > 0):
-        return math.inf if observed > 0 else -math.inf if n_of_reference > 0 else math.nan
-    n_events = np.concatenate(events)
-    y1 = np.concatenate([at.own for _, at in group] + [at.other for _, at in reference])
-    y0 = np.concatenate([at.other for _, at in group] + [at.own for _, at in reference])
+    """Each list has an item for each stratum. The result is not finite if a group has no events.
+
+    The equation says that Σ Y₁ h₁ (1 − p) over the group's steps equals Σ Y₀ h₀ p over the
+    reference's. The log of their quotient is nearly straight in β, so Newton's method is quick.
+    """
+
+    def sums(side: list[tuple[Curve, Exposure]], log_ratio: float) -> Floats:
+        ratio = math.exp(log_ratio)
+        return np.sum([_sums(c.survival, at.own, at.other, ratio) for c, at in side], axis=0)
+
     log_ratio = 0.0
     for _ in range(_MOST_STEPS):
-        risk = y1 * math.exp(log_ratio)
-        p = risk / (risk + y0)
-        expected = n_events * p
-        step = (observed - expected.sum()) / (expected @ (1 - p))
+        (own, own_slope), (other, other_slope) = sums(group, log_ratio), sums(reference, -log_ratio)
+        if not (own > 0 and other > 0):
+            return math.inf if own > 0 else -math.inf if other > 0 else math.nan
+        step = math.log(own / other) / (own_slope / own + other_slope / other)
         log_ratio += min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
         if abs(step) < _CONVERGED:
             break
     return log_ratio
+
+
+@compiled
+def _sums(survival: Floats, own: Floats, other: Floats, ratio: float) -> tuple[float, float]:
+    """Σ Y h q and Σ Y h q (1 − q), where q is the other group's share of the hazard."""
+    total = slope = 0.0
+    before = 1.0
+    for step in range(len(own)):
+        if before > 0 and other[step] > 0:
+            q = other[step] / (other[step] + ratio * own[step])
+            term = own[step] * (1 - survival[step] / before) * q
+            total, slope = total + term, slope + term * (1 - q)
+        before = survival[step]
+    return total, slope
+
+
+@compiled
+def _count(
+    entry: Floats,
+    entry_weight: Floats,
+    exit: Floats,
+    exit_weight: Floats,
+    times: Floats,
+    counts: Floats,
+) -> None:
+    n_entered = n_gone = 0
+    total = 0.0
+    for k in range(len(times)):
+        while n_entered < len(entry) and entry[n_entered] < times[k]:
+            total += entry_weight[n_entered]
+            n_entered += 1
+        while n_gone < len(exit) and exit[n_gone] < times[k]:
+            total -= exit_weight[n_gone]
+            n_gone += 1
+        counts[k] = total if n_entered > n_gone else 0.0

@@ -94,11 +94,12 @@ class PopulationCurve:
 
     def curve(self, assumed: PreEntry) -> Curve:
         ratio, standard = self.ratio_under(assumed), self.standardisation
-        if standard is not None and not self.needs_balancing(ratio):
-            # Entry time drops out, so the model is averaged over the population itself.
-            survival = self.hazard.mean_survival(standard.log_risk, standard.population.shares)
-        else:
+        if self.hazard.log_risk is None:
+            survival = self.hazard.survival(ratio)
+        elif standard is None or standard.log_risk is None or self.needs_balancing(ratio):
             survival = self.hazard.survival(ratio, self.shares(ratio))
+        else:  # Entry time drops out, so the model is averaged over the population itself.
+            survival = self.hazard.mean_survival(standard.log_risk, standard.population.shares)
         return Curve(self.hazard.times, survival)
 
     def needs_balancing(self, ratio: float) -> bool:

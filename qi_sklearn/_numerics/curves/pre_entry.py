@@ -51,7 +51,9 @@ class HazardAfterEntry:
 
     @cached_property
     def risk(self) -> Floats | float:
-        return 1.0 if self.log_risk is None else np.exp(self._bounded_log_risk)
+        if self.log_risk is None:
+            return 1.0
+        return np.exp(self.log_risk.clip(-_LARGEST_LOG_RISK, _LARGEST_LOG_RISK))
 
     @cached_property
     def hazard_at_entry(self) -> Floats:
@@ -88,11 +90,15 @@ class HazardAfterEntry:
         before_entry = np.minimum(whole, self.hazard_at_entry)
         return np.exp((1 - ratio) * before_entry - whole)
 
-    def survival(self, ratio: float, shares: Floats) -> Floats:
-        """S after each step."""
-        if ratio == 1 or not self.has_late_entrants:  # Entry times then drop out of the sum.
+    def survival(self, ratio: float, shares: Floats | None = None) -> Floats:
+        """S after each step. Entrants who differ in their hazard may be given other `shares`."""
+        is_usual = ratio == 1 or not self.has_late_entrants  # Entry times then drop out of the sum.
+        if self.log_risk is None:
+            return self._usual_survival if is_usual else self._survival_with_one_hazard(ratio)
+        shares = self.population_shares(ratio) if shares is None else shares
+        if is_usual:
             return self.mean_survival(self.log_risk, shares)
-        log_risk = self._bounded_log_risk
+        log_risk = self.log_risk.clip(-_LARGEST_LOG_RISK, _LARGEST_LOG_RISK)
         nodes, node_weights = _chebyshev_nodes(log_risk.min(), log_risk.max())
         survival = np.zeros(len(self.times))
         _sum_over_entrants(
@@ -102,17 +108,35 @@ class HazardAfterEntry:
         )  # fmt: skip
         return np.minimum.accumulate(survival.clip(0, 1))
 
-    def mean_survival(self, log_risk: Floats | None, shares: Floats) -> Floats:
+    def mean_survival(self, log_risk: Floats, shares: Floats) -> Floats:
         """After each step, for people with these relative hazards from the start."""
-        if log_risk is None:
-            return np.exp(-self.hazard[1:])
         return mixture_survival(log_risk, shares, self.hazard[1:])
 
+    def _survival_with_one_hazard(self, ratio: float) -> Floats:
+        """With r = 1, those who have entered contribute the same to Σ w S(t) at every γ."""
+        n_entering = self._n_entering
+        hazard = self.hazard[: len(n_entering)]
+        # Every w is divided by the largest, so that none overflows.
+        still_to_enter = np.cumsum((n_entering * np.exp(ratio * (hazard - hazard[-1])))[::-1])[::-1]
+        survival = self._entered_and_alive * math.exp(-ratio * hazard[-1])
+        survival[: len(hazard) - 1] += still_to_enter[1:] * np.exp(-ratio * hazard[1:])
+        return (survival / still_to_enter[0]).clip(max=1)
+
     @cached_property
-    def _bounded_log_risk(self) -> Floats:
-        if self.log_risk is None:
-            return np.zeros(len(self.rows))
-        return self.log_risk.clip(-_LARGEST_LOG_RISK, _LARGEST_LOG_RISK)
+    def _usual_survival(self) -> Floats:
+        return np.exp(-self.hazard[1:])
+
+    @cached_property
+    def _n_entering(self) -> Floats:
+        """By the number of steps before entry."""
+        return np.bincount(self.entry_step, self.weight).astype(float, copy=False)
+
+    @cached_property
+    def _entered_and_alive(self) -> Floats:
+        """After each step, Σ exp(H(Lᵢ) − H(t)) over those who entered before it."""
+        alive = np.zeros(len(self.times))
+        _carry_forward(self._n_entering, np.exp(self.hazard[:-1] - self.hazard[1:]), alive)
+        return alive
 
 
 def entrant_rows(index: RiskSetIndex, subjects: Integers | None, start: float) -> Flags:
@@ -241,6 +265,16 @@ def _chebyshev_nodes(low: float, high: float) -> tuple[Floats, Floats]:
     n_nodes = 1 + math.ceil(-math.log(_INTERPOLATION_ERROR) / rate)
     angles = math.pi * (np.arange(n_nodes) + 0.5) / n_nodes
     return low + half_range * (1 + np.cos(angles)), (-1.0) ** np.arange(n_nodes) * np.sin(angles)
+
+
+@compiled
+def _carry_forward(n_entering: Floats, staying: Floats, alive: Floats) -> None:
+    total = 0.0
+    for step in range(len(alive)):
+        if step < len(n_entering):
+            total += n_entering[step]
+        total *= staying[step]
+        alive[step] = total
 
 
 @compiled
