@@ -40,9 +40,9 @@ def _as_one_result(state: dict[str, Any]) -> Diagnosis:
         for place, key in places:
             if key in place:
                 stored[name] = place[key]
-    stored["shape"], stored["is_higher"] = old["shape"]
     stored |= {
         "is_explained": True,
+        "shape": old["shape"][0],
         "bend_in": old["cause"],
         "artefacts": (old["artefact"],) if old.get("artefact") else (),
         "birth_year_p": math.nan,
@@ -87,9 +87,6 @@ def _added_in_second_release(state: dict[str, Any]) -> dict[str, Any]:
     if len(ratio) and state["verdict_"] == "dependent":
         logs = ratio.clip(1e-300).apply(math.log)
         contrast = logs.abs().idxmin(), logs.abs().idxmax(), *old.curve.loc[logs.abs().idxmax()]
-        rise = logs.iloc[-1] - logs.iloc[0]
-        if shape[0] in ("curve", "waves") and abs(rise) >= 0.6 * (logs.max() - logs.min()):
-            shape = "bent trend", bool(rise > 0)
     rules = list(old.tests) if old.has_tied_censoring else []
     is_early = shape[0] == "just after entry" and state["verdict_"] == "dependent"
     findings = SimpleNamespace(

@@ -3,9 +3,10 @@
 import inspect
 import math
 from collections.abc import Hashable
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
@@ -18,10 +19,12 @@ from .._diagnostic.steps import diagnose
 from .._display.page import Page
 from .._estimators.base import CohortTest, extends_fit
 from .._estimators.options import SHARED_RULES, Rule, one_of
+from .._input.causes import means_censored
 from .._input.cohort import Cohort
 from .._input.columns import read_numbers
 from .._input.reading import Covariates, build_cohort
 from .._input.roles import Roles
+from .._input.screening import refuse_extreme_times
 from .._numerics.index import TIE_SHARES
 from .._parallel import threads
 from .._recording.frames import is_lagged
@@ -30,6 +33,7 @@ from .._report.context import Context
 from .._report.findings import in_words
 from .._report.report import Report
 from .._report.tables import worded_tables
+from .._spelling import option
 from .._warn import warn
 from ..exceptions import InconclusiveWarning, ModelFitWarning, StudyDesignWarning
 from .earlier_releases import upgraded_results
@@ -39,10 +43,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WARNINGS = {"unsound fit": ModelFitWarning, "artefact": StudyDesignWarning}
-
-
-def _is_cause(value: Any) -> bool:
-    return value is None or (isinstance(value, Hashable) and value not in (0, "0"))
 
 
 class QuasiIndependenceDiagnostic(CohortTest):
@@ -71,7 +71,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
     lag_only_after : float, optional
         Lag only those who enter after this time, such as 0.
     event_of_interest : optional
-        The cause to test, if the event column names competing causes, with 0 for censored.
+        The cause to test, if the event column names competing causes.
     check_model : bool, default=True
         Check each covariate for linearity and proportional hazards, and test entry given the
         terms that are needed.
@@ -87,6 +87,9 @@ class QuasiIndependenceDiagnostic(CohortTest):
     explain : bool, default=True
         If False, only `verdict_`, `p_value_`, `components_` and the counts are set. The p-value is
         the same and comes several times sooner, which suits simulations and pipelines.
+    censored_value : value or list of values, default=0
+        With `event_of_interest`, the value of the event column that means censored. None declares
+        that nobody is censored.
 
     Attributes
     ----------
@@ -108,6 +111,11 @@ class QuasiIndependenceDiagnostic(CohortTest):
         Survival from ``start`` to a representative ``time``, with limits: by ``"kaplan-meier"``,
         ``"cox-entry"``, ``"cox"`` and, if a lag is suggested, ``"lagged"``. `notes_` explains a
         missing row.
+    sensitivity_ : pandas.DataFrame
+        ``survival`` with its limits, over the same period, if the hazard before entry were 0, 0.5,
+        1 or 2 times the hazard after it. It ignores the covariates, so the ratio 1 gives
+        Kaplan-Meier. The ``median`` is for those who are event-free at ``median_start``. With
+        `event_of_interest`, survival is from all causes, and ``risk`` is that of the cause.
     by_cause_, incidence_ : pandas.DataFrame
         With `event_of_interest`, in the place of `survival_`: each cause's ``p`` and ``p_holm``,
         and its risk at a representative time.
@@ -157,7 +165,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
         "lag": (is_length_or_auto, '"auto", or a number of at least 0'),
         "check_model": SHARED_RULES["robust"],
         "explain": SHARED_RULES["robust"],
-        "event_of_interest": (_is_cause, "None, or one cause other than 0, which means censored"),
+        "event_of_interest": (lambda value: isinstance(value, Hashable), "None, or one cause"),
     }
 
     def __init__(
@@ -175,6 +183,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
         lag_only_after: float | None = None,
         event_of_interest: Any = None,
         explain: bool = True,
+        censored_value: Any = 0,
     ) -> None:
         self.alpha = alpha
         self.tied_censoring = tied_censoring
@@ -188,6 +197,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
         self.lag_only_after = lag_only_after
         self.event_of_interest = event_of_interest
         self.explain = explain
+        self.censored_value = censored_value
 
     @extends_fit
     def fit(self, *data: Any, birth_year_col: Any = None, **roles: Any) -> Self:
@@ -200,9 +210,10 @@ class QuasiIndependenceDiagnostic(CohortTest):
         return self._fit_arguments(*data, further={"birth_year_col": birth_year_col}, **roles)
 
     def _fit_roles(self, X: Any, roles: Roles, covariates: Covariates | None) -> Self:
-        has_causes = self.event_of_interest is not None
-        cohort = build_cohort(roles, self.on_invalid, covariates, has_causes=has_causes)
-        options = Options(**{field.name: getattr(self, field.name) for field in fields(Options)})
+        cohort = self._read_cohort(roles, covariates)
+        settings = {k: v for k, v in vars(self).items() if k in Options.__annotations__}
+        is_entry_used = roles.names.get("entry_col") in cohort.coding.sources
+        options = Options(**settings, is_entry_a_covariate=is_entry_used)
         if self.resolution == "auto" and is_lagged(roles.frame):
             options = replace(options, resolution=0)
             cohort = replace(cohort, notes=[*cohort.notes, in_words(Finding("lagged already"))])
@@ -211,6 +222,24 @@ class QuasiIndependenceDiagnostic(CohortTest):
         self._record_input(X, roles, cohort)
         self._after_fit()
         return self
+
+    def _read_cohort(self, roles: Roles, covariates: Covariates | None) -> Cohort:
+        has_causes, censored = self.event_of_interest is not None, self.censored_value
+        if has_causes and means_censored(self.event_of_interest, censored):
+            raise ValueError(
+                f"{option('event_of_interest', self.event_of_interest)} is the value that means "
+                f"censored. Name a cause, or pass another {option('censored_value')}."
+            )
+        if not has_causes and not (np.isscalar(censored) and censored == 0):
+            raise ValueError(
+                f"{option('censored_value')} is for a column of causes. Name the cause to test "
+                f"too, with {option('event_of_interest')}."
+            )
+        cohort = build_cohort(
+            roles, self.on_invalid, covariates, has_causes=has_causes, censored_value=censored
+        )
+        refuse_extreme_times(cohort)
+        return cohort
 
     def _record_result(self, result: Diagnosis) -> None:
         self._result, self.verdict_, self.components_ = result, result.verdict, result.components
@@ -267,7 +296,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
     def print_summary(
         self, decimals: int = 3, style: str | None = None, notes: bool = False
     ) -> None:
-        """Print the verdict, its size and the next step.
+        """Print the verdict, what was seen, what it could do to the result, and the next step.
 
         Parameters
         ----------
@@ -291,7 +320,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
     def plot_survival(self, ax: "Axes | None" = None) -> "Axes":
-        """Survival under each assumption that the summary gives; or the risk of each cause."""
+        """The curves behind `survival_`, or with competing causes the risk of each."""
         return self._explained().plot_survival(ax)
 
     def plot_hazard_ratio(self, ax: "Axes | None" = None) -> "Axes":
@@ -315,7 +344,7 @@ class QuasiIndependenceDiagnostic(CohortTest):
         return self._explained().plot_risk_set(ax)
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
-        """Draw four of the plots under the finding, on `figure` or on a new one."""
+        """Draw survival, the hazard, the data and `sensitivity_`, on `figure` or on a new one."""
         return self._explained().plot(figure)
 
 

@@ -41,7 +41,31 @@ class UntrustedError(UndefinedTestError):
 
 
 @dataclass(frozen=True)
-class _Period:
+class PooledCohort:
+    """A cohort without its strata. The arrays are per row of the table's index."""
+
+    cohort: Cohort
+    table: LifeTable
+    units: Integers | None  # of a robust variance
+    subjects: Integers | None
+    rows: Integers | slice  # of the cohort's own index
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> "PooledCohort":
+        index, units, subjects = cohort.index, unit_codes(cohort), cohort.subjects
+        rows: Integers | slice = slice(None)
+        if index.n_strata > 1:
+            weight = index.weight if index.is_weighted else None
+            index = build_index(
+                index.entry, index.exit, index.event, weight, is_sampled=index.is_sampled
+            )
+            rows = index.order
+            units, subjects = (None if v is None else v[rows] for v in (units, subjects))
+        return cls(cohort, LifeTable.of(index), units, subjects, rows)
+
+
+@dataclass(frozen=True)
+class Period:
     start: float
     time: float
     survival: float  # by Kaplan-Meier
@@ -60,22 +84,22 @@ class SurvivalAtOneTime:
 
     def __init__(self, margin: float) -> None:
         self._margin = margin  # the half-width of an interval, in standard errors
-        self._period: _Period | None = None
+        self.period: Period | None = None  # of the last Kaplan-Meier estimate
         self._rows: dict[str, list[float]] = {}
         self._curves: dict[str, pd.Series] = {}
         self._left_out: dict[Finding, list[str]] = {}  # by the reason
 
-    def add_kaplan_meier(self, method: str, cohort: Cohort) -> None:
+    def add_kaplan_meier(self, method: str, pooled: PooledCohort) -> None:
         with self._unless_untrusted(method):
-            period = _kaplan_meier(cohort, self._period)
+            period = _kaplan_meier(pooled, self.period)
             self._add(method, period, period.survival, period.log_error, period.curve)
-            self._period = period
+            self.period = period
 
     def add_standardised(self, method: str, cohort: Cohort, fit: FittedRisks | None) -> None:
         """Over the period of the last Kaplan-Meier estimate, if there is one."""
-        if self._period is not None:
+        if self.period is not None:
             with self._unless_untrusted(method):
-                self._add(method, self._period, *_standardised(cohort, fit, self._period))
+                self._add(method, self.period, *_standardised(cohort, fit, self.period))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -105,29 +129,24 @@ class SurvivalAtOneTime:
             self._left_out.setdefault(error.reason, []).append(method)
 
     def _add(
-        self, method: str, period: _Period, survival: float, log_error: float, curve: Floats
+        self, method: str, period: Period, survival: float, log_error: float, curve: Floats
     ) -> None:
         limits = log_log_limits(np.array([survival]), np.array([log_error]), self._margin)
         self._rows[method] = [period.start, period.time, survival, *np.ravel(limits)]
         self._curves[method] = pd.Series(curve, period.knots)
 
 
-def representative_period(cohort: Cohort) -> tuple[float, float]:
-    """A start at which enough are at risk, and a round time near the median."""
+def representative_period(cohort: Cohort) -> Period:
+    """From a start at which enough are at risk, to a round time near the median."""
     with np.errstate(all="ignore"):
-        period = _kaplan_meier(cohort, None)
-    return period.start, period.time
+        return _kaplan_meier(PooledCohort.of(cohort), None)
 
 
-def _kaplan_meier(cohort: Cohort, like: _Period | None) -> _Period:
+def _kaplan_meier(pooled: PooledCohort, like: Period | None) -> Period:
     """At the time of `like`, if that is well inside this cohort's own curve."""
+    cohort, table, units, index = pooled.cohort, pooled.table, pooled.units, pooled.table.index
     if too_few_clusters(cohort):
         raise UntrustedError("few clusters")
-    index, units = cohort.index, unit_codes(cohort)
-    if index.n_strata > 1:
-        index = _pooled(index)
-        units = None if units is None else units[index.order]
-    table = LifeTable.of(index)
     peak = float(table.n_observed.max())
     if peak < 2 * _FEWEST_AT_RISK:
         raise UntrustedError("few at risk")
@@ -152,24 +171,19 @@ def _kaplan_meier(cohort: Cohort, like: _Period | None) -> _Period:
         raise UntrustedError("empty risk set")
     plain_variance = log_variance(table, lines, None)[-1]
     variance = plain_variance if units is None else log_variance(table, lines, units)[-1]
-    return _Period(
+    return Period(
         start, time, survival[len(lines) - 1], math.sqrt(variance),
         min(variance, plain_variance) if index.is_sampled else plain_variance,
         knots, curve,
     )  # fmt: skip
 
 
-def _is_comparable(table: LifeTable, lines: Integers, start: float, other: _Period) -> bool:
+def _is_comparable(table: LifeTable, lines: Integers, start: float, other: Period) -> bool:
     """Whether a curve from `start` covers most of the other period, with enough events."""
     if start - other.start > _LATEST_SHARED_START * (other.time - other.start):
         return False
     n_before = table.n_events[lines[table.time[lines] <= other.time]].sum()
     return bool(n_before >= 2 * _FEWEST_EVENTS and other.time <= table.time[lines[-1]])
-
-
-def _pooled(index: RiskSetIndex) -> RiskSetIndex:
-    weight = index.weight if index.is_weighted else None
-    return build_index(index.entry, index.exit, index.event, weight, is_sampled=index.is_sampled)
 
 
 def _last_sound_time(table: LifeTable, fewest: float) -> float:
@@ -187,7 +201,7 @@ def _representative_time(times: Floats, survival: Floats) -> float:
 
 
 def _standardised(
-    cohort: Cohort, model: FittedRisks | None, period: _Period
+    cohort: Cohort, model: FittedRisks | None, period: Period
 ) -> tuple[float, float, Floats]:
     """Survival at the one time with its log error, and at the knots."""
     if model is None:

@@ -18,8 +18,9 @@ from .._numerics.jit import Floats
 from .._spelling import option
 from .._warn import silenced
 from ..exceptions import InvalidDataError, UndefinedTestError
-from .at_one_time import CURVE_POINTS, UntrustedError, representative_period
+from .at_one_time import CURVE_POINTS, PooledCohort, UntrustedError, representative_period
 from .result import Diagnosis, Finding
+from .sensitivity import with_sensitivity
 
 
 def causes_of(cohort: Cohort) -> pd.Index:
@@ -31,7 +32,8 @@ def for_cause(cohort: Cohort, cause: Any) -> Cohort:
     if cause is not None and cause not in causes_of(cohort):
         raise InvalidDataError(
             f"{option('event_of_interest', cause)} is not among the causes, which are "
-            f"{listed(causes_of(cohort), 20)}. Name one of them; 0 means censored."
+            f"{listed(causes_of(cohort), 20)}. Name one of them, and not the value that means "
+            "censored."
         )
     if cause is None or cohort.causes is None:
         return cohort
@@ -53,10 +55,16 @@ def by_cause_table(labels: pd.Index, p_values: list[float], n_events: list[int])
     return pd.DataFrame({"p": p, "p_holm": holm(p), "n_events": np.array(n_events, int)}, labels)
 
 
-def with_risks(result: Diagnosis, cohort: Cohort, of_interest: Any, alpha: float) -> Diagnosis:
-    """Each cause's cumulative incidence at a representative time, and its curve."""
+def with_risks(
+    result: Diagnosis, cohort: Cohort, of_interest: Any, alpha: float, margin: float
+) -> Diagnosis:
+    """Each cause's cumulative incidence at a representative time, and its curve.
+
+    The hazard before entry is varied for all causes together, over the same period.
+    """
     try:
-        start, time = representative_period(for_cause(cohort, of_interest))
+        period = representative_period(for_cause(cohort, of_interest))
+        start, time = period.start, period.time
         with silenced():
             (found,) = estimate_incidence(cohort, start, alpha, pooled=True)
     except UndefinedTestError as error:
@@ -67,4 +75,7 @@ def with_risks(result: Diagnosis, cohort: Cohort, of_interest: Any, alpha: float
     rows = [[start, time, *own[-1]] for own in values.values()]
     table = pd.DataFrame(rows, pd.Index(list(values), name="cause"), result.incidence.columns)
     curves = pd.DataFrame({cause: own[:, 0] for cause, own in values.items()}, knots)
+    pooled = PooledCohort.of(cohort)
+    is_of_cause = for_cause(cohort, of_interest).index.event[pooled.rows]
+    result = with_sensitivity(result, pooled, period, margin, is_of_cause)
     return replace(result, incidence=table, curves=curves.rename_axis("time"))

@@ -23,7 +23,7 @@ from .levels import Factor
 from .result import RATIO_COLUMNS, Finding, Note
 from .time_scale import CohortScale
 
-BENT_TREND, LATE_ENTRANTS, SINCE_ENTRY = "bent trend", "late entrants", "time since entry"
+LATE_ENTRANTS, SINCE_ENTRY = "late entrants", "time since entry"
 _PER_PARAMETER = 2.0  # Akaike's price, in chi-square units
 _EVENTS_FOR_ONE_STEP = 50_000  # A slope that is not significant is then too small to need more.
 _LOG_LEVEL = math.log(0.05)  # A shape is "clear" at the usual level, whatever the verdict's is.
@@ -41,7 +41,6 @@ def contrast_table(rows: dict[Note, list[float]] | None = None) -> pd.DataFrame:
 @dataclass(frozen=True)
 class Shape:
     name: str = TREND
-    is_higher: bool = False  # with later entry, just after entry, or at the ends of a curve
     contrasts: pd.DataFrame = field(default_factory=contrast_table)
     widest_ratio: float = math.nan  # between early and late entrants that its limits allow
     support: float = -math.inf  # its chi-square, less the price of its further parameters
@@ -84,7 +83,6 @@ class ShapeFinder:
             return Shape(SINCE_ENTRY)
         return Shape(
             RECENT if early.is_brief else SINCE_ENTRY,
-            early.z > 0,
             contrast_table({_after_entry(early, self.scale, self.added.given): early.ratio}),
             _widest(early.ratio),
             early.z**2 - _PER_PARAMETER / 2,  # The window was chosen too.
@@ -105,7 +103,7 @@ class ShapeFinder:
                 label = _per_later_entry(scale, fitted.given, is_clipped)
                 table = contrast_table({label: self._ratio(slope, variance)})
                 widest = _widest(self._ratio(slope, variance, scale.reach))
-                return Shape(TREND, slope > 0, table, widest, support)
+                return Shape(TREND, table, widest, support)
         return None
 
     def _late_entrants(self) -> Shape:
@@ -122,9 +120,7 @@ class ShapeFinder:
         label = Finding("late entrants", {"origin": origin, "given": fitted.given})
         # Where it fits nearly as well as a line, this is the plainer account.
         support = effect**2 / variance + _PER_PARAMETER
-        return Shape(
-            LATE_ENTRANTS, effect > 0, contrast_table({label: ratio}), _widest(ratio), support
-        )
+        return Shape(LATE_ENTRANTS, contrast_table({label: ratio}), _widest(ratio), support)
 
     def _by_level(self) -> Shape:
         def support(factor: Factor) -> float:
@@ -149,22 +145,19 @@ class ShapeFinder:
             for label, level in sorted(zip(factor.labels[first:], levels, strict=True))
         }
         widest = max(_widest(self._ratio(*level, scale.reach)) for level in levels)
-        return Shape(BY_LEVEL + factor.name, False, contrast_table(rows), widest, support(factor))
+        return Shape(BY_LEVEL + factor.name, contrast_table(rows), widest, support(factor))
 
     def _bend(self) -> Shape:
-        z = self.test.z
-        name = CURVE if z[1] ** 2 > z[2] ** 2 + z[3] ** 2 - 1 else WAVES
         # A bend must add a good part to a straight line, which is far easier to use.
         price = max(_PER_PARAMETER / 2, self._statistic(TREND) / 4)
         bend, support = self.impact.bend, max(map(self._statistic, (CURVE, WAVES))) - price
         if bend is None:
-            return Shape(name, bool(z[1] > 0), support=support)
+            return Shape(CURVE, support=support)
         values = {"reference": bend.reference, "other": bend.other, "given": self.added.given}
         label = Finding("two entries", values | {"beyond_line": bend.lacks_the_line})
-        name, is_higher = (BENT_TREND, bend.rise > 0) if bend.rise else (name, z[1] > 0)
         limits = self.impact.curve[["lower", "upper"]]
         widest = limits["upper"].max() / limits["lower"].min()
-        return Shape(name, bool(is_higher), contrast_table({label: bend.ratio}), widest, support)
+        return Shape(CURVE, contrast_table({label: bend.ratio}), widest, support)
 
     def _ratio(self, slope: float, variance: float, distance: float | None = None) -> list[float]:
         distance = self.scale.per if distance is None else distance

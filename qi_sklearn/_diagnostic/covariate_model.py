@@ -46,11 +46,10 @@ _SAME_AS_ENTRY = 0.995  # a rank correlation that only entry itself, perhaps rou
 _SAMPLE_ROWS = 2000  # These give a correlation to within about 0.02, and a high one far better.
 _SCRAMBLER, _ODD = np.pi, np.uint64(0x9E3779B97F4A7C15)  # for a multiplicative hash
 _CHECK_COLUMNS = {"test_statistic": float, "df": int, "p": float, "flagged": bool, "mend": object}
-
-
-def empty_checks() -> pd.DataFrame:
-    labels = pd.MultiIndex([[], []], [[], []], names=["covariate", "check"])
-    return pd.DataFrame({name: np.empty(0, kind) for name, kind in _CHECK_COLUMNS.items()}, labels)
+_NO_CHECKS = pd.DataFrame(
+    {name: np.empty(0, kind) for name, kind in _CHECK_COLUMNS.items()},
+    pd.MultiIndex([[], []], [[], []], names=["covariate", "check"]),
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class CovariateModel:
     obstacle: Note = ""  # why nothing can be tested
     notes: tuple[Finding, ...] = ()
     changing: ChangingEffects | None = None
-    checks: pd.DataFrame = field(default_factory=empty_checks)
+    checks: pd.DataFrame = field(default_factory=_NO_CHECKS.copy)
     formula: str = ""  # the user's own, with the terms that it needs
 
     @property

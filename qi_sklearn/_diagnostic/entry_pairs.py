@@ -26,6 +26,11 @@ def curve_points(index: RiskSetIndex) -> tuple[Floats, Integers, int]:
     return distinct, examples[first], int(np.searchsorted(distinct, median))
 
 
+def entry_bands(index: RiskSetIndex) -> Integers:
+    """A coarse rank of each row's entry time, from 0 to 39."""
+    return _n_below(index.entry_quantiles(_QUANTILES), index.enrolment)
+
+
 def clearest_pair(
     index: RiskSetIndex, entries: Floats, log_ratios: Floats, variances: Floats
 ) -> tuple[int, int]:

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .._input.cohort import Cohort
+from .._recording.preparation import with_what_is_left
 from .._recording.signs import top_coding_note, uneven_visits_note, year_on_an_age_scale
 from .causes import for_cause
 from .contrasts import contrast_table
 from .covariate_model import CovariateModel, entry_correlation
 from .entry_effect import EntryEffect
+from .entry_groups import groups_by_entry
 from .follow_up import empty_bands
 from .impact import Impact
 from .readings import Reading, Readings
@@ -32,10 +34,12 @@ def with_facts(
     artefacts = _artefacts(cohort, readings, reading)
     cautions = (*artefacts, *model.problems)
     model_holds_entry = effect.deciding is not None and effect.deciding.model_holds_entry
+    as_given = for_cause(readings.cohort, options.event_of_interest)
+    recording = prepared.action and with_what_is_left(prepared.action, as_given, cohort)
     notes: list[Note | None] = [
         effect.obstacle,
         *readings.cohort.notes,
-        *prepared.notes,
+        recording,
         *cautions,
         _two_entry_times(readings),
         *_misfits(model),
@@ -55,7 +59,7 @@ def with_facts(
         is_sampled=cohort.index.is_sampled,
         resolution=prepared.resolution,
         lag=prepared.lag,
-        recording=" ".join(prepared.notes),
+        recording=recording,
         evidence=inference.evidence_for_question,
         question=inference.question,
         artefacts=tuple(artefact.values["name"] for artefact in artefacts),
@@ -64,14 +68,17 @@ def with_facts(
         tie_rules=pd.DataFrame({"p": np.exp(list(effect.log_p_by_rule.values()))}, rules),
         covariates=tuple(model.names),
         formula=model.formula or cohort.coding.formula or "",
-        model_holds_entry=model_holds_entry,
+        model_holds_entry=model_holds_entry
+        or bool(model.entry_columns)
+        or options.is_entry_a_covariate,
+        entry_groups=groups_by_entry(readings.cohort),
         tied_to_entry=_most_tied_to_entry(cohort, model),
         model_checks=model.checks,
         contrasts=contrast_table(),
         impact=Impact().table,
         hazard_by_entry=Impact().curve,
         hazard_by_follow_up=empty_bands(),
-        scatter=scatter_of(for_cause(readings.cohort, options.event_of_interest).index),
+        scatter=scatter_of(as_given.index),
         at_risk=number_at_risk(readings.cohort.index),
     )
 

@@ -31,8 +31,6 @@ from .entry_scores import EntryScores, EntryTerms
 from .result import RATIO_COLUMNS, Finding, empty_table
 
 _SHORT_STEP = 0.3  # in the log hazards' standard deviation; a longer Newton step can overshoot
-# A curve counts as a trend if its ends differ by this much of its range, so it mostly goes one way.
-_RISE_OF_A_TREND = 0.6
 _TABLE_COLUMNS = [*RATIO_COLUMNS, *(f"{c}_with_entry" for c in RATIO_COLUMNS), "percent_change"]
 
 
@@ -43,7 +41,6 @@ class Bend:
     reference: float
     other: float
     ratio: list[float]  # with its limits
-    rise: float  # of the whole curve, if it mostly goes one way; else 0
     lacks_the_line: bool  # whether several covariates together hold entry's straight line
 
 
@@ -109,12 +106,10 @@ def measure_impact(cohort: Cohort, added: AddedTerms, design: EntryDesign) -> Im
     if len(curve) < 2:
         return Impact(table, curve, fit=tested)
     pair = clearest_pair(cohort.index, design.entries, log_ratios, variances)
-    rise = log_ratios[0, -1]
     bend = Bend(
         reference=design.recorded_entries[pair[0]],
         other=design.recorded_entries[pair[1]],
         ratio=one_ratio(log_ratios[pair], variances[pair], added.margin),
-        rise=rise if abs(rise) >= _RISE_OF_A_TREND * log_ratios.max() else 0.0,
         lacks_the_line=added.model_holds_entry and not model.entry_columns,
     )
     return Impact(table, curve, bend, tested)

@@ -35,13 +35,13 @@ class Factor:
 
 def find_factors(cohort: Cohort) -> list[Factor]:
     """Those with fewest levels first, up to the limit on terms."""
-    found = [_factor(cohort, *candidate) for candidate in _candidates(cohort)]
+    found = [_factor(cohort, *candidate) for candidate in candidate_factors(cohort)]
     factors = sorted((f for f in found if f.n_terms), key=lambda f: (f.n_terms, f.name))
     n_terms = np.cumsum([factor.n_terms for factor in factors])
     return factors[: np.searchsorted(n_terms, _MOST_TERMS, "right")]
 
 
-def _candidates(cohort: Cohort) -> Iterator[tuple[str, Integers, list[str]]]:
+def candidate_factors(cohort: Cohort) -> Iterator[tuple[str, Integers, list[str]]]:
     """Dummy-coded and two-valued covariates, and a few strata: a name, codes and their labels."""
     dummies: dict[str, list[int]] = {}
     for place, name in enumerate(cohort.covariate_names):

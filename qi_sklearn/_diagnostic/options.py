@@ -17,6 +17,7 @@ class Options:
     lag_only_after: float | None
     event_of_interest: Any
     explain: bool
+    is_entry_a_covariate: bool = False  # whether any term of the model is made from its column
 
     @property
     def given_lag(self) -> float:

@@ -11,6 +11,7 @@ from .._stored import stored
 from .._version import __version__
 
 RATIO_COLUMNS = ["hazard_ratio", "lower", "upper"]
+SENSITIVITY_COLUMNS = ["survival", "lower", "upper", "start", "time", "median", "median_start"]
 
 
 @stored
@@ -41,16 +42,12 @@ def empty_table(label: str, columns: list[str], kind: type = object) -> pd.DataF
     return pd.DataFrame([], pd.Index([], kind, name=label), columns, float)
 
 
-def _no_survival() -> pd.DataFrame:
-    return empty_table("method", ["start", "time", "survival", "lower", "upper"])
-
-
-def _no_causes() -> pd.DataFrame:
-    return empty_table("cause", ["p", "p_holm", "n_events"]).astype({"n_events": int})
-
-
-def _no_incidence() -> pd.DataFrame:
-    return empty_table("cause", ["start", "time", "risk", "lower", "upper"])
+# These copy a table, which is far quicker than building one, and simulations need many.
+_no_table = pd.DataFrame().copy
+_no_survival = empty_table("method", ["start", "time", "survival", "lower", "upper"]).copy
+_no_sensitivity = empty_table("pre_entry_hazard_ratio", SENSITIVITY_COLUMNS, float).copy
+_no_causes = empty_table("cause", ["p", "p_holm", "n_events"]).astype({"n_events": int}).copy
+_no_incidence = empty_table("cause", ["start", "time", "risk", "lower", "upper"]).copy
 
 
 @stored
@@ -81,37 +78,39 @@ class Diagnosis:
     is_age_scale: bool = False
     origin: float | None = None  # if many enter there, and so need no lag
     tie_rule: str = ""  # a named one, "estimated" or "largest"; "" if no censoring is tied
-    readings: pd.DataFrame = field(default_factory=pd.DataFrame)
-    tie_rules: pd.DataFrame = field(default_factory=pd.DataFrame)
+    readings: pd.DataFrame = field(default_factory=_no_table)
+    tie_rules: pd.DataFrame = field(default_factory=_no_table)
 
     # The covariates
     covariates: tuple[str, ...] = ()
     formula: str = ""  # the user's own, with the terms that it needs
-    model_holds_entry: bool = False
+    model_holds_entry: bool = False  # whether any term is a function of entry time
+    entry_groups: tuple[Finding, ...] = ()  # those that differ in how they entered
     # Of those with an added term, the one most related to entry, and its rank correlation.
     tied_to_entry: tuple[str, float] | None = None
-    model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    model_checks: pd.DataFrame = field(default_factory=_no_table)
 
     # The dependence
     bend_in: str = "entry"  # in which the hazard clearly bends: "entry", "follow-up" or "either"
     shape: str = "trend"
-    is_higher: bool = False  # with later entry, just after entry, or at the ends of a curve
     widest_ratio: float = math.nan  # that the limits allow, either way
     suggested_lag: float = math.nan
     events_lost_to_lag: tuple[int, int] | None = None  # and of how many
     birth_year_p: float = math.nan  # of the test given the year of birth, if that was made
     is_birth_year_like_entry: bool = False  # so like it that no test can choose between them
-    contrasts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    impact: pd.DataFrame = field(default_factory=pd.DataFrame)
-    hazard_by_entry: pd.DataFrame = field(default_factory=pd.DataFrame)
-    hazard_by_follow_up: pd.DataFrame = field(default_factory=pd.DataFrame)
-    tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    contrasts: pd.DataFrame = field(default_factory=_no_table)
+    impact: pd.DataFrame = field(default_factory=_no_table)
+    hazard_by_entry: pd.DataFrame = field(default_factory=_no_table)
+    hazard_by_follow_up: pd.DataFrame = field(default_factory=_no_table)
+    tests: pd.DataFrame = field(default_factory=_no_table)
 
     # Survival, or the risk of each cause
     survival: pd.DataFrame = field(default_factory=_no_survival)
     by_cause: pd.DataFrame = field(default_factory=_no_causes)
     incidence: pd.DataFrame = field(default_factory=_no_incidence)
-    curves: pd.DataFrame = field(default_factory=pd.DataFrame)  # for the rows of those tables
+    curves: pd.DataFrame = field(default_factory=_no_table)  # for the rows of those tables
+    sensitivity: pd.DataFrame = field(default_factory=_no_sensitivity)
+    sensitivity_curves: pd.DataFrame = field(default_factory=_no_table)
 
     # The data, for plots
     scatter: Scatter | None = None

@@ -18,12 +18,13 @@ from .._parallel import together
 from .._spelling import option
 from ..exceptions import UndefinedTestError
 from .added_terms import AddedTerms
-from .at_one_time import SurvivalAtOneTime
+from .at_one_time import PooledCohort, SurvivalAtOneTime
 from .birth_year import BirthYears, with_birth_year_tried
 from .causes import by_cause_table, causes_of, for_cause, with_risks
 from .contrasts import Shape, ShapeFinder, still_allowed
 from .covariate_model import CovariateModel
-from .entry_effect import Combination, examine_entry
+from .entry_effect import BY_LEVEL, Combination, examine_entry
+from .entry_groups import grouping
 from .facts import with_facts
 from .follow_up import FollowUpHazard, examine_follow_up
 from .impact import EntryDesign, Impact, measure_impact
@@ -34,6 +35,7 @@ from .options import Options
 from .progress import showing_progress, step
 from .readings import WITHOUT_ADDED_TERMS, Reading, Readings
 from .result import Diagnosis
+from .sensitivity import with_sensitivity
 from .time_scale import CohortScale
 from .verdict import (
     bare_result,
@@ -140,9 +142,11 @@ def _describe(
         shape = ShapeFinder(
             evidence.test, evidence.factors, evidence.added, impact, follow_up, setting.scale
         ).best()
-        result = replace(
-            result, bend_in=follow_up.bend_in, shape=shape.name, is_higher=bool(shape.is_higher)
-        )
+        result = replace(result, bend_in=follow_up.bend_in, shape=shape.name)
+        if shape.name.startswith(BY_LEVEL):  # Its levels were then selected in different ways.
+            first = grouping(setting.cohort, shape.name.removeprefix(BY_LEVEL))
+            others = (group for group in result.entry_groups if group != first)
+            result = replace(result, entry_groups=(first, *others))
         result = with_suggested_lag(result, shape, follow_up, setting.reading.prepared.step)
     result = replace(
         result,
@@ -163,7 +167,7 @@ def _estimate_survival(
     cohort, cause = setting.cohort, setting.options.event_of_interest
     survival = SurvivalAtOneTime(setting.margin)
     if cause is None:
-        survival.add_kaplan_meier("kaplan-meier", cohort)
+        result = _add_kaplan_meier(survival, result, PooledCohort.of(cohort), setting.margin)
         for method in list(fits):
             survival.add_standardised(method, cohort, fits.pop(method))
     if not math.isnan(result.suggested_lag):
@@ -175,9 +179,20 @@ def _estimate_survival(
             n_lost = cohort.n_events - lagged.n_events
             result = replace(result, events_lost_to_lag=(n_lost, cohort.n_events))
             if cause is None:
-                survival.add_kaplan_meier("lagged", lagged)
-    notes = result.notes if result.obstacle else result.notes + survival.notes
+                survival.add_kaplan_meier("lagged", PooledCohort.of(lagged))
+    # Without a verdict no model is fitted, which needs no note. A missing curve does.
+    notes = result.notes + (() if result.obstacle and survival.period else survival.notes)
     return replace(result, survival=survival.table, curves=survival.curves, notes=notes)
+
+
+def _add_kaplan_meier(
+    survival: SurvivalAtOneTime, result: Diagnosis, pooled: PooledCohort, margin: float
+) -> Diagnosis:
+    """And vary the hazard before entry, over the same period."""
+    survival.add_kaplan_meier("kaplan-meier", pooled)
+    if survival.period is None:
+        return result
+    return with_sensitivity(result, pooled, survival.period, margin)
 
 
 @step
@@ -206,7 +221,7 @@ def _test_each_cause(setting: _Setting, result: Diagnosis) -> Diagnosis:
     ]
     n_events = [for_cause(cohort, cause).n_events for cause in labels]
     result = replace(result, by_cause=by_cause_table(labels, p_values, n_events))
-    return with_risks(result, cohort, options.event_of_interest, options.alpha)
+    return with_risks(result, cohort, options.event_of_interest, options.alpha, setting.margin)
 
 
 def _reading_row(

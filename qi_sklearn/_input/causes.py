@@ -69,6 +69,10 @@ def censoring_as_cause_sign(causes: Causes, censored_value: Any = 0) -> str | No
     )
 
 
+def means_censored(label: object, censored_value: Any) -> bool:
+    return _plain(label) in _censored_labels(censored_value)
+
+
 def _censored_labels(censored_value: Any) -> list[object]:
     if censored_value is None:
         return []

@@ -32,6 +32,7 @@ class Prepared:
     n_rounded: int = 0  # rows
     notes: tuple[str, ...] = ()  # what was inferred and done, if the times changed
     row_lags: Floats | float = 0.0
+    action: str = ""  # the note, without its count of what is left
 
     @property
     def is_changed(self) -> bool:
@@ -77,9 +78,10 @@ def prepare_as(
         whom = "" if lag_only_after is None else f" if that is after {format_time(lag_only_after)}"
         done.append(f"follow-up starts {duration(lag, unit)} after entry{whom} (a lag)")
     evidence = evidence if n_rounded or is_lag_implied else ""
-    notes = (_note(evidence, done, cohort, prepared),) if done else ()
+    action = _action(evidence, done) if done else ""
+    notes = (with_what_is_left(action, cohort, prepared),) if done else ()
     row_lags = _row_lags(cohort, prepared, lag, lag_only_after)
-    return Prepared(prepared, resolution.as_option(), lag, step, n_rounded, notes, row_lags)
+    return Prepared(prepared, resolution.as_option(), lag, step, n_rounded, notes, row_lags, action)
 
 
 def _check_step(times: RecordedTimes, resolution: Resolution) -> None:
@@ -118,9 +120,12 @@ def _rounding_phrase(resolution: Resolution, n_rounded: int, unit: str | None) -
     return f"the {which} of {counted(n_rounded, 'row')} are rounded to {steps}"
 
 
-def _note(evidence: str, done: list[str], before: Cohort, after: Cohort) -> str:
+def _action(evidence: str, done: list[str]) -> str:
     action = ", and ".join(done)
-    action = f"{evidence} So {action}" if evidence else action[0].upper() + action[1:]
+    return f"{evidence} So {action}" if evidence else action[0].upper() + action[1:]
+
+
+def with_what_is_left(action: str, before: Cohort, after: Cohort) -> str:
     if (after.n_samples, after.n_events) == (before.n_samples, before.n_events):
         return f"{action}; no subject or event is lost."
     return (

@@ -3,71 +3,61 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._display.page import Code
 from .._spelling import keyword, literal, option
 from .context import Context
 
-_WIDTH = 88
+_WIDTH = 88  # With its indent, a call is then no wider than the text.
 _ROLES_OF_TIMES = ("duration_col", "event_col", "entry_col", "id_col")
+_ROLES_OF_A_CURVE = (*_ROLES_OF_TIMES, "weights_col", "sampling_weights_col", "cluster_col")
 
 
 @dataclass(frozen=True)
 class Calls:
     context: Context
 
-    def check_again(self, **options: Any) -> Code:
-        if self.context.as_flags:
-            return self._flags(options)
-        settings = _arguments(
-            self.context.settings | options | {"time_unit": None, "on_violation": None}
-        )
-        if not self.context.roles:
-            return _wrapped("QuasiIndependenceDiagnostic(", settings)
-        head = f"QuasiIndependenceDiagnostic({', '.join(settings)}).fit("
-        return _wrapped(
-            head, self._data(self.context.roles | {"formula": self.context.formula or None})
-        )
-
-    def prepare_times(self, **options: Any) -> Code:
+    def prepare_times(self, **options: Any) -> str:
         if self.context.as_flags:
             return self._flags(options)
         if not self.context.roles:
-            return Code(", ".join(_arguments(options)))
-        roles = {role: name for role, name in self.context.roles.items() if role in _ROLES_OF_TIMES}
-        return _wrapped("prepare_times(", self._data(roles | options | self._on_invalid))
+            return ", ".join(_arguments(options))
+        options |= self._on_invalid
+        return _wrapped("prepare_times(", self._data(_ROLES_OF_TIMES, options))
 
-    def compare_curves(self, **options: Any) -> Code:
+    def sensitivity_analysis(self, by: Any, **time_options: Any) -> str:
+        """Empty if the columns have no names, or if the command has no flag for it."""
+        if self.context.as_flags:
+            return self._flags({"compare": by})
+        if not self.context.roles:
+            return ""
+        settings = ", ".join(_arguments(time_options | self._on_invalid))
+        head = f"SensitivityAnalysis({settings and f'SurvivalCurve({settings})'}).fit("
+        return _wrapped(head, self._data(_ROLES_OF_A_CURVE, {"by": by}))
+
+    def split_follow_up(self, time: float) -> str:
         if self.context.as_flags or not self.context.roles:
-            return Code("")
-        given = (
-            self.context.roles
-            | {"formula": self.context.formula or None}
-            | options
-            | self._on_invalid
-        )
-        methods = ["kaplan-meier", "cox", "cox-entry"]
-        return _wrapped("compare_curves(", self._data(given | {"methods": methods}))
+            return ""
+        at = {"at": [float(f"{time:.3g}")]}
+        return _wrapped("split_follow_up(", self._data(_ROLES_OF_TIMES, at))
 
     @property
     def _on_invalid(self) -> dict[str, Any]:
-        return {"on_invalid": self.context.settings.get("on_invalid")}
+        return {"on_invalid": "drop"} if self.context.n_dropped else {}
 
     @staticmethod
-    def _flags(options: dict[str, Any]) -> Code:
-        return Code(" ".join(option(k, v) for k, v in options.items() if v is not None))
+    def _flags(options: dict[str, Any]) -> str:
+        return " ".join(option(k, v) for k, v in options.items() if v is not None)
 
-    @staticmethod
-    def _data(given: dict[str, Any]) -> list[str]:
-        given = dict(given)
+    def _data(self, roles: tuple[str, ...], options: dict[str, Any]) -> list[str]:
+        given = {role: name for role, name in self.context.roles.items() if role in roles}
         outcome = [given.pop(role) for role in ("duration_col", "event_col") if role in given]
-        return ["df", *map(literal, outcome), *_arguments(given)]
+        return ["df", *map(literal, outcome), *_arguments(given | options)]
 
 
 def _arguments(options: dict[str, Any]) -> list[str]:
     return [keyword(name, value) for name, value in options.items() if value is not None]
 
 
-def _wrapped(head: str, arguments: list[str]) -> Code:
+def _wrapped(head: str, arguments: list[str]) -> str:
     """Lines break only between arguments, so that the call still runs."""
     lines = [head]
     for argument in arguments:
@@ -75,4 +65,4 @@ def _wrapped(head: str, arguments: list[str]) -> Code:
             lines.append("    ")
         lines[-1] += f"{argument}, "
     lines[-1] = lines[-1].removesuffix(", ") + ")"
-    return Code("\n".join(line.rstrip() for line in lines))
+    return "\n".join(line.rstrip() for line in lines)

@@ -1,26 +1,21 @@
-"""Survival and risks in words: each with its assumption, and first the one that fits."""
+"""The summary's third answer: how the result would change with the hazard before entry."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import pandas as pd
 
-from .._diagnostic.contrasts import LATE_ENTRANTS
-from .._diagnostic.entry_effect import BY_LEVEL, CURVE, RECENT, WAVES
-from .._display.page import Block, Notes
+from .._diagnostic.result import Finding
 from .._display.tables import format_level
 from .._display.times import duration, format_time, with_limits
-from .phrases import joined, p_phrase
+from .findings import in_words
+from .phrases import and_list, joined
 from .wording import Wording
 
-ASSUMPTIONS = {
-    "kaplan-meier": "entry is unrelated to risk",
-    "cox": "only the covariates link entry to risk",
-    "cox-entry": "entry's effect held before entry too",
-    "lagged": "entry's effect ends within the lag",
-}
-_NAMES = {"kaplan-meier": "Kaplan-Meier"}
-_ALIKE = 0.015
+_ALIKE = 0.015  # Two estimates this close differ by a point or so once they are rounded.
+_NEAR_THE_ORIGIN = 0.1  # of the median; hardly anyone has had the event by then
+_MOST_CAUSES_NAMED = 5  # about a line's worth
 
 
 @dataclass(frozen=True)
@@ -28,156 +23,132 @@ class Estimates:
     words: Wording
 
     @property
-    def leader(self) -> str | None:
-        """The method whose assumption fits what was found; None if no estimate can be trusted."""
-        result, words = self.words.result, self.words
-        if result.verdict == "consistent" or words.is_negligible:
-            method = "cox" if words.is_adjusted else "kaplan-meier"
-            method = "cox-entry" if result.model_holds_entry else method
-        elif result.shape == RECENT:
-            method = "lagged"
-        else:
-            return None
-        return method if method in self.words.result.survival.index else None
+    def is_usual_estimate_in_doubt(self) -> bool:
+        """Whether the data, or the user's own model, says that the hazard depends on entry."""
+        words = self.words
+        is_modelled = words.result.model_holds_entry
+        return words.is_rejected or is_modelled or len(words.other_dependent_causes) > 0
+
+    @property
+    def by_ratio(self) -> pd.Series:
+        """Survival, or the risk of the cause, by the ratio of the hazard before entry."""
+        column = "survival" if self.words.context.cause is None else "risk"
+        return self.words.result.sensitivity[column]
 
     @property
     def quantity(self) -> str:
-        if self.words.context.other_outcomes_censored:
-            return "The share free of the event, were the other outcomes impossible,"
-        return "Survival"
+        """Such as "survival from 2 to 24 months"."""
+        context, row = self.words.context, self.words.result.sensitivity.iloc[0]
+        what = self._noun if context.cause is None else f"the risk of cause {context.cause}"
+        return f"{what} from {format_time(row['start'])} to {duration(row['time'], context.unit)}"
 
     @property
-    def table(self) -> pd.DataFrame:
-        return (
-            self.words.result.survival
-            if self.words.context.cause is None
-            else self.words.result.incidence
-        )
+    def _noun(self) -> str:
+        context = self.words.context
+        if context.cause is not None:
+            return "the risk"
+        return "the event-free share" if context.other_outcomes_censored else "survival"
 
     @property
-    def titles(self) -> tuple[str, str]:
-        """Of a plot, and of its vertical axis."""
-        if self.words.context.cause is not None:
-            return "Cumulative incidence", "Risk"
-        is_net = self.words.context.other_outcomes_censored
-        title = "With other outcomes censored" if is_net else "Survival"
-        return title, "Share event-free"
+    def _subject(self) -> str:
+        return self.quantity[0].upper() + self.quantity[1:]
 
-    def labels(self) -> dict[Any, str]:
-        """Of the curves to draw, the chief one first."""
-        if self.words.context.cause is None:
-            return {method: _NAMES.get(method, method) for method in self._shown().index}
-        causes = sorted(
-            self.words.result.incidence.index, key=lambda cause: cause != self.words.context.cause
-        )
-        return {cause: f"Cause {cause}" for cause in causes}
-
-    def blocks(self) -> list[Block]:
-        if self.words.result.verdict == "inconclusive":
-            return []
-        if self.words.context.cause is not None:
-            return [joined(self._risks(), self._other_causes())]
-        if self.words.result.survival.empty:
-            return []
-        table, leader = self._shown(), self.leader
-        first, level = table.iloc[0], format_level(self.words.context.alpha)
-        heading = f"{self.quantity} from {self._start(first)} to {self._time(first)}"
-        if len(table) == 1 and leader:
-            assumption = self._assumption(table.index[0])
-            return [f"{heading} is {self._figures(first, level)}, if {assumption}."]
-        lines = []
-        for method, row in table.iterrows():
-            period = "" if row["start"] == first["start"] else f" from {self._start(row)}"
-            period += "" if row["time"] == first["time"] else f" to {format_time(row['time'])}"
-            lines.append(f"{self._figures(row)}{period}, if {self._assumption(str(method))}")
-        return [Notes(lines, f"{heading} ({level} CI). {self._trust(table)}")]
-
-    def _shown(self) -> pd.DataFrame:
-        """The leader, and then those whose model is closest to what was found."""
-        result, table = self.words.result, self.words.result.survival
-        methods = ["cox", "cox-entry", "kaplan-meier", "lagged"]
-        if result.shape in (CURVE, WAVES):
-            methods = ["cox-entry", *methods]
-        if result.verdict == "consistent":
-            methods = ["kaplan-meier"]
-        methods = [
-            method
-            for method in dict.fromkeys([self.leader or "", *methods])
-            if method in table.index
-        ]
-        if not self.words.is_adjusted and "cox" in methods:
-            methods.remove("cox")  # It is then Kaplan-Meier in all but name.
-        if result.verdict == "consistent" and self._agree(table.loc[methods]):
-            return table.loc[methods[-1:]]
-        return table.loc[methods]
-
-    @staticmethod
-    def _agree(table: pd.DataFrame) -> bool:
-        return len(table) > 1 and table["survival"].max() - table["survival"].min() < _ALIKE
-
-    def _trust(self, table: pd.DataFrame) -> str:
-        result, leader = self.words.result, self.leader
-        if leader == "lagged" and result.origin is None:
-            whom = f"those still event-free at {self._start(table.iloc[0])}"
-            return f"The first fits, but only for {whom}:"
-        if leader:
-            return "The first fits the finding:"
-        if result.verdict == "consistent":
-            return "The verdict, which is given the covariates, does not vouch for it:"
-        if result.shape == LATE_ENTRANTS:
-            return "Each mixes late entrants with the others, and describes neither:"
-        if self._agree(table) and not result.shape.startswith(BY_LEVEL):
-            return "The assumption hardly matters:"
-        return "None can be trusted, as no data shows the hazard before entry:"
-
-    def _assumption(self, method: str) -> str:
-        return f"{ASSUMPTIONS[method]} ({_NAMES.get(method, method)})"
-
-    def _figures(self, row: pd.Series, level: str = "") -> str:
-        narrowest = (
-            self.words.result.survival["upper"] - self.words.result.survival["lower"]
-        ).min()
-        digits = 0 if narrowest > 0.04 else 2 if narrowest < 0.004 else 1
-        return with_limits([f"{value:.{digits}%}" for value in row.iloc[2:5]], level)
-
-    def _start(self, row: pd.Series) -> str:
-        return format_time(row["start"])
-
-    def _time(self, row: pd.Series) -> str:
-        return duration(row["time"], self.words.context.unit)
-
-    def _risks(self) -> str:
-        if self.words.result.incidence.empty:
-            return ""
-        cause, level = self.words.context.cause, format_level(self.words.context.alpha)
-        own, others = (
-            self.words.result.incidence.loc[cause],
-            self.words.result.incidence.drop(cause),
-        )
-        rest = ", ".join(f"{risk:.1%} for {label}" for label, risk in others["risk"].head().items())
+    def what_it_could_do(self) -> str:
+        lead, result = "What could it do to the result?", self.words.result
+        if result.sensitivity.empty:
+            reason = self._why_there_is_none()
+            return reason and f"{lead} No curve is estimated, because {reason}."
         return joined(
-            f"Of those event-free at {self._start(own)}, the risk of cause {cause} by "
-            f"{self._time(own)} is {self._figures(own, level)}, if entry is unrelated to "
-            "every cause.",
-            f"The other risks are {rest}." if rest else "",
-            f"That leaves {1 - self.words.result.incidence['risk'].sum():.1%} free of all.",
+            lead,
+            self._range_alone() if self.is_usual_estimate_in_doubt else self._usual_and_range(),
+            "" if result.is_age_scale else self._entry_at_progression(),
+            self._other_outcomes(),
         )
 
-    @property
-    def dependent_causes(self) -> pd.Series:
-        """Their p-values by Holm's method."""
-        return self.words.result.by_cause["p_holm"][
-            self.words.result.by_cause["p_holm"] <= self.words.context.alpha
-        ]
+    def percent(self, value: float) -> str:
+        return f"{value:.{self._digits}%}"
 
-    def _other_causes(self) -> str:
-        table, rejected = self.words.result.by_cause, self.dependent_causes
-        untested = ", ".join(map(str, table.index[table["p"].isna()]))
-        doubt = f"There is too little data to test cause {untested}." if untested else ""
-        if rejected.empty:
-            cause = table["p_holm"].idxmin()
-            smallest = f"cause {cause} comes nearest, at {p_phrase(table.loc[cause, 'p_holm'])}"
-            lead = "Allowing for their number (Holm), no cause is found to depend on entry"
-            return joined(f"{lead}; {smallest}.", doubt)
-        which = ", ".join(f"cause {cause} (Holm's {p_phrase(p)})" for cause, p in rejected.items())
-        return joined(f"But entry is related to {which}, so none of these can be trusted.", doubt)
+    @cached_property
+    def _digits(self) -> int:
+        """Enough for the limits of the usual estimate to differ from it."""
+        width = self._usual["upper"] - self._usual["lower"]
+        return 0 if width > 0.04 else 2 if width < 0.004 else 1
+
+    @property
+    def _usual(self) -> pd.Series:
+        """Kaplan-Meier's row, or Aalen-Johansen's."""
+        result, cause = self.words.result, self.words.context.cause
+        return result.survival.loc["kaplan-meier"] if cause is None else result.incidence.loc[cause]
+
+    def _range_alone(self) -> str:
+        half, twice = map(self.percent, self.by_ratio[[0.5, 2.0]])
+        assumed = "what was rejected"
+        if not self.words.is_rejected and self.words.result.model_holds_entry:
+            assumed = "that entry time does not matter"
+        return (
+            f"The usual estimate assumes {assumed}, so it is left out. {self._subject} would be "
+            f"{half} if the unseen hazard before entry were half that after entry, and {twice} if "
+            "twice as high."
+        )
+
+    def _usual_and_range(self) -> str:
+        half, usual, twice = map(self.percent, self.by_ratio[[0.5, 1.0, 2.0]])
+        adjusted, survival = None, self.words.result.survival
+        if self.words.is_adjusted and "cox" in survival.index:
+            adjusted = survival.loc["cox"]
+            if abs(adjusted["survival"] - self.by_ratio[1.0]) < _ALIKE:
+                adjusted = self._usual
+        row = self._usual if adjusted is None else adjusted
+        figures = with_limits(
+            list(map(self.percent, row.iloc[2:5])), format_level(self.words.context.alpha)
+        )
+        how, subject = "", "It"
+        if row.name == "cox":
+            how, subject = ", allowing for the covariates,", f"Ignoring them it is {usual}, and"
+        elif adjusted is None and self.words.is_adjusted:
+            how = ", ignoring the covariates,"
+        return (
+            f"{self._subject} is {figures}{how} if the unseen hazard before entry equals that "
+            f"after entry. {subject} would be {half} if that hazard were half as high, and {twice} "
+            "if twice as high."
+        )
+
+    def _entry_at_progression(self) -> str:
+        return (
+            "No test can see whether people enter only at progression. If nobody could have the "
+            f"event before entry, {self._noun} would be {self.percent(self.by_ratio[0.0])}"
+            f"{self._medians()}."
+        )
+
+    def _medians(self) -> str:
+        table, context = self.words.result.sensitivity, self.words.context
+        highest, usual = table["median"][[0.0, 1.0]]
+        is_usual_given = usual < highest and not self.is_usual_estimate_in_doubt
+        if context.cause is not None or not (math.isfinite(highest) or is_usual_given):
+            return ""
+        start, median_start = table[["start", "median_start"]].iloc[0]
+        early = _NEAR_THE_ORIGIN * (usual if is_usual_given else highest)
+        whose = " from the origin" if start > early else ""
+        if median_start > early:
+            whose = f" of those event-free at {format_time(median_start)}"
+        if not math.isfinite(highest):
+            return f", and the median{whose}, now {duration(usual, context.unit)}, would be later"
+        instead = f" rather than {format_time(usual)}" if is_usual_given else ""
+        return f", and the median{whose} {duration(highest, context.unit)}{instead}"
+
+    def _other_outcomes(self) -> str:
+        result, context = self.words.result, self.words.context
+        if context.other_outcomes_censored:
+            return "These shares are for a world in which the other outcomes are impossible."
+        if context.cause is None or self.is_usual_estimate_in_doubt or len(result.incidence) < 2:
+            return ""
+        others = result.incidence["risk"].drop(context.cause)
+        risks = (f"{self.percent(risk)} for cause {cause}" for cause, risk in others.items())
+        return f"The usual estimates of the other risks are {and_list(risks, _MOST_CAUSES_NAMED)}."
+
+    def _why_there_is_none(self) -> str:
+        """Empty for a stored result of a release that made no such estimate."""
+        result = self.words.result
+        notes = [note for note in result.notes if isinstance(note, Finding)]
+        reasons = [note.values["reason"] for note in notes if "reason" in note.values]
+        return in_words(reasons[0]) if reasons else ""

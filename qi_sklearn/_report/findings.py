@@ -10,9 +10,10 @@ from .._diagnostic.remedies import LINEARITY
 from .._diagnostic.result import Note
 from .._display.times import duration, format_time
 from .._spelling import option
-from .phrases import p_phrase, some_names
+from .phrases import p_phrase, terms_in_words
 
 _UNITS_IN_A_YEAR = (12, 365.25, 365.25 / 7)
+_MOST_NAMED = 4  # to keep a sentence to a line
 _GIVEN = {
     "": "",
     "added terms": ", given the added terms",
@@ -140,14 +141,14 @@ def _remark(code: str, values: dict[str, Any], unit: str | None) -> str:
             return f"give it as {option('strata', values['column'])} in place of a covariate"
         case "split follow-up":
             return (
-                "read its hazard ratio as an average, or split the rows at time "
-                f"{format_time(values['time'])} and give it an effect in each part"
+                "read its hazard ratio as an average, or give it an effect in each period with "
+                f"split_follow_up(..., at=[{values['time']:.3g}])"
             )
         case "estimate left out":
-            methods = " and ".join(f'"{method}"' for method in values["methods"])
-            return f"Left out the {methods} estimate: {in_words(values['reason'])}."
+            methods = " or ".join(f'"{method}"' for method in values["methods"])
+            return f"Survival is not estimated by {methods}, because {in_words(values['reason'])}."
         case "no risks":
-            return f"The risks are not estimated: {in_words(values['reason'])}."
+            return f"The risks are not estimated, because {in_words(values['reason'])}."
         case "no birth test" | "birth test":
             return _birth_test(**values)
     raise KeyError(code)
@@ -177,7 +178,7 @@ def _misfit(check: str, rows: pd.DataFrame, formula: str) -> str:
     else:
         fault = "changes with time (hazards are not proportional)"
         remedy = remedy if len(rows) == 1 else "see the table of model checks"
-    names = some_names(rows.index.get_level_values("covariate"))
+    names = terms_in_words(rows.index.get_level_values("covariate"), _MOST_NAMED)
     return f"The effect of {names} {fault}. The test allows for that; in your own model, {remedy}."
 
 

@@ -16,6 +16,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLOURS = [BLUE, ORANGE, "#009E73", GREY, "#CC79A7", "#E69F00"]
+_UNSEEN_HAZARDS = {
+    0.0: ("None", BLUE, "-"),
+    0.5: ("Half that after entry", BLUE, "--"),
+    1.0: ("The same (the usual assumption)", GREY, "-"),
+    2.0: ("Twice that after entry", ORANGE, "--"),
+}
 
 
 def panel(
@@ -55,6 +61,20 @@ def curves_with_limits(
         ax.errorbar(time, estimate, spans, fmt="o", ms=4, capsize=4, color=colour)
     ax.set_ylim(top=min(ax.get_ylim()[1], 1 + np.ptp(ax.get_ylim()) / 50))
     ax.legend(frameon=False)
+    return ax
+
+
+def curves_by_unseen_hazard(
+    curves: pd.DataFrame, quantity: str, unit: str | None, ax: "Axes | None"
+) -> "Axes":
+    """`curves` has a column for each ratio of the hazard before entry to the hazard after it."""
+    title = "If the hazard before entry differed"
+    ax = _prepared(ax, title, _in_unit("Time", unit), as_text(quantity))
+    if curves.empty:
+        return _left_blank(ax)
+    for ratio, (label, colour, style) in _UNSEEN_HAZARDS.items():
+        ax.step(curves.index, curves[ratio], where="post", color=colour, ls=style, label=label)
+    ax.legend(title="Hazard before entry", frameon=False)
     return ax
 
 

@@ -10,7 +10,7 @@ from .._display.page import Page
 from .._numerics.tails import normal_quantile
 from . import plots
 from .context import Context
-from .estimates import Estimates
+from .curve_labels import survival_labels, survival_titles
 from .methods_paragraph import methods_paragraph
 from .phrases import joined, p_phrase
 from .summary import summary_page
@@ -57,10 +57,17 @@ class Report:
         )
 
     def plot_survival(self, ax: "Axes | None" = None) -> "Axes":
-        estimates = Estimates(self._words)
-        table, labels, titles = estimates.table, estimates.labels(), estimates.titles
-        curves = self.result.curves
-        return plots.curves_with_limits(curves, table, labels, titles, self.context.unit, ax)
+        result, context = self.result, self.context
+        table = result.survival if context.cause is None else result.incidence
+        labels, titles = survival_labels(self._words), survival_titles(context)
+        return plots.curves_with_limits(result.curves, table, labels, titles, context.unit, ax)
+
+    def plot_sensitivity(self, ax: "Axes | None" = None) -> "Axes":
+        _, quantity = survival_titles(self.context)
+        if self.context.cause is not None:
+            quantity = f"Risk of cause {self.context.cause}"
+        curves = self.result.sensitivity_curves
+        return plots.curves_by_unseen_hazard(curves, quantity, self.context.unit, ax)
 
     def plot_hazard_ratio(self, ax: "Axes | None" = None) -> "Axes":
         curve, context = self.result.hazard_by_entry, self.context
@@ -84,7 +91,7 @@ class Report:
         return plots.risk_set_size(self.result.at_risk, self.context.unit, ax)
 
     def panel(self) -> list[Callable[..., "Axes"]]:
-        """The curves and the hazard plot that fits the finding; then the data and the tests."""
+        """The curves, the hazard plot that fits the finding, the data and the sensitivity."""
         result = self.result
         hazards = [self.plot_hazard_ratio, self.plot_hazard_by_follow_up]
         if result.shape == RECENT and len(result.hazard_by_follow_up):
@@ -93,12 +100,12 @@ class Report:
             self.plot_risk_set if result.curves.empty else self.plot_survival,
             hazards[0],
             hazards[1] if result.bend_in == "either" else self.plot_entry_exit,
-            self.plot_tests if result.tests["z"].notna().any() else self.plot_risk_set,
+            self.plot_tests if result.sensitivity.empty else self.plot_sensitivity,
         ]
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         words = self._words
-        doubt = "Another reading gives another verdict: see the summary."
-        is_in_doubt = words.question() or words.do_added_terms_decide
+        doubt = "The verdict rests on a choice that the summary explains."
+        is_in_doubt = words.is_question_open or words.do_added_terms_decide
         finding = joined(words.finding(), doubt if is_in_doubt else "")
         return plots.panel(words.title(), finding, self.panel(), figure)

@@ -7,7 +7,7 @@ from .findings import in_words
 
 _NAMES = (
     "readings", "contrasts", "tie_rules", "model_checks", "tests", "impact", "survival", "by_cause",
-    "incidence", "hazard_by_entry", "hazard_by_follow_up",
+    "incidence", "hazard_by_entry", "hazard_by_follow_up", "sensitivity",
 )  # fmt: skip
 
 

@@ -1,37 +1,37 @@
-"""The findings in words, for someone who has never read the paper."""
+"""The summary's first two answers: whether dependence was found, and what was seen."""
 
 import math
 from dataclasses import dataclass
 
 import pandas as pd
 
-from .._diagnostic.contrasts import BENT_TREND, LATE_ENTRANTS, SINCE_ENTRY
-from .._diagnostic.entry_effect import BY_LEVEL, CURVE, RECENT, TREND, WAVES
-from .._diagnostic.readings import GIVEN_BIRTH_YEAR, WITHOUT_ADDED_TERMS
-from .._diagnostic.result import Diagnosis
-from .._diagnostic.term_names import is_basis_column, plain_name
+from .._diagnostic.entry_effect import RECENT
+from .._diagnostic.readings import AS_RECORDED, GIVEN_BIRTH_YEAR, WITHOUT_ADDED_TERMS
+from .._diagnostic.result import Diagnosis, Finding
+from .._display.page import Notes
 from .._display.tables import format_level
 from .._display.times import format_ratios, with_limits
 from .._input.messages import counted
+from .._spelling import option
 from .context import Context
 from .findings import in_words
-from .phrases import added_terms, joined, p_phrase
+from .phrases import added_terms, and_list, is_barely_identified, joined, p_phrase, terms_in_words
 
-MAX_COVARIATES_SHOWN = 5
-_NOTABLE_PERCENT = 5
-_NEGLIGIBLE_RATIO, _LARGE_RATIO = 1.15, 2.0
+_MOST_TERMS_NAMED = 5  # about a line's worth
+# Few studies could act on a difference in hazard of under 15%, and any would on a doubling.
+_SMALL_RATIO, _LARGE_RATIO = 1.15, 2.0
+# Beyond this rank correlation, a covariate holds about two thirds of the variance of entry.
 _HARD_TO_TELL_APART = 0.8
 _HEADLINES = {
     "consistent": "CONSISTENT with quasi-independence",
     "dependent": "DEPENDENT on entry time",
     "inconclusive": "INCONCLUSIVE",
 }
-
-
-def outcome_phrase(reading: pd.Series) -> str:
-    if reading["verdict"] == "inconclusive":
-        return "inconclusive"
-    return f"{reading['verdict']}, {p_phrase(reading['p'])}"
+# The same pattern can come from any of these, so the data cannot choose among them.
+_CAUSES = (
+    "Possible causes are entry at progression or referral, selection by health, a misdated origin "
+    "and a missing covariate."
+)
 
 
 @dataclass(frozen=True)
@@ -39,171 +39,211 @@ class Wording:
     result: Diagnosis
     context: Context
 
-    def sample(self) -> str:
-        result, context = self.result, self.context
-        dropped = f", {counted(context.n_dropped, 'row')} dropped" if context.n_dropped else ""
-        names = list(dict.fromkeys(plain_name(n, with_level=False) for n in result.covariates))
-        shown = ", ".join(names[:MAX_COVARIATES_SHOWN])
-        if len(names) > MAX_COVARIATES_SHOWN:
-            shown += f" and {len(names) - MAX_COVARIATES_SHOWN} more"
-        adjusted = f"adjusted for {shown}" if names else "no covariates"
-        adjusted += f", within {context.n_strata:,} strata" if context.n_strata > 1 else ""
-        robust = [counted(result.n_clusters, "cluster")] if result.n_clusters else []
-        robust += ["sampling weights"] if result.is_sampled else []
-        adjusted += f"; allowing for {' and '.join(robust)}" if robust else ""
-        counts = f"{counted(context.n_samples, 'subject')}, {counted(context.n_events, 'event')}"
-        return f"{counts}{dropped}; {adjusted}"
-
     @property
     def is_adjusted(self) -> bool:
         return bool(self.result.covariates) or self.context.n_strata > 1
 
     @property
-    def is_negligible(self) -> bool:
-        """Whether a dependence, though real, is too small to change a conclusion."""
-        is_small = self.result.widest_ratio < _NEGLIGIBLE_RATIO and self._changes.max() < 5
-        return self.result.verdict == "dependent" and is_small
-
-    def title(self, decimals: int = 3) -> str:
-        whose = "" if self.context.cause is None else f" for cause {self.context.cause}"
-        title = f"Verdict{whose}: {_HEADLINES[self.result.verdict]}"
-        if self.result.verdict == "inconclusive":
-            return title
-        return f"{title} ({p_phrase(self.result.p_value, decimals)}, level {self.context.alpha:g})"
-
-    def finding(self) -> str:
-        result = self.result
-        if result.obstacle:
-            return in_words(result.obstacle, self.context.unit)
-        given = ", given the covariates" if result.covariates else ""
-        if result.verdict == "consistent":
-            return f"No dependence of the hazard on entry time was found{given}."
-        shape, is_higher = result.shape, result.is_higher
-        more, less = ("higher", "lower") if is_higher else ("lower", "higher")
-        words = {
-            TREND: f"it is {more} for those who enter later",
-            BENT_TREND: f"it is {more} for those who enter later, though not in a straight line",
-            CURVE: f"it is {less} for middle entry times than for the ends",
-            WAVES: "it rises and falls with entry time",
-            RECENT: f"it is {more} just after entry",
-            SINCE_ENTRY: f"it {'falls' if is_higher else 'rises'} slowly after entry",
-            LATE_ENTRANTS: f"it is {more} for those who enter late, whenever they do",
-        }
-        by_level = f"the trend over entry time differs by {shape.removeprefix(BY_LEVEL)}"
-        return f"The hazard depends on entry time{given}: {words.get(shape, by_level)}."
-
-    def size(self) -> str:
-        level, rows = format_level(self.context.alpha), list(self.result.contrasts.iterrows())
-        if self.result.verdict == "consistent":
-            return self._still_allowed()
-        if self.result.verdict == "inconclusive" or not rows:
-            return ""
-        ratios = [
-            f"{with_limits(format_ratios(row), '' if place else level)} "
-            f"{in_words(where, self.context.unit)}"
-            for place, (where, row) in enumerate(rows)
-        ]
-        small = "That is too small to matter." if self.is_negligible else ""
-        return joined(f"The hazard ratio is {', and '.join(ratios)}.", small)
-
-    def _still_allowed(self) -> str:
-        if self.result.contrasts.empty:
-            return "That is not proof: a modest effect may have been missed."
-        limits = self.result.contrasts[["lower", "upper"]]
-        allowed = [
-            f"{' to '.join(format_ratios(row))} {in_words(where, self.context.unit)}"
-            for where, row in limits.iterrows()
-        ]
-        is_thin = self.result.widest_ratio > _LARGE_RATIO
-        lead = (
-            "But the data is too thin to reassure: it" if is_thin else "That is not proof: the data"
-        )
-        hint = ""
-        if ((limits["lower"] > 1) | (limits["upper"] < 1)).any():
-            hint = "An interval that misses 1 is a hint, though chance explains it among so many."
-        level = format_level(self.context.alpha)
-        ratios = ", and of ".join(allowed)
-        return joined(f"{lead} still allows ({level} CI) a hazard ratio of {ratios}.", hint)
+    def is_small(self) -> bool:
+        """Whether dependence was found, but its limits allow only a small difference."""
+        return self.result.verdict == "dependent" and self.result.widest_ratio < _SMALL_RATIO
 
     @property
-    def _changes(self) -> pd.Series:
-        """By how many percent each hazard ratio moves; 0 if there is none."""
-        changes = self.result.impact["percent_change"].abs().dropna()
-        changes = changes[[not is_basis_column(name) for name in changes.index]]
-        return changes if len(changes) else pd.Series([0.0], [""])
-
-    def movement(self) -> str:
-        name = self._changes.idxmax()
-        if not name or self.result.shape.startswith(BY_LEVEL):
-            return ""
-        if self._changes.max() < _NOTABLE_PERCENT:
-            return f"Allowing for entry time moves no covariate's ratio by {_NOTABLE_PERCENT}%."
-        before, after = (
-            self.result.impact.loc[name].iloc[:3],
-            self.result.impact.loc[name].iloc[3:6],
-        )
-        return (
-            f"Allowing for entry time moves the ratio of {plain_name(name)} most, from "
-            f"{with_limits(format_ratios(before))} to {with_limits(format_ratios(after))}."
-        )
+    def is_rejected(self) -> bool:
+        return self.result.verdict == "dependent" and not self.is_small
 
     @property
-    def readings_of_times(self) -> pd.DataFrame:
-        return self.result.readings.drop([WITHOUT_ADDED_TERMS, GIVEN_BIRTH_YEAR], errors="ignore")
+    def other_dependent_causes(self) -> pd.Series:
+        """Their p-values by Holm's method."""
+        others = self.result.by_cause["p_holm"].drop([self.context.cause], errors="ignore")
+        return others[others <= self.context.alpha]
 
     @property
-    def is_reading_in_doubt(self) -> bool:
-        return self.readings_of_times["verdict"].nunique() > 1
+    def is_question_open(self) -> bool:
+        """Whether the verdict rests on an inferred resolution."""
+        return bool(self.result.question) and not self._differing_readings.empty
 
-    def question(self) -> str:
-        """If the verdict rests on an inferred resolution."""
-        if not (self.is_reading_in_doubt and self.result.question):
-            return ""
-        opening = "The verdict rests on how the times were recorded."
-        return joined(opening, self.result.evidence, self.result.question)
-
-    def times(self) -> str:
-        """What was done to them; and the result without that, if no question gives it."""
-        result, others = self.result, self.readings_of_times.iloc[1:]
-        if self.question():
-            return result.recording.replace(f"{result.evidence} So ", "Here ")
-        differing = others[others["verdict"] != result.verdict]
-        results = [
-            f"With the times {name}: {outcome_phrase(r)}." for name, r in differing.iterrows()
-        ]
-        return joined(result.recording, *results)
-
-    def added_terms(self) -> str:
-        terms = added_terms(self.result.model_checks)
-        if not terms:
-            return ""
-        words = f"The test adds {terms}."
-        without = self._without_added_terms
-        if without is None or self.result.tied_to_entry is None:
-            return words
-        name, correlation = self.result.tied_to_entry
-        reason = "so its misfit can pass for an effect of entry, or the added term hide one."
-        if abs(correlation) > _HARD_TO_TELL_APART:
-            reason = (
-                "so the data cannot tell its effect from one of entry. Judge which is the more "
-                "plausible."
-            )
-        return (
-            f"{words} Without that it is {outcome_phrase(without)}: {name} has a rank correlation "
-            f"of {correlation:.2f} with entry, {reason}"
-        )
+    @property
+    def _differing_readings(self) -> pd.DataFrame:
+        """Those of the times that give another verdict."""
+        rows = self.result.readings.drop([WITHOUT_ADDED_TERMS, GIVEN_BIRTH_YEAR], errors="ignore")
+        return rows[rows["verdict"] != self.result.verdict]
 
     @property
     def do_added_terms_decide(self) -> bool:
-        return self._without_added_terms is not None
+        verdict = self.result.verdict
+        return self.result.readings["verdict"].get(WITHOUT_ADDED_TERMS, verdict) != verdict
+
+    def title(self, decimals: int = 3) -> str:
+        result, context = self.result, self.context
+        whose = "" if context.cause is None else f" for cause {context.cause}"
+        headline = _HEADLINES[result.verdict]
+        if result.verdict == "consistent" and result.model_holds_entry:
+            headline = "CONSISTENT with the model's term in entry time"
+        if result.verdict != "inconclusive":
+            headline += f" ({p_phrase(result.p_value, decimals)}, level {context.alpha:g})"
+        return f"Verdict{whose}: {headline}"
+
+    def whether_found(self) -> Notes:
+        lead = "Was dependence found?"
+        if self.is_question_open:
+            return Notes(self._answers(), joined(lead, self.question()))
+        other_readings = [
+            f"With the times {name}, {_outcome(reading)}."
+            for name, reading in self._differing_readings.iterrows()
+        ]
+        sentences = [self._verdict(), self.sample(), self.result.recording, *other_readings]
+        return Notes(
+            [], joined(lead, *sentences, self._without_added_terms(), self._other_causes())
+        )
+
+    def _verdict(self) -> str:
+        result = self.result
+        if result.obstacle or result.verdict == "inconclusive":
+            return joined("No test could decide.", in_words(result.obstacle, self.context.unit))
+        if result.verdict == "dependent":
+            return "Yes."
+        if result.model_holds_entry:
+            return (
+                "None was found beyond the term in entry time that the model already has. That "
+                "term itself allows dependence, so quasi-independence was not tested."
+            )
+        return "No, but that is not proof that there is none."
+
+    def question(self) -> str:
+        if not self.is_question_open:
+            return ""
+        result = self.result
+        evidence = "" if result.evidence in result.recording else result.evidence
+        opening = "The verdict rests on how the times were recorded."
+        return joined(opening, evidence, result.recording, result.question)
+
+    def _answers(self) -> list[str]:
+        """The answer is yes for the reading that prepares the times more."""
+        pair = [self.result.readings.iloc[0], self._differing_readings.iloc[0]]
+        pair.sort(key=lambda reading: (-reading["lag"], reading.name == AS_RECORDED))
+        return [
+            f"If {answer}{' (assumed here)' if reading['decides'] else ''}, {_outcome(reading)}: "
+            f"pass {option('resolution', reading['resolution'])}."
+            for answer, reading in zip(("yes", "no"), pair, strict=True)
+        ]
+
+    def _without_added_terms(self) -> str:
+        if not self.do_added_terms_decide or self.result.tied_to_entry is None:
+            return ""
+        name, correlation = self.result.tied_to_entry
+        reason = "its misfit can pass for an effect of entry, and the added term can hide one"
+        if abs(correlation) > _HARD_TO_TELL_APART:
+            reason = "the data cannot tell its effect from an effect of entry"
+        return (
+            "Without the added terms, "
+            f"{_outcome(self.result.readings.loc[WITHOUT_ADDED_TERMS])}. Since {name} has a rank "
+            f"correlation of {correlation:.2f} with entry, {reason}."
+        )
+
+    def _other_causes(self) -> str:
+        others = self.result.by_cause["p"].drop([self.context.cause], errors="ignore")
+        untested, found = others.index[others.isna()], self.other_dependent_causes
+        doubt = ""
+        if len(untested):
+            doubt = f"There is too little data to test cause {and_list(untested)}."
+        if len(found):
+            which = (f"cause {cause} (Holm's {p_phrase(p)})" for cause, p in found.items())
+            return joined(f"Among the other causes, entry is related to {and_list(which)}.", doubt)
+        if others.isna().all():
+            return doubt
+        cause = others.idxmin()
+        p, p_holm = map(p_phrase, self.result.by_cause.loc[cause, ["p", "p_holm"]])
+        nearest = f"Of the other causes, cause {cause} comes nearest to dependence"
+        return joined(f"{nearest} ({p}, or Holm's {p_holm}).", doubt)
+
+    def what_was_seen(self) -> str:
+        if self.result.verdict == "inconclusive":
+            return ""
+        if self.result.verdict == "consistent":
+            return joined("What was seen?", self._still_allowed())
+        small = "That is a small difference." if self.is_small else ""
+        return joined("What was seen?", self.finding(), self._ratios(), small, _CAUSES)
+
+    def finding(self) -> str:
+        """In one sentence. Its direction is that of the ratio that the summary quotes."""
+        result = self.result
+        if result.verdict == "inconclusive":
+            return in_words(result.obstacle, self.context.unit)
+        if result.verdict == "consistent":
+            further = "further " if result.model_holds_entry else ""
+            return f"No {further}dependence of the hazard on entry time was found."
+        contrast = next(iter(result.contrasts.index), None)
+        if not isinstance(contrast, Finding):  # Earlier releases stored only the label.
+            return "The hazard varies with entry time."
+        more = "higher" if result.contrasts["hazard_ratio"].iloc[0] > 1 else "lower"
+        match contrast.code:
+            case "trend":
+                return f"The hazard is {more} for those who enter later."
+            case "late entrants":
+                return f"The hazard is {more} for those who enter late."
+            case "after entry":
+                when = "just after entry" if result.shape == RECENT else "early in follow-up"
+                return f"The hazard is {more} {when}."
+            case "trend in a level":
+                return f"The trend over entry time seems to differ by {contrast.values['factor']}."
+        return f"Over some entry times, the hazard is {more} for those who enter later."
+
+    def _ratios(self) -> str:
+        level, quoted, uncertain = format_level(self.context.alpha), [], []
+        for contrast, ratio in self.result.contrasts.iterrows():
+            where = in_words(contrast, self.context.unit)
+            if is_barely_identified(ratio):
+                uncertain.append(where)
+            else:
+                figures = with_limits(format_ratios(ratio), "" if quoted else level)
+                quoted.append(f"{figures} {where}")
+        return joined(
+            f"The ratio is {', and '.join(quoted)}." if quoted else "",
+            f"The data cannot fix the hazard ratio {', or '.join(uncertain)}." if uncertain else "",
+        )
+
+    def _still_allowed(self) -> str:
+        limits = self.result.contrasts[["lower", "upper"]]
+        limits = limits[limits["upper"] < math.inf]
+        if limits.empty:
+            return "No clear pattern was seen, but the data is too thin to rule one out."
+        ratios = ", and of ".join(
+            f"{' to '.join(format_ratios(row))} {in_words(contrast, self.context.unit)}"
+            for contrast, row in limits.iterrows()
+        )
+        is_thin = self.result.widest_ratio > _LARGE_RATIO
+        misses_one = ((limits["lower"] > 1) | (limits["upper"] < 1)).any()
+        return joined(
+            f"The data still allows ({format_level(self.context.alpha)} CI) a hazard ratio of "
+            f"{ratios}.",
+            "It is too thin to rule out a large effect." if is_thin else "",
+            "An interval that misses 1 is a hint, but could be chance." if misses_one else "",
+        )
+
+    def sample(self) -> str:
+        """Who was tested, and given what."""
+        result, context = self.result, self.context
+        counts = (
+            f"{counted(context.n_samples, 'subject')} with {counted(context.n_events, 'event')}"
+        )
+        if context.cause is not None:
+            counts += f" of cause {context.cause}"
+        if context.n_dropped:
+            counts += f" ({counted(context.n_dropped, 'row')} dropped)"
+        terms = terms_in_words(result.covariates, _MOST_TERMS_NAMED)
+        model = f"adjusting for {terms}" if terms else "and no covariates"
+        if context.n_strata > 1:
+            model += f", within {context.n_strata:,} strata"
+        if self.robust_to:
+            model += f", and allowed for {self.robust_to}"
+        added = added_terms(result.model_checks)
+        return joined(f"The test used {counts}, {model}.", added and f"It added {added}.")
 
     @property
-    def _without_added_terms(self) -> pd.Series | None:
-        """That reading, if its verdict is another."""
-        if WITHOUT_ADDED_TERMS not in self.result.readings.index:
-            return None
-        reading = self.result.readings.loc[WITHOUT_ADDED_TERMS]
-        return None if reading["verdict"] == self.result.verdict else reading
+    def robust_to(self) -> str:
+        clusters = [counted(self.result.n_clusters, "cluster")] if self.result.n_clusters else []
+        return and_list(clusters + ["sampling weights"] * self.result.is_sampled)
 
     def why_marginal_tests_differ(self) -> str:
         n_rejecting = int((self.result.tests["p"] <= self.context.alpha).sum())
@@ -216,14 +256,8 @@ class Wording:
         return "They react to censoring and ties too, and do not allow for their number."
 
 
-def hazard_ratio_table(impact: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    impact = impact.loc[[name for name in impact.index if not is_basis_column(name)]]
-    columns = {
-        f"hazard ratio ({format_level(alpha)} CI)": impact.iloc[:, :3],
-        "allowing for entry time": impact.iloc[:, 3:6],
-    }
-    cells = {
-        heading: [with_limits(format_ratios(row)) for row in ratios.to_numpy()]
-        for heading, ratios in columns.items()
-    }
-    return pd.DataFrame(cells, pd.Index(map(plain_name, impact.index), name="covariate"))
+def _outcome(reading: pd.Series) -> str:
+    if reading["verdict"] == "inconclusive":
+        return "there is too little data for a test"
+    found = "dependence" if reading["verdict"] == "dependent" else "none"
+    return f"{found} is found ({p_phrase(reading['p'])})"

@@ -61,7 +61,7 @@ def test_each_answer_to_the_question_can_be_pasted(run, save, volunteers, tmp_pa
 
     text = run(*flags).out
     assert question in words(text)
-    answers = re.findall(r"^ +(--resolution .*)", text, re.MULTILINE)[:2]
+    answers = re.findall(r"pass (--resolution \S+)\.", words(text))
     pasted = [run(*flags, *shlex.split(answer), "--json").json["p_value"] for answer in answers]
     assert sorted(pasted) == pytest.approx(sorted(reading["p"] for reading in readings))
 
@@ -169,7 +169,7 @@ def test_year_of_birth_explains_nothing_if_it_fixes_the_age_at_entry(run, save):
 def test_causes_with_nobody_censored(run, save, volunteers):
     frame = volunteers[3:].assign(died=1 + volunteers.index[3:] % 2)
     flags = [*LENGTH_FLAGS.split(), "--event-value", "1", "--censored-value"]
-    assert "the risk of cause 1" in words(run(save(frame), *flags, "0").out)
+    assert "risk of cause 1" in words(run(save(frame), *flags, "0").out)
     assert "If nobody is censored, name 0" in run(save(frame), *flags, "9").error
 
 

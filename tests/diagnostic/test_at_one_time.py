@@ -9,7 +9,7 @@ from lifelines import KaplanMeierFitter
 
 from benchmarks.curve_designs import biased_cohort, true_survival
 from qi_sklearn import SurvivalCurve
-from qi_sklearn._diagnostic.at_one_time import SurvivalAtOneTime
+from qi_sklearn._diagnostic.at_one_time import PooledCohort, SurvivalAtOneTime
 from qi_sklearn._input.reading import Covariates, build_cohort
 from qi_sklearn._input.roles import assign_roles
 from qi_sklearn._numerics.cox.event_times import EventTimes
@@ -32,7 +32,7 @@ def estimate(frame, *, has_model=True, is_curved=False, **roles):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         found = SurvivalAtOneTime(interval_margin(0.05, cohort.n_clusters))
-        found.add_kaplan_meier("kaplan-meier", cohort)
+        found.add_kaplan_meier("kaplan-meier", PooledCohort.of(cohort))
         found.add_standardised("cox-entry", cohort, model and FittedRisks.of(model))
     return found.table, list(map(in_words, found.notes))
 

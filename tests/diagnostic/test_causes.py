@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from qi_sklearn.exceptions import InvalidDataError
+from qi_sklearn.exceptions import InvalidDataError, StudyDesignWarning
 from tests.designs import diagnosed, summary_of
 
 
@@ -27,7 +27,38 @@ def test_each_cause_is_tested_with_the_others_censored(frame):
     np.testing.assert_allclose(check.by_cause_[["p", "p_holm"]].T, [p, p * [1, 2]])
     assert check.verdict_ == "consistent"
     assert "entry is related to cause 2" in summary_of(check)
-    assert "Before you give any risk, check cause 2 (event_of_interest=2)" in summary_of(check)
+    assert "The usual estimate assumes what was rejected" in summary_of(check)
+    assert "go on" not in summary_of(check)
+
+
+def test_a_dependent_cause_is_not_contradicted_by_holms_method(frame):
+    checks = (diagnosed(frame[k : k + 100], {"event_of_interest": 2}) for k in range(0, 3000, 100))
+    check = next(c for c in checks if c.p_value_ < 0.05 < c.by_cause_.loc[2, "p_holm"])
+    assert "Was dependence found? Yes." in summary_of(check)
+    assert "no cause" not in summary_of(check)
+
+
+def test_a_lag_counts_only_the_events_of_the_cause(frame):
+    check = diagnosed(frame, {"event_of_interest": 1, "lag": 2})
+    own = frame.query("event == 1")
+    n_left = len(own.query("exit > entry + 2"))
+    assert f"and {n_left} of {len(own)} events." in summary_of(check)
+
+
+def test_any_value_can_mean_censored(frame):
+    named = frame.assign(event=frame["event"].map({0: "active", 1: "cancer", 2: "other"}))
+    check = diagnosed(named, {"event_of_interest": "cancer", "censored_value": "active"})
+    coded = diagnosed(frame, {"event_of_interest": 1})
+    np.testing.assert_allclose(check.incidence_, coded.incidence_)
+    with pytest.warns(StudyDesignWarning, match="No row is censored"):
+        diagnosed(named, {"event_of_interest": "cancer"})
+    with pytest.raises(ValueError, match="is the value that means censored"):
+        diagnosed(named, {"event_of_interest": "active", "censored_value": ["active", "other"]})
+    with pytest.raises(ValueError, match="Name the cause to test"):
+        diagnosed(named, {"censored_value": "active"})
+    shifted = frame.assign(event=frame["event"] - 1)
+    check = diagnosed(shifted, {"event_of_interest": 0, "censored_value": -1})
+    assert check.p_value_ == coded.p_value_
 
 
 def test_risks_take_the_place_of_survival(frame):

@@ -45,7 +45,8 @@ def test_late_entrants_are_compared_with_incident_ones():
 def test_opposite_trends_are_given_by_arm(labels):
     frame = drawn(field.by_arm, 1200, slopes=(-0.25, 0.25))
     check = diagnosed(frame.assign(x=np.take(labels, frame["x"])), {"time_unit": "years"})
-    assert "the trend over entry time differs by x" in summary_of(check)
+    assert "The trend over entry time seems to differ by x" in summary_of(check)
+    assert 'by="x"' in summary_of(check)
     assert [name.split()[-1] for name in check.contrasts_.index] == list(map(str, labels))
     slopes = frame.eval("a = entry * (1 - x)\nb = entry * x")
     np.testing.assert_allclose(check.contrasts_, by_lifelines(slopes, "a", "b"), 1e-4)
@@ -89,15 +90,14 @@ def test_only_entrants_who_are_at_risk_together_are_compared():
 
 
 @pytest.mark.parametrize("design", field.CUMULATIVE_HAZARDS)
-def test_survival_after_the_suggested_lag_is_right_and_comes_first(design):
+def test_survival_after_the_suggested_lag_is_right(design):
     df = drawn(design, 10_000)
     check = diagnosed(df)
     hazard, table = field.CUMULATIVE_HAZARDS[design], check.survival_
     errors = table["survival"] - np.exp(hazard(table["start"]) - hazard(table["time"]))
     assert abs(errors["lagged"]) < 0.03 < errors["kaplan-meier"]
-    assert summary_of(check).index("(lagged)") < summary_of(check).index("(Kaplan-Meier)")
     (lagged,) = calls_in(check, df)
-    assert f"cost of {df['event'].sum() - lagged['event'].sum():,} of" in summary_of(check)
+    assert f"costs {df['event'].sum() - lagged['event'].sum():,} of" in summary_of(check)
 
 
 def test_those_at_the_origin_are_spared_the_lag():
@@ -109,46 +109,44 @@ def test_those_at_the_origin_are_spared_the_lag():
     assert (lagged["entry"] - df["entry"]).max() >= 0.3
 
 
-def test_no_estimate_leads_after_a_trend():
-    text = summary_of(
-        diagnosed(make_left_truncated("confounding", 2000, entry_effect=0.3, random_state=0))
-    )
-    assert "None can be trusted" in text
-    assert all(f"({name})" in text for name in ("cox", "cox-entry", "Kaplan-Meier"))
-
-
 def test_on_an_age_scale_birth_year_is_named_first_and_helps():
     check = diagnosed(drawn(field.calendar_trend, 12_000))
-    assert "Next: on a scale of age" in summary_of(check)
+    assert "What next? Adjust for the year of birth" in summary_of(check)
     assert np.isnan(check.suggested_lag_)
     adjusted = drawn(field.calendar_trend, 12_000, adjust_for="birth_year")
     assert diagnosed(adjusted).verdict_ == "consistent"
 
 
-def test_birth_year_comes_before_a_lag_unless_the_hazard_clearly_bends():
+def test_no_lag_is_advised_unless_the_hazard_clearly_bends():
     checks = [diagnosed(field.calendar_trend(5000, np.random.default_rng(k))) for k in range(12)]
-    like_selection = [text for text in map(summary_of, checks) if "Use these times" in text]
+    like_selection = [summary_of(check) for check in checks if np.isfinite(check.suggested_lag_)]
     assert like_selection
     for text in like_selection:
-        assert text.index("year of birth") < text.index("Start follow-up")
+        assert "year of birth" in text
+        assert "start follow-up" not in text
     clear = summary_of(diagnosed(drawn(field.frail_stay_away, 3000)))
-    assert "Start follow-up" in clear
+    assert "start follow-up" in clear
     assert "year of birth" not in clear
 
 
 def test_thin_data_does_not_reassure_and_a_trivial_effect_does_not_alarm():
-    assert "too thin to reassure" in summary_of(diagnosed(drawn(studies.control, 80)))
+    assert "too thin to rule out" in summary_of(diagnosed(drawn(studies.control, 80)))
     assert "too thin" not in summary_of(diagnosed(drawn(studies.control, 5000)))
     frame = drawn(field.trend, 200_000, effect=0.012)
-    assert "too small to matter" in summary_of(diagnosed(frame))
+    assert "a small difference" in summary_of(diagnosed(frame))
 
 
-def test_the_panel_explains_the_marginal_tests_and_marks_a_ratio_of_one():
+def test_the_panel_shows_the_sensitivity_and_marks_a_ratio_of_one():
     check = diagnosed(make_left_truncated("confounding", 3000, random_state=0))
-    survival, ratio, _, forest = check.plot(Figure()).axes
+    survival, ratio, _, sensitivity = check.plot(Figure()).axes
     assert survival.get_ylabel() == "Share event-free"
     assert 1 in ratio.get_yticks()
-    assert "ignore the covariates" in forest.get_xlabel()
+    drawn_at_the_time = [
+        np.interp(check.sensitivity_["time"].iloc[0], *line.get_data())
+        for line in sensitivity.lines
+    ]
+    np.testing.assert_allclose(drawn_at_the_time, check.sensitivity_["survival"], atol=0.003)
+    assert "ignore the covariates" in check.plot_tests(Figure().subplots()).get_xlabel()
 
 
 @pytest.mark.parametrize("name", ["trend", "acute", "opposite_arms", "prevalent_and_incident"])

@@ -76,7 +76,7 @@ def test_very_few_clusters_get_no_verdict_but_advice():
 def test_marginal_tests_do_not_ignore_clusters():
     check = diagnosed(drawn(studies.centres, 1000), cluster_col="cluster")
     assert check.tests_["p"].isna().all()
-    assert "allowing for 20 clusters" in notes_of(check)
+    assert "allowed for 20 clusters" in notes_of(check)
 
 
 @pytest.mark.parametrize("design", [studies.log_marker, studies.fading, studies.centres])

@@ -1,12 +1,15 @@
 """What is inferred or added is shown beside the result without it."""
 
+import re
+
 import numpy as np
 import pytest
 
 from benchmarks import field_designs as field
 from benchmarks import study_designs as studies
 from qi_sklearn import prepare_times
-from tests.designs import calls_in, diagnosed, drawn, summary_of
+from qi_sklearn._report.phrases import p_phrase
+from tests.designs import diagnosed, drawn, summary_of
 
 VOLUNTEERS = field.DEPENDENT["whole_age_volunteers"][0]
 
@@ -27,28 +30,28 @@ def test_exact_times_have_one_reading():
         (field.half_for_zero, 8000, "rounded", "as recorded"),
     ],
 )
-def test_readings_that_disagree_get_a_question_and_a_call_for_each_answer(
+def test_readings_that_disagree_get_a_question_and_an_option_for_each_answer(
     design, n, deciding, other
 ):
     frames = [drawn(design, n, seed) for seed in range(5)]
     fitted = [(df, diagnosed(df)) for df in frames]
     disagreeing = [(df, check) for df, check in fitted if check.readings_["verdict"].nunique() > 1]
-    assert sum("?" in summary_of(check) for _, check in fitted) == len(disagreeing) >= 2
+    assert sum("- If yes" in summary_of(check) for _, check in fitted) == len(disagreeing) >= 2
     df, check = disagreeing[0]
     assert list(check.readings_.index) == [deciding, other]
     under_the_verdict = check._page().to_text().split("\n\n")[1]
-    assert under_the_verdict.startswith("The verdict rests on how the times were recorded")
-    assert "?" in under_the_verdict
-    yes, no = (answer.p_value_ for answer in calls_in(check, df)[:2])
+    assert under_the_verdict.startswith("Was dependence found? The verdict rests on how the times")
+    answers = re.findall(r"pass resolution=(.*?)\.(?: |$)", " ".join(under_the_verdict.split()))
+    yes, no = (diagnosed(df, {"resolution": eval(answer)}).p_value_ for answer in answers)
     assert no == pytest.approx(check.readings_.loc["as recorded", "p"])
     assert yes == pytest.approx(check.readings_["p"].drop("as recorded").item())
-    assert f"With the times {other}, p" in check.methods_paragraph()
+    assert f", {p_phrase(check.readings_.loc[other, 'p'])}." in check.methods_paragraph()
 
 
 def test_a_declared_resolution_is_not_questioned():
     check = diagnosed(drawn(field.floor_entry, 3000), {"resolution": {"entry": 1, "exit": 0}})
-    assert "With the times as recorded: dependent" in summary_of(check)
-    assert "?" not in summary_of(check)
+    assert "With the times as recorded, dependence is found" in summary_of(check)
+    assert "If yes" not in summary_of(check)
 
 
 def test_a_low_first_step_names_rounding_outwards():
@@ -67,7 +70,7 @@ def test_a_low_first_step_names_rounding_outwards():
 )
 @pytest.mark.filterwarnings("ignore::qi_sklearn.exceptions.StudyDesignWarning")
 def test_a_fault_of_the_recording_is_the_first_thing_to_rule_out(design, artefact):
-    assert f"Next: first rule out {artefact}" in summary_of(diagnosed(drawn(design, 20_000)))
+    assert f"What next? First rule out {artefact}" in summary_of(diagnosed(drawn(design, 20_000)))
 
 
 @pytest.mark.parametrize("how", [np.floor, np.round, np.ceil])
@@ -92,7 +95,7 @@ def test_added_terms_that_change_the_verdict_are_shown_with_the_reason():
     assert absorbed
     for check in absorbed:
         assert check.readings_.loc["without the added terms", "verdict"] == "dependent"
-        assert "Without that it is dependent" in summary_of(check)
+        assert "Without the added terms, dependence is found" in summary_of(check)
         assert "diagnosis_year has a rank correlation of -0.9" in summary_of(check)
 
 

@@ -28,7 +28,7 @@ def test_rounded_entry_gets_a_lag_of_one_step_in_any_unit(rounding, unit, origin
 def test_a_lag_of_zero_is_obeyed_with_a_doubt():
     check = diagnosed(drawn(recorded.rounded_entry, 3000), {"lag": 0})
     assert (check.lag_, check.verdict_) == (0, "dependent")
-    assert "If yes: consistent" in summary_of(check)
+    assert "If yes, none is found" in summary_of(check)
 
 
 def test_a_given_lag_puts_entry_off():

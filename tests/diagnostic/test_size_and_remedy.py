@@ -29,7 +29,7 @@ def test_healthy_volunteers_are_offered_a_lag_that_works():
     frame = drawn(studies.biobank, 100_000, years_spared=5)
     check = diagnosed(frame, {"time_unit": "years"})
     assert 3 <= check.suggested_lag_ <= 9
-    assert f"Start follow-up {check.suggested_lag_:g} years after entry" in summary_of(check)
+    assert f"start follow-up {check.suggested_lag_:g} years later" in summary_of(check)
     assert check.plot(Figure()).axes[1].get_title() == "Hazard by time since entry"
     assert diagnosed(frame, {"lag": check.suggested_lag_}).p_value_ > 0.01
 
@@ -56,8 +56,9 @@ def test_survival_and_its_curves_are_near_the_truth_only_allowing_for_entry():
     steps = [
         line for line in check.plot_survival(Figure().subplots()).lines if len(line.get_xdata()) > 9
     ]
+    assert "rejected" in steps[0].get_label()
     for line, survival in zip(
-        steps, table["survival"][["cox", "cox-entry", "kaplan-meier"]], strict=True
+        steps, table["survival"][["cox", "kaplan-meier", "cox-entry"]], strict=True
     ):
         assert np.interp(time, *line.get_data()) == pytest.approx(survival, abs=0.002)
 
@@ -70,22 +71,27 @@ def test_the_curve_allowing_for_entry_is_standardised_over_strata():
 
 
 def test_a_conditional_verdict_does_not_vouch_for_the_plain_curve():
-    text = summary_of(diagnosed(make_left_truncated("confounding", 1000, random_state=0)))
-    assert text.index("only the covariates link entry to risk") < text.index("(Kaplan-Meier)")
+    check = diagnosed(make_left_truncated("confounding", 1000, random_state=0))
+    text, (adjusted, plain) = (
+        summary_of(check),
+        check.survival_["survival"][["cox", "kaplan-meier"]],
+    )
+    assert re.search(
+        rf"is {adjusted:.0%} \(.*allowing for the covariates.*them it is {plain:.0%}", text
+    )
     assert "still allows" in text
 
 
-def test_the_call_in_the_summary_runs(monkeypatch):
+def test_the_call_in_the_summary_runs():
     df = biased_cohort(0, 800, "entry").rename(columns={"entry": "in (years)"})
     df = df.assign(site=df.index % 2, name=df.index.astype(str))
     df.loc[3, "x"] = np.nan
     check = qi.QuasiIndependenceDiagnostic(lag=0.25, on_violation="ignore", on_invalid="drop")
     with pytest.warns(qi.exceptions.DroppedRowsWarning):
         check.fit(df, "exit", "event", entry_col="in (years)", strata="site", formula="C(x)")
-    monkeypatch.setitem(qi.compare_curves.__kwdefaults__, "n_resamples", 0)
-    (table,) = calls_in(check, df)
-    assert len(table) == 6
-    assert table.filter(like="S(").notna().all(axis=None)
+    (analysis,) = calls_in(check, df)
+    assert analysis.summary.xs("survival", level="measure").notna().all(axis=None)
+    assert (analysis.n_dropped_, analysis.curve.lag) == (0, 0.25)
 
 
 @pytest.mark.parametrize("unit", [None, "days"])

@@ -47,7 +47,7 @@ def test_p_values_are_uniform_under_the_null(scenario, n):
     [
         ("exponential-linear", {}, "lower for those who enter later"),
         ("confounding", {"entry_effect": 0.3}, "higher for those who enter later"),
-        ("exponential-nonlinear", {"censoring": 0.4}, "higher for middle entry times"),
+        ("exponential-nonlinear", {"censoring": 0.4}, "Over some entry times"),
         ("early-risk", {}, "higher just after entry"),
     ],
 )
@@ -57,7 +57,7 @@ def test_finds_and_describes_each_shape(scenario, options, shape, capsys):
     text = printed(diagnostic, capsys)
     assert text.startswith("Verdict: DEPENDENT")
     assert shape in text
-    assert "Next:" in text
+    assert "What next?" in text
 
 
 def test_components_are_close_to_the_plain_score_tests_in_a_large_cohort():
@@ -165,7 +165,7 @@ def test_channing_men_summary(men, capsys):
     text = printed(diagnose(men), capsys, notes=True)
     for phrase in (
         "Verdict: CONSISTENT",
-        "too thin to reassure",
+        "too thin to rule out",
         "observable region",
         "misspecified covariate",
         "huge cohort",
@@ -245,7 +245,7 @@ def test_a_rise_that_levels_off_is_not_called_a_hump(capsys):
     diagnostic = diagnose(pd.DataFrame({"entry": entry, "exit": exit, "event": True}))
     parts = diagnostic.components_["test_statistic"]
     assert parts["curve"] > 2 * parts["trend"]
-    assert "higher for those who enter later, though not" in printed(diagnostic, capsys)
+    assert "the hazard is higher for those who enter later" in printed(diagnostic, capsys)
 
 
 def test_percent_change_is_free_of_units(synthetic):

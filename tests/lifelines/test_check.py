@@ -34,7 +34,8 @@ def test_the_calls_that_it_prints_run_on_the_users_own_frame(formula):
     model = fit(lifelines.CoxPHFitter(), df, formula=formula)
     df = df.assign(unused=float("nan"))
     found = check_quasi_independence(model, df, on_violation="ignore")
-    assert calls_in(found, df)[0].p_value_ == pytest.approx(found.p_value_)
+    (prepared,) = calls_in(found, df)
+    assert prepared["event"].sum() == found.readings_["n_events"].iloc[0] < df["event"].sum()
 
 
 @pytest.mark.parametrize("fitter", [lifelines.KaplanMeierFitter, lifelines.WeibullFitter])
