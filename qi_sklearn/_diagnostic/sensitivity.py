@@ -15,7 +15,7 @@ from .._numerics.curves.pre_entry import (
     HazardAfterEntry,
     entrant_rows,
     product_limit_hazard,
-    survival_with_error,
+    survival_with_errors,
 )
 from .._numerics.curves.product_limit import log_log_limits
 from .._numerics.jit import Flags
@@ -39,19 +39,18 @@ def with_sensitivity(
     The hazards of all causes are varied alike, so each keeps its share of every step of the curve.
     """
     table, median_start = pooled.table, _median_start(result, pooled, period)
-    fitted = _hazard_from(pooled, period.start)
-    for_median = fitted if median_start == period.start else _hazard_from(pooled, median_start)
+    for_median = _hazard_from(pooled, median_start)
+    fitted = _from_later_start(for_median, pooled, period.start)
     if is_of_cause is not None:
         lines = np.searchsorted(table.time, fitted.times)
         cause_shares = table.weight_of(is_of_cause)[lines] / table.n_events[lines]
 
     rows, curves = [], {}
-    for ratio in RATIOS:
-        survival, error = survival_with_error(table, fitted, ratio, period.time, pooled.units)
+    estimates = survival_with_errors(table, fitted, RATIOS, period.time, pooled.units)
+    for ratio, (survival, error) in zip(RATIOS, estimates, strict=True):
         limits = log_log_limits(np.array([survival]), np.array([error / survival]), margin)
-        curve = _curve(fitted, ratio)
-        whole = curve if for_median is fitted else _curve(for_median, ratio)
-        median = crossing_time(whole.times, whole.survival)
+        curve = Curve(fitted.times, fitted.survival(ratio))
+        median = crossing_time(for_median.times, for_median.survival(ratio))
         rows.append([survival, *np.ravel(limits), period.start, period.time, median, median_start])
         if is_of_cause is not None:
             falls = -np.diff(curve.survival, prepend=1.0)
@@ -85,5 +84,16 @@ def _hazard_from(pooled: PooledCohort, start: float) -> HazardAfterEntry:
     return product_limit_hazard(table, span, entrant_rows(table.index, pooled.subjects, start))
 
 
-def _curve(fitted: HazardAfterEntry, ratio: float) -> Curve:
-    return Curve(fitted.times, fitted.survival(ratio, fitted.population_shares(ratio)))
+def _from_later_start(
+    fitted: HazardAfterEntry, pooled: PooledCohort, start: float
+) -> HazardAfterEntry:
+    """As `_hazard_from` would give it, without putting the entrants in order again."""
+    n_passed = int(np.searchsorted(fitted.times, start, "right"))
+    is_entrant = entrant_rows(pooled.table.index, pooled.subjects, start)
+    return replace(
+        fitted,
+        times=fitted.times[n_passed:],
+        hazard=fitted.hazard[n_passed:] - fitted.hazard[n_passed],
+        entry_step=(fitted.entry_step - n_passed).clip(0),
+        weight=fitted.weight * is_entrant.take(fitted.rows),
+    )

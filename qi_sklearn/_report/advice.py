@@ -115,7 +115,7 @@ class Advice:
             )
             if context.cause is not None:
                 return Code("", f"{step} Report that limit with the range above.")
-            return self._with_analysis(f"{step} See how far it could move", groups[0].values)
+            return self._with_analysis(f"{step} See how far that could move it", groups[0].values)
         if self.is_lag_advised:
             return Code("", "Otherwise, report the range above.")
         if is_in_doubt and context.cause is None:
@@ -124,8 +124,8 @@ class Advice:
             return Code("", "Report any estimate with the assumption that it rests on.")
         return Code(
             "",
-            "If entry could follow a change in health, report the range above. Otherwise, go on "
-            "with the delayed-entry fit, and report this check with it.",
+            "If entry could be linked to a change in health, report the range above. Otherwise, go "
+            "on with the delayed-entry fit, and report this check with it.",
         )
 
     def _with_analysis(self, step: str, group: dict[str, Any]) -> Code:
@@ -134,10 +134,9 @@ class Advice:
         if group.get("name") == "stratum":
             by = self.words.context.roles.get("strata")
             by = by[0] if isinstance(by, list) and len(by) == 1 else by
-        call = Calls(self.words.context).sensitivity_analysis(by, **options)
-        if call:
-            return Code(call, f"{step}:")
-        return Code("", f"{step}{'' if self.words.context.as_flags else ' (SensitivityAnalysis)'}.")
+        horizon = next(iter(self.words.result.sensitivity["time"]), None)
+        call = Calls(self.words.context).sensitivity_analysis(by, horizon, **options)
+        return Code(call, f"{step}:" if call else f"{step}, as SensitivityAnalysis does.")
 
     def _use_the_same_times(self) -> Code:
         words = self.words

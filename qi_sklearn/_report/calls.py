@@ -23,10 +23,10 @@ class Calls:
         options |= self._on_invalid
         return _wrapped("prepare_times(", self._data(_ROLES_OF_TIMES, options))
 
-    def sensitivity_analysis(self, by: Any, **time_options: Any) -> str:
-        """Empty if the columns have no names, or if the command has no flag for it."""
+    def sensitivity_analysis(self, by: Any, horizon: float | None, **time_options: Any) -> str:
+        """Empty if the columns have no names. Without groups, the command needs a horizon."""
         if self.context.as_flags:
-            return self._flags({"compare": by})
+            return self._flags({"horizon": horizon} if by is None else {"compare": by})
         if not self.context.roles:
             return ""
         settings = ", ".join(_arguments(time_options | self._on_invalid))

@@ -15,6 +15,7 @@ our own: see "The hazard before entry" in docs/methods.md.
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -222,36 +223,46 @@ def with_censoring_before_entry(
     return replace(fitted, weight=fitted.weight / uncensored)
 
 
-def survival_with_error(
-    table: LifeTable, fitted: HazardAfterEntry, ratio: float, time: float, units: Integers | None
-) -> tuple[float, float]:
-    """S at one time under Kaplan-Meier's hazard, and its standard error by the delta method.
+def survival_with_errors(
+    table: LifeTable,
+    fitted: HazardAfterEntry,
+    ratios: Iterable[float],
+    time: float,
+    units: Integers | None,
+) -> Iterator[tuple[float, float]]:
+    """For each ratio, S at one time under Kaplan-Meier's hazard, and its delta-method error.
 
     S is a weighted mean of the entrants' own survival, so its error has two parts: that of the
     mean, and that of each step of H. At γ = 1 the first is 0, and the second is Greenwood's.
     `units` gives each row's cluster or subject, if the error is to be robust.
     """
-    n_steps = len(fitted.times)
-    shares, own = fitted.population_shares(ratio), fitted.own_survival(ratio, time)
-    survival = float(shares @ own)
-
-    def entered_by_each_step(values: Floats) -> Floats:
-        return np.cumsum(np.bincount(fitted.entry_step, values, n_steps + 1))[:n_steps]
-
-    # A larger step of H kills those who have entered, up to `time`. It also raises the weights
-    # of those still to enter, which up to `time` just makes up for their deaths.
-    surviving, entered = entered_by_each_step(shares * own), entered_by_each_step(shares)
-    slope = np.where(fitted.times <= time, -surviving, ratio * (survival - surviving))
-    slope -= ratio * survival * (1 - entered)
-
-    lines = np.searchsorted(table.time, fitted.times)
-    of_mean = shares * (own - survival)
-    if units is None:
-        of_steps = log_variance(table, lines, None, slope)[-1] if n_steps else 0.0
-        return survival, math.sqrt(of_steps + of_mean @ (of_mean / fitted.weight))
-    influence = log_influences(table, lines, slope)
-    influence[fitted.rows] += of_mean
-    return survival, float(np.linalg.norm(np.bincount(units, influence)))
+    # Entrants are alike if they enter between the same two steps, so the sums run over steps.
+    n_to_time = int(np.searchsorted(fitted.times, time, "right"))
+    n_entering = np.pad(fitted._n_entering, (0, max(n_to_time + 1 - len(fitted._n_entering), 0)))
+    n_steps, whole = len(n_entering) - 1, fitted.hazard[n_to_time]  # Later steps play no part.
+    at_entry = fitted.hazard[: n_steps + 1].clip(max=fitted.hazard[fitted.entry_step[-1]])
+    before_entry = at_entry.clip(max=whole)
+    lines = table.event_lines(-math.inf)
+    lines = lines[np.searchsorted(table.time.take(lines), fitted.times[0]) :][:n_steps]
+    step_variances = np.diff(log_variance(table, lines, None), prepend=0.0)
+    for ratio in ratios:
+        share_of_one = np.exp(ratio * (at_entry - at_entry[-1]))
+        share_of_one /= n_entering @ share_of_one
+        shares, own = n_entering * share_of_one, np.exp((1 - ratio) * before_entry - whole)
+        surviving = np.cumsum(shares * own)
+        survival, surviving = float(surviving[-1]), surviving[:-1]
+        # A larger step of H kills those who have entered, up to `time`. It also raises the weights
+        # of those still to enter, which up to `time` just makes up for their deaths.
+        slope = ratio * survival * (np.cumsum(shares[:-1]) - 1)
+        slope[:n_to_time] -= surviving[:n_to_time]
+        slope[n_to_time:] += ratio * (survival - surviving[n_to_time:])
+        of_mean = share_of_one * (own - survival)
+        if units is None:
+            yield survival, math.sqrt(step_variances @ slope**2 + n_entering @ of_mean**2)
+            continue
+        influence = log_influences(table, lines, slope)
+        influence[fitted.rows] += fitted.weight * of_mean.take(fitted.entry_step)
+        yield survival, float(np.linalg.norm(np.bincount(units, influence)))
 
 
 def _chebyshev_nodes(low: float, high: float) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from qi_sklearn._numerics.curves.pre_entry import (
     HazardAfterEntry,
     entrant_rows,
     product_limit_hazard,
-    survival_with_error,
+    survival_with_errors,
 )
 from qi_sklearn._numerics.curves.product_limit import log_variance
 from qi_sklearn._numerics.index import build_index
@@ -21,6 +21,10 @@ def fitted(frame, weight=None):
     table = LifeTable.of(build_index(*columns, weight, is_sampled=weight is not None))
     span = Span(0.5, float(table.time[-1]))
     return table, product_limit_hazard(table, span, entrant_rows(table.index, None, span.start))
+
+
+def survival_with_error(table, model, ratio, time, units):
+    return next(survival_with_errors(table, model, [ratio], time, units))
 
 
 @pytest.mark.parametrize("ratio", [0, 0.3, 2])
