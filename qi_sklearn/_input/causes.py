@@ -64,8 +64,8 @@ def censoring_as_cause_sign(causes: Causes, censored_value: Any = 0) -> str | No
     return (
         f"No row is censored, because no cause is {listed(_censored_labels(censored_value))}. "
         f"Every value ({listed(causes.labels)}) is therefore counted as an event. If one of them "
-        f"means that the subject had no event, every risk is wrong: pass {suggestion}, or recode "
-        "that value as 0."
+        f"means that the subject had no event, every risk is wrong. Recode that value as 0, or "
+        f"give the estimator {suggestion}."
     )
 
 

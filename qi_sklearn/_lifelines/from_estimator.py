@@ -11,7 +11,8 @@ from .._input.lifelines_fits.study import GIVE_THE_SAME_DATA, ModelInputs, besid
 from .._input.roles import OUTCOME_ROLES
 
 _USE_THE_DIAGNOSTIC = (
-    "Call QuasiIndependenceDiagnostic().fit with the arguments of the model's fit."
+    "Call QuasiIndependenceDiagnostic().fit with the arguments of the model's fit. In a pipeline, "
+    "make the diagnostic the step before the model, and give both steps the same arguments."
 )
 
 

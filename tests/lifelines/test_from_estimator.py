@@ -157,3 +157,14 @@ def test_a_pipeline_that_was_given_the_names_of_columns(synthetic):
     assert check(pipeline, synthetic).p_value_ == pytest.approx(
         expected_p(synthetic, strata="site")
     )
+
+
+def test_the_advice_for_a_stratified_pipeline_can_be_followed(synthetic):
+    X, guard = synthetic[["z", "w"]], QuasiIndependenceDiagnostic(on_violation="ignore")
+    pipeline = make_pipeline(StandardScaler(), guard, DelayedEntryCox())
+    pipeline.fit(
+        X, synthetic, **{f"{name}__strata": synthetic.site for name, _ in pipeline.steps[1:]}
+    )
+    with pytest.raises(InvalidDataError, match="the step before the model"):
+        check(pipeline, X, synthetic)
+    assert guard.p_value_ == pytest.approx(expected_p(synthetic, strata="site"))
