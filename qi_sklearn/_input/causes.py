@@ -51,21 +51,31 @@ def read_causes(column: Column, censored_value: Any = 0) -> Causes:
 
 
 def censoring_as_cause_sign(causes: Causes, censored_value: Any = 0) -> str | None:
-    """If no row is censored, the code for censoring has probably been read as a cause."""
-    if censored_value is None or (causes.codes == CENSORED).any():
+    """Whether a code for censoring seems to have been read as a cause."""
+    if censored_value is None:
         return None
+    suspects = [cause for cause in causes.labels if _MEANS_CENSORED.search(str(cause))]
+    if (causes.codes == CENSORED).any():
+        if not suspects:
+            return None
+        censored = [*_censored_labels(censored_value), *suspects]
+        return (
+            f"The value {listed(suspects)} is counted as a competing cause, although its name "
+            "suggests censoring. If those subjects had no event, every risk is wrong: give the "
+            f"estimator {option('censored_value', censored)}. If it is a cause, rename it to "
+            "silence this warning."
+        )
     if (causes.codes == MISSING).any():
         return (
             "No row is censored, and the rows with no cause were dropped. If those subjects had no "
             f"event, that overstates every risk: pass {option('censored_value', '')}."
         )
-    suspects = [cause for cause in causes.labels if _MEANS_CENSORED.search(str(cause))]
     suggestion = option("censored_value", suspects[0] if len(suspects) == 1 else suspects or None)
     return (
         f"No row is censored, because no cause is {listed(_censored_labels(censored_value))}. "
         f"Every value ({listed(causes.labels)}) is therefore counted as an event. If one of them "
         f"means that the subject had no event, every risk is wrong. Recode that value as 0, or "
-        f"give the estimator {suggestion}."
+        f"give the estimator {suggestion}. If nobody was censored, pass censored_value=None."
     )
 
 

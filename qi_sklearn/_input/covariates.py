@@ -54,7 +54,7 @@ def covariate_frame(X: Any) -> pd.DataFrame:
     if frame is not None:
         return frame
     array = check_array(X, accept_sparse=True, dtype=np.float64, ensure_all_finite=False)
-    check_size(*array.shape, n_copies=1)
+    check_size(array.shape[0], array.shape[1], n_copies=1)
     array = array.toarray() if hasattr(array, "toarray") else array
     return pd.DataFrame(array, columns=[f"x{k}" for k in range(array.shape[1])], copy=False)
 

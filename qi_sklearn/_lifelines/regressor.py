@@ -136,7 +136,7 @@ class LifelinesRegressor(RiskModel):
         self._terms = cohort.covariate_names
         settings = _settings(self.fitter) | ({"strata": None} if is_cox else {})
         is_used = self._usable_columns(cohort)
-        if np.shape(settings.get("penalizer")) == is_used.shape:
+        if np.shape(self.fitter.penalizer) == is_used.shape:
             settings["penalizer"] = np.asarray(settings["penalizer"])[is_used]
         frame, roles = self._in_lifelines_form(cohort)
         frame = frame.drop(columns=np.array(self._terms)[~is_used])
@@ -170,7 +170,7 @@ class LifelinesRegressor(RiskModel):
         is_used = (covariates != 0).any(axis=0)
         if not np.any(self.fitter.penalizer) and is_used.sum() <= len(covariates):
             columns = covariates[:, is_used]
-            unexplained = np.abs(np.linalg.qr(columns, mode="r").diagonal())
+            unexplained = np.abs(np.diagonal(np.linalg.qr(columns, mode="r")))
             is_used[is_used] = unexplained > _COLLINEAR * np.linalg.norm(columns, axis=0)
         if not is_used.all():
             note = (

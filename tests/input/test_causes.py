@@ -41,3 +41,11 @@ def test_any_value_can_mean_censored(status, censored_value, causes):
 
 def test_none_declares_that_nobody_is_censored():
     assert read([1, 2, 1, 2], censored_value=None) == ([1, 2], [True] * 4)
+
+
+@pytest.mark.parametrize("declared", [0, "C"])
+def test_a_second_code_for_censoring_is_warned_of(declared):
+    status = ["D", declared, "E", "lost"]
+    with pytest.warns(StudyDesignWarning, match=r'censored_value=\[.*, "lost"\]'):
+        read(status, censored_value=declared)
+    assert read(status, censored_value=[declared, "lost"])[0] == ["D", "E"]
