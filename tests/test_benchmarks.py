@@ -47,3 +47,13 @@ def test_advice_is_followed(run):
     lines = run("advice.py", "--samples 1")
     assert len(lines) == 12
     assert "as given 1.000" in lines[4]
+
+
+def test_comparisons_run_for_every_design(run):
+    assert len(run("comparisons.py", "--samples 1 --resamples 3 --sizes 600")) == 6
+
+
+def test_the_sensitivity_benchmarks_run(run):
+    sections = "known anchored limits speed"
+    lines = run("sensitivity.py", f"{sections} --samples 1 --resamples 3 --sizes 300 --rows 300")
+    assert len(lines) == 8 + 3 + 2 + 3

@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import graphlib
 import inspect
 import multiprocessing
 import os
@@ -10,6 +11,7 @@ import select
 import signal
 import subprocess
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -51,6 +53,30 @@ def test_imports_point_down():
                 edges.add((parts[0], (node.module or "__init__").split(".")[0]))
     assert ("_input", "_numerics") in edges
     assert [edge for edge in edges if HEIGHT[edge[0]] < HEIGHT[edge[1]]] == []
+
+
+def modules():
+    return {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {}
+    for path, tree in modules().items():
+        imports[path] = set()
+        for node in ast.walk(tree):  # Imports within functions, and for annotations, count too.
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                named = [base, *(base / alias.name for alias in node.names)]
+                imports[path] |= {one.with_suffix(".py") for one in named}
+    assert PACKAGE / "_input" / "cohort.py" in imports[PACKAGE / "_estimators" / "base.py"]
+    graphlib.TopologicalSorter(imports).prepare()
+
+
+def test_no_class_name_has_two_meanings():
+    nodes = [node for tree in modules().values() for node in tree.body]
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert counts["Cohort"] == 1
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_every_public_name_loads_and_is_in_the_reference():

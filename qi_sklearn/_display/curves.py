@@ -100,7 +100,8 @@ def draw_curves(
 def name_legend(ax: "Axes", title: str) -> None:
     legend = ax.get_legend()
     if legend is not None and title:
-        legend.set_title(as_text(title), {"size": "small"})
+        legend.set_title(as_text(title))
+        legend.get_title().set_fontsize("small")
 
 
 def draw_counts(ax: "Axes", rows: list[Counts], heading: str, n_lines: int) -> None:

@@ -128,7 +128,7 @@ def _percentiles(draws: Floats, rule: Student) -> list[float]:
 def resampled_own_rows(own: Floats, draws: Floats, span: Span, rule: Student) -> Floats:
     """By measure: the estimate and its limits, found on a scale where the error is near normal."""
     rows = np.repeat(own[:, None], 3, axis=1)
-    angles = resampled_row(angle(own[SURVIVAL]), angle(draws[:, SURVIVAL]), rule)[1:3]
+    angles = resampled_row(angle(own[[SURVIVAL]])[0], angle(draws[:, SURVIVAL]), rule)[1:3]
     rows[SURVIVAL, 1:] = np.sin(np.clip(angles, 0, np.pi / 2)) ** 2
     log_median, log_draws = (
         np.log(times - span.start) for times in (own[MEDIAN], draws[:, MEDIAN])

@@ -77,4 +77,4 @@ class ErrorTerms:
         if part.clusters is None or self.cohort.clusters is None:
             variance = part.units().products((influences / part.index.weight)[:, None])
             return self.of_variance(place, float(variance.sum()))
-        return np.bincount(part.clusters, influences, self.cohort.clusters.max() + 1)
+        return np.bincount(part.clusters, influences, self.cohort.clusters.max() + 1).astype(float)

@@ -124,7 +124,7 @@ def warn_of_shared_anchor(fitted: FittedGroups) -> None:
 
 def warn_of_missing_contrasts(groups: Groups, measures: list[str], contrasts: Floats) -> None:
     """`contrasts` is by scenario, other group and measure."""
-    is_missing = np.isnan(contrasts[..., 0]).any(axis=0)
+    is_missing = np.isnan(contrasts[..., 0].sum(axis=0))
     for measure, of_groups in zip(measures, is_missing.T, strict=True):
         if of_groups.any():
             labels = [groups.labels[groups.others[k]] for k in np.flatnonzero(of_groups)]

@@ -30,7 +30,7 @@ class ComparisonPlan:
     strata: list[Stratum]
     groups: Groups
     recipe: Recipe
-    is_to_cohort: bool  # whether the recipe's population is the whole cohort, by default
+    is_to_cohort: bool  # whether the recipe's population is the whole cohort
 
 
 def plan_comparison(
@@ -68,6 +68,7 @@ def plan_comparison(
     is_to_cohort = is_adjusted and not has_own_method and population is None and by is not None
     if is_to_cohort:
         recipe = replace(recipe, population=whole_cohort(study.cohort))
+    is_to_cohort |= population is study.X
     if recipe.method in PAIR_MODELS:
         study = replace(study, cohort=joined_for_pairs(study.cohort))
 

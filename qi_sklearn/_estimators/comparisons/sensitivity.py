@@ -182,7 +182,8 @@ class SensitivityAnalysis(CohortEstimator):
         return draw_sensitivity(self._result, ax)
 
     def _table(self) -> pd.DataFrame:
-        result, rows = self._result, {}
+        result = self._result
+        rows: dict[tuple, np.ndarray] = {}
         for scenario, ratio in enumerate([*result.ratios.tolist(), ANCHORED][: len(result.own)]):
             for group, label in enumerate(result.labels):
                 found = dict(zip(OWN_MEASURES, result.own[scenario, group], strict=True))

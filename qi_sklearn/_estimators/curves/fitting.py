@@ -51,7 +51,7 @@ def estimate_curves(
     )  # fmt: skip
     if is_kaplan_meier and recipe.is_usual:
         return [kaplan_meier(stratum, alpha) for stratum in strata]
-    estimates = {}
+    estimates: dict[int, CurveEstimate] = {}
     for part in fit_parts(cohort, n_by, strata, recipe):
         own = [strata[place] for place in part.places]
         if is_kaplan_meier and part.is_unmoved(0):

@@ -67,7 +67,7 @@ def split_into_strata(
     for part, table in zip(parts, tables, strict=True):
         place = in_stratum(part, 0)
         if are_groups and part.stratum_labels is not None:
-            place = in_group(part.stratum_labels[0])
+            place = in_group(part.stratum_labels.tolist()[0])
         with naming(place):
             reach = find_reach(table, start, method)
             if reach.problem:

@@ -147,7 +147,7 @@ def anchor_texts(anchor: Any) -> list[str]:
 
 def in_stratum(cohort: Cohort, stratum: int) -> str:
     labels = cohort.stratum_labels
-    return "" if labels is None else f"In stratum {listed([labels[stratum]])}: "
+    return "" if labels is None else f"In stratum {listed([labels.tolist()[stratum]])}: "
 
 
 def in_group(label: object) -> str:

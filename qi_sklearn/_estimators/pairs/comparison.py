@@ -136,7 +136,7 @@ def _warn_once_of_each_kind(messages: Messages, where: str) -> None:
 def index_in_order(labels: list[tuple], names: list[Hashable]) -> pd.MultiIndex:
     """Levels in order of appearance, so that pandas takes the paper's order for sorted."""
     columns = zip(*labels, strict=True)
-    factorized = [pd.Index(column).factorize() for column in columns]
+    factorized = [pd.Index(list(column), tupleize_cols=False).factorize() for column in columns]
     codes, levels = zip(*factorized, strict=True)
     return pd.MultiIndex(levels, codes, names=names)
 

@@ -275,7 +275,8 @@ def _chebyshev_nodes(low: float, high: float) -> tuple[Floats, Floats]:
     rate = math.asinh(math.pi / 2 / half_range) if half_range > 0 else math.inf
     n_nodes = 1 + math.ceil(-math.log(_INTERPOLATION_ERROR) / rate)
     angles = math.pi * (np.arange(n_nodes) + 0.5) / n_nodes
-    return low + half_range * (1 + np.cos(angles)), (-1.0) ** np.arange(n_nodes) * np.sin(angles)
+    signs = np.resize([1.0, -1.0], n_nodes)
+    return low + half_range * (1 + np.cos(angles)), signs * np.sin(angles)
 
 
 @compiled

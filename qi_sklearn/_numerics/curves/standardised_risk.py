@@ -82,7 +82,8 @@ def standardised_risk(
         np.searchsorted(times, c.times) * n_intervals // max(len(times), 1) for c in causes
     ]
     hazards = np.array(
-        [np.bincount(j, c.steps, n_intervals) for j, c in zip(intervals, causes, strict=True)]
+        [np.bincount(j, c.steps, n_intervals) for j, c in zip(intervals, causes, strict=True)],
+        float,
     )
     risks = np.array([cause.risk for cause in causes])
     risk, by_hazard, by_log_risk = _mean_risk(hazards, risks, population.shares)
