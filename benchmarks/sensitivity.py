@@ -5,6 +5,7 @@ python benchmarks/sensitivity.py speed
 """
 
 import argparse
+import re
 import time
 from functools import cache
 
@@ -15,6 +16,7 @@ from measuring import best_times, cohort, report_ratio
 
 from qi_sklearn import DelayedEntryCox, SensitivityAnalysis, SurvivalCurve, compare_groups
 from qi_sklearn._warn import silenced
+from qi_sklearn.exceptions import UndefinedTestError
 
 OUTCOME = {"duration_col": "exit", "event_col": "event", "entry_col": "entry"}
 HAZARD, LATEST_ENTRY, HORIZON = 0.4, 2.0, 2.0
@@ -107,9 +109,14 @@ def with_anchors(seed: int, name: str, n_resamples: int) -> dict[str, float]:
     curve = SurvivalCurve(
         anchor=anchors, censoring_before_entry=True, n_resamples=n_resamples, random_state=seed
     )
+    analysis, found = SensitivityAnalysis(curve, ratios=[1], horizon=3), {"refused at first": False}
     with silenced():
-        table = SensitivityAnalysis(curve, ratios=[1], horizon=3).fit(frame, **OUTCOME, by="arm")
-    table, found = table.summary, {}
+        try:
+            table = analysis.fit(frame, **OUTCOME, by="arm").summary
+        except UndefinedTestError as error:  # The first to enter died alone; follow the advice.
+            curve.start = float(re.search(r"start=([\d.]*\d)", str(error)).group(1))
+            table = analysis.fit(frame, **OUTCOME, by="arm").summary
+            found["refused at first"] = True
     for arm, times in enumerate(arms):
         median = np.median(times)
         found[f"arm {arm}: usual median / truth"] = table.loc[1, arm, "median"].iloc[0] / median

@@ -22,7 +22,7 @@ from ..._numerics.curves.resample import draw_counts, resample, with_draws
 from ..._numerics.index import RiskSetIndex
 from ..._numerics.jit import Floats, Integers
 from ..curves.bootstrap import Bootstrap, Redraw, angle
-from ..curves.parts import Part
+from ..curves.parts import CohortPart
 from .groups import Groups
 from .limits import Student
 from .measures import MEDIAN, RESTRICTED_MEAN, SURVIVAL, Measured, Measurer
@@ -77,7 +77,7 @@ class _Resampler:
 
 
 def resampled_measures(
-    cohort: Cohort, groups: Groups, parts: list[Part], bootstrap: Bootstrap
+    cohort: Cohort, groups: Groups, parts: list[CohortPart], bootstrap: Bootstrap
 ) -> list[Measured]:
     """By scenario, with a first axis of resamples. It is empty if there are too few for limits."""
     if not bootstrap.n_resamples:

@@ -112,7 +112,10 @@ def _default_horizon(strata: list[Stratum], start: float) -> float:
     lasts = []
     for stratum in strata:
         table = stratum.table
-        is_inside = (start < table.time) & (table.time <= stratum.span.end)
+        is_inside = start < table.time
+        # A gap before the peak must be refused, and not be hidden behind a tiny horizon.
+        if table.time[table.n_observed.argmax()] <= stratum.span.end:
+            is_inside &= table.time <= stratum.span.end
         peak = table.n_observed[is_inside].max(initial=0)
         enough = min(max(FEWEST_AT_RISK, _SHARE_OF_PEAK_AT_HORIZON * peak), peak / 2)
         lasts.append(table.time[is_inside & (table.n_observed >= enough)].max(initial=start))
@@ -131,12 +134,13 @@ def _check_horizon(horizon: float, start: float, strata: list[Stratum]) -> None:
     if horizon > end and end < shortest.table.time[-1]:
         left, back = shortest.table.gaps()
         later = max(later_starts([shortest.table])[0], float(back[left < horizon].max()))
-        remedies = [f"a horizon of at most {float(end)!r}"] if end > start else []
-        remedies += [option("start", later)] if later < horizon else []
+        remedies = [option("start", later)] if later < horizon else []
+        if end - start > horizon - end or not remedies:
+            remedies.append(f"a horizon of at most {float(end)!r}")
         raise UndefinedTestError(
             f"{shortest.place}{given}, but nobody is under observation just after time "
             f"{format_time(end)}, and no curve can cross an empty risk set. Give "
-            f"{', or '.join(remedies) or 'a later start and horizon'}."
+            f"{', or '.join(remedies)}."
         )
     if horizon > end:
         raise InvalidDataError(

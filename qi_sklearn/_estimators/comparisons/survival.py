@@ -13,7 +13,7 @@ from ..._numerics.curves.hazard_ratio import RiskCounts
 from ..._numerics.curves.population_curve import CurveModel, PreEntry
 from ..._numerics.jit import Floats
 from ..curves.bootstrap import Bootstrap
-from ..curves.parts import Part, Recipe, fit_parts
+from ..curves.parts import CohortPart, Recipe, fit_parts
 from ..curves.strata import Stratum
 from .by_formula import GroupErrors, contrast_rows
 from .by_resampling import resampled_measures, resampled_own_rows, resampled_row
@@ -36,7 +36,7 @@ class FittedGroups:
     strata: list[Stratum]
     groups: Groups
     recipe: Recipe
-    parts: list[Part]
+    parts: list[CohortPart]
 
     @classmethod
     def of(
@@ -45,7 +45,7 @@ class FittedGroups:
         return cls(cohort, strata, groups, recipe, fit_parts(cohort, n_by, strata, recipe))
 
     @cached_property
-    def _homes(self) -> list[tuple[Part, int]]:
+    def _homes(self) -> list[tuple[CohortPart, int]]:
         """By cell: its part, and its place in that part."""
         homes = {cell: (p, k) for p in self.parts for k, cell in enumerate(p.places.tolist())}
         return [homes[cell] for cell in range(len(self.strata))]

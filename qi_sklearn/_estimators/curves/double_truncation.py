@@ -130,7 +130,8 @@ class DoubleTruncationCurve(CurveEstimator, WindowEstimator):
             groups = {wording.in_group(labels[k]): _part(windows, k) for k in order}
             labels = labels[order]
         bootstrap = Bootstrap(self.n_resamples, self.random_state, self.n_jobs)
-        self._labels, self._tables, self._figures = labels, [], []
+        self._labels, self._tables = labels, []
+        self._figures: list[dict[str, Any]] = []
         with relayed() as problems:
             for where, group in groups.items():
                 with naming(where):

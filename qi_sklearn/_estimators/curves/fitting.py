@@ -19,7 +19,7 @@ from ..variance import margin
 from .bootstrap import Bootstrap, Spread
 from .members import unit_codes
 from .pair_models import PAIR_MODELS
-from .parts import Part, Recipe, fit_parts
+from .parts import CohortPart, Recipe, fit_parts
 from .steps import step_table
 from .strata import Stratum, split_into_strata
 
@@ -75,7 +75,7 @@ def kaplan_meier(stratum: Stratum, alpha: float) -> CurveEstimate:
 
 
 def _resampled(
-    part: Part, strata: list[Stratum], alpha: float, bootstrap: Bootstrap
+    part: CohortPart, strata: list[Stratum], alpha: float, bootstrap: Bootstrap
 ) -> list[CurveEstimate]:
     curves = [curve for [curve] in part.curves]
     if not bootstrap.n_resamples:

@@ -62,7 +62,7 @@ def recipe_of(curve: Any, study: Study, population: Any) -> Recipe:
 
 
 @dataclass(frozen=True)
-class Part:
+class CohortPart:
     cohort: Cohort
     places: Integers  # of its strata, among those of the whole cohort
     models: list[CurveModel]  # by stratum
@@ -78,7 +78,7 @@ class Part:
         )
 
 
-def fit_parts(cohort: Cohort, n_by: int, strata: list[Stratum], recipe: Recipe) -> list[Part]:
+def fit_parts(cohort: Cohort, n_by: int, strata: list[Stratum], recipe: Recipe) -> list[CohortPart]:
     cells = labels_of_each_stratum(cohort)
     by_scenario = [scenario.for_each_curve(cells, n_by) for scenario in recipe.scenarios]
     assumed = [list(of_stratum) for of_stratum in zip(*by_scenario, strict=True)]
@@ -100,7 +100,7 @@ def fit_parts(cohort: Cohort, n_by: int, strata: list[Stratum], recipe: Recipe) 
         for model, stratum, own in zip(models, own_strata, own_assumed, strict=True):
             with naming(stratum.place):
                 curves.append([_checked_curve(model, one, rows, stratum, recipe) for one in own])
-        parts.append(Part(rows, places, models, curves, Redraw(refit, own_assumed)))
+        parts.append(CohortPart(rows, places, models, curves, Redraw(refit, own_assumed)))
     return parts
 
 

@@ -256,7 +256,7 @@ def test_a_measure_that_does_not_exist_is_nan_with_a_warning():
     ("given", "message"),
     [
         ({"horizon": 1200}, "In group 'Male': The horizon is 1200, but follow-up ends at 1153"),
-        ({"curve": None}, r"In group 'Male': .* empty risk set. Give .* start=\d+"),
+        ({"curve": None}, r"In group 'Male': .* empty risk set. Give start=\d+"),
         ({"horizon": 800}, "the curves start at 816"),
         ({"horizon": [900, 1000]}, "must be one time"),
         ({"horizon": None}, "Give horizon="),

@@ -165,6 +165,11 @@ def test_the_defaults_choose_a_horizon_and_say_which(capsys):
     assert "Survival at time 150 ranges from 37% at a ratio of 0" in printed(analysis, capsys)
 
 
+def test_an_early_empty_risk_set_is_refused_and_not_hidden_behind_the_default_horizon(men):
+    with pytest.raises(ValueError, match=r"empty risk set\. Give start=\d+\.$"):
+        fit(SensitivityAnalysis(), men)
+
+
 def test_it_is_an_estimator_that_can_be_cloned_and_stored(trial, capsys):
     analysis = analyse(trial, ratios=np.array([1, 0, 0]))
     stored = pickle.dumps(analysis)
