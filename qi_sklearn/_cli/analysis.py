@@ -1,7 +1,7 @@
 """The results for all groups of a cohort."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from .._files.text import list_rows
 from .._parallel import with_progress
 from .._report.phrases import p_phrase
 from ..exceptions import QiSklearnError, UndefinedTestError
+from .comparison import CurveResults, check_estimands, estimate_as_asked
 from .diagnosis import diagnose_group
-from .group import Group, is_only_untestable, untested_group
+from .estimands import Estimands
+from .group import Group, group_prefix, is_only_untestable, untested_group
 from .windows import examine_windows
 
 _MOST_SERIOUS_FIRST = ("dependent", "inconclusive", "consistent")
@@ -28,6 +30,8 @@ class Analysis:
     groups: list[Group]
     n_ungrouped: int
     notes: list[str]
+    estimands: Estimands
+    curve_results: list[CurveResults] = field(default_factory=list)
     #: An example's own opening page, the tables on it, and its closing words.
     preface: Page | None = None
     preface_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -53,6 +57,14 @@ class Analysis:
     def heading(self, group: Group) -> str | None:
         return None if group.label is None else f"{self.cohort.request.by} = {group.label}"
 
+    def results_for(self, label: str | None) -> CurveResults | None:
+        return next((results for results in self.curve_results if results.label == label), None)
+
+    @property
+    def results_across_groups(self) -> CurveResults | None:
+        """The comparison of the groups of --by with each other."""
+        return None if self.cohort.request.by is None else self.results_for(None)
+
     def overview(self) -> Page | None:
         """All groups' verdicts side by side."""
         by = self.cohort.request.by
@@ -69,12 +81,14 @@ class Analysis:
                 " For dependence in any group, allowing for their number, "
                 f"{p_phrase(self.adjusted_p_value)}."
             )
-        return Page(f"Verdicts by {by}", [table, caution, self.afterword])
+        return Page(f"Verdicts by {by}", [table, caution])
 
 
-def analyse(cohort: CohortData, options: dict[str, Any], notes: list[str]) -> Analysis:
+def analyse(
+    cohort: CohortData, options: dict[str, Any], estimands: Estimands, notes: list[str]
+) -> Analysis:
     """`options` are those of the diagnostic that do not depend on the file."""
-    request, frame = cohort.request, cohort.all_rows
+    request = cohort.request
     notes += [note for note in cohort.notes if note != cohort.note_of_dropped_rows]
     settings = options | {
         "resolution": cohort.resolution,
@@ -82,12 +96,34 @@ def analyse(cohort: CohortData, options: dict[str, Any], notes: list[str]) -> An
         "time_unit": cohort.time_unit,
         "on_invalid": "drop" if request.drop_invalid else "raise",
     }
-    fit_group = diagnose_group if request.cutoff is None else examine_windows
     if request.event_name is None and request.cutoff is None:
         notes.append("No --event column is named, so every row counts as an event.")
+    check_estimands(estimands, cohort)
+    groups = _test_each_group(cohort, settings, notes)
+    n_ungrouped = len(cohort.all_rows) - sum(len(group.rows) for group in groups)
+    analysis = Analysis(cohort, settings, groups, n_ungrouped, notes, estimands)
+    if estimands.is_empty:
+        return analysis
+
+    # Groups that are compared with each other need the whole cohort.
+    parts = [(group.label, group.rows, group.verdict) for group in groups if group.is_tested]
+    if request.by is not None and estimands.compare == request.by:
+        parts = [(None, cohort.all_rows.dropna(subset=request.by), analysis.verdict)]
+    results = []
+    for label, rows, verdict in with_progress(parts, len(parts), "Estimates"):
+        try:
+            found = estimate_as_asked(label, rows, request, estimands, settings, notes)
+        except QiSklearnError as error:
+            raise type(error)(group_prefix(label, request) + str(error)) from error
+        results.append(found.with_doubt() if verdict == "dependent" else found)
+    return replace(analysis, curve_results=results)
+
+
+def _test_each_group(cohort: CohortData, settings: dict[str, Any], notes: list[str]) -> list[Group]:
+    request, frame = cohort.request, cohort.all_rows
+    fit_group = diagnose_group if request.cutoff is None else examine_windows
     if request.by is None:
-        whole = fit_group(None, frame, cohort, settings, notes)
-        return Analysis(cohort, settings, [whole], 0, notes)
+        return [fit_group(None, frame, cohort, settings, notes)]
 
     ungrouped = frame.index[frame[request.by].isna()]
     if len(ungrouped):
@@ -106,4 +142,4 @@ def analyse(cohort: CohortData, options: dict[str, Any], notes: list[str]) -> An
         raise UndefinedTestError(
             f"No group can be tested. {request.by} = {groups[0].label}: {groups[0].notes[0]}"
         )
-    return Analysis(cohort, settings, groups, len(ungrouped), notes)
+    return groups

@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import NoReturn
 
@@ -12,15 +12,17 @@ from .._files.request_faults import CHOICES, request_faults
 from .._spelling import spelled_by
 from .._version import __version__
 from . import flag_values
+from .estimands import Estimands
 from .flags import as_flag
 
 PROGRAM = "qi-sklearn"
 _USAGE = f"""{PROGRAM} FILE --entry COLUMN --exit COLUMN [--event COLUMN] [options]
        {PROGRAM} FILE --entry COLUMN --follow-up COLUMN [--event COLUMN] [options]
-       {PROGRAM} --example channing [options]"""
+       {PROGRAM} --example {{lymphoma,channing}} [options]"""
 _DESCRIPTION = """\
 Test whether entry time and event time are quasi-independent in a cohort with
-delayed entry, as Kaplan-Meier curves and Cox models assume."""
+delayed entry, as Kaplan-Meier curves and Cox models assume, and show how far
+the results would move if the unseen hazard before entry were different."""
 _EPILOG = f"""\
 examples:
   {PROGRAM} cohort.csv --entry age_in --exit age_out --event died \\
@@ -29,6 +31,8 @@ examples:
       --follow-up days --follow-up-unit days --event died
   {PROGRAM} cohort.xlsx --origin born --entry enrolled --exit last_seen \\
       --event status --event-value dead --report report.html
+  {PROGRAM} cohort.csv --entry months_in --exit months_out --event died \\
+      --covariates age --compare arm --horizon 36
 
 The exit status is 0 if the analysis ran, 1 if --fail-on-dependence found
 dependence, 2 for bad input and 3 for a bug.
@@ -36,6 +40,9 @@ dependence, 2 for bad input and 3 for a bug.
 The limits are {limits.MAX_ROWS:,} rows, {limits.MAX_COVARIATE_COLUMNS} covariate columns, \
 {limits.MAX_GROUPS} groups and {limits.MAX_BYTES / 1e9:g} GB
 of unpacked data."""
+_EXAMPLE = Request(entry="entry", exit="exit", event="event", time_unit="months")
+#: How each example's cohort is read.
+EXAMPLES = {"lymphoma": _EXAMPLE, "channing": replace(_EXAMPLE, by="sex")}
 
 
 class UsageError(Exception):
@@ -65,12 +72,15 @@ def build_parser() -> argparse.ArgumentParser:
         "Give - to read standard input.",
     )
     parser.add_argument(
-        "--example", choices=["channing"], help="Analyse a real cohort instead of a file."
+        "--example",
+        choices=EXAMPLES,
+        help="Analyse a real cohort instead of a file.",
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     _add_columns(parser.add_argument_group("columns"))
     _add_reading(parser.add_argument_group("reading the file"))
     _add_testing(parser.add_argument_group("the test"))
+    _add_estimates(parser.add_argument_group("estimates"))
     _add_output(parser.add_argument_group("output"))
     return parser
 
@@ -185,6 +195,30 @@ def _add_testing(group: argparse._ArgumentGroup) -> None:
     )
 
 
+def _add_estimates(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--compare",
+        metavar="COLUMN",
+        action=_StoreOnce,
+        help="Compare the groups in this column with the first of them. If covariates are named, "
+        "the groups are standardised to the whole cohort.",
+    )
+    group.add_argument(
+        "--horizon",
+        metavar="TIME",
+        type=flag_values.parse_time,
+        help="The time at which survival or risk is given, measured from the origin.",
+    )
+    group.add_argument(
+        "--anchor",
+        metavar="[GROUP=]TIME,SURVIVAL[,SE]",
+        type=flag_values.parse_anchor,
+        action="append",
+        help="A survival that is known from outside, such as 12,0.8 from a registry. It fixes the "
+        "hazard before entry. Repeat the flag to give one for each group.",
+    )
+
+
 def _add_output(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--notes", action="store_true", help="Print all notes under the summary.")
     group.add_argument("--json", action="store_true", help="Print JSON instead of the summary.")
@@ -224,6 +258,10 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     return options
 
 
+def estimands_of(options: argparse.Namespace) -> Estimands:
+    return Estimands(options.compare, options.horizon, options.anchor or [])
+
+
 def _faults_with_example(options: argparse.Namespace, given: list[str]) -> Iterator[str]:
     if options.file is not None:
         yield "--example brings its own data, so leave out a file."
@@ -233,12 +271,15 @@ def _faults_with_example(options: argparse.Namespace, given: list[str]) -> Itera
     for field in fields(Request):
         if field.name in given and field.name not in allowed:
             yield f"--example brings its own data, so leave out {as_flag(field.name)}."
+    yield from estimands_of(options).faults(EXAMPLES[options.example])
 
 
 def _faults_with_file(options: argparse.Namespace, given: list[str]) -> Iterator[str]:
     if options.file is None:
-        yield "Please name a data file before the flags, or try --example channing."
-    yield from request_faults(Request.from_keywords(vars(options)))
+        yield "Please name a data file before the flags, or try --example lymphoma."
+    request = Request.from_keywords(vars(options))
+    yield from request_faults(request)
+    yield from estimands_of(options).faults(request)
     for name in ("lag_only_after", "tied_censoring"):
         if name in given and "cutoff" in given:
             yield f"The test for --cutoff cannot allow for {as_flag(name)}."

@@ -1,22 +1,49 @@
-"""The Channing House analysis: the paper's two tables, then the diagnostic for each sex."""
+"""The two real cohorts of --example, and what is said about each besides its analysis."""
 
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from .. import compare_tests
+from .. import SurvivalCurve, compare_tests
 from .._display.page import Page
 from .._display.tables import format_p
-from .._files.cohort import read_cohort
 from .._warn import silenced
-from ..datasets import load_channing_house
-from .analysis import Analysis, analyse
+from ..datasets import load_channing_house, load_cns_lymphoma
+from .analysis import Analysis
 
 _COLUMN_OF_SEX = {"Male": "men", "Female": "women"}
 
 
-def analyse_channing_house(options: dict[str, Any], resolution: Any, notes: list[str]) -> Analysis:
+def load_example(name: str) -> pd.DataFrame:
+    return load_cns_lymphoma() if name == "lymphoma" else load_channing_house()
+
+
+def with_commentary(name: str, analysis: Analysis) -> Analysis:
+    commented = _on_lymphoma(analysis) if name == "lymphoma" else _on_channing_house(analysis)
+    assert commented.preface is not None
+    return replace(commented, cohort=replace(analysis.cohort, name=commented.preface.title))
+
+
+def _on_lymphoma(analysis: Analysis) -> Analysis:
+    patients = load_cns_lymphoma()
+    introduction = (
+        f"{len(patients)} patients who enter at their first relapse, with times in months since "
+        "diagnosis (Wang and others, 2015)."
+    )
+    from_diagnosis: Any = SurvivalCurve()
+    with silenced():
+        from_diagnosis.fit(patients, "exit", "event")
+    afterword = (
+        "Here the answer is known, because these patients were also followed before they "
+        f"relapsed. From diagnosis, their median is {from_diagnosis.median_survival_time_:.0f} "
+        "months, so the right ratio is 0. No test can see that, which is why the table matters."
+    )
+    preface = Page("Lymphoma of the central nervous system", [introduction])
+    return replace(analysis, preface=preface, afterword=afterword)
+
+
+def _on_channing_house(analysis: Analysis) -> Analysis:
     residents = load_channing_house()
     # The tables follow the paper's rule for ties, unlike the diagnostic.
     with silenced():
@@ -40,12 +67,6 @@ def analyse_channing_house(options: dict[str, Any], resolution: Any, notes: list
             _as_in_the_paper(tables["paper_censoring_tests"]),
         ],
     )
-    cohort = read_cohort(
-        residents, entry="entry", exit="exit", event="event", by="sex",
-        time_unit="months", resolution=resolution,
-    )  # fmt: skip
-    cohort = replace(cohort, name="Channing House")
-    analysis = analyse(cohort, options, notes)
     afterword = _why_the_men_differ(tables["paper_event_tests"].loc[("Male", "sign", "sign"), "p"])
     return replace(analysis, preface=preface, preface_tables=tables, afterword=afterword)
 

@@ -50,3 +50,20 @@ def parse_resolution(text: str) -> float | str | dict[str, float | str]:
         f"{text!r} is not auto, a step of 0 (exact) or more for both times, or a step for each, "
         "as in entry=1,exit=0 or entry=1,follow_up=0"
     )
+
+
+def parse_anchor(text: str) -> tuple[str | None, tuple[float, ...]]:
+    """The group, if one is named; then the time, the survival and any standard error."""
+    group, equals, figures = text.rpartition("=")
+    with suppress(argparse.ArgumentTypeError, ValueError):
+        time, *others = filter(None, re.split(r"[\s,:]+", figures))
+        survival, *error = (
+            parse_time(word[:-1]) / 100 if word.endswith("%") else parse_time(word)
+            for word in others
+        )
+        if 0 < survival < 1 and len(error) <= 1 and min(error, default=0) >= 0:
+            return group if equals else None, (parse_time(time), survival, *error)
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is not a time and a survival between 0 and 1, with an optional standard error, "
+        "as in 12,0.8 or control=12,0.8,0.01"
+    )

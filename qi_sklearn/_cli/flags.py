@@ -11,7 +11,7 @@ from .._spelling import keyword
 
 _NAMED_ALIKE = (
     *(field.name for field in fields(Request)),
-    *("alpha", "tied_censoring", "lag_only_after", "notes"),
+    *("alpha", "tied_censoring", "lag_only_after", "notes", "compare", "horizon", "anchor"),
 )
 _FLAG_OF_OPTION = {name: "--" + name.replace("_", "-") for name in _NAMED_ALIKE} | {
     "duration_col": "--exit",
@@ -24,7 +24,7 @@ _FLAG_OF_OPTION = {name: "--" + name.replace("_", "-") for name in _NAMED_ALIKE}
     "cluster_col": "--cluster",
     "event_of_interest": "--event-value",
 }
-_TIMES = ("resolution", "lag", "lag_only_after")
+_TIMES = ("resolution", "lag", "lag_only_after", "horizon", "anchor")
 _LARGEST_DENOMINATOR = 52
 
 

@@ -20,6 +20,8 @@ TABLES = (
     "hazard_by_follow_up", "survival", "model_checks", "readings", "by_cause", "incidence",
     "contrasts",
 )  # fmt: skip
+# With more rows, limits that need resamples would take minutes, and are narrow anyway.
+MOST_ROWS_RESAMPLED = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,17 +6,21 @@ import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 from .._files.request import Request
 from .._spelling import spelled_by
 from .._warn import silenced
 from ..exceptions import QiSklearnError
-from .arguments import UsageError, parse_arguments
+from .arguments import EXAMPLES, UsageError, estimands_of, parse_arguments
 from .flags import as_flag
 from .output import terminal
 from .output.files import check_destination, write_whole
+
+if TYPE_CHECKING:
+    from .analysis import Analysis
 
 _SETTINGS = ("alpha", "tied_censoring", "lag", "lag_only_after")
 
@@ -55,21 +59,8 @@ def _run(options: argparse.Namespace) -> Status:
     if options.report is not None:
         check_destination(options.report, options.file)
 
-    settings = {name: getattr(options, name) for name in _SETTINGS}
-    # The imports are late so that --help, and a mistake in the flags or the file, need not wait.
     with _telling_notes() as notes:
-        if options.example is None:
-            from .._files.cohort import read_cohort
-
-            with silenced():  # Its warnings are among its notes.
-                cohort = read_cohort(options.file, **asdict(Request.from_keywords(vars(options))))
-            from .analysis import analyse
-
-            analysis = analyse(cohort, settings, notes)
-        else:
-            from .example import analyse_channing_house
-
-            analysis = analyse_channing_house(settings, options.resolution, notes)
+        analysis = _analyse(options, notes)
 
     from .output.as_json import to_json
     from .output.as_text import to_text
@@ -83,6 +74,30 @@ def _run(options: argparse.Namespace) -> Status:
     terminal.write(text, sys.stdout)
     is_failure = options.fail_on_dependence and analysis.verdict == "dependent"
     return Status.DEPENDENT if is_failure else Status.RAN
+
+
+def _analyse(options: argparse.Namespace, notes: list[str]) -> "Analysis":
+    # The imports are late so that --help, and a mistake in the flags or the file, need not wait.
+    from .._files.cohort import read_cohort
+
+    source, request = options.file, Request.from_keywords(vars(options))
+    if options.example is not None:
+        from .example import load_example
+
+        source = load_example(options.example)
+        request = replace(EXAMPLES[options.example], resolution=request.resolution)
+    estimands, request = estimands_of(options).settled(request, notes)
+    with silenced():  # Its warnings are among its notes.
+        cohort = read_cohort(source, **asdict(request))
+    from .analysis import analyse
+
+    settings = {name: getattr(options, name) for name in _SETTINGS}
+    analysis = analyse(cohort, settings, estimands, notes)
+    if options.example is None:
+        return analysis
+    from .example import with_commentary
+
+    return with_commentary(options.example, analysis)
 
 
 @contextmanager

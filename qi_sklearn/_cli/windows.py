@@ -9,12 +9,10 @@ import pandas as pd
 from .._display.page import Notes, Page
 from .._files.cohort_data import CohortData
 from .._files.request import Request
-from .._report.document.pages import page_of
+from .._report.document.pages import notes_of, page_of
 from .._warn import silenced
 from ..exceptions import QiSklearnError
-from .group import Group, noting_warnings, roles_within_group
-
-_MOST_ROWS_RESAMPLED = 100_000
+from .group import MOST_ROWS_RESAMPLED, Group, noting_warnings, roles_within_group
 
 
 def examine_windows(
@@ -55,17 +53,12 @@ def examine_windows(
         n_samples=test.n_samples_,
         n_events=test.n_events_,
         n_dropped=test.n_dropped_,
-        notes=_notes_of(page, curve_page),
+        notes=notes_of(page, curve_page),
         rows=rows,
         curve=curve,
         curve_page=curve_page,
         tables=tables,
     )
-
-
-def _notes_of(*pages: Page) -> list[str]:
-    blocks = (block for page in pages for block in page.blocks if isinstance(block, Notes))
-    return list(dict.fromkeys(note for block in blocks for note in block.items))
 
 
 def _estimate(
@@ -82,10 +75,10 @@ def _estimate(
     shared = {name: settings[name] for name in ("alpha", "on_invalid", "time_unit")}
     curve: Any = DoubleTruncationCurve(random_state=0, **shared)
     remarks = []
-    if request.entry is not None and len(rows) > _MOST_ROWS_RESAMPLED:
+    if request.entry is not None and len(rows) > MOST_ROWS_RESAMPLED:
         curve.set_params(n_resamples=0)
         remarks.append(
-            f"Above {_MOST_ROWS_RESAMPLED:,} rows the command leaves out the limits, which need "
+            f"Above {MOST_ROWS_RESAMPLED:,} rows the command leaves out the limits, which need "
             "resamples. DoubleTruncationCurve gives them in Python."
         )
     try:

@@ -59,11 +59,11 @@ def roles_of(request: Request) -> dict[str, Any]:
     }
     # Without a formula, the covariates are all columns that have no role, which would take in `by`.
     if request.cutoff is None and (request.formula is not None or request.by is not None):
-        roles["formula"] = _whole_formula(request)
+        roles["formula"] = whole_formula(request)
     return {role: given for role, given in roles.items() if given is not None}
 
 
-def _whole_formula(request: Request) -> str:
+def whole_formula(request: Request) -> str:
     """The formula, with a term for each covariate that it lacks."""
     terms = [] if request.formula is None else [with_dotted_names_quoted(request.formula)]
     present = [*columns_of(request.formula or ""), *request.strata]

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._report.document.pages import notes_of
 from ..._version import __version__
 from ..analysis import Analysis
+from ..comparison import CurveResults
 from ..group import TABLES, Group
 
 SCHEMA_VERSION = 1
@@ -16,6 +18,7 @@ _ROLES = (
     "entry", "exit", "event", "origin", "covariates", "strata", "by", "weights", "id", "cluster",
     "sampling_weights", "cutoff", "follow_up", "event_date", "formula",
 )  # fmt: skip
+_ESTIMATED_TABLES = ("comparison", "compared_groups", "sensitivity_analysis", "tipping_points")
 
 
 def to_json(analysis: Analysis) -> str:
@@ -24,6 +27,11 @@ def to_json(analysis: Analysis) -> str:
     for group in groups:
         for name, table in group.tables.items():
             tables.setdefault(name, []).extend({"group": group.label} | r for r in _records(table))
+    tables |= {name: [] for name in _ESTIMATED_TABLES}
+    for results in analysis.curve_results:
+        for name, table in _tables_of(results).items():
+            rows = _records(table.rename_axis(index={"group": "compared"}))
+            tables[name] += [{"group": results.label} | row for row in rows]
     for name, table in analysis.preface_tables.items():
         tables[name] = _records(table.rename_axis(index={request.by: "group"}))
     cause = analysis.settings["event_of_interest"]
@@ -38,13 +46,17 @@ def to_json(analysis: Analysis) -> str:
         "n_dropped": sum(group.n_dropped for group in groups) + analysis.n_ungrouped,
         "alpha": analysis.settings["alpha"],
         "tied_censoring": analysis.settings["tied_censoring"],
-        "columns": {role: getattr(request, role) for role in _ROLES},
+        "columns": {role: getattr(request, role) for role in _ROLES}
+        | {"compare": analysis.estimands.compare},
         "time_unit": analysis.settings["time_unit"],
         "notes": analysis.notes,
         "groups": list(map(_summarise, groups, analysis.adjusted_p_values)),
         "tables": tables,
         "lag_only_after": analysis.settings["lag_only_after"],
         "event_of_interest": None if cause is None else str(cause),
+        "horizon": analysis.estimands.horizon,
+        "anchors": [_anchor(group, *figure) for group, figure in analysis.estimands.anchors],
+        "estimates": list(map(_describe, analysis.curve_results)),
     }
     return json.dumps(document, indent=2, allow_nan=False, default=_plain)
 
@@ -65,6 +77,32 @@ def _summarise(group: Group, adjusted_p_value: float) -> dict[str, Any]:
         "question": group.report and (group.report.question() or None),
         "birth_year_p": group.report and _plain(group.report.birth_year_p),
     }
+
+
+def _anchor(group: str | None, time: float, survival: float, se: float = 0.0) -> dict[str, Any]:
+    return {"group": group, "time": time, "survival": survival, "se": se}
+
+
+def _describe(results: CurveResults) -> dict[str, Any]:
+    return {
+        "group": results.label,
+        "reference": None if results.comparison is None else results.comparison.attrs["reference"],
+        "start": results.span[0],
+        "horizon": results.span[1],
+        "notes": notes_of(*results.pages),
+    }
+
+
+def _tables_of(results: CurveResults) -> dict[str, pd.DataFrame]:
+    tables = {}
+    if results.comparison is not None:
+        own = pd.DataFrame(results.comparison.attrs["estimates"]).T.stack()
+        tables["comparison"] = results.comparison
+        tables["compared_groups"] = own.rename_axis(["group", "measure"]).to_frame("estimate")
+    if results.sensitivity is not None:
+        tables["sensitivity_analysis"] = results.sensitivity.summary
+        tables["tipping_points"] = results.sensitivity.tipping_points_
+    return tables
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """The summary for the terminal."""
 
+from ..._display.page import Page
 from ..analysis import Analysis
 
 _WIDTH = 92
@@ -12,8 +13,13 @@ def to_text(analysis: Analysis, with_notes: bool) -> str:
         if heading is not None:
             parts.append(f"--- {heading} ".ljust(_WIDTH, "-"))
         page = group.with_notes if with_notes else group.summary
-        parts += [own.to_text() for own in (page, group.curve_page) if own is not None]
-    overview = analysis.overview()
+        results = analysis.results_for(group.label)
+        pages = [page, group.curve_page, *([] if results is None else results.pages)]
+        parts += [own.to_text() for own in pages if own is not None]
+    overview, across = analysis.overview(), analysis.results_across_groups
     if overview is not None:
-        parts += ["-" * _WIDTH, overview.to_text()]
+        pages = [overview, *([] if across is None else across.pages)]
+        parts += ["-" * _WIDTH, *(own.to_text() for own in pages if own is not None)]
+    if analysis.afterword:
+        parts.append(Page(analysis.afterword, []).to_text())
     return "\n\n".join(parts)

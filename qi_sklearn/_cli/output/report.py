@@ -1,12 +1,23 @@
 """Which pages and plots go into the HTML report, and in what order."""
 
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from matplotlib.figure import Figure
+
 from ..._display.page import Facts, Notes, Page
 from ..._files.request import DAYS_IN
 from ..._files.text import list_values
 from ..._report.document.as_html import Plot, Section, to_html
-from ..._report.document.at_risk import Observation, with_numbers_at_risk
+from ..._report.document.at_risk import (
+    Observation,
+    groups_with_numbers_at_risk,
+    with_numbers_at_risk,
+)
 from ..._report.document.tables import finding_tables, further_tables
 from ..analysis import Analysis
+from ..comparison import CurveResults
 from ..flags import as_time
 from ..group import Group, frequencies, usable_rows
 
@@ -23,10 +34,14 @@ _ABOUT_WINDOWS = (
 def to_report(analysis: Analysis) -> str:
     cohort, overview = analysis.cohort, analysis.overview()
     settings = Page("Data and settings", [Facts(_list_settings(analysis)), Notes(analysis.notes)])
+    closing = [settings]
+    if (preface := analysis.preface) is not None:
+        closing.insert(0, replace(preface, blocks=[*preface.blocks, analysis.afterword]))
+    across = _estimates(analysis.results_across_groups, analysis)
     sections = [
-        Section(parts=[overview] if overview else []),
+        Section(parts=[overview, *across] if overview else []),
         *(_section_of(group, analysis) for group in analysis.groups),
-        Section(parts=[analysis.preface, settings] if analysis.preface else [settings]),
+        Section(parts=closing),
     ]
     introduction = _ABOUT_DELAYED_ENTRY if cohort.request.cutoff is None else _ABOUT_WINDOWS
     return to_html(cohort.name, introduction, sections)
@@ -38,6 +53,7 @@ def _section_of(group: Group, analysis: Analysis) -> Section:
         curve, hazard, *others = group.report.panel()
         parts += [
             [with_numbers_at_risk(curve, _observation_of(group, analysis)), hazard],
+            *_estimates(analysis.results_for(group.label), analysis),
             *finding_tables(group.tables, analysis.settings["alpha"]),
             Page("Methods", [group.report.methods_paragraph()]),
             others,
@@ -48,6 +64,40 @@ def _section_of(group: Group, analysis: Analysis) -> Section:
     if group.curve is not None:
         parts.append([group.curve.plot])
     return Section(heading=analysis.heading(group), verdict=group.verdict, parts=parts)
+
+
+def _estimates(results: CurveResults | None, analysis: Analysis) -> list[Page | list[Plot]]:
+    """Each page, followed by its plots."""
+    if results is None:
+        return []
+    pages, sensitivity = list(results.pages), results.sensitivity
+    parts: list[Page | list[Plot]] = []
+    if results.fit_curves is not None:
+        page = pages.pop(0).with_notes(_what_the_curves_ignore(analysis))
+        cause = analysis.settings["event_of_interest"]
+        parts += [page, [groups_with_numbers_at_risk(results.fit_curves(), results.span, cause)]]
+    parts += pages
+    if sensitivity is not None:
+        plots = [sensitivity.plot]
+        if results.comparison is not None:
+            plots.append(partial(_plot_hazard_ratios, sensitivity))
+        methods = Page("Methods of the sensitivity analysis", [sensitivity.methods_paragraph()])
+        parts += [plots, methods]
+    return parts
+
+
+def _plot_hazard_ratios(sensitivity: Any, ax: Any) -> Any:
+    """The second of the pair of plots. The first goes to a figure that is thrown away."""
+    return sensitivity.plot([Figure().add_subplot(), ax])[1]
+
+
+def _what_the_curves_ignore(analysis: Analysis) -> list[str]:
+    request, compared = analysis.cohort.request, analysis.estimands.compare
+    ignored = list(request.strata)
+    if analysis.settings["event_of_interest"] is not None:
+        ignored += request.adjusted_for
+    names = list_values((name for name in ignored if name != compared), most=20)
+    return [f"Unlike the table, the curves below do not allow for {names}."] if names else []
 
 
 def _observation_of(group: Group, analysis: Analysis) -> Observation:
@@ -80,6 +130,7 @@ def _list_settings(analysis: Analysis) -> dict[str, str]:
         "Formula": request.formula,
         "Strata": ", ".join(request.strata),
         "Groups": request.by,
+        "Compared groups": analysis.estimands.compare,
         "Weights": request.weights,
         "Sampling weights": request.sampling_weights,
         "Subjects": request.id,

@@ -33,18 +33,31 @@ class Observation:
 def with_numbers_at_risk(plot: Callable[[Any], Any], observed: Observation) -> Callable[[Any], Any]:
     def plot_and_count(ax: Any) -> Any:
         plot(ax)
-        width = len(f"{observed.frequency.sum():,.0f}") + 2
-        ticks = _ticks(ax, min(_MOST_STEPS, _CHARACTERS_IN_A_ROW // width))
-        ax.set_xticks(ticks, [format_time(ticks[0]), *(f"{tick:.10g}" for tick in ticks[1:])])
+        _set_ticks(ax, *ax.dataLim.intervalx, observed.frequency.sum())
         draw_counts(ax, [Counts("", observed.at_risk)], "Number at risk", 0)
         return ax
 
     return plot_and_count
 
 
-def _ticks(ax: Any, n_steps: int) -> list[float]:
-    """The start of the curves, and then round times that leave room for its label."""
-    start, end = ax.dataLim.intervalx
+def groups_with_numbers_at_risk(
+    curves: Any, span: tuple[float, float], cause: Any
+) -> Callable[[Any], Any]:
+    """The fitted curves of several groups, over the span in which they are compared."""
+
+    def plot_and_count(ax: Any) -> Any:
+        curves.plot(ax, at_risk_counts=True, **({} if cause is None else {"cause": cause}))
+        _set_ticks(ax, *span, curves.n_samples_)
+        margin = (span[1] - span[0]) * ax.margins()[0]
+        ax.set_xlim(span[0] - margin, span[1])
+        return ax
+
+    return plot_and_count
+
+
+def _set_ticks(ax: Any, start: float, end: float, largest_count: float) -> None:
+    """At the start of the curves, and then at round times that leave room for its label."""
+    n_steps = min(_MOST_STEPS, _CHARACTERS_IN_A_ROW // (len(f"{largest_count:,.0f}") + 2))
     times = MaxNLocator(n_steps, steps=[1, 2, 2.5, 5, 10]).tick_values(start, end)
-    room = 0.7 * (times[1] - times[0])
-    return [start, *(time for time in times if start + room <= time <= end)]
+    later = [time for time in times if start + 0.7 * (times[1] - times[0]) <= time <= end]
+    ax.set_xticks([start, *later], [format_time(start), *(f"{time:.10g}" for time in later)])

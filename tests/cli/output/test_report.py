@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from qi_sklearn import SurvivalCurve, _parallel
 from qi_sklearn._cli.analysis import analyse
+from qi_sklearn._cli.estimands import Estimands
 from qi_sklearn._files.cohort import read_cohort
 from qi_sklearn._report.document import as_html
 from tests.cli.samples import AGE_FLAGS
@@ -60,7 +61,7 @@ def test_report_is_self_contained_and_names_stay_text(run, save, awkward, tmp_pa
 
 def test_names_stay_text_in_latex(save, awkward):
     cohort = read_cohort(save(awkward), entry=r"$\nope$ 年", exit="age_out", event="died", by="<i>")
-    analysis = analyse(cohort, {}, [])
+    analysis = analyse(cohort, {}, Estimands(), [])
     pages = [analysis.overview(), *(group.summary for group in analysis.groups)]
     latex = "\n".join(page.to_latex() for page in pages)
     assert r"a\_b\%" in latex
@@ -82,6 +83,25 @@ def test_numbers_at_risk_stand_at_the_ticks_of_the_curve(run, save, cohort, tmp_
     assert [int(label.get_text()) for label in strip.get_xticklabels()] == (
         curve.at_risk(ax.get_xticks()).tolist()
     )
+
+
+def test_compared_groups_get_curves_a_legend_and_numbers_at_risk(
+    run, save, cohort, tmp_path, monkeypatch
+):
+    plots = []
+    monkeypatch.setattr(as_html, "_draw", lambda p: plots.append(p) or {"title": "", "png": ""})
+    flags = [*AGE_FLAGS, "--compare", "sex", "--horizon", "65", "--strata", "site"]
+    run(save(cohort), *flags, "--report", tmp_path / "report.html")
+    drawn = [plot(Figure().add_subplot()) for plot in plots]
+    (ax,) = (ax for ax in drawn if len(ax.child_axes) == 2)
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_title().get_text() == "sex"
+    for strip, (_, rows) in zip(ax.child_axes, cohort.groupby("sex"), strict=True):
+        counts = [((rows.age_in < t) & (t <= rows.age_out)).sum() for t in ax.get_xticks()[1:]]
+        assert len(counts) > 4
+        assert [int(label.get_text()) for label in strip.get_xticklabels()[1:]] == counts
+    assert sum(ax.get_xlabel().startswith("Pre-entry ratio") for ax in drawn) == 1
+    assert "curves below do not allow for 'site'" in Document(tmp_path / "report.html").text
 
 
 def test_tie_rules_are_shown_only_where_they_differ(run, save, cohort, tmp_path, no_plots):
