@@ -4,7 +4,7 @@ The workbooks have one stray cell far from the table, and are compared with the 
 without it. The R workspaces have a large object beside the data frame, and are compared with R's
 own `load`.
 
-Run: python benchmarks/read_clutter.py [--rows 120 50000] [--elements 10000000]
+Run: python benchmarks/read_clutter.py [--rows 120 20000] [--elements 10000000]
 """
 
 import argparse
@@ -109,7 +109,7 @@ def time_workspaces(folder: Path, n_elements: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, nargs="*", default=[120, 50_000])
+    parser.add_argument("--rows", type=int, nargs="*", default=[120, 20_000])
     parser.add_argument("--elements", type=int, default=10_000_000)
     options = parser.parse_args()
 

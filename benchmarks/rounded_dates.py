@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from qi_sklearn._cli.analysis import analyse
+from qi_sklearn._cli.estimands import Estimands
 from qi_sklearn._files.cohort import read_cohort
 
 COLUMNS = {"origin": "diagnosed", "entry": "enrolled", "exit": "last_seen", "event": "died"}
@@ -72,7 +73,9 @@ def false_alarms(design: Design, n_rows: int, n_cohorts: int) -> pd.Series:
                 "lag alone": replace(exact, resolution={"entry": step, "exit": 0}),
                 "as exact": exact,
             }
-            verdicts.append({name: analyse(c, {}, []).verdict for name, c in readings.items()})
+            verdicts.append(
+                {name: analyse(c, {}, [], Estimands()).verdict for name, c in readings.items()}
+            )
     return (pd.DataFrame(verdicts) == "dependent").mean()
 
 

@@ -12,6 +12,7 @@ from .._display.page import Page
 from .._files.cohort_data import CohortData
 from .._files.text import list_rows
 from .._parallel import with_progress
+from .._report.document.sensitivity import finds_any_dependence, sensitivity_page
 from .._report.phrases import p_phrase
 from ..exceptions import QiSklearnError, UndefinedTestError
 from .comparison import CurveResults, check_estimands, estimate_as_asked
@@ -60,6 +61,13 @@ class Analysis:
     def results_for(self, label: str | None) -> CurveResults | None:
         return next((results for results in self.curve_results if results.label == label), None)
 
+    def sensitivity_table(self, group: Group) -> Page | None:
+        """The diagnostic's own, unless a full sensitivity analysis takes its place."""
+        results = self.results_for(group.label) or self.results_across_groups
+        if group.report is None or (results is not None and results.sensitivity is not None):
+            return None
+        return sensitivity_page(group.report)
+
     @property
     def results_across_groups(self) -> CurveResults | None:
         """The comparison of the groups of --by with each other."""
@@ -85,7 +93,7 @@ class Analysis:
 
 
 def analyse(
-    cohort: CohortData, options: dict[str, Any], estimands: Estimands, notes: list[str]
+    cohort: CohortData, options: dict[str, Any], notes: list[str], estimands: Estimands
 ) -> Analysis:
     """`options` are those of the diagnostic that do not depend on the file."""
     request = cohort.request
@@ -96,6 +104,8 @@ def analyse(
         "time_unit": cohort.time_unit,
         "on_invalid": "drop" if request.drop_invalid else "raise",
     }
+    if cohort.event_coding.is_nobody_censored:
+        settings["censored_value"] = None  # The notes on the file have said so.
     if request.event_name is None and request.cutoff is None:
         notes.append("No --event column is named, so every row counts as an event.")
     check_estimands(estimands, cohort)
@@ -106,16 +116,17 @@ def analyse(
         return analysis
 
     # Groups that are compared with each other need the whole cohort.
-    parts = [(group.label, group.rows, group.verdict) for group in groups if group.is_tested]
+    parts = [(group.label, group.rows, [group]) for group in groups if group.is_tested]
     if request.by is not None and estimands.compare == request.by:
-        parts = [(None, cohort.all_rows.dropna(subset=request.by), analysis.verdict)]
+        parts = [(None, cohort.all_rows.dropna(subset=request.by), groups)]
     results = []
-    for label, rows, verdict in with_progress(parts, len(parts), "Estimates"):
+    for label, rows, tested in with_progress(parts, len(parts), "Estimates"):
         try:
             found = estimate_as_asked(label, rows, request, estimands, settings, notes)
         except QiSklearnError as error:
             raise type(error)(group_prefix(label, request) + str(error)) from error
-        results.append(found.with_doubt() if verdict == "dependent" else found)
+        is_in_doubt = any(group.report and finds_any_dependence(group.report) for group in tested)
+        results.append(found.with_doubt() if is_in_doubt else found)
     return replace(analysis, curve_results=results)
 
 

@@ -207,7 +207,8 @@ def _add_estimates(group: argparse._ArgumentGroup) -> None:
         "--horizon",
         metavar="TIME",
         type=flag_values.parse_time,
-        help="The time at which survival or risk is given, measured from the origin.",
+        help="The time at which survival or risk is given, measured from the origin. By default "
+        "it is a late round time.",
     )
     group.add_argument(
         "--anchor",

@@ -24,6 +24,10 @@ from .flags import as_flag
 from .group import MOST_ROWS_RESAMPLED, roles_within_group, usable_rows
 
 _SHARED_SETTINGS = ("resolution", "lag_only_after", "time_unit", "alpha", "on_invalid")
+_CHOSEN_HORIZON = (
+    "The horizon is a late time at which enough subjects are still at risk. For a paper, choose it "
+    "in advance and give it with --horizon."
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class CurveResults:
         """For a cohort in which dependence was found."""
         doubt = (
             "The test above rejects what these estimates assume, that the hazard after entry is "
-            "unrelated to entry time. They may be biased at any pre-entry ratio."
+            "unrelated to entry time, so they may be biased."
         )
         first, *others = self.pages
         return replace(self, pages=[first.with_notes([doubt]), *others])
@@ -97,22 +101,23 @@ def estimate_as_asked(
     curve = _unfitted_curve(is_adjusted, settings)
 
     pages, table, fit_curves, analysis = [], None, None, None
+    horizon = estimands.horizon
     # Each page ends with the warnings of its own fit.
     with silenced(), spelled_by(_in_a_comparison):
-        if column is not None:
-            table = compare_groups(
-                rows, **roles, horizon=estimands.horizon, curve=curve, cause=cause
-            )
-            span = table.attrs["start"], table.attrs["horizon"]
-            pages.append(comparison_page(table, column, curve.alpha, curve.time_unit, cause))
-            fit_curves = partial(_fit_curves, curve, span[0], rows, roles)
         if cause is None:
             anchors = dict(estimands.anchors)
             anchor = anchors.get(None) or (anchors.get(label) if column is None else anchors)
             anchored = clone(curve).set_params(anchor=anchor or None)
             analysis, page = _vary_hazard(anchored, estimands, rows, roles)
-            span = span if analysis is None else span_of(analysis)
             pages.append(page)
+        if analysis is not None:
+            _, horizon = span = span_of(analysis)
+        if column is not None:
+            table = compare_groups(rows, **roles, horizon=horizon, curve=curve, cause=cause)
+            span = table.attrs["start"], table.attrs["horizon"]
+            page = comparison_page(table, column, curve.alpha, curve.time_unit, cause)
+            pages.insert(0, page.with_notes([_CHOSEN_HORIZON] * (estimands.horizon is None)))
+            fit_curves = partial(_fit_curves, curve, span[0], rows, roles)
     return CurveResults(label, without_repeats(pages, said), span, table, fit_curves, analysis)
 
 
@@ -133,7 +138,7 @@ def _unfitted_curve(is_adjusted: bool, settings: dict[str, Any]) -> Any:
     shared = {name: settings[name] for name in _SHARED_SETTINGS}
     shared["lag"] = 0 if settings["lag"] == "auto" else settings["lag"]
     if settings["event_of_interest"] is not None:
-        return CumulativeIncidence(**shared)
+        return CumulativeIncidence(censored_value=settings.get("censored_value", 0), **shared)
     # The seed is fixed so that one file gives one output.
     return SurvivalCurve("cox" if is_adjusted else "kaplan-meier", random_state=0, **shared)
 
@@ -153,7 +158,8 @@ def _vary_hazard(
     try:
         analysis.fit(rows, **roles)
     except QiSklearnError as error:
-        if estimands.compare is None or estimands.anchors:
+        # The comparison can stand without it, if it has a horizon.
+        if estimands.compare is None or estimands.horizon is None or estimands.anchors:
             raise
         return None, Page("The hazard before entry cannot be varied", [str(error)])
     return analysis, page_of(analysis).with_notes(remarks)

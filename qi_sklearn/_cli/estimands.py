@@ -26,8 +26,6 @@ class Estimands:
         groups = [group for group, _ in self.anchors]
         if request.cutoff is not None and not self.is_empty:
             yield "--compare, --horizon and --anchor are not available with --cutoff."
-        if self.compare is not None and self.horizon is None:
-            yield "--compare needs --horizon as well, the time at which to compare the groups."
         if self.compare is not None and self._among(columns_of(request.formula or "")):
             yield (
                 f"Each group of --compare gets a model of its own, so leave {self.compare!r} out "

@@ -37,7 +37,7 @@ def _on_lymphoma(analysis: Analysis) -> Analysis:
     afterword = (
         "Here the answer is known, because these patients were also followed before they "
         f"relapsed. From diagnosis, their median is {from_diagnosis.median_survival_time_:.0f} "
-        "months, so the right ratio is 0. No test can see that, which is why the table matters."
+        "months, which is the row for a ratio of 0."
     )
     preface = Page("Lymphoma of the central nervous system", [introduction])
     return replace(analysis, preface=preface, afterword=afterword)

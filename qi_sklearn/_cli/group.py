@@ -18,7 +18,7 @@ from ..exceptions import QiSklearnWarning, UndefinedTestError
 TABLES = (
     "components", "tie_rules", "hazard_by_entry", "impact", "tests",
     "hazard_by_follow_up", "survival", "model_checks", "readings", "by_cause", "incidence",
-    "contrasts",
+    "contrasts", "sensitivity",
 )  # fmt: skip
 # With more rows, limits that need resamples would take minutes, and are narrow anyway.
 MOST_ROWS_RESAMPLED = 100_000

@@ -92,7 +92,7 @@ def _analyse(options: argparse.Namespace, notes: list[str]) -> "Analysis":
     from .analysis import analyse
 
     settings = {name: getattr(options, name) for name in _SETTINGS}
-    analysis = analyse(cohort, settings, estimands, notes)
+    analysis = analyse(cohort, settings, notes, estimands)
     if options.example is None:
         return analysis
     from .example import with_commentary

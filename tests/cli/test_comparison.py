@@ -1,5 +1,7 @@
 """--compare, --horizon and --anchor give what the library gives from the same file."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,7 @@ from tests.cli.samples import AGE_FLAGS, make_cohort
 
 ROLES = {"duration_col": "age_out", "event_col": "died", "entry_col": "age_in"}
 COMPARE = [*AGE_FLAGS, "--compare", "sex", "--horizon", "65"]
+TITLE = "Sensitivity to the hazard before entry"
 FIGURES = ["estimate", "lower", "upper"]
 
 
@@ -131,13 +134,36 @@ def test_competing_causes_are_compared_by_their_risk(run, save, cohort):
         expected = compare_groups(cohort, **ROLES, by="sex", horizon=65, curve=risks, cause=2)
     assert_equal(table_of(run(*flags, "--json"), "comparison"), expected)
     assert "Comparison of the risk of cause 2 by sex" in run(*flags).out
+    assert "Give --horizon" in run(*(flag for flag in flags if flag not in COMPARE[-2:])).error
     assert "--anchor is for survival" in run(*flags, "--anchor", "60,0.5").error
+
+
+def test_a_horizon_that_was_not_given_is_reported(run, save, cohort):
+    chosen = run(save(cohort), *COMPARE[:-2], "--json").json
+    (described,) = chosen["estimates"]
+    given = run(save(cohort), *COMPARE[:-1], described["horizon"], "--json").json
+    assert chosen["tables"]["comparison"] == given["tables"]["comparison"]
+    assert "give it with --horizon" in " ".join(described["notes"])
 
 
 def test_estimates_are_doubted_where_dependence_is_found(run, save):
     result = run(save(make_cohort(600, entry_effect=0.3)), *COMPARE)
     assert "DEPENDENT" in result.out
     assert "rejects what these estimates assume" in result.out
+
+
+@pytest.mark.parametrize(("effect", "ratios"), [(0, [0, 0.5, 1, 2]), (0.3, [0, 0.5, 2])])
+def test_every_verdict_has_one_table_of_sensitivity(run, save, effect, ratios):
+    path = save(make_cohort(600, entry_effect=effect))
+    _, table = run(path, *AGE_FLAGS).out.split(TITLE)
+    figures = table_of(run(path, *AGE_FLAGS, "--json"), "sensitivity")
+    expected = figures.set_index("pre_entry_hazard_ratio").loc[ratios, "survival"]
+    shown = {
+        float(row[0]): float(row[1])
+        for row in re.findall(r"(?m)^ *([\d.]+) .*?([\d.]+)% \(", table)
+    }
+    assert shown == pytest.approx((100 * expected).to_dict(), abs=0.5)
+    assert run(path, *AGE_FLAGS, "--horizon", "60").out.count(TITLE) == 1
 
 
 @pytest.mark.parametrize(
@@ -170,7 +196,6 @@ def test_an_anchor_holds_for_its_group_of_by_alone(run, save, cohort):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--compare sex", "needs --horizon"),
         ("--compare sex --horizon 200", "Give a horizon of at most"),
         ("--compare sexe --horizon 65", "Did you mean 'sex'"),
         ("--compare id --horizon 65", "has 240 groups"),

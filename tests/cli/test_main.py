@@ -28,7 +28,8 @@ def test_prints_the_summary_for_the_named_covariates_alone(run, save, cohort):
     with spelled_by(as_flag):
         check = fit(cohort, "sex", "bmi", "site", strata=["site"])
         expected = report_on(check, as_flags=True).page().to_text()
-    assert (result.status, result.out, result.err) == (0, expected + "\n", "")
+    summary, _ = result.out.split("\n\nSensitivity to the hazard before entry")
+    assert (result.status, summary, result.err) == (0, expected, "")
 
 
 def test_level_and_tie_rule_pass_through(run, save, cohort):
@@ -134,6 +135,16 @@ def test_bad_row_in_a_group_of_its_own_is_still_refused(run, save, cohort):
 @pytest.mark.parametrize("flags", [[], ["--by", "sex"]])
 def test_cohort_without_events_is_refused(run, save, cohort, flags):
     assert "no events" in run(save(cohort.assign(died=0)), *AGE_FLAGS, *flags).error
+
+
+def test_the_first_example_fits_a_screen_and_shows_the_known_answer(run):
+    result = run("--example", "lymphoma")
+    lines = result.out.splitlines()
+    assert (result.status, result.err) == (0, "")
+    assert len(lines) <= 35
+    medians = {line.split()[0]: line.split()[-1] for line in lines if line.startswith(" ")}
+    assert (medians["0"], medians["1"]) == ("105", "43.2")
+    assert "From diagnosis, their median is 105 months" in " ".join(lines)
 
 
 def test_example_shows_the_tables_of_the_paper_and_both_sexes(run):

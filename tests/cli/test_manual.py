@@ -35,7 +35,8 @@ def test_example_runs(run, cohort, tmp_path, monkeypatch, command):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(piped).read_bytes())))
     program, *arguments = shlex.split(command)
     result = run(*arguments)
-    assert (program, result.status, result.err) == ("qi-sklearn", 0, "")
+    notes = [line for line in result.err.splitlines() if "test is stratified by" not in line]
+    assert (program, result.status, notes) == ("qi-sklearn", 0, [])
     assert re.search("consistent|dependent|inconclusive", result.out, re.IGNORECASE)
     assert Path("report.html").exists() == ("--report" in arguments)
 
@@ -57,13 +58,20 @@ def test_json_has_the_documented_keys(run, save, cohort, grouping):
         if block.startswith("|") and (rows := [row.split("|") for row in block.splitlines()])
     )
     document = run(save(cohort), *AGE_FLAGS, "--covariates", "bmi", *grouping, "--json").json
+    asked = ["--compare", "site", "--anchor", "2=55,0.6", "--json"]
+    compared = run(save(cohort), *AGE_FLAGS, *asked).json
+    for key in ("anchors", "estimates"):
+        assert set(compared[key][0]) == names_in(top[key])
     assert document["schema_version"] == int(top["schema_version"]) == 1
     assert set(document) == set(top)
     assert set(document["columns"]) == names_in(top["columns"])
     assert set(document["groups"][0]) == names_in(top["groups"]) - {"--by", "null"}
     cohort["died"] *= 1 + cohort["id"] % 2
     causes = run(save(cohort), *AGE_FLAGS, "--event-value", "1", "--censored-value", "0", "--json")
-    found = {name: rows or causes.json["tables"][name] for name, rows in document["tables"].items()}
+    found = {
+        name: rows or causes.json["tables"][name] or compared["tables"][name]
+        for name, rows in document["tables"].items()
+    }
     assert {name: set(rows[0]) for name, rows in found.items()} == {
         name: names_in(keys) | {"group"} for name, keys in tables.items()
     }

@@ -14,7 +14,8 @@ def to_text(analysis: Analysis, with_notes: bool) -> str:
             parts.append(f"--- {heading} ".ljust(_WIDTH, "-"))
         page = group.with_notes if with_notes else group.summary
         results = analysis.results_for(group.label)
-        pages = [page, group.curve_page, *([] if results is None else results.pages)]
+        pages = [page, group.curve_page, analysis.sensitivity_table(group)]
+        pages += [] if results is None else results.pages
         parts += [own.to_text() for own in pages if own is not None]
     overview, across = analysis.overview(), analysis.results_across_groups
     if overview is not None:

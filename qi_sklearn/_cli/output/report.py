@@ -50,13 +50,17 @@ def to_report(analysis: Analysis) -> str:
 def _section_of(group: Group, analysis: Analysis) -> Section:
     parts: list[Page | list[Plot]] = [group.with_notes]
     if group.report is not None:
-        curve, hazard, *others = group.report.panel()
+        report, observed = group.report, _observation_of(group, analysis)
+        curve, *others = (plot for plot in report.panel() if plot != report.plot_sensitivity)
+        table = analysis.sensitivity_table(group)
+        curves = [curve] if table is None else [curve, report.plot_sensitivity]
+        parts += [] if table is None else [table]
         parts += [
-            [with_numbers_at_risk(curve, _observation_of(group, analysis)), hazard],
+            [with_numbers_at_risk(plot, observed) for plot in curves],
             *_estimates(analysis.results_for(group.label), analysis),
-            *finding_tables(group.tables, analysis.settings["alpha"]),
-            Page("Methods", [group.report.methods_paragraph()]),
+            Page("Methods of the test", [report.methods_paragraph()]),
             others,
+            *finding_tables(group.tables, analysis.settings["alpha"]),
             *further_tables(group.tables, analysis.settings["alpha"]),
         ]
     if group.curve_page is not None:

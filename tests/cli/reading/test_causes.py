@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
-from qi_sklearn import CumulativeIncidence, read_cohort
+from qi_sklearn import read_cohort
 from qi_sklearn.exceptions import InvalidDataError, StudyDesignWarning
-from tests.cli.samples import BARE, lines
+from tests.cli.samples import AGE_FLAGS, BARE, lines
 
 
 @pytest.fixture
@@ -66,8 +66,8 @@ def test_a_reading_that_censors_nobody_is_a_warning(statuses, named):
         assert with_statuses(statuses, **named).frame["e"].tolist() == [1, 1, 1]
 
 
-def test_censoring_that_was_read_as_a_cause_is_a_warning_of_the_fit():
-    cohort = with_statuses("DCDC", event_value="D", censored_value=0)
-    assert "the event of interest is 'D', and the competing causes are 'C'" in cohort.notes[0]
-    with pytest.warns(StudyDesignWarning, match="No row is censored"):
-        CumulativeIncidence().fit(cohort.frame, **cohort.roles)
+def test_censoring_that_was_read_as_a_cause_is_told_once(run, save, cohort):
+    path = save(cohort.assign(died=cohort["died"].map({0: "C", 1: "D"})))
+    result = run(path, *AGE_FLAGS, "--event-value", "D", "--censored-value", "0")
+    assert "the event of interest is 'D', and the competing causes are 'C'" in result.err
+    assert (result.err + result.out).count("No row is censored") == 1

@@ -1,0 +1,47 @@
+"""The diagnostic's results at each pre-entry ratio, as a table."""
+
+import math
+
+import pandas as pd
+
+from ..._display.page import Page
+from ..._display.tables import format_level
+from ..._display.times import format_time, with_limits
+from ..estimates import Estimates
+from ..report import Report
+from ..wording import Wording
+
+_MEANINGS = {0: "none", 0.5: "half that after", 1: "the same (usual)", 2: "twice that after"}
+
+
+def sensitivity_page(report: Report) -> Page | None:
+    """Like the summary, it leaves out the usual estimate if that assumes what was rejected."""
+    table, context = report.result.sensitivity, report.context
+    if table.empty:
+        return None
+    estimates = Estimates(Wording(report.result, context))
+    table = table.drop(1.0) if estimates.is_usual_estimate_in_doubt else table
+    columns = {"hazard before entry": [_MEANINGS[ratio] for ratio in table.index]}
+    if context.cause is not None:
+        columns[estimates.quantity] = list(map(estimates.percent, table["risk"]))
+    else:
+        figures = table[["survival", "lower", "upper"]].to_numpy()
+        columns[f"{estimates.quantity} ({format_level(context.alpha)} CI)"] = [
+            with_limits(list(map(estimates.percent, row))) for row in figures
+        ]
+    if context.cause is None and (table["median"] < math.inf).any():
+        columns[f"median, from {format_time(table['median_start'].iloc[0])}"] = [
+            format_time(median) if median < math.inf else "not reached"
+            for median in table["median"]
+        ]
+    ratios = pd.Index([f"{ratio:g}" for ratio in table.index], name="ratio")
+    title = "Sensitivity to the hazard before entry"
+    if estimates.words.is_adjusted:
+        title += ", without adjustment"
+    return Page(title, [pd.DataFrame(columns, ratios)])
+
+
+def finds_any_dependence(report: Report) -> bool:
+    """Every risk depends on the hazards of all causes, so dependence in any of them counts."""
+    words = Wording(report.result, report.context)
+    return words.is_rejected or len(words.other_dependent_causes) > 0
