@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,8 @@ def test_python_examples_print_what_they_show(page, capsys, monkeypatch):
     if page.stem == "lasso":
         pytest.importorskip("adelie", reason="It needs NumPy 1, so .ci/run tries this page apart.")
     monkeypatch.chdir(ROOT)
+    if page.stem == "worked-example":  # The page tells of this warning.
+        warnings.filterwarnings("ignore", "Dropped 3 of 1,770 rows")
     names = {}
     for code, output in EXAMPLE.findall(page.read_text("utf-8")):
         if code.startswith(">>> "):
