@@ -18,12 +18,13 @@ from ..._numerics.jit import Flags, Floats, Integers
 from ..._numerics.tails import normal_quantile
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning, UndefinedTestError
-from ..variance import MIN_CLUSTERS
 from .record import CoxRecord
 from .terms import term_columns
 
 # A direction with less than this fraction of its expected size is only round-off.
 _NEGLIGIBLE = 1e-10
+# With half as many, a robust test of 3 coefficients has the size 0.10 (benchmarks/cox_effects.py).
+_CLUSTERS_PER_DF = 20
 
 
 class WaldTest(NamedTuple):
@@ -143,10 +144,10 @@ def joint_test(model: CoxRecord, contrasts: Floats, name: str) -> WaldTest:
     n_clusters = model.data.n_clusters or math.inf
     if variances[0] <= _NEGLIGIBLE or df >= n_clusters:
         return _no_test(name, df, "too few clusters differ in it to give a robust covariance")
-    if df > 1 and n_clusters < MIN_CLUSTERS * df:
+    if df > 1 and n_clusters < _CLUSTERS_PER_DF * df:
         warn(
             f"The p-value for {name!r} is likely to be too small. A robust test of {df} "
-            f"coefficients needs about {MIN_CLUSTERS * df} clusters, and there are {n_clusters}. "
+            f"coefficients needs about {_CLUSTERS_PER_DF * df} clusters, and there are {n_clusters}. "
             "Give the term fewer levels or knots.",
             StudyDesignWarning,
         )
