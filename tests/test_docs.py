@@ -91,6 +91,15 @@ def test_example_scripts(name, phrases, capsys, monkeypatch):
     assert "FAILS" not in output
 
 
+def test_the_external_control_example_runs_from_its_own_file(capsys, monkeypatch, tmp_path):
+    run_example("write_external_control.py", capsys, monkeypatch, tmp_path / "cohort.csv")
+    shipped = ROOT / "examples" / "external_control.csv"
+    assert (tmp_path / "cohort.csv").read_text() == shipped.read_text()
+    output = run_example("external_control.py", capsys, monkeypatch, tmp_path / "figure.png")
+    assert "this finding rests on the ratio being above 0.66" in output
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_workflow_example_draws_the_panel(capsys, monkeypatch, tmp_path):
     output = run_example("lifelines_workflow.py", capsys, monkeypatch, tmp_path / "panel.png")
     assert "women: consistent" in output

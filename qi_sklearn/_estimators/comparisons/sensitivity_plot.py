@@ -62,7 +62,7 @@ def _draw_curves(result: SensitivityResult, ax: "Axes") -> "Axes":
                 color=_BLACK if is_fixed else colour, label=None if place or is_fixed else name,
             )  # fmt: skip
     for place, group in enumerate(order if result.others else []):
-        name = ", ".join(filter(None, [result.legend_title, result.names[group]]))
+        name = ": ".join(filter(None, [result.legend_title, result.names[group]]))
         name += " (any ratio)" if result.is_untouched[group] else ""
         ax.plot([], [], color=GREY, lw=1.5, ls=dashes(place), label=legend_text(name))
     ax.set(

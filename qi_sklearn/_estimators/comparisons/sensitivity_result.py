@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..._display.curves import thinned
 from ..._numerics.curves.curve import Span
+from ..._numerics.curves.population_curve import PopulationCurve
 from ..._numerics.jit import Floats
 from ..curves import wording
 from ..curves.steps import step_table
@@ -40,6 +41,7 @@ class SensitivityResult:
     method: str
     covariates: list[str]
     anchors: list[str]
+    least_chance: float  # of living until entry, below which subjects were left out; or 0
     n_resamples: int  # 0 if none were drawn
     is_clustered: bool
     is_standardised: bool
@@ -94,6 +96,7 @@ class SensitivityResult:
             method=curve.method,
             covariates=[str(name) for name in fitted.cohort.coding.sources],
             anchors=wording.anchor_texts(curve.anchor),
+            least_chance=max(m.least_chance for m in models if isinstance(m, PopulationCurve)),
             n_resamples=curve.n_resamples if fitted.needs_resamples else 0,
             is_clustered=fitted.cohort.clusters is not None,
             is_standardised=plan.recipe.population is not None,

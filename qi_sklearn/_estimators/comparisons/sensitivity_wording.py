@@ -123,8 +123,8 @@ def _joined(texts: list[str], row: Floats, level: str = "") -> str:
 
 
 def _times(row: Floats, result: SensitivityResult) -> str:
-    """To about a three-hundredth of the span, so that a column has one number of decimals."""
-    decimals = max(2 - math.floor(math.log10((result.horizon - result.start) / 3)), 0)
+    """The span sets one number of decimals for all: 2 for 3 years, and 1 for 60 months."""
+    decimals = max(2 - math.floor(math.log10((result.horizon - result.start) / 2.5)), 0)
     words = ["n/a" if math.isnan(time) else "not reached" for time in row]
     texts = [
         f"{t:.{decimals}f}" if math.isfinite(t) else w for t, w in zip(row, words, strict=True)
@@ -220,6 +220,11 @@ def _methods(result: SensitivityResult) -> Iterator[str]:
         f"{_MODELS[result.method]}{adjusted}, and each participant was weighted by the inverse of "
         "the probability of surviving until entry, extending the estimator of Mackenzie (2012)."
     )
+    if result.least_chance:
+        yield (
+            f"Participants for whom that probability was under {result.least_chance:.0%} were "
+            "given no weight where they would have dominated the estimate."
+        )
     if result.has_censoring_weights:
         yield "The weights also allowed for the probability of being censored before entry."
     if result.is_standardised:

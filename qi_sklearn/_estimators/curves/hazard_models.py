@@ -17,7 +17,12 @@ from ..._numerics.cox.newton import CoxFit, fit_cox
 from ..._numerics.cox.terms import entry_shapes
 from ..._numerics.curves.curve import Span
 from ..._numerics.curves.life_table import LifeTable
-from ..._numerics.curves.population_curve import Population, PopulationCurve, Standardisation
+from ..._numerics.curves.population_curve import (
+    Population,
+    PopulationCurve,
+    PreEntry,
+    Standardisation,
+)
 from ..._numerics.curves.pre_entry import (
     cox_hazard,
     entrant_rows,
@@ -102,13 +107,13 @@ class _CoxRefit:
 def fit_cox_models(
     cohort: Cohort,
     strata: list[Stratum],
-    largest_ratios: list[float],
+    assumed: list[list[PreEntry]],
     *,
     with_entry: bool,
     censoring_before_entry: bool,
     population: Population | None,
 ) -> tuple[list[PopulationCurve], Refit]:
-    """One for each stratum. Its weights are checked at the largest ratio that it will be given."""
+    """One for each stratum. Its weights are checked under all that will be `assumed` of it."""
     index, design = cohort.index, cohort.covariates
     refuse_changing_covariates(cohort)
     if with_entry:
@@ -123,12 +128,12 @@ def fit_cox_models(
         [stratum.span for stratum in strata], [0.0] * len(strata), population,
     )  # fmt: skip
     models = []
-    for number, (stratum, ratio) in enumerate(zip(strata, largest_ratios, strict=True)):
+    for number, (stratum, own) in enumerate(zip(strata, assumed, strict=True)):
         with naming(stratum.place):
             model = refit.model(fit, design, np.arange(index.n_rows), number, number)
             if not np.isfinite(model.hazard.hazard).all():
                 raise UndefinedTestError(f"{HUGE_WEIGHTS}. {REMEDY}")
-            chance = least_chance(model, index, stratum.span, ratio)
+            chance = least_chance(model, index, stratum.span, list(map(model.ratio_under, own)))
         models.append(replace(model, least_chance=chance))
     return models, replace(refit, least_chances=[model.least_chance for model in models])
 

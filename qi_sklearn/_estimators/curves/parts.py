@@ -127,10 +127,8 @@ def _fit_models(
     if recipe.method == "kaplan-meier":
         models, refit = fit_kaplan_meier(strata[0], recipe.censoring_before_entry)
     else:
-        # An anchor's ratio is not known yet, and may lie above 1.
-        largest = [max(np.inf if one.anchor else one.ratio for one in own) for own in assumed]
         models, refit = fit_cox_models(
-            cohort, strata, largest, with_entry=recipe.method == "cox-entry",
+            cohort, strata, assumed, with_entry=recipe.method == "cox-entry",
             censoring_before_entry=recipe.censoring_before_entry, population=recipe.population,
         )  # fmt: skip
     return list(models), refit

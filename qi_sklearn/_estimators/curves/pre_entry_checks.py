@@ -52,9 +52,8 @@ def checked_figures(
         figures["effective_size"] = size
         figures["imbalance_before"] = float(np.abs(model.own_shares(ratio) @ departures).max())
         figures["imbalance"] = round(float(np.abs(shares @ departures).max()), 9)
-    uses_weights = is_balanced or model.standardisation is None
     do_they_matter = not has_one_hazard(model) or (has_censoring_weights and ratio < 1)
-    if is_uneven and uses_weights and do_they_matter:
+    if is_uneven and model.uses_weights(ratio) and do_they_matter:
         warn(
             f"At a pre-entry ratio of {ratio:.3g}, a few subjects hold most of the weight, and "
             f"the effective sample size is only {size:.0f}. That curve and its limits are not "

@@ -36,15 +36,18 @@ def has_one_hazard(model: PopulationCurve) -> bool:
     return log_risk is None or np.ptp(log_risk) == 0
 
 
-def least_chance(model: PopulationCurve, index: RiskSetIndex, span: Span, ratio: float) -> float:
+def least_chance(
+    model: PopulationCurve, index: RiskSetIndex, span: Span, ratios: list[float]
+) -> float:
     """The chance of entry below which subjects must be left out, lest a few of them dominate.
 
     It depends only on covariates and entry time, so those who are left stand for a population too.
     """
-    hazard, rows, trimmed_at = model.hazard, model.hazard.rows, min(ratio, 1)
-    uses_weights = model.standardisation is None or model.needs_balancing(ratio)
-    if has_one_hazard(model) or not uses_weights:
+    # A ratio above 1 is trimmed as 1 is, and gets a warning if that is not enough.
+    weighted = [min(ratio, 1) for ratio in ratios if model.uses_weights(min(ratio, 1))]
+    if has_one_hazard(model) or not weighted:
         return 0.0
+    hazard, rows, trimmed_at = model.hazard, model.hazard.rows, max(weighted)
     shares, counts = hazard.population_shares(trimmed_at), index.counts[rows]
     if not rests_on_few(shares, index, rows, span):
         return 0.0

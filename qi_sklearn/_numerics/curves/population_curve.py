@@ -108,6 +108,9 @@ class PopulationCurve:
         depends_on_entry = self.standardisation.log_risk is None
         return depends_on_entry or (ratio != 1 and self.hazard.has_late_entrants)
 
+    def uses_weights(self, ratio: float) -> bool:
+        return self.standardisation is None or self.needs_balancing(ratio)
+
     def own_shares(self, ratio: float) -> Floats:
         """Per entrant, the share of their own group's population that they stand for."""
         return self.hazard.population_shares(ratio, self.least_chance)

@@ -203,6 +203,15 @@ def test_an_anchor_that_cannot_be_met_or_cannot_act_is_reported(capsys):
         curve(cohort().assign(entry=0.0), anchor=(2.5, 0.5))
 
 
+def test_weights_are_judged_at_the_ratio_that_an_anchor_implies():
+    late = pd.DataFrame({"entry": 6.0, "exit": 6.01, "event": 0, "x": np.linspace(2, 4, 200)})
+    frame = pd.concat([biased_cohort(3, 1000, "covariate"), late])
+    with pytest.raises(UndefinedTestError, match="few huge weights"), silenced():
+        curve(frame, "cox", start=1)
+    anchor = (3, curve(frame, "cox", start=1, pre_entry_hazard_ratio=0.001).predict(3))
+    assert curve(frame, "cox", start=1, anchor=anchor).pre_entry_hazard_ratio_ < 0.002
+
+
 def test_a_large_ratio_keeps_the_curve_between_two_powers_and_hides_the_share_never_seen():
     frame = cohort()
     usual, found = curve(frame).predict(TIMES), curve(frame, pre_entry_hazard_ratio=400)
