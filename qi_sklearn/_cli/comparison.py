@@ -21,7 +21,7 @@ from .._warn import silenced
 from ..exceptions import InvalidDataError, QiSklearnError
 from .estimands import Estimands
 from .flags import as_flag
-from .group import MOST_ROWS_RESAMPLED, roles_within_group, usable_rows
+from .group import MOST_ROWS_RESAMPLED, roles_within_group
 
 _SHARED_SETTINGS = ("resolution", "lag_only_after", "time_unit", "alpha", "on_invalid")
 _CHOSEN_HORIZON = (
@@ -97,7 +97,7 @@ def estimate_as_asked(
     if is_adjusted:
         roles["formula"] = whole_formula(request)
     if is_adjusted and column is not None:
-        roles["population"] = usable_rows(rows, request)
+        roles["population"] = rows
     curve = _unfitted_curve(is_adjusted, settings)
 
     pages, table, fit_curves, analysis = [], None, None, None

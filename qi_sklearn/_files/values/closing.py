@@ -123,8 +123,9 @@ def note_unknown_closing(
 def _censor(frame: pd.DataFrame, is_cut: pd.Series, request: Request) -> pd.Series:
     """Set the event column to censored, and return the rows that lost an event of any cause."""
     status = frame[request.event]
+    loses_event = is_cut & status.notna() & (status != 0)
     frame.loc[is_cut, request.event] = 0
-    return is_cut & status.notna() & (status != 0)
+    return loses_event
 
 
 def _is_after(times: pd.Series, closing: float, has_dates: bool) -> pd.Series:

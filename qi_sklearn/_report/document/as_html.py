@@ -55,6 +55,7 @@ def _draw(plot: Plot) -> dict[str, str]:
     with warnings.catch_warnings():
         # There is one warning for each letter of a name in a script that the font lacks.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
-        title = plot(figure.add_subplot()).get_title()
+        title = plot(figure.add_subplot()).title
+        title.set_fontsize("medium")  # At their usual size, the longer titles would be cut off.
         figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-    return {"title": title, "png": base64.b64encode(picture.getvalue()).decode("ascii")}
+    return {"title": title.get_text(), "png": base64.b64encode(picture.getvalue()).decode("ascii")}

@@ -16,6 +16,11 @@ from ..._spelling import option
 _CURVE_POINTS = 5
 # No reader would act on a difference of a tenth between two p-values.
 _SAME_P_WITHIN = 1.1
+_ABOUT_PARTS = (
+    "Each part is a score test for one shape of dependence: linear or polynomial terms in entry "
+    "time, or an indicator of early follow-up. The verdict combines them, and gives each the "
+    "fraction of the significance level that is shown. Its p-value is the one to report."
+)
 _ABOUT_KERNELS = (
     "These tests of Choi, Tsai and Paik ignore the covariates, and do not decide the verdict. Each "
     "compares pairs of subjects: g compares their entry times, and h their times of event or, for "
@@ -63,7 +68,7 @@ def further_tables(tables: dict[str, pd.DataFrame], alpha: float) -> list[Page]:
     shown = tests[["test_statistic", "p", "correlation", "reliable"]]
     return _pages(
         {
-            "Parts of the test": [tables["components"].rename(columns=_HEADINGS)],
+            "Parts of the test": [tables["components"].rename(columns=_HEADINGS), _ABOUT_PARTS],
             "The test under each rule for censorings tied with events": [
                 _if_p_values_differ(tie_rules, alpha)
             ],

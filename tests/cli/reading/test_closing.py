@@ -114,3 +114,14 @@ def test_closing_on_a_scale_of_numbers_censors_every_cause():
 def test_wrong_closing_date(register, date, message):
     with pytest.raises(InvalidDataError, match=message):
         read_cohort(register, **DATES, exit="end", event_date="death", closing_date=date)
+
+
+@pytest.mark.parametrize("end", [{"exit": "seen"}, {"follow_up": "days", "follow_up_unit": "days"}])
+def test_the_note_counts_the_events_that_are_censored(register, end):
+    seen = register["death"].fillna(CLOSED)
+    frame = register.assign(
+        seen=seen, days=(seen - register["enrolled"]).dt.days, died=register["death"].notna()
+    )
+    cohort = read_cohort(frame, **DATES, **end, event="died", closing_date=CLOSED)
+    late = frame.index[seen > CLOSED]
+    assert f"in rows {', '.join(map(str, late[:5]))} and {len(late) - 5} more" in cohort.notes[0]
