@@ -32,22 +32,29 @@ extra_css:
   - tables.css
 
 nav:
-  - Check a cohort:
+  - Start here:
       - Getting started: index.md
+      - Delayed entry, and what it hides: delayed-entry.md
+  - Tasks:
+      - Check a cohort before a Cox fit: before-a-cox-fit.md
+      - Use age as the time scale: age-scale.md
+      - Compare a trial with external controls: external-control.md
+      - Estimate risks with competing outcomes: competing-outcomes.md
+      - Go from a registry's file to a paper: worked-example.md
+      - Build and validate a pipeline: pipelines.md
+      - Select covariates with the lasso: lasso.md
+  - Topics:
       - Preparing data: preparing-data.md
       - Reading the verdict: verdict.md
-      - The command: command.md
-      - Choosing a test: choosing-a-test.md
-  - Fit and report:
-      - Cox models: cox.md
+      - Sensitivity analysis: sensitivity.md
       - Curves: curves.md
-      - A worked analysis: worked-example.md
-  - Use in a pipeline:
-      - Pipelines: pipelines.md
-      - The lasso: lasso.md
+      - Comparing groups: comparing-groups.md
+      - Cox models: cox.md
+      - Choosing a test: choosing-a-test.md
       - Power and efficiency: power.md
   - Reference:
       - API: api.md
+      - The command: command.md
       - Files: files.md
       - Coming from R: coming-from-r.md
       - Methods: methods.md

@@ -69,6 +69,28 @@ def test_the_worked_examples_command_prints_what_it_shows(capsys, monkeypatch, t
         assert " ".join(excerpt.split()) in " ".join((notes + out).split())
 
 
+def test_the_readmes_first_command_prints_what_it_shows(capsys):
+    page = (ROOT / "README.md").read_text("utf-8")
+    arguments = re.search(r"bin/qi-sklearn (.*)", page)[1]
+    shown = re.search(r"```text\n(.*?)```", page, re.S)[1]
+    assert main(shlex.split(arguments)) == 0
+    assert capsys.readouterr().out.split() == shown.split()
+
+
+def test_the_pregnancies_and_their_true_risks_come_from_the_script(capsys, monkeypatch, tmp_path):
+    output = run_example("write_pregnancies.py", capsys, monkeypatch, tmp_path / "cohort.csv")
+    assert (tmp_path / "cohort.csv").read_text() == (ROOT / "examples/pregnancies.csv").read_text()
+    exposed, unexposed = re.findall(r"[\d.]+%", output)
+    page = " ".join((ROOT / "docs" / "competing-outcomes.md").read_text("utf-8").split())
+    assert f"are {exposed} with the drug and {unexposed} without it" in page
+
+
+@pytest.mark.parametrize("name", ["draw_delayed_entry.py", "draw_sensitivity.py"])
+def test_the_manuals_pictures_can_be_drawn(name, capsys, monkeypatch, tmp_path):
+    run_example(name, capsys, monkeypatch, tmp_path / "picture.png")
+    assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+
+
 def run_example(name, capsys, monkeypatch, *arguments):
     monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
     runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
