@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import recorded_designs as recorded
 import study_designs as studies
+from biased_designs import DESIGNS
 
 import qi_sklearn as qi
 from qi_sklearn.datasets import make_left_truncated
@@ -23,6 +24,10 @@ def fit(estimator, frame, **roles):
 
 def diagnose(frame, lag="auto", **roles):
     return fit(qi.QuasiIndependenceDiagnostic(lag=lag, on_violation="ignore"), frame, **roles)
+
+
+def advises_a_lag(check):
+    return "start follow-up" in " ".join(check._page().to_text().split())
 
 
 def survival(frame, start, time, lag=0.0):
@@ -39,8 +44,8 @@ def healthy_volunteers(rng):
     if (check := diagnose(frame)).verdict_ != "dependent":
         return {"rejected": 0}
     lag, hazard = check.suggested_lag_, 0.0022 / 0.095 * np.expm1(0.095 * 20)
-    found = {"rejected": 1, "lag offered": np.isfinite(lag)}
-    if not np.isfinite(lag):
+    found = {"rejected": 1, "lag advised": advises_a_lag(check)}
+    if not advises_a_lag(check):
         return found
     return found | {
         "lag": lag,
@@ -56,7 +61,7 @@ def bend_in_entry(rng):
     for n in (400, 20_000):
         check = diagnose(make_left_truncated("exponential-nonlinear", n, random_state=rng))
         if check.verdict_ == "dependent":
-            found[f"lag offered at n = {n:,}"] = np.isfinite(check.suggested_lag_)
+            found[f"lag advised at n = {n:,}"] = advises_a_lag(check)
     return found
 
 
@@ -80,9 +85,10 @@ def rounded_follow_up(rng):
 
 def _errors_of_survival(design, rng):
     """Each estimate less the truth for its own start and time."""
-    table, hazard = diagnose(design(3000, rng)).survival_, field.CUMULATIVE_HAZARDS[design]
+    check, hazard = diagnose(design(3000, rng)), field.CUMULATIVE_HAZARDS[design]
+    table = check.survival_
     errors = table["survival"] - np.exp(hazard(table["start"]) - hazard(table["time"]))
-    return {"lag offered": "lagged" in errors.index, **errors}
+    return {"lag advised": advises_a_lag(check), **errors}
 
 
 def frail_stay_away(rng):
@@ -99,7 +105,7 @@ def calendar_trend(rng):
     check = diagnose(frame, formula="x")
     found = {"without": check.verdict_ == "dependent", "with": diagnose(frame).p_value_ <= 0.05}
     if found["without"]:
-        found["named first"] = "Next: on a scale of age" in check._page().to_text()
+        found["named first"] = "What next? Adjust for the year of birth" in check._page().to_text()
     return found
 
 
@@ -144,19 +150,82 @@ def few_centres(rng):
 
 
 def entry_at_progression(rng):
-    """No advice can help: the test cannot see this."""
-    frame = studies.progression(20_000, rng)
+    """No test can see this. The summary gives the median if nobody could die before entry."""
+    check = diagnose(studies.progression(20_000, rng))
+    (start, *_), medians = check.sensitivity_["median_start"], check.sensitivity_["median"]
     return {
-        "rejected": diagnose(frame).verdict_ == "dependent",
-        "median": median(frame, 0.25),
-        "truth": median(studies.progression(20_000, rng, is_truncated=False), 0.25),
+        "rejected": check.verdict_ == "dependent",
+        "median": medians[1],
+        "if none die before entry": medians[0],
+        "truth": median(studies.progression(20_000, rng, is_truncated=False), start),
+    }
+
+
+def _ratio_of_arms(name, rng):
+    """By Cox, by Cox with a term in entry time, and by the sensitivity analysis that is advised."""
+    frame, horizon = DESIGNS[name].cohort(rng), 3
+    curve = qi.SurvivalCurve(n_resamples=0)
+    table = fit(qi.SensitivityAnalysis(curve, horizon=horizon), frame, by="arm").summary
+    by_ratio = table.xs("hazard_ratio", level="measure")["estimate"].droplevel("group")
+    people = DESIGNS[name].population(10_000, rng)
+    whole = people[["arm"]].assign(
+        entry=0.0, exit=people["event"].clip(upper=horizon), event=people["event"] <= horizon
+    )
+    return {
+        "Cox": np.exp(fit(qi.DelayedEntryCox(), frame).coef_[0]),
+        "with entry": np.exp(fit(qi.DelayedEntryCox(), frame.eval("entered = entry")).coef_[0]),
+        "if none die before entry": by_ratio[0],
+        "at twice the hazard": by_ratio[2],
+        "truth": np.exp(fit(qi.DelayedEntryCox(), whole).coef_[0]),
+    }
+
+
+def external_control(rng):
+    return _ratio_of_arms("external_control", rng)
+
+
+def arm_delays_progression(rng):
+    return _ratio_of_arms("cgdb_progression", rng)
+
+
+def arm_sequenced_earlier(rng):
+    return _ratio_of_arms("cgdb_mixed", rng)
+
+
+def missing_calendar_period(rng):
+    """The hazard ratio of a newer drug, without the year of diagnosis and with it."""
+    people = (
+        DESIGNS["cgdb_calendar"].population(8000, rng).query("entry < event & entry < censoring")
+    )
+    frame = people[["entry", "arm"]].assign(
+        exit=people[["event", "censoring"]].min(axis=1),
+        event=people["event"] <= people["censoring"],
+        year=np.floor(2022 - people["censoring"]),
+    )
+    found = {"truth": 0.8}
+    for name, formula in (("without", "arm"), ("with", "arm + year")):
+        found[name] = np.exp(fit(qi.DelayedEntryCox(), frame, formula=formula).coef_[0])
+        found[f"rejected {name}"] = diagnose(frame, formula=formula).verdict_ == "dependent"
+    return found
+
+
+def fading_effect(rng):
+    """The hazard ratio is 2.5 for three years and then 1.2. The rows are split at three."""
+    frame = studies.fading(5000, rng)
+    rows = qi.split_follow_up(frame, "exit", "event", entry_col="entry", at=[3])
+    early, late = np.exp(fit(qi.DelayedEntryCox(), rows, formula="x:period", id_col="id").coef_)
+    return {
+        "one ratio": np.exp(fit(qi.DelayedEntryCox(), frame).coef_[0]),
+        "early": early,
+        "late": late,
     }
 
 
 CASES = [
     healthy_volunteers, bend_in_entry, rounded_entry, rounded_follow_up, skewed_marker,
     few_centres, entry_at_progression, frail_stay_away, dying_stay_away, calendar_trend,
-    top_coded_age, late_entrants,
+    top_coded_age, late_entrants, external_control, arm_delays_progression, arm_sequenced_earlier,
+    missing_calendar_period, fading_effect,
 ]  # fmt: skip
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The benchmark scripts at a small size. Nothing here depends on how long anything takes."""
 
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -45,7 +46,7 @@ def test_the_rates_behind_the_advice_on_choosing(run):
 
 def test_advice_is_followed(run):
     lines = run("advice.py", "--samples 1")
-    assert len(lines) == 12
+    assert len(lines) == 17
     assert "as given 1.000" in lines[4]
 
 
@@ -57,3 +58,17 @@ def test_the_sensitivity_benchmarks_run(run):
     sections = "known anchored limits speed"
     lines = run("sensitivity.py", f"{sections} --samples 1 --resamples 3 --sizes 300 --rows 300")
     assert len(lines) == 8 + 3 + 2 + 3
+
+
+def test_the_summarys_sentences_are_true(run):
+    designs = "cgdb_progression external_control dementia_referral"
+    lines = run("sentences.py", f"--samples 10 --truth-size 20000 --designs {designs}")
+    progression, control, referral = (
+        {kind: float(mean) for kind, mean in re.findall(r"[:,] (.+?) (\S+) \(\d+\)", line)}
+        for line in lines
+    )
+    assert progression["usual estimate"] == progression["go on, far out"] == 0
+    assert progression["range"] == control["range"] == referral["range"] == 1
+    assert control["direction"] == referral["direction"] == 1
+    assert control["median / truth"] == pytest.approx(1, abs=0.05)
+    assert control["groups named"] == control["groups differ"] == 1

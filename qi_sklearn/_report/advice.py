@@ -124,7 +124,7 @@ class Advice:
             return Code("", "Report any estimate with the assumption that it rests on.")
         return Code(
             "",
-            "If entry could be linked to a change in health, report the range above. Otherwise, go "
+            "If the time of entry could be linked to health, report the range above. Otherwise, go "
             "on with the delayed-entry fit, and report this check with it.",
         )
 
