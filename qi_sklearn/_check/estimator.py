@@ -104,9 +104,10 @@ class QuasiIndependenceDiagnostic(CohortTest):
         ``resolution`` and ``lag``. The first ``decides``.
     lag_, suggested_lag_ : float
         The lag that was used; and one to try if the dependence may be an effect just after
-        entry, or else NaN.
+        entry, or else NaN. The summary advises it only if the hazard clearly bends after entry.
     contrasts_ : pandas.DataFrame
-        The hazard ratios that the summary quotes, with limits.
+        The hazard ratios that the summary quotes, with limits. Where the ratio is between two
+        entry times, the limits allow for the choice of that pair.
     survival_ : pandas.DataFrame
         Survival from ``start`` to a representative ``time``, with limits: by ``"kaplan-meier"``,
         ``"cox-entry"``, ``"cox"`` and, if a lag is suggested, ``"lagged"``. `notes_` explains a

@@ -35,8 +35,7 @@ from .remedies import LINEARITY, PROPORTIONALITY, remedies
 from .result import Finding, Note
 
 # With fewer events or late entrants, the scores are too far from normal to keep the size.
-MIN_EVENTS, MIN_EVENTS_PER_COVARIATE = 10, 5
-MIN_OTHER_ENTRANTS = 10
+MIN_EVENTS, MIN_EVENTS_PER_COVARIATE, MIN_OTHER_ENTRANTS = 10, 5, 10
 # An added term costs power, so a sound model should get one in at most 5% of cohorts.
 _FLAG_LEVEL, _LEVEL_OF_ALL_FLAGS = 0.01, 0.05
 # Each period has a coefficient of its own, which needs events; eight can follow any smooth change.

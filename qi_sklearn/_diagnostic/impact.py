@@ -18,6 +18,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc, chdtri
 
 from .._input.cohort import Cohort
 from .._numerics.cox.newton import CoxFit
@@ -106,10 +107,13 @@ def measure_impact(cohort: Cohort, added: AddedTerms, design: EntryDesign) -> Im
     if len(curve) < 2:
         return Impact(table, curve, fit=tested)
     pair = clearest_pair(cohort.index, design.entries, log_ratios, variances)
+    # The pair was chosen from all the contrasts of θ, so it gets Scheffé's simultaneous limits.
+    n_terms = len(added.shapes) + len(model.entry_columns)
+    margin = np.sqrt(chdtri(n_terms, chdtrc(1, added.margin**2)))
     bend = Bend(
         reference=design.recorded_entries[pair[0]],
         other=design.recorded_entries[pair[1]],
-        ratio=one_ratio(log_ratios[pair], variances[pair], added.margin),
+        ratio=one_ratio(log_ratios[pair], variances[pair], margin),
         lacks_the_line=added.model_holds_entry and not model.entry_columns,
     )
     return Impact(table, curve, bend, tested)

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
 _COLOURS = [BLUE, ORANGE, "#009E73", GREY, "#CC79A7", "#E69F00"]
 _UNSEEN_HAZARDS = {
-    0.0: ("None", BLUE, "-"),
-    0.5: ("Half that after entry", BLUE, "--"),
-    1.0: ("The same (the usual assumption)", GREY, "-"),
-    2.0: ("Twice that after entry", ORANGE, "--"),
+    0.0: ("Zero", BLUE, "-"),
+    0.5: ("Half that after", BLUE, "--"),
+    1.0: ("The same (usual)", GREY, "-"),
+    2.0: ("Twice that after", ORANGE, "--"),
 }
 
 
@@ -60,7 +60,7 @@ def curves_with_limits(
         spans = [[estimate - lower], [upper - estimate]]
         ax.errorbar(time, estimate, spans, fmt="o", ms=4, capsize=4, color=colour)
     ax.set_ylim(top=min(ax.get_ylim()[1], 1 + np.ptp(ax.get_ylim()) / 50))
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, fontsize="small")
     return ax
 
 
@@ -68,13 +68,13 @@ def curves_by_unseen_hazard(
     curves: pd.DataFrame, quantity: str, unit: str | None, ax: "Axes | None"
 ) -> "Axes":
     """`curves` has a column for each ratio of the hazard before entry to the hazard after it."""
-    title = "If the hazard before entry differed"
+    title = "By the hazard before entry"
     ax = _prepared(ax, title, _in_unit("Time", unit), as_text(quantity))
     if curves.empty:
         return _left_blank(ax)
     for ratio, (label, colour, style) in _UNSEEN_HAZARDS.items():
         ax.step(curves.index, curves[ratio], where="post", color=colour, ls=style, label=label)
-    ax.legend(title="Hazard before entry", frameon=False)
+    ax.legend(frameon=False, fontsize="small")
     return ax
 
 

@@ -1,5 +1,6 @@
 """All that can be said and drawn of one result."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from .._diagnostic.result import Diagnosis
 from .._display.page import Page
 from .._numerics.tails import normal_quantile
 from . import plots
+from .advice import Advice
 from .context import Context
 from .curve_labels import survival_labels, survival_titles
 from .methods_paragraph import methods_paragraph
@@ -74,7 +76,8 @@ class Report:
         return plots.hazard_ratio_by_entry(curve, context.alpha, context.unit, ax)
 
     def plot_hazard_by_follow_up(self, ax: "Axes | None" = None) -> "Axes":
-        bands, lag = self.result.hazard_by_follow_up, self.result.suggested_lag
+        bands = self.result.hazard_by_follow_up
+        lag = self.result.suggested_lag if Advice(self._words).is_lag_advised else math.nan
         return plots.hazard_ratio_by_follow_up(
             bands, lag, self.context.alpha, self.context.unit, ax
         )

@@ -198,8 +198,9 @@ class Wording:
             else:
                 figures = with_limits(format_ratios(ratio), "" if quoted else level)
                 quoted.append(f"{figures} {where}")
+        caveat = "but as the clearest of several patterns it may be overstated"
         return joined(
-            f"The ratio is {', and '.join(quoted)}." if quoted else "",
+            f"The ratio is {', and '.join(quoted)}, {caveat}." if quoted else "",
             f"The data cannot fix the hazard ratio {', or '.join(uncertain)}." if uncertain else "",
         )
 

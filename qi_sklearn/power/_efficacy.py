@@ -15,12 +15,12 @@ from ._pitman import Curve, Integrals, LocalAlternative, integrate
 Kernel = str | Callable[[np.ndarray, np.ndarray], np.ndarray]
 Hazard = float | Curve
 
-_FIRST_RESOLUTION = 2**12
-_LAST_RESOLUTION = 2**19
-_GRID_TOLERANCE = 1e-4
+# The grid is doubled until the integral settles, up to a size that still fits in little memory.
+_FIRST_RESOLUTION, _LAST_RESOLUTION = 2**12, 2**19
+_GRID_TOLERANCE = 1e-4  # a digit finer than efficiencies are quoted
 # An integral that converges is all but unchanged when the neglected tail grows to the second.
 _TAIL, _WIDER_TAIL = 1e-13, 1e-10
-_TAIL_TOLERANCE = 1e-3
+_TAIL_TOLERANCE = 1e-3  # A divergent tail adds far more than this over those three decades.
 
 
 def efficacy(

@@ -28,7 +28,7 @@ Curve = Callable[[np.ndarray], np.ndarray]
 
 # Follow-up after the last entry is laid out between these multiples of the span of entries.
 _FOLLOW_UP_REACH = (1e-15, 1e12)
-_EXHAUSTED_CUMULATIVE_HAZARD = 40.0
+_EXHAUSTED_CUMULATIVE_HAZARD = 40.0  # exp(−40) is lost in the round-off of 1.
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ RESULT_COLUMNS = (
 )
 # Enough batches to occupy a small cluster, each long enough to be worth sending.
 _BATCHES_PER_DESIGN = 64
-_MAX_BATCH_SIZE = 250
+_MAX_BATCH_SIZE = 250  # so that the progress bar moves in a long run
 
 
 def rejection_rates(

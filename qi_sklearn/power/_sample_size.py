@@ -15,11 +15,11 @@ from .._estimators.pairs.estimator import QuasiIndependenceTest
 from ..datasets._simulated import Seed, as_generator
 from ._rejection_rates import Scenario, check_count, is_listed, rejection_rates
 
-_MIN_SAMPLES = 10
-_MIN_SIMULATIONS = 100
-_PILOT_SIMULATIONS = 100
-_NEIGHBOURS = (0.7, 1.0, 1.4)
-_MAX_ROUNDS = 6
+_MIN_SAMPLES = 10  # No test has much power with fewer.
+# A power is then known to about 0.05, which is enough to bracket the size but barely to give it.
+_MIN_SIMULATIONS = _PILOT_SIMULATIONS = 100
+_NEIGHBOURS = (0.7, 1.0, 1.4)  # far enough apart to show the slope, and near enough for a line
+_MAX_ROUNDS = 6  # Each round starts from the last estimate, so a smooth power curve needs few.
 
 Simulate = Callable[[int, int], pd.DataFrame]
 
