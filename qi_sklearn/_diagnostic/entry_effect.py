@@ -118,11 +118,12 @@ def examine_entry(
 
 
 def _excluding_ties(half: CoxFit, model: CovariateModel) -> CoxFit:
-    """The coefficients move almost evenly with the share, so going on as far saves a step."""
+    """The coefficients move almost evenly with the share, so going on as far saves the steps."""
     include, guess = model.extended, None
     if include.has_converged and half.is_used.all():
         guess = 2 * half.coefficients - include.coefficients
-    return refit(half, half.risk_sets.times.with_share(TIE_SHARES["exclude"]), guess=guess)
+    times = half.risk_sets.times.with_share(TIE_SHARES["exclude"])
+    return refit(half, times, guess=guess, is_descriptive=True)
 
 
 def _ties_may_matter(scores: EntryScores, terms: EntryTerms, test: Combination) -> bool:

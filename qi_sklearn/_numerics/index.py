@@ -106,7 +106,7 @@ class RiskSetIndex:
 
     @cached_property
     def event_rows(self) -> Integers:
-        return np.flatnonzero(self.event).astype(np.int32)
+        return np.flatnonzero(self.event)
 
     def group_sums(self, values: Floats) -> Floats:
         """From a value for each row, a total for each group; `values` itself if none are tied."""

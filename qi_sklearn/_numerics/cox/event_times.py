@@ -102,7 +102,7 @@ class EventTimes:
 
     @property
     def is_ever_at_risk(self) -> Flags:
-        return (self.first < self.own) | ((self.first == self.own) & (self.own_share > 0))
+        return self.first < self.own + (self.own_share > 0)
 
     def with_share(self, share: float | Floats) -> "EventTimes":
         """The same times under another rule for tied censorings: one, or one for each cell."""

@@ -71,10 +71,11 @@ class FollowUpSteps:
         level_starts = np.searchsorted(subjects.level_starts, index.stratum_starts.astype(np.int32))
         time_values = index.exit.take(times.rows)
         time_starts = np.searchsorted(times.rows, index.stratum_starts.astype(np.int32))
+        level = subjects.level.astype(np.intp)  # `take` would convert it each time.
         for bound in self.bounds:
             by_level = np.empty(len(entries), np.int32)
             _find_first_time_after(entries, level_starts, bound, time_values, time_starts, by_level)
-            first = by_level.take(subjects.level)
+            first = by_level.take(level)
             if index.spells is None:
                 yield replace(times, first=first, first_by_entry=index.for_each_entry(by_level))
             else:
