@@ -12,10 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..cache_lines import ahead, prefetch
 from ..jit import Floats, Integers, add_exactly, compiled
 from ..sorting import sort_by_time
-
-_TIMES_PER_BLOCK = 2**15  # Their running sums take half a megabyte, which stays in the cache.
 
 
 @dataclass(frozen=True)
@@ -36,11 +35,11 @@ class WindowIndex:
         is_new = np.append(True, ordered[1:] != ordered[:-1])
         times, own = ordered[is_new], np.empty(len(time), np.int32)
         own[order] = np.cumsum(is_new) - 1
-        first = np.zeros_like(own) if entry is None else _count_before(times, entry, False)
-        stop = _count_before(times, cutoff, True)
-        # In this order of rows, the running sums find both ends of the windows in the cache.
-        rows = sort_by_time(first.astype(float), stop // _TIMES_PER_BLOCK)[0].astype(np.intp)
-        return cls(times, own.take(rows), first.take(rows), stop.take(rows), weight.take(rows))
+        first = np.zeros_like(own) if entry is None else _places(times, entry)
+        # In order of cutoff, one end of each running sum reads memory in order.
+        rows, cutoffs = sort_by_time(cutoff, None)
+        stop = _count_before(times, cutoffs, True)
+        return cls(times, own.take(rows), first.take(rows), stop, weight.take(rows))
 
     @cached_property
     def counts(self) -> Floats:
@@ -80,24 +79,23 @@ class WindowIndex:
         return component
 
 
-def _count_before(times: Floats, bounds: Floats, is_closed: bool) -> Integers:
-    """For each bound, how many of the times are before it; or at it too, if it is closed."""
+def _places(times: Floats, bounds: Floats) -> Integers:
+    """For each bound, how many of the times are before it."""
     order, ordered = sort_by_time(bounds, None)
-    counts = np.empty(len(bounds), np.int32)
-    _merge_bounds(times, ordered, is_closed, order, counts)
-    return counts
+    places = np.empty(len(bounds), np.int32)
+    places[order] = _count_before(times, ordered, False)
+    return places
 
 
 @compiled
-def _merge_bounds(
-    times: Floats, ordered: Floats, is_closed: bool, order: Integers, counts: Integers
-) -> None:
-    count = 0
-    for position in range(len(order)):
-        bound = ordered[position]
+def _count_before(times: Floats, bounds: Floats, is_closed: bool) -> Integers:
+    """For each of the rising bounds, how many times are before it, or also at it if closed."""
+    counts, count = np.empty(len(bounds), np.int32), 0
+    for position, bound in enumerate(bounds):
         while count < len(times) and (times[count] <= bound if is_closed else times[count] < bound):
             count += 1
-        counts[order[position]] = count
+        counts[position] = count
+    return counts
 
 
 # Masses can differ by many powers of ten, so the running sums keep their rounding errors.
@@ -110,6 +108,7 @@ def _sum_in_windows(
         high, low = add_exactly(high, low, values[time])
         running[time + 1, 0], running[time + 1, 1] = high, low
     for row in range(len(sums)):
+        prefetch(running, ahead(first, row, len(first)))
         left, right = first[row], stop[row]
         sums[row] = (running[right, 0] - running[left, 0]) + (running[right, 1] - running[left, 1])
 
@@ -119,6 +118,7 @@ def _sum_at_times(
     first: Integers, stop: Integers, values: Floats, changes: Floats, sums: Floats
 ) -> None:
     for row in range(len(values)):
+        prefetch(changes, ahead(first, row, len(first)))
         at, value = first[row], values[row]
         changes[at, 0], changes[at, 1] = add_exactly(changes[at, 0], changes[at, 1], value)
         at = stop[row]
