@@ -55,11 +55,17 @@ def progress_bar(
     *,
     is_slow: bool = False,
 ) -> tqdm:
-    """It shows when standard error is a terminal, and the work is slow or proves to be."""
+    """It shows when standard error is a terminal, and the work is slow or proves to be.
+
+    With no `total`, it counts the steps that are done.
+    """
     delay = 0 if is_slow else _SECONDS_BEFORE_BAR
     # Under pythonw.exe there is no standard error, and tqdm would write to it all the same.
     is_hidden = not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
-    return tqdm(items, total=total, desc=description, disable=is_hidden, leave=False, delay=delay)
+    layout = "{desc}: {n} steps done [{elapsed}]" if total is None else None
+    return tqdm(
+        items, description, total, leave=False, disable=is_hidden, bar_format=layout, delay=delay
+    )
 
 
 def with_progress(items: Iterable[Task], total: int, description: str) -> Iterable[Task]:
