@@ -136,6 +136,11 @@ def _hazard_ratio(row: Floats, level: str = "") -> str:
     return _joined(format_ratios(row), row, level)
 
 
+def _ratio(ratio: float) -> str:
+    """A pre-entry ratio that was found, with a digit even if it is close to 0."""
+    return f"{ratio:.1g}" if 0 < ratio < 0.01 else f"{ratio:.2f}"
+
+
 def _ranges(result: SensitivityResult, *, in_past: bool = False) -> Iterator[str]:
     ratios, horizon = result.ratios, when(result.horizon, result.unit)
     is_, runs = ("was", "ranged") if in_past else ("is", "ranges")
@@ -180,7 +185,7 @@ def _tipping(result: SensitivityResult, group: int, *, in_past: bool = False) ->
         if math.isnan(point):
             side = "below" if value < 1 else "above"
             return f"{stays} {side} 1 at every ratio from {ratios[0]:g} to {ratios[-1]:g}"
-        return f"{reaches} 1 at a ratio of {point:.2f}"
+        return f"{reaches} 1 at a ratio of {_ratio(point)}"
 
     column = nearer_limit(usual)
     if len(ratios) > 1:
@@ -192,7 +197,7 @@ def _tipping(result: SensitivityResult, group: int, *, in_past: bool = False) ->
             yield "So the evidence of a difference holds over this whole range."
         else:
             side = "above" if of_limit < ratios[usual_place(ratios)] else "below"
-            yield f"So this finding rests on the ratio being {side} {of_limit:.2f}."
+            yield f"So this finding rests on the ratio being {side} {_ratio(of_limit)}."
     if result.is_anchored:
         yield f"With the anchor, the hazard ratio {is_} {_hazard_ratio(rows[-1], level)}."
 

@@ -23,18 +23,19 @@ import numpy as np
 
 from ...exceptions import UndefinedTestError
 from ..cox.likelihood import RiskSets
-from ..index import RiskSetIndex
+from ..index import RiskSetIndex, running_totals
 from ..jit import Flags, Floats, Integers, compiled, helper
 from .curve import Span
 from .life_table import LifeTable
-from .product_limit import log_influences, log_variance, product_limit
+from .product_limit import log_influences, log_variance
 from .standardisation import mixture_survival
 
 # The interpolation in log r is then about as exact as the sums that it goes into.
 _INTERPOLATION_ERROR = 1e-12
 # A relative hazard beyond exp(±40) means certain death, or none, at every step of any cohort.
 _LARGEST_LOG_RISK = 40.0
-_ROUND_OFF = 1e-9
+_ROUND_OFF = 1e-12
+_NOBODY_ENTERS = "Nobody enters before the end of the curve."
 
 
 @dataclass(frozen=True)
@@ -153,20 +154,26 @@ def entrant_rows(index: RiskSetIndex, subjects: Integers | None, start: float) -
 def product_limit_hazard(table: LifeTable, span: Span, is_entrant: Flags) -> HazardAfterEntry:
     """Kaplan-Meier's hazard. Those who enter before the start are taken to enter at it."""
     index, lines = table.index, table.event_lines(*span)
-    survival = product_limit(table, lines)
-    # In a resample, the last few at risk may all die before the end of the span.
-    n_steps = min(np.count_nonzero(survival > 0) + 1, len(lines))
-    lines, survival = lines[:n_steps], survival[:n_steps]
-    with np.errstate(divide="ignore"):
-        hazard = np.append(0.0, -np.log(survival))
-    times = table.time.take(lines)
-    end = times[-1] if np.isinf(hazard[-1]) else span.end
-    rows = index.by_entry[(is_entrant & (index.entry < end)).take(index.by_entry)]
-    if 2 * len(rows) <= np.count_nonzero(is_entrant & (index.entry < span.end)):
-        raise UndefinedTestError("The curve falls to 0 before most of the subjects have entered.")
+    rows = index.by_entry[(is_entrant & (index.entry < span.end)).take(index.by_entry)]
+    if not len(rows):
+        raise UndefinedTestError(_NOBODY_ENTERS)
     steps_before_line = np.cumsum(np.bincount(lines + 1, minlength=index.n_groups + 1))
     entry_step = steps_before_line.take(index.first_group.take(rows))
+    staying = table.n_surviving.take(lines) / table.n_at_risk.take(lines)
+    hazard = _cumulative_hazard(staying)
+    if entry_step[-1] < len(lines) and staying[-1] == 0:
+        hazard[-1] = np.inf
+    times = table.time.take(lines)
     return HazardAfterEntry(times, hazard, rows, entry_step, index.weight.take(rows), None)
+
+
+def _cumulative_hazard(staying: Floats) -> Floats:
+    """−log of a product-limit curve, from 0, given the share that stays at each step.
+
+    In a resample, the few who are at risk may all leave before others enter. That step would be
+    infinite, so it is given the Nelson-Aalen value of 1, as it has in a Cox model.
+    """
+    return running_totals(-np.log(np.where(staying > _ROUND_OFF, staying, math.exp(-1))))
 
 
 def cox_hazard(
@@ -181,7 +188,7 @@ def cox_hazard(
     rows = index.by_entry[own]
     rows = rows[(is_entrant & (index.entry < span.end)).take(rows)]
     if not len(rows):
-        raise UndefinedTestError("Nobody enters before the end of the curve.")
+        raise UndefinedTestError(_NOBODY_ENTERS)
     first, stop = np.searchsorted(times.rows, [own.start, own.stop])
     time_rows = times.rows[first:stop]
     at_start, at_end = np.searchsorted(index.exit[time_rows], span, "right")
@@ -213,14 +220,8 @@ def with_censoring_before_entry(
     lines = slice(groups[0], groups[-1])  # the exits between the first entry and the last
     n_lost = index.group_sums(index.weight * (is_lost & (index.exit > start)))[lines]
     n_at_risk = (index.weight_at_risk - index.group_sums(index.weight * index.event))[lines]
-    staying = 1 - n_lost / np.where(n_lost > 0, n_at_risk, 1.0)
-    if staying.min(initial=1.0) < _ROUND_OFF:
-        raise UndefinedTestError(
-            "Everyone at risk is censored before the last subject enters, so the chance of "
-            "escaping censoring until entry cannot be estimated. Leave out the latest entrants."
-        )
-    uncensored = np.append(1.0, np.cumprod(staying)).take(groups - groups[0])
-    return replace(fitted, weight=fitted.weight / uncensored)
+    hazard = _cumulative_hazard(1 - n_lost / np.where(n_lost > 0, n_at_risk, 1.0))
+    return replace(fitted, weight=fitted.weight * np.exp(hazard.take(groups - groups[0])))
 
 
 def survival_with_errors(
