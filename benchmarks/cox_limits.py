@@ -42,6 +42,7 @@ DESIGNS = {
     "centres": Design(correlation=0.2),
     "centres, independent": Design(),
     "centres, randomised": Design(correlation=0.2, is_x_by_cluster=True),
+    "randomised, rho 0.5": Design(correlation=0.5, is_x_by_cluster=True, step=0.25),
     "centres, unequal": Design(correlation=0.2, size_spread=0.7),
     "centres, rounded": Design(correlation=0.2, step=0.5),
     "centres, large": Design(correlation=0.05, n_subjects=12_000),

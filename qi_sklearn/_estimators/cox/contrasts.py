@@ -147,8 +147,8 @@ def joint_test(model: CoxRecord, contrasts: Floats, name: str) -> WaldTest:
     if df > 1 and n_clusters < _CLUSTERS_PER_DF * df:
         warn(
             f"The p-value for {name!r} is likely to be too small. A robust test of {df} "
-            f"coefficients needs about {_CLUSTERS_PER_DF * df} clusters, and there are {n_clusters}. "
-            "Give the term fewer levels or knots.",
+            f"coefficients needs about {_CLUSTERS_PER_DF * df} clusters, and there are "
+            f"{n_clusters}. Give the term fewer levels or knots.",
             StudyDesignWarning,
         )
     statistic = float(((estimates @ directions) ** 2 / variances).sum())
