@@ -106,6 +106,7 @@ class _CoxRefit:
 
 def fit_cox_models(
     cohort: Cohort,
+    place: str,
     strata: list[Stratum],
     assumed: list[list[PreEntry]],
     *,
@@ -113,15 +114,19 @@ def fit_cox_models(
     censoring_before_entry: bool,
     population: Population | None,
 ) -> tuple[list[PopulationCurve], Refit]:
-    """One for each stratum. Its weights are checked under all that will be `assumed` of it."""
+    """One for each stratum. Its weights are checked under all that will be `assumed` of it.
+
+    `place` begins a message about the group that the strata share.
+    """
     index, design = cohort.index, cohort.covariates
     refuse_changing_covariates(cohort)
     if with_entry:
         refuse_extreme_times(cohort, exit=False)
         design = np.hstack([design, entry_shapes(index)])
-    fit = fit_cox(event_times(cohort, "include"), design, "efron")
-    for problem in _problems_of_covariates(fit, cohort):
-        warn(problem, ModelFitWarning)
+    with naming(place):
+        fit = fit_cox(event_times(cohort, "include"), design, "efron")
+        for problem in _problems_of_covariates(fit, cohort):
+            warn(problem, ModelFitWarning)
     refit = _CoxRefit(
         design, fit.for_all_columns()[0], subject_weights(cohort) > 0,
         _final_censorings(index) if censoring_before_entry else None, index.stratum,

@@ -4,7 +4,7 @@ The strata of a group share the coefficients of a Cox model, so they make one pa
 methods, each stratum is a part.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,11 @@ from .hazard_models import fit_cox_models, fit_kaplan_meier, refuse_changing_cov
 from .members import split_rows
 from .pair_models import PAIR_MODELS
 from .population import check_overlap, read_population
-from .pre_entry_checks import check_anchor_time, checked_figures
+from .pre_entry_checks import CurveChecker, check_anchor_time
 from .scenario import Scenario
 from .strata import Stratum, naming
 from .study import Study, group_of_each_stratum, labels_of_each_stratum
-from .wording import COX_METHODS
+from .wording import COX_METHODS, in_group
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,11 @@ def fit_parts(cohort: Cohort, n_by: int, strata: list[Stratum], recipe: Recipe) 
     for code, rows in enumerate(cohorts):
         places = np.flatnonzero(codes == code)
         own_strata, own_assumed = [strata[k] for k in places], [assumed[k] for k in places]
-        models, refit = _fit_models(rows, own_strata, own_assumed, recipe)
+        models, refit = _fit_models(rows, n_by, own_strata, own_assumed, recipe)
         curves = []
         for model, stratum, own in zip(models, own_strata, own_assumed, strict=True):
             with naming(stratum.place):
-                curves.append([_checked_curve(model, one, rows, stratum, recipe) for one in own])
+                curves.append(_checked_curves(model, own, rows, stratum, recipe))
         parts.append(CohortPart(rows, places, models, curves, Redraw(refit, own_assumed)))
     return parts
 
@@ -118,7 +118,7 @@ def _check_stratum(stratum: Stratum, assumed: list[PreEntry], recipe: Recipe) ->
 
 
 def _fit_models(
-    cohort: Cohort, strata: list[Stratum], assumed: list[list[PreEntry]], recipe: Recipe
+    cohort: Cohort, n_by: int, strata: list[Stratum], assumed: list[list[PreEntry]], recipe: Recipe
 ) -> tuple[list[CurveModel], Refit]:
     if recipe.method in PAIR_MODELS:
         with naming(strata[0].place):
@@ -127,21 +127,22 @@ def _fit_models(
     if recipe.method == "kaplan-meier":
         models, refit = fit_kaplan_meier(strata[0], recipe.censoring_before_entry)
     else:
+        group = labels_of_each_stratum(cohort)[0][:n_by]
+        place = in_group(group[0] if n_by == 1 else group) if n_by else ""
         models, refit = fit_cox_models(
-            cohort, strata, assumed, with_entry=recipe.method == "cox-entry",
+            cohort, place, strata, assumed, with_entry=recipe.method == "cox-entry",
             censoring_before_entry=recipe.censoring_before_entry, population=recipe.population,
         )  # fmt: skip
     return list(models), refit
 
 
-def _checked_curve(
-    model: CurveModel, assumed: PreEntry, cohort: Cohort, stratum: Stratum, recipe: Recipe
-) -> Curve:
-    curve = model.curve(assumed)
+def _checked_curves(
+    model: CurveModel, assumed: list[PreEntry], cohort: Cohort, stratum: Stratum, recipe: Recipe
+) -> list[Curve]:
     is_varied = not recipe.is_usual or recipe.censoring_before_entry
     if not isinstance(model, PopulationCurve) or not (is_varied or recipe.population):
-        return curve
-    figures = checked_figures(
-        model, assumed, curve, cohort.index, stratum.span, is_varied, recipe.censoring_before_entry
+        return [model.curve(one) for one in assumed]
+    checker = CurveChecker(
+        model, cohort.index, stratum.span, is_varied, recipe.censoring_before_entry
     )
-    return replace(curve, parameters=figures)
+    return checker.curves(assumed)

@@ -1,6 +1,7 @@
 """The figures and warnings that go with a curve whose hazard before entry was varied."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..._numerics.curves.curve import Curve, Span
 from ..._numerics.curves.population_curve import Anchor, PopulationCurve, PreEntry
 from ..._numerics.curves.weights import effective_size
 from ..._numerics.index import RiskSetIndex
+from ..._numerics.jit import Floats
 from ..._spelling import option
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning, StudyDesignWarning
@@ -26,41 +28,58 @@ def check_anchor_time(anchor: Anchor, span: Span) -> None:
         )
 
 
-def checked_figures(
-    model: PopulationCurve,
-    assumed: PreEntry,
-    curve: Curve,
-    index: RiskSetIndex,
-    span: Span,
-    is_varied: bool,
-    has_censoring_weights: bool,
-) -> dict[str, float]:
-    """The ratio and the share never seen if `is_varied`, and the balance if weights give one."""
-    hazard, ratio, figures = model.hazard, model.ratio_under(assumed), {}
-    if assumed.anchor is not None:
-        _check_anchor_is_met(assumed.anchor, curve, ratio, hazard.has_late_entrants)
-    is_balanced = model.needs_balancing(ratio)
-    shares = model.shares(ratio) if is_balanced else model.own_shares(ratio)
-    size = effective_size(shares, index.counts[hazard.rows])
-    is_uneven = rests_on_few(shares, index, hazard.rows, span)
-    if is_varied:
-        seen = float(hazard.entering(ratio, shares).sum())
-        figures["pre_entry_hazard_ratio"] = ratio
-        figures["never_seen"] = math.nan if is_uneven else max(1 - seen, 0.0)
-    if is_balanced and model.standardisation is not None:
-        departures = model.standardisation.departures
-        figures["effective_size"] = size
-        figures["imbalance_before"] = float(np.abs(model.own_shares(ratio) @ departures).max())
-        figures["imbalance"] = round(float(np.abs(shares @ departures).max()), 9)
-    do_they_matter = not has_one_hazard(model) or (has_censoring_weights and ratio < 1)
-    if is_uneven and model.uses_weights(ratio) and do_they_matter:
-        warn(
-            f"At a pre-entry ratio of {ratio:.3g}, a few subjects hold most of the weight, and "
-            f"the effective sample size is only {size:.0f}. That curve and its limits are not "
-            "reliable.",
-            ModelFitWarning,
-        )
-    return figures
+@dataclass(frozen=True)
+class CurveChecker:
+    model: PopulationCurve
+    index: RiskSetIndex
+    span: Span
+    is_varied: bool
+    has_censoring_weights: bool
+
+    def curves(self, assumed: list[PreEntry]) -> list[Curve]:
+        """One for each assumption, with its figures as its parameters."""
+        model, hazard = self.model, self.model.hazard
+        curves, sizes = [], {}
+        for one in assumed:
+            ratio = model.ratio_under(one)
+            curve = model.curve(PreEntry(ratio))
+            if one.anchor is not None:
+                _check_anchor_is_met(one.anchor, curve, ratio, hazard.has_late_entrants)
+            shares = model.shares(ratio) if model.uses_weights(ratio) else model.own_shares(ratio)
+            size = effective_size(shares, self.index.counts[hazard.rows])
+            is_uneven = rests_on_few(shares, self.index, hazard.rows, self.span)
+            if is_uneven and self._weights_matter(ratio):
+                sizes[f"{ratio:.3g}"] = size
+            figures = self._figures(ratio, shares, size, is_uneven)
+            curves.append(replace(curve, parameters=figures))
+        if sizes:
+            warn(
+                f"At a pre-entry ratio of {' or '.join(sizes)}, a few subjects hold most of the "
+                f"weight, and the effective sample size falls to {min(sizes.values()):.0f}. The "
+                "curve and its limits are not reliable there.",
+                ModelFitWarning,
+            )
+        return curves
+
+    def _weights_matter(self, ratio: float) -> bool:
+        if has_one_hazard(self.model):
+            return self.has_censoring_weights and ratio < 1
+        return self.model.uses_weights(ratio)
+
+    def _figures(
+        self, ratio: float, shares: Floats, size: float, is_uneven: bool
+    ) -> dict[str, float]:
+        model, figures = self.model, {}
+        if self.is_varied:
+            seen = float(model.hazard.entering(ratio, shares).sum())
+            figures["pre_entry_hazard_ratio"] = ratio
+            figures["never_seen"] = math.nan if is_uneven else max(1 - seen, 0.0)
+        if model.standardisation is not None and model.needs_balancing(ratio):
+            departures = model.standardisation.departures
+            figures["effective_size"] = size
+            figures["imbalance_before"] = float(np.abs(model.own_shares(ratio) @ departures).max())
+            figures["imbalance"] = round(float(np.abs(shares @ departures).max()), 9)
+        return figures
 
 
 def _check_anchor_is_met(anchor: Anchor, curve: Curve, ratio: float, can_move: bool) -> None:

@@ -250,6 +250,8 @@ def test_a_measure_that_does_not_exist_is_nan_with_a_warning():
         assert compare(spared, 1)["estimate"].isna().tolist() == [False, False, True, True]
         assert compare(spared, 1, cause=1)["estimate"].isna().tolist() == [False, True]
     assert sum("has no event" in text for text, _ in messages) == 2
+    with pytest.raises(ValueError, match="In group 0: There are no events"):
+        compare(spared, 1, formula="x")
 
 
 @pytest.mark.parametrize(
