@@ -104,8 +104,8 @@ def analyse(
         "time_unit": cohort.time_unit,
         "on_invalid": "drop" if request.drop_invalid else "raise",
     }
-    if cohort.event_coding.is_nobody_censored:
-        settings["censored_value"] = None  # The notes on the file have said so.
+    if settings["event_of_interest"] is not None and (cohort.all_rows[request.event] != 0).all():
+        settings["censored_value"] = None  # A note on the file has said that nobody is censored.
     if request.event_name is None and request.cutoff is None:
         notes.append("No --event column is named, so every row counts as an event.")
     check_estimands(estimands, cohort)

@@ -91,7 +91,7 @@ def estimate_as_asked(
             for role in ("covariates", "strata")
         }
         request = replace(request, **others)  # type: ignore[arg-type]
-    roles = roles_within_group(request) | {"by": column}
+    roles: dict[str, Any] = roles_within_group(request) | {"by": column}
     roles.pop("formula", None)
     is_adjusted = whole_formula(request) != "1"
     if is_adjusted:
@@ -101,7 +101,7 @@ def estimate_as_asked(
     curve = _unfitted_curve(is_adjusted, settings)
 
     pages, table, fit_curves, analysis = [], None, None, None
-    horizon = estimands.horizon
+    horizon: Any = estimands.horizon
     # Each page ends with the warnings of its own fit.
     with silenced(), spelled_by(_in_a_comparison):
         if cause is None:

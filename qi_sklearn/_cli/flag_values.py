@@ -65,5 +65,5 @@ def parse_anchor(text: str) -> tuple[str | None, tuple[float, ...]]:
             return group if equals else None, (parse_time(time), survival, *error)
     raise argparse.ArgumentTypeError(
         f"{text!r} is not a time and a survival between 0 and 1, with an optional standard error, "
-        "as in 12,0.8 or control=12,0.8,0.01"
+        "as in 12,0.8 or, for one group, GROUP=12,0.8,0.01"
     )

@@ -56,8 +56,8 @@ class RFile:
     def numbers(self, kind: int, at: int, count: int) -> NDArray:
         dtype = np.dtype(_NUMBER_TYPES[kind])
         if self.form != r.TEXT:
-            order = ">" if self.form == r.BIG_ENDIAN else "<"
-            return np.frombuffer(self.data, dtype.newbyteorder(order), count, at).astype(dtype)
+            stored = dtype.newbyteorder(">" if self.form == r.BIG_ENDIAN else "<")
+            return np.frombuffer(self.data, stored, count, at).astype(dtype)
         lines = self.data[at : r.skip_values(self.data, self.form, at, count, 1)].decode()
         parse: Any = float.fromhex if kind == r.RAW or "x" in lines else float
         return np.array([np.nan if line == "NA" else parse(line) for line in lines.split()], float)

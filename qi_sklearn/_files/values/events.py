@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -34,8 +34,6 @@ class EventCoding:
     event_of_interest: str | int | None = None
     #: Whether several values were counted as censored, of which some may be competing causes.
     are_others_censored: bool = False
-    #: Whether the user's reading leaves no row censored, and they have been warned of that.
-    is_nobody_censored: bool = False
 
     def is_event(self, frame: pd.DataFrame, request: Request) -> pd.Series:
         if request.event_name is None:
@@ -52,15 +50,14 @@ def parse_events(
         return _from_plain_coding(column, shown, bool(value_labels), request, notes), EventCoding()
     read = _with_named_censoring if request.censored_value else _with_named_events
     events, coding = read(column, shown, request, notes)
-    if (events == 0).any():
-        return events, coding
-    caution(
-        notes,
-        f"No row is censored, because every value in column {column.name!r} "
-        f"({list_values(shown)}) counts as an event. If one of them means that the subject had no "
-        f"event, every risk is wrong, so name that value with {option('censored_value')}.",
-    )
-    return events, replace(coding, is_nobody_censored=True)
+    if not (events == 0).any():
+        caution(
+            notes,
+            f"No row is censored by column {column.name!r}, because all its values "
+            f"({list_values(shown)}) count as events. If one of them means that the subject had no "
+            f"event, every risk is wrong, so name that value with {option('censored_value')}.",
+        )
+    return events, coding
 
 
 def _with_named_events(

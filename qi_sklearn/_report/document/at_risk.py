@@ -33,7 +33,8 @@ class Observation:
 def with_numbers_at_risk(plot: Callable[[Any], Any], observed: Observation) -> Callable[[Any], Any]:
     def plot_and_count(ax: Any) -> Any:
         plot(ax)
-        _set_ticks(ax, *ax.dataLim.intervalx, observed.frequency.sum())
+        start, end = ax.dataLim.intervalx
+        _set_ticks(ax, start, end, observed.frequency.sum())
         draw_counts(ax, [Counts("", observed.at_risk)], "Number at risk", 0)
         return ax
 

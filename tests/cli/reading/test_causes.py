@@ -71,3 +71,9 @@ def test_censoring_that_was_read_as_a_cause_is_told_once(run, save, cohort):
     result = run(path, *AGE_FLAGS, "--event-value", "D", "--censored-value", "0")
     assert "the event of interest is 'D', and the competing causes are 'C'" in result.err
     assert (result.err + result.out).count("No row is censored") == 1
+
+
+def test_a_closing_date_censors_where_no_value_does(run, save, cohort):
+    flags = [*AGE_FLAGS, "--event-value", "1", "--censored-value", "0", "--closing-date", "65"]
+    result = run(save(cohort.assign(died=1 + cohort["id"] % 2)), *flags, "--json")
+    assert [row["cause"] for row in result.json["tables"]["by_cause"]] == ["1", "2"]

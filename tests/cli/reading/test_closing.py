@@ -95,8 +95,9 @@ def test_the_last_day_counts_and_later_entrants_are_left_out():
 def test_closing_on_a_scale_of_numbers_censors_every_cause():
     frame = pd.DataFrame({"a": 0, "b": [3, 6, 7, 4], "why": [1, 1, 2, 2]})
     roles = {"entry": "a", "exit": "b", "event": "why", "event_value": 1, "censored_value": 0}
+    frame.loc[4] = 0, 2, 0
     cohort = read_cohort(frame, **roles, closing_date=5)
-    assert outcomes(cohort) == ([3, 5, 5, 4], [1, 0, 0, 2])
+    assert outcomes(cohort) == ([3, 5, 5, 4, 2], [1, 0, 0, 2, 0])
     with pytest.raises(InvalidDataError, match="hold numbers"):
         read_cohort(frame, **roles, closing_date="2008-12-31")
 
