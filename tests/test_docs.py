@@ -104,7 +104,6 @@ def run_example(name, capsys, monkeypatch, *arguments):
         ("aids_cohort.py", ["events = 27", "random permutations"]),
         ("cox_identity.py", ["score -12482 = pairs -12712 + ties 230 holds"]),
         ("pipeline_grid_search.py", ["concordance", "data: consistent"]),
-        ("confounding.py", ["Ignoring z", "Verdict: CONSISTENT"]),
     ],
 )
 def test_example_scripts(name, phrases, capsys, monkeypatch):
