@@ -32,8 +32,8 @@ def with_facts(
     """The tables that describe the dependence are empty, with their columns, until it is tested."""
     options, inference, prepared = readings.options, readings.inference, reading.prepared
     artefacts = _artefacts(cohort, readings, reading)
-    cautions = (*artefacts, *model.problems)
-    model_holds_entry = effect.deciding is not None and effect.deciding.model_holds_entry
+    cautions: tuple[Note, ...] = (*artefacts, *model.problems)
+    is_line_held = effect.deciding is not None and effect.deciding.model_holds_entry
     as_given = for_cause(readings.cohort, options.event_of_interest)
     recording = prepared.action and with_what_is_left(prepared.action, as_given, cohort)
     notes: list[Note | None] = [
@@ -46,7 +46,7 @@ def with_facts(
         Finding("unknown tie order") if effect.tie_rule == "estimated" else None,
         sparse_start(model.given.risk_sets.times.counted, cohort.stratum_labels),
         *model.notes,
-        Finding("model holds entry") if model_holds_entry else None,
+        Finding("model holds entry") if is_line_held else None,
     ]
     rules = pd.Index(list(effect.log_p_by_rule), name="tied_censoring")
     return replace(
@@ -68,9 +68,6 @@ def with_facts(
         tie_rules=pd.DataFrame({"p": np.exp(list(effect.log_p_by_rule.values()))}, rules),
         covariates=tuple(model.names),
         formula=model.formula or cohort.coding.formula or "",
-        model_holds_entry=model_holds_entry
-        or bool(model.entry_columns)
-        or options.is_entry_a_covariate,
         entry_groups=groups_by_entry(readings.cohort),
         tied_to_entry=_most_tied_to_entry(cohort, model),
         model_checks=model.checks,

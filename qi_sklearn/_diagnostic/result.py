@@ -60,6 +60,7 @@ class Diagnosis:
     components: pd.DataFrame
     obstacle: Note = ""  # why the verdict is inconclusive
     warnings: tuple[Finding, ...] = ()
+    model_holds_entry: bool = False  # whether any term is a function of entry time
     version: str = __version__
     is_explained: bool = False  # If not, the fields below hold their defaults.
 
@@ -84,7 +85,6 @@ class Diagnosis:
     # The covariates
     covariates: tuple[str, ...] = ()
     formula: str = ""  # the user's own, with the terms that it needs
-    model_holds_entry: bool = False  # whether any term is a function of entry time
     entry_groups: tuple[Finding, ...] = ()  # those that differ in how they entered
     # Of those with an added term, the one most related to entry, and its rank correlation.
     tied_to_entry: tuple[str, float] | None = None

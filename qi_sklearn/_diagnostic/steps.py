@@ -100,7 +100,7 @@ def _given_the_covariates(setting: _Setting) -> tuple[Diagnosis, dict[str, Fitte
     result, evidence = _test_entry(setting, model)
     result, impact = _describe(setting, result, evidence)
     fits = {"cox-entry": impact.fit, "cox": None if model.obstacle else model.extended}
-    return result, {method: fit and FittedRisks.of(fit) for method, fit in fits.items()}
+    return result, {method: FittedRisks.of(fit) if fit else None for method, fit in fits.items()}
 
 
 @step
@@ -112,7 +112,7 @@ def _test_entry(setting: _Setting, model: CovariateModel) -> tuple[Diagnosis, _E
         p_value = math.exp(examine_entry(cohort, model.as_given(), options.tied_censoring).log_p)
         without = [_reading_row(reading, p_value, options).rename(WITHOUT_ADDED_TERMS)]
     effect = examine_entry(cohort, model, options.tied_censoring)
-    result = bare_result(model, effect, options.alpha)
+    result = bare_result(model, effect, options)
     result = with_facts(result, cohort, setting.readings, reading, model, effect)
     deciding = _reading_row(reading, result.p_value, options, decides=True)
     result = replace(result, readings=_table_of([deciding, *without]), origin=setting.scale.origin)

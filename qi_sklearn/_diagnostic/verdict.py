@@ -30,13 +30,15 @@ def fit_model(cohort: Cohort, reading: Reading, options: Options) -> CovariateMo
     return replace(model, obstacle=reading.obstacle or model.obstacle)
 
 
-def bare_result(model: CovariateModel, effect: EntryEffect, alpha: float) -> Diagnosis:
+def bare_result(model: CovariateModel, effect: EntryEffect, options: Options) -> Diagnosis:
+    is_line_held = effect.deciding is not None and effect.deciding.model_holds_entry
     return Diagnosis(
-        verdict=verdict_of(math.exp(effect.log_p), alpha),
+        verdict=verdict_of(math.exp(effect.log_p), options.alpha),
         log_p=effect.log_p,
         components=pd.DataFrame() if effect.deciding is None else effect.deciding.components,
         obstacle=effect.obstacle,
         warnings=model.warnings,
+        model_holds_entry=is_line_held or bool(model.entry_columns) or options.is_entry_a_covariate,
     )
 
 
@@ -44,7 +46,7 @@ def verdict_alone(reading: Reading, options: Options) -> Diagnosis:
     cohort = tested_cohort(reading, options)
     model = fit_model(cohort, reading, options)
     effect = examine_entry(cohort, model, options.tied_censoring, explain=False)
-    return bare_result(model, effect, options.alpha)
+    return bare_result(model, effect, options)
 
 
 def p_value_or_nan(reading: Reading, options: Options) -> float:

@@ -34,7 +34,8 @@ class Advice:
             return [Code(times.text, joined("What next?", first, times.lead))]
         steps = [self._start_later()] if self.is_lag_advised else []
         steps += [self._vary_the_unseen_hazard(), self._use_the_same_times()]
-        blocks, lead = [], joined("What next?", self._settle_first(), self._use_added_terms())
+        blocks: list[Block] = []
+        lead = joined("What next?", self._settle_first(), self._use_added_terms())
         for step in steps:
             lead = joined(lead, step.lead)
             if step.text:
@@ -114,17 +115,17 @@ class Advice:
                 "hazard too, even with a term in entry time."
             )
             if context.cause is not None:
-                return Code("", f"{step} Report that limit with the range above.")
+                return Code("", f"{step} Report that limit with your result.")
             return self._with_analysis(f"{step} See how far that could move it", groups[0].values)
         if self.is_lag_advised:
-            return Code("", "Otherwise, report the range above.")
+            return Code("", f"Otherwise, report {self._range}.")
         if is_in_doubt and context.cause is None:
             return self._with_analysis("Report a range of estimates, and not a single one", {})
         if is_in_doubt or result.verdict == "inconclusive":
             return Code("", "Report any estimate with the assumption that it rests on.")
         return Code(
             "",
-            "If the time of entry could be linked to health, report the range above. Otherwise, go "
+            f"If the time of entry could be linked to health, report {self._range}. Otherwise, go "
             "on with the delayed-entry fit, and report this check with it.",
         )
 
@@ -147,6 +148,10 @@ class Advice:
             origin = format_time(options["lag_only_after"])
             step += f", except that those who enter at {origin} need no lag"
         return Code(Calls(words.context).prepare_times(**options), f"{step}:")
+
+    @property
+    def _range(self) -> str:
+        return "that doubt" if self.words.result.sensitivity.empty else "the range above"
 
     @property
     def _only_after(self) -> float | None:

@@ -56,8 +56,7 @@ class Estimates:
     def what_it_could_do(self) -> str:
         lead, result = "What could it do to the result?", self.words.result
         if result.sensitivity.empty:
-            reason = self._why_there_is_none()
-            return reason and f"{lead} No curve is estimated, because {reason}."
+            return f"{lead} That is not estimated, because {self._why_there_is_none()}."
         return joined(
             lead,
             self._range_alone() if self.is_usual_estimate_in_doubt else self._usual_and_range(),
@@ -147,8 +146,7 @@ class Estimates:
         return f"The usual estimates of the other risks are {and_list(risks, _MOST_CAUSES_NAMED)}."
 
     def _why_there_is_none(self) -> str:
-        """Empty for a stored result of a release that made no such estimate."""
         result = self.words.result
         notes = [note for note in result.notes if isinstance(note, Finding)]
         reasons = [note.values["reason"] for note in notes if "reason" in note.values]
-        return in_words(reasons[0]) if reasons else ""
+        return in_words(reasons[0]) if reasons else "an earlier release made this fit"

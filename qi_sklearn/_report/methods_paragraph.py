@@ -73,14 +73,14 @@ def methods_paragraph(words: Wording) -> str:
 
 def _times(words: Wording) -> str:
     result, context = words.result, words.context
-    if not result.recording:
-        return ""
     steps = result.resolution
+    if not result.recording or isinstance(steps, str):  # Early releases stored only the words.
+        return result.recording
     steps = steps if isinstance(steps, dict) else {"entry": steps, "exit": steps}
     rounded = [
         f"{_RECORDED[name]} in steps of {duration(step, context.unit)}"
         for name, step in steps.items()
-        if step and not isinstance(step, str)
+        if step
     ]
     sentences = [f"The analysis allowed for the recording of {and_list(rounded)}."] * bool(rounded)
     if result.lag:

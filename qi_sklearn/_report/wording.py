@@ -190,7 +190,8 @@ class Wording:
         return f"Over some entry times, the hazard is {more} for those who enter later."
 
     def _ratios(self) -> str:
-        level, quoted, uncertain = format_level(self.context.alpha), [], []
+        level, uncertain = format_level(self.context.alpha), []
+        quoted: list[str] = []
         for contrast, ratio in self.result.contrasts.iterrows():
             where = in_words(contrast, self.context.unit)
             if is_barely_identified(ratio):
@@ -244,7 +245,7 @@ class Wording:
     @property
     def robust_to(self) -> str:
         clusters = [counted(self.result.n_clusters, "cluster")] if self.result.n_clusters else []
-        return and_list(clusters + ["sampling weights"] * self.result.is_sampled)
+        return " and ".join(clusters + ["sampling weights"] * self.result.is_sampled)
 
     def why_marginal_tests_differ(self) -> str:
         n_rejecting = int((self.result.tests["p"] <= self.context.alpha).sum())

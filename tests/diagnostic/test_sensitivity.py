@@ -66,4 +66,4 @@ def test_an_inconclusive_verdict_has_it_too_or_says_why_not():
     assert check.verdict_ == "inconclusive"
     assert check.sensitivity_["survival"].is_monotonic_decreasing
     assert f"{check.sensitivity_.loc[0, 'survival']:.0%}" in summary_of(check)
-    assert "No curve is estimated, because too few" in summary_of(diagnosed(frame.iloc[:9, :3]))
+    assert "That is not estimated, because too few" in summary_of(diagnosed(frame.iloc[:9, :3]))

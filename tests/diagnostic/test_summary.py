@@ -70,6 +70,8 @@ def test_a_model_with_entry_time_is_not_said_to_show_quasi_independence(term):
     assert check.verdict_ == "consistent"
     assert "CONSISTENT with the model's term in entry time" in summary_of(check)
     assert "quasi-independence itself was not tested" in check.methods_paragraph()
+    alone = diagnosed(frame, {"explain": False}, formula=f"arm + {term}")
+    assert "CONSISTENT with the model's term in entry time" in summary_of(alone)
     assert "not rejected" not in check.methods_paragraph()
 
 
