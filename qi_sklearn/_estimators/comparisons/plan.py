@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._input.screening import refuse_extreme_times
 from ..._warn import warn
 from ...exceptions import StudyDesignWarning
 from ..base import joined_for_pairs
@@ -59,6 +60,7 @@ def plan_comparison(
         curve, *data, by=by, formula=formula, uses_covariates=uses_covariates, **roles
     )
     check_groups(study, by, reference)
+    refuse_extreme_times(study.cohort, entry=False)  # The variance of a mean squares the times.
 
     if isinstance(curve, SurvivalCurve):
         recipe = recipe_of(curve, study, population)

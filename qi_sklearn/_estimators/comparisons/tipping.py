@@ -30,7 +30,8 @@ def tipping_points(
     `hazard_ratios` has the estimate and its limits at each of the rising `ratios`. Between those,
     the estimate is computed exactly, and its distance to the limit is interpolated.
     """
-    log_ratio_at, logs = cache(log_ratio_at), np.log(hazard_ratios)
+    is_bounded = (hazard_ratios > 0) & np.isfinite(hazard_ratios)
+    log_ratio_at, logs = cache(log_ratio_at), np.log(np.where(is_bounded, hazard_ratios, np.nan))
     limits = logs[:, nearer_limit(hazard_ratios[usual_place(ratios)])]
     distances = limits - logs[:, 0]
 

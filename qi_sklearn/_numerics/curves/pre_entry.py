@@ -53,9 +53,7 @@ class HazardAfterEntry:
 
     @cached_property
     def risk(self) -> Floats | float:
-        if self.log_risk is None:
-            return 1.0
-        return np.exp(self.log_risk.clip(-_LARGEST_LOG_RISK, _LARGEST_LOG_RISK))
+        return 1.0 if self.log_risk is None else bounded_risk(self.log_risk)
 
     @cached_property
     def hazard_at_entry(self) -> Floats:
@@ -141,6 +139,10 @@ class HazardAfterEntry:
         return alive
 
 
+def bounded_risk(log_risk: Floats) -> Floats:
+    return np.exp(log_risk.clip(-_LARGEST_LOG_RISK, _LARGEST_LOG_RISK))
+
+
 def entrant_rows(index: RiskSetIndex, subjects: Integers | None, start: float) -> Flags:
     """Marks the first row of each subject who is still followed after the start."""
     if subjects is None:
@@ -200,7 +202,7 @@ def cox_hazard(
         scale /= np.exp(linear_predictor[time_rows] - centre)
         hazard = np.append(0.0, np.cumsum(sets.hazard[first:stop] * scale))
     hazard -= hazard[at_start]
-    risk = np.exp(log_risk.clip(-_LARGEST_LOG_RISK, _LARGEST_LOG_RISK))
+    risk = bounded_risk(log_risk)
     weight = index.weight.take(rows) * np.exp(risk * hazard.take(entry_step.clip(max=at_start)))
     return HazardAfterEntry(
         index.exit[time_rows[at_start:at_end]], hazard[at_start : at_end + 1], rows,

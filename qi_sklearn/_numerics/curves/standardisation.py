@@ -37,7 +37,7 @@ def curve_over_strata(sets: RiskSets, shares: Floats, knots: Floats) -> Floats:
         hazard = np.append(0.0, np.cumsum(sets.hazard[own]))
         hazard = hazard[np.searchsorted(index.exit[time_rows[own]], knots, "right")]
         hazard = hazard - hazard[0]
-        log_risk = np.log(sets.risk[rows] / index.weight[rows]).clip(-_LARGEST_LOG, _LARGEST_LOG)
+        log_risk = np.log(sets.risk[rows] / index.weight[rows])
         survival = np.ones(len(knots))
         survival[hazard > 0] = mixture_survival(log_risk, shares[rows], hazard[hazard > 0])
         total += share * survival
@@ -48,6 +48,7 @@ def mixture_survival(log_risk: Floats, weight: Floats, hazard: Floats) -> Floats
     """The weighted mean of exp(−r H) at each rising H, with no table of rows by times."""
     if not len(hazard) or not (weight.sum() > 0 and np.isfinite(hazard[-1])):
         return np.full(len(hazard), np.nan)
+    log_risk = log_risk.clip(-_LARGEST_LOG, _LARGEST_LOG)
     bins = np.rint(log_risk * _BINS_PER_LOG_RISK).astype(np.intp)
     bins -= bins.min()
     sizes = np.bincount(bins, weight)

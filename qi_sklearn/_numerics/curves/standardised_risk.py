@@ -26,7 +26,7 @@ from ..cox.newton import CoxFit
 from ..jit import Floats, Integers
 from .curve import Span
 from .population_curve import Population
-from .pre_entry import cox_hazard
+from .pre_entry import bounded_risk, cox_hazard
 
 # The causes are taken to keep their proportions within an interval. The error is of second order
 # in an interval's risk, and with this many intervals it is below 1e-4.
@@ -55,7 +55,7 @@ class _CauseHazard:
         fitted = cox_hazard(sets, design @ coefficients, stratum, span, everyone)
         is_inside = (span.start < index.exit[rows]) & (index.exit[rows] <= span.end)
         places = np.flatnonzero(is_inside & (index.stratum[rows] == stratum))
-        risk = np.exp(population.covariates @ coefficients - fitted.centre)
+        risk = bounded_risk(population.covariates @ coefficients - fitted.centre)
         return cls(fit, places, fitted.times, np.diff(fitted.hazard), risk)
 
     def influence(self, by_log_step: Floats, by_coefficient: Floats, design: Floats) -> Floats:
