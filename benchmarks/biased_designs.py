@@ -174,3 +174,20 @@ DESIGNS = {
         Design(fleet_vintage, 1500, "years", _in_steps(YEAR)),
     ]
 }
+
+
+def known_ratio(n, rng, ratio):
+    """A cohort whose hazard is 0.3 after entry, and `ratio` times that before entry.
+
+    Of the population, 30% enter at 0. A third of events are of cause 1, and the rest of cause 2.
+    """
+    entry = rng.uniform(0, 3, 8 * n) * (rng.random(8 * n) < 0.7)
+    entry = entry[rng.exponential(size=8 * n) > 0.3 * ratio * entry][:n]
+    life, end = rng.exponential(1 / 0.3, n), rng.uniform(3, 9, n)
+    event = (life < end) * (1 + (rng.random(n) > 1 / 3))
+    return pd.DataFrame({"entry": entry, "exit": entry + np.minimum(life, end), "event": event})
+
+
+def known_ratio_survival(ratio, time):
+    before_entry = np.append(np.zeros(3000), np.linspace(0, 3, 7000)).clip(max=time)
+    return np.exp(-0.3 * (ratio * before_entry + time - before_entry)).mean()

@@ -3,7 +3,7 @@
 The figures are read from the printed text. Survival is checked against the whole population, and a
 hazard ratio against a plain Cox fit of the same contrast to one very large cohort.
 
-Run: python benchmarks/sentences.py [--samples 300] [--scale 1]
+Run: python benchmarks/sentences.py [--samples 300] [--scale 1] [--limits]
 """
 
 import argparse
@@ -13,7 +13,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from biased_designs import DESIGNS
+from biased_designs import DESIGNS, known_ratio, known_ratio_survival
 
 import qi_sklearn as qi
 
@@ -134,15 +134,41 @@ def checked(design, truth, rng, scale=1):
     )
 
 
+def limits_cover(ratio, n, step, rng):
+    """Whether `sensitivity_` covers at the true ratio. Times are rounded down to `step`."""
+    frame = known_ratio(n, rng, ratio).assign(event=lambda rows: rows["event"] > 0)
+    if step:
+        frame[["entry", "exit"]] = frame[["entry", "exit"]] // step * step
+    check = qi.QuasiIndependenceDiagnostic(on_violation="ignore")
+    row = fit(check, frame.query("entry < exit")).sensitivity_.loc[ratio]
+    times = row[["start", "time"]].to_numpy()
+    times = (np.floor(times / step + 1e-9) + 1) * step if step else times  # the ends of their steps
+    at_start, at_time = (known_ratio_survival(ratio, time) for time in times)
+    return row["lower"] <= at_time / at_start <= row["upper"]
+
+
+def print_coverage(n_samples):
+    for n, step in [(200, 0), (2000, 0), (2000, 1 / 12), (20_000, 0), (20_000, 1 / 12)]:
+        rng = np.random.default_rng(n)
+        rates = [
+            np.mean([limits_cover(ratio, n, step, rng) for _ in range(n_samples)])
+            for ratio in (0, 0.5, 1, 2)
+        ]
+        print(f"n = {n:,}, step {step:.2f}: {np.round(rates, 3).tolist()}", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=300)
     parser.add_argument("--scale", type=int, default=1, help="a factor on each cohort's size")
     parser.add_argument("--truth-size", type=int, default=100_000)
     parser.add_argument("--designs", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
+    parser.add_argument("--limits", action="store_true", help="check sensitivity_'s limits instead")
     options = parser.parse_args()
     warnings.simplefilter("ignore", qi.exceptions.QiSklearnWarning)
-    for name in options.designs:
+    if options.limits:
+        print_coverage(options.samples)
+    for name in [] if options.limits else options.designs:
         truth = Truth(DESIGNS[name], options.truth_size)
         runs = pd.DataFrame(
             checked(DESIGNS[name], truth, np.random.default_rng([3, seed]), options.scale)

@@ -1,5 +1,6 @@
 """The benchmark scripts at a small size. Nothing here depends on how long anything takes."""
 
+import json
 import re
 import runpy
 import sys
@@ -72,3 +73,10 @@ def test_the_summarys_sentences_are_true(run):
     assert control["direction"] == referral["direction"] == 1
     assert control["median / truth"] == pytest.approx(1, abs=0.05)
     assert control["groups named"] == control["groups differ"] == 1
+
+
+def test_the_limits_of_the_sensitivity_cover(run):
+    rates = [
+        json.loads(line.split(": ")[1]) for line in run("sentences.py", "--limits --samples 2")
+    ]
+    assert sum(map(sum, rates)) / 20 >= 0.85

@@ -5,6 +5,7 @@ from typing import Any
 
 from .._spelling import keyword, literal, option
 from .context import Context
+from .phrases import round_time
 
 _WIDTH = 88  # With its indent, a call is then no wider than the text.
 _ROLES_OF_TIMES = ("duration_col", "event_col", "entry_col", "id_col")
@@ -36,7 +37,7 @@ class Calls:
     def split_follow_up(self, time: float) -> str:
         if self.context.as_flags or not self.context.roles:
             return ""
-        at = {"at": [float(f"{time:.3g}")]}
+        at = {"at": [round_time(time)]}
         return _wrapped("split_follow_up(", self._data(_ROLES_OF_TIMES, at))
 
     @property

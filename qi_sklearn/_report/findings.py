@@ -9,8 +9,9 @@ from .._diagnostic.covariate_model import MIN_EVENTS, MIN_EVENTS_PER_COVARIATE, 
 from .._diagnostic.remedies import LINEARITY
 from .._diagnostic.result import Note
 from .._display.times import duration, format_time
-from .._spelling import option
-from .phrases import p_phrase, terms_in_words
+from .._input.messages import counted
+from .._spelling import literal, option
+from .phrases import p_phrase, round_time, terms_in_words
 
 _UNITS_IN_A_YEAR = (12, 365.25, 365.25 / 7)
 _MOST_NAMED = 4  # to keep a sentence to a line
@@ -36,7 +37,7 @@ _FIXED = {
     "flexible form": "give it a more flexible form",
     # Why a marginal test is unreliable
     "few pairs": "too few comparable pairs",
-    "3B rejected": "needs Assumption 3B, which is rejected",
+    "3B rejected": "needs censoring to be unrelated to entry (Assumption 3B), which is rejected",
     "swayed by ties": "depends on the rule for tied censoring",
     "not robust": "cannot allow for clusters or sampling weights",
     # Why an estimate is left out
@@ -101,15 +102,15 @@ def _remark(code: str, values: dict[str, Any], unit: str | None) -> str:
             return values["note"]
         case "few events":
             return (
-                f"Too few events for a trustworthy p-value: {values['n_events']} can be compared "
-                f"with others at risk, and {values['n_needed']} are needed ({MIN_EVENTS}, and "
-                f"{MIN_EVENTS_PER_COVARIATE} for each covariate). Adjust for fewer covariates, or "
-                'use QuasiIndependenceTest(method="permutation"), which is exact but ignores '
-                "covariates."
+                f"There are too few events for a trustworthy p-value: {values['n_events']} can be "
+                f"compared with others at risk, and {values['n_needed']} are needed ({MIN_EVENTS}, "
+                f"and {MIN_EVENTS_PER_COVARIATE} more for each covariate). Adjust for fewer "
+                'covariates, or use QuasiIndependenceTest(method="permutation"), which is exact '
+                "but ignores covariates."
             )
         case "few late entrants":
             return (
-                "Too little delayed entry for a trustworthy p-value: all but "
+                "There is too little delayed entry for a trustworthy p-value: all but "
                 f"{values['n_others']:.0f} entered at one time, and {MIN_OTHER_ENTRANTS} others "
                 "are needed. Compare your fit with one that leaves them out."
             )
@@ -122,14 +123,15 @@ def _remark(code: str, values: dict[str, Any], unit: str | None) -> str:
             return f"The two entry times are taken as exact. If they were rounded, pass {rounded}."
         case "low first step":
             return (
-                f"The hazard is low in the first step of {duration(values['step'], unit)}. So it "
-                "would be, with no dependence, if entry was rounded down and exit rounded up; then "
-                f"{option('lag', values['lag'])} is right."
+                f"The hazard is low within {duration(values['step'], unit)} of entry, which is one "
+                "step of the recorded times. Rounding entry down and exit up would cause that "
+                f"with no dependence. If that was done, pass {option('lag', values['lag'])}."
             )
         case "unknown tie order":
             return (
-                "Many are censored at the very time of an event. The test allows for not knowing "
-                f"which came first; if you know, {option('tied_censoring')} gives more power."
+                "Many subjects are censored at the very time of an event. The test allows for not "
+                f"knowing which came first. If you know, pass {option('tied_censoring')} for more "
+                "power."
             )
         case "sparse start":
             return _sparse_start(**values)
@@ -142,7 +144,7 @@ def _remark(code: str, values: dict[str, Any], unit: str | None) -> str:
         case "split follow-up":
             return (
                 "read its hazard ratio as an average, or give it an effect in each period with "
-                f"split_follow_up(..., at=[{values['time']:.3g}])"
+                f"split_follow_up(..., at={literal([round_time(values['time'])])})"
             )
         case "estimate left out":
             methods = " or ".join(f'"{method}"' for method in values["methods"])
@@ -160,9 +162,9 @@ def _sparse_start(
     where = "" if stratum is None else f" in stratum {stratum}"
     effect = "falls to zero there" if do_all_fail else "is unstable"
     return (
-        f"Early risk sets are nearly empty{where}: {n_at_risk:g} at risk at the event at "
-        f"{format_time(time)}, so a Kaplan-Meier curve {effect}. "
-        f"Condition on survival to about {format_time(safe_time)}."
+        f"Early risk sets are nearly empty{where}. The event at time {format_time(time)} has only "
+        f"{counted(n_at_risk, 'subject')} at risk, so a Kaplan-Meier curve {effect}. Start the "
+        f"curve at about {format_time(safe_time)}, for those who are event-free then."
     )
 
 

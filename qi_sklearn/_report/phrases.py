@@ -8,6 +8,7 @@ import pandas as pd
 from .._diagnostic.remedies import LINEARITY, PROPORTIONALITY
 from .._diagnostic.term_names import plain_name
 from .._display.tables import format_p
+from .._display.times import format_time
 
 # Limits more than ten-fold apart rest on about three events, or on an extrapolation.
 _WIDEST_QUOTED = 10.0
@@ -24,6 +25,11 @@ _FUNCTIONS = {
 def p_phrase(p: float, decimals: int = 3) -> str:
     shown = format_p(p, decimals)
     return f"p < {shown[1:]}" if shown.startswith("<") else f"p = {shown}"
+
+
+def round_time(time: float) -> float:
+    """As a reader would write it, for a call to paste."""
+    return float(format_time(time).replace(",", ""))
 
 
 def joined(*sentences: str) -> str:

@@ -56,7 +56,7 @@ def test_a_declared_resolution_is_not_questioned():
 
 def test_a_low_first_step_names_rounding_outwards():
     frame = drawn(field.floor_entry_ceil_exit, 5000)
-    assert "entry was rounded down and exit rounded up; then lag=1" in summary_of(diagnosed(frame))
+    assert "If that was done, pass lag=1." in summary_of(diagnosed(frame))
     assert diagnosed(frame, {"lag": 1}).verdict_ == "consistent"
 
 

@@ -5,36 +5,24 @@ import pandas as pd
 import pytest
 
 from benchmarks import study_designs as studies
+from benchmarks.biased_designs import known_ratio, known_ratio_survival
 from tests.designs import diagnosed, drawn, summary_of
 
 RATIOS = [0, 0.5, 1, 2]
 
 
-def cohort(n, ratio, seed=0):
-    """The hazard is 0.3 after entry, and `ratio` times that before. Cause 1 has a third of it."""
-    rng = np.random.default_rng(seed)
-    entry = rng.uniform(0, 3, 8 * n) * (rng.random(8 * n) < 0.7)
-    entry = entry[rng.exponential(size=8 * n) > 0.3 * ratio * entry][:n]
-    life, end = rng.exponential(1 / 0.3, n), rng.uniform(3, 9, n)
-    event = (life < end) * (1 + (rng.random(n) > 1 / 3))
-    return pd.DataFrame({"entry": entry, "exit": entry + np.minimum(life, end), "event": event})
-
-
-def true_survival(ratio, time):
-    entry = np.append(np.zeros(3000), np.linspace(0, 3, 7000)).clip(max=time)
-    return np.exp(-0.3 * (ratio * entry + time - entry)).mean()
-
-
 @pytest.mark.parametrize("ratio", RATIOS)
 def test_the_row_of_the_true_ratio_has_the_true_survival_median_and_risk(ratio):
-    frame = cohort(20_000, ratio)
+    frame = drawn(known_ratio, 20_000, ratio=ratio)
     table = diagnosed(frame.assign(event=frame["event"] > 0)).sensitivity_
     assert table.index.tolist() == RATIOS
     row = table.loc[ratio]
-    assert row["survival"] == pytest.approx(true_survival(ratio, row["time"]), abs=0.012)
-    assert true_survival(ratio, row["median"]) == pytest.approx(0.5, abs=0.012)
+    assert row["survival"] == pytest.approx(known_ratio_survival(ratio, row["time"]), abs=0.012)
+    assert known_ratio_survival(ratio, row["median"]) == pytest.approx(0.5, abs=0.012)
     row = diagnosed(frame, {"event_of_interest": 1}, strata=frame.index % 3).sensitivity_.loc[ratio]
-    assert row["risk"] == pytest.approx((1 - true_survival(ratio, row["time"])) / 3, abs=0.012)
+    assert row["risk"] == pytest.approx(
+        (1 - known_ratio_survival(ratio, row["time"])) / 3, abs=0.012
+    )
 
 
 @pytest.mark.parametrize("roles", [{}, {"cluster_col": np.arange(600) % 30}])
@@ -45,7 +33,7 @@ def test_a_ratio_of_one_is_kaplan_meier(roles):
 
 
 def test_with_causes_a_ratio_of_one_is_aalen_johansen():
-    frame = cohort(600, 1)
+    frame = drawn(known_ratio, 600, ratio=1)
     check = diagnosed(frame, {"event_of_interest": 1}, strata=frame.index % 2)
     assert check.sensitivity_.loc[1, "risk"] == pytest.approx(check.incidence_.loc[1, "risk"])
 

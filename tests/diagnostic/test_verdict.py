@@ -99,7 +99,7 @@ def test_too_few_events_give_no_p_value(synthetic, capsys):
     assert "25 are needed" in diagnostic.notes_[0]
     assert "permutation" in printed(diagnostic, capsys)
     assert "No test was made" in diagnostic.methods_paragraph()
-    with pytest.warns(InconclusiveWarning, match="Too few events"):
+    with pytest.warns(InconclusiveWarning, match="too few events"):
         fit(QuasiIndependenceDiagnostic(on_violation="raise"), synthetic[:40])
 
 
@@ -122,7 +122,7 @@ def test_the_test_alone_has_the_same_p_value_and_does_nothing_else(name, monkeyp
 def test_the_test_alone_still_warns(synthetic):
     with pytest.warns(DependenceWarning):
         fit(QuasiIndependenceDiagnostic(explain=False), synthetic)
-    with pytest.warns(InconclusiveWarning, match="Too few events"):
+    with pytest.warns(InconclusiveWarning, match="too few events"):
         fit(QuasiIndependenceDiagnostic(explain=False), synthetic[:40])
 
 
@@ -169,7 +169,7 @@ def test_channing_men_summary(men, capsys):
         "observable region",
         "misspecified covariate",
         "huge cohort",
-        "nearly empty: 1 at risk at the event at 781",
+        "event at time 781 has only 1 subject at risk",
     ):
         assert phrase in text
 
