@@ -62,7 +62,7 @@ def progress_bar(
     delay = 0 if is_slow else _SECONDS_BEFORE_BAR
     # Under pythonw.exe there is no standard error, and tqdm would write to it all the same.
     is_hidden = not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
-    layout = "{desc}: {n} steps done [{elapsed}]" if total is None else None
+    layout = "{desc} (steps done: {n}) [{elapsed}]" if total is None else None
     return tqdm(
         items, description, total, leave=False, disable=is_hidden, bar_format=layout, delay=delay
     )
