@@ -24,8 +24,6 @@ from .likelihood import Means, RiskSets, TimeWeight, residuals_of
 from .newton import CoxFit
 from .risk_set_terms import MovingSums, MovingTerm
 
-_STEPS_AT_ONCE = 2  # More save passes over the columns, but each holds a value for every row.
-
 
 class TermDerivatives(NamedTuple):
     score: Floats
@@ -74,17 +72,13 @@ class _StepSums:
     def moments(self, weight: TimeWeight, blocks: list[Floats]) -> tuple[Floats, Floats]:
         """Their expected totals; and those of their products with the blocks and each other."""
         steps = np.arange(len(self.firsts))
-        totals, products = [], []
-        space = np.empty((min(len(steps), _STEPS_AT_ONCE), len(self.sets.risk)))
-        for start in range(0, len(steps), _STEPS_AT_ONCE):
-            chosen = steps[start : start + _STEPS_AT_ONCE]
-            expected = space[: len(chosen)]
-            for step, own in zip(chosen, expected, strict=True):
-                np.multiply(self.exposure(step, weight), self.sets.risk, out=own)
-            totals.append(expected.sum(axis=1))
-            products.append(np.hstack([expected @ block for block in blocks]))
-        total = np.concatenate(totals)
-        return -total, np.hstack([-np.vstack(products), total[np.maximum.outer(steps, steps)]])
+        totals, products = np.empty(len(steps)), []
+        for step in range(len(steps)):
+            expected = self.exposure(step, weight)
+            expected *= self.sets.risk
+            totals[step] = expected.sum()
+            products.append(np.concatenate([expected @ block for block in blocks]))
+        return -totals, np.hstack([-np.array(products), totals[np.maximum.outer(steps, steps)]])
 
 
 @dataclass(frozen=True)
