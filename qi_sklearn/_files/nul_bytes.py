@@ -47,10 +47,12 @@ def without_padding(text: bytes, notes: list[str]) -> bytes:
             "padding. A failed copy can leave such bytes too, so check that the cell is whole.",
         )
     n_trailing = text.count(b"\0", len(body))
-    if n_trailing > len(body) / len(line_ends):
-        notes.append(
-            f"The file ends with {n_trailing:,} NUL bytes, which are read as padding. A failed "
-            "copy can leave such bytes too, so check that no rows are missing at the end."
+    # The last cell may be padded like the others, and some programs end a file with one NUL.
+    if n_trailing > (ends - starts).max(initial=text.endswith((b"\n\0", b"\r\0"))):
+        caution(
+            notes,
+            f"The file ends with {counted(n_trailing, 'NUL byte')}, read as padding. A failed "
+            "copy can leave such bytes too, so check that nothing is missing at the end.",
         )
     return text.replace(b"\0", b"")
 
@@ -72,8 +74,7 @@ def _judge_runs(
     """Two rows: whether each run of NULs is damage, and whether it may be.
 
     Padding lies at the edge of a cell, and is too short to hide a row. Where it is rare, it is
-    more likely to have replaced something, which for a digit or the start of a word is certain
-    enough to refuse the file.
+    more likely to have replaced something, so it gets the benefit of the doubt only after a word.
     """
     before, after = codes[starts - 1], codes[ends]
     opens_cell, closes_cell = np.isin([before, after], _CELL_EDGES)
@@ -81,5 +82,5 @@ def _judge_runs(
     is_padding = (opens_cell | closes_cell) & (ends - starts < line_length)
     is_rare = is_padding.sum() <= max(1, _LEAST_FRACTION_OF_PADDED_LINES * len(line_ends))
     if is_rare:
-        is_padding &= closes_cell & ~np.isin(before, _DIGITS)
-    return np.array([~is_padding, is_rare & ~opens_cell])
+        is_padding &= ~opens_cell & ~np.isin(before, _DIGITS)
+    return np.array([~is_padding, is_rare & is_padding])

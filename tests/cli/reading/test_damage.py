@@ -8,7 +8,7 @@ import pyarrow.parquet
 import pytest
 
 from qi_sklearn.exceptions import InvalidDataError
-from tests.cli.samples import AGES, CLEAN, EXPECTED
+from tests.cli.samples import AGES, CLEAN, EXPECTED, LINES
 
 COLUMNS = AGES.columns
 
@@ -29,7 +29,13 @@ def test_zeroed_bytes_never_change_the_cohort_in_silence(read, cohort, encoding,
 
 
 @pytest.mark.parametrize(
-    ("whole", "damaged"), [("68.51", "68.5\0"), ("female,28", "\0\0male,28"), ("70", "7\0")]
+    ("whole", "damaged"),
+    [
+        ("68.51", "68.5\0"),
+        ("female,28", "\0\0male,28"),
+        ("68.51", '"\0\0,51"'),
+        (LINES[1], "\0" * 25),
+    ],
 )
 def test_refusal_names_the_line(read, whole, damaged):
     with pytest.raises(InvalidDataError, match=r"NUL bytes? inside its text, starting in line 3"):
@@ -48,8 +54,9 @@ def test_regular_padding_needs_no_note(read, padded):
     assert (reading.columns, reading.notes) == (EXPECTED, "")
 
 
-def test_a_long_tail_of_nuls_may_hide_rows(read):
-    assert "ends with 512 NUL bytes" in read(CLEAN + "\0" * 512).notes
+@pytest.mark.parametrize("text", [CLEAN + "\0" * 512, CLEAN[:-2] + "\0\n"])
+def test_nuls_at_the_end_may_hide_data(read, text):
+    assert "check that nothing is missing at the end" in read(text).notes
 
 
 def test_parquet_page_that_fails_its_checksum(read, cohort):
