@@ -97,9 +97,10 @@ def compare_curves(
     Returns
     -------
     pandas.DataFrame
-        Indexed by ([by,] [strata,] method), with ``start``, ``median``, and ``S(t)`` for each
-        time. Unless `n_resamples` is 0, each figure is followed by its limits, such as
-        ``median lower``. ``attrs["notes"]`` says whom the curves describe, and holds the warnings.
+        Indexed by method, after the groups and strata if there are any. The columns are ``start``,
+        ``median``, and ``S(t)`` for each time. Unless `n_resamples` is 0, each figure is followed
+        by its limits, such as ``median lower``. ``attrs["notes"]`` says whom the curves describe,
+        and holds the warnings.
 
     References
     ----------
