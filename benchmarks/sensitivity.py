@@ -55,6 +55,16 @@ def covers(row: pd.Series, truth: float) -> bool:
     return row["lower"] <= truth <= row["upper"]
 
 
+def by_arm(analysis: SensitivityAnalysis, frame: pd.DataFrame, **roles) -> pd.DataFrame:
+    """The summary. If the first to enter dies alone, the error advises a start, which is taken."""
+    with silenced():
+        try:
+            return analysis.fit(frame, **OUTCOME, by="arm", **roles).summary
+        except UndefinedTestError as error:
+            analysis.curve.start = float(re.search(r"start=([\d.]*\d)", str(error)).group(1))
+            return analysis.fit(frame, **OUTCOME, by="arm", **roles).summary
+
+
 def with_the_true_ratio(seed, n, ratio, is_confounded, n_resamples) -> dict[str, float]:
     frame = trial_and_controls(seed, n, ratio, is_confounded)
     trial = frame[frame["arm"] == 1]
@@ -62,8 +72,8 @@ def with_the_true_ratio(seed, n, ratio, is_confounded, n_resamples) -> dict[str,
     curve = SurvivalCurve(method, n_resamples=n_resamples, random_state=seed)
     adjusted = {"formula": "x", "population": trial} if is_confounded else {}
     analysis = SensitivityAnalysis(curve, ratios=[ratio], horizon=HORIZON)
+    table = by_arm(analysis, frame, **adjusted)
     with silenced():
-        table = analysis.fit(frame, **OUTCOME, by="arm", **adjusted).summary
         usual = DelayedEntryCox().fit(frame, **OUTCOME, formula="arm").summary["exp(coef)"]["arm"]
     survival, hazard_ratio = table.loc[ratio, 0, "survival"], table.loc[ratio, 1, "hazard_ratio"]
     truth = true_survival(trial["x"].to_numpy(), ratio)
@@ -73,6 +83,7 @@ def with_the_true_ratio(seed, n, ratio, is_confounded, n_resamples) -> dict[str,
         "usual hazard ratio": usual,
         "hazard ratio": hazard_ratio["estimate"],
         "hazard ratio covered": covers(hazard_ratio, 1),
+        "needed a later start": curve.start is not None,
     }
 
 
@@ -109,14 +120,8 @@ def with_anchors(seed: int, name: str, n_resamples: int) -> dict[str, float]:
     curve = SurvivalCurve(
         anchor=anchors, censoring_before_entry=True, n_resamples=n_resamples, random_state=seed
     )
-    analysis, found = SensitivityAnalysis(curve, ratios=[1], horizon=3), {"refused at first": False}
-    with silenced():
-        try:
-            table = analysis.fit(frame, **OUTCOME, by="arm").summary
-        except UndefinedTestError as error:  # The first to enter died alone; follow the advice.
-            curve.start = float(re.search(r"start=([\d.]*\d)", str(error)).group(1))
-            table = analysis.fit(frame, **OUTCOME, by="arm").summary
-            found["refused at first"] = True
+    table = by_arm(SensitivityAnalysis(curve, ratios=[1], horizon=3), frame)
+    found = {"needed a later start": curve.start is not None}
     for arm, times in enumerate(arms):
         median = np.median(times)
         found[f"arm {arm}: usual median / truth"] = table.loc[1, arm, "median"].iloc[0] / median
@@ -167,7 +172,7 @@ def speed(options: argparse.Namespace) -> None:
     frame["arm"] = np.arange(options.rows) % 2
     analysis = SensitivityAnalysis(SurvivalCurve(n_resamples=n_resamples, random_state=0))
     plain = frame.drop(columns="arm")
-    fits, alone, by_arm, compared = best_times(
+    fits, alone, in_groups, compared = best_times(
         lambda: [SurvivalCurve().fit(plain, **OUTCOME) for _ in range(n_resamples // 10)],
         lambda: analysis.fit(plain, **OUTCOME),
         lambda: analysis.fit(frame, **OUTCOME, by="arm"),
@@ -176,7 +181,7 @@ def speed(options: argparse.Namespace) -> None:
         clock=time.process_time,
     )
     report_ratio("Five ratios with 200 resamples / 200 Kaplan-Meier fits", alone, 10 * fits)
-    report_ratio("The same, comparing two groups", by_arm, 10 * fits)
+    report_ratio("The same, comparing two groups", in_groups, 10 * fits)
     report_ratio("compare_groups / one Kaplan-Meier fit", compared, fits / (n_resamples // 10))
 
 

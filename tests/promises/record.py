@@ -87,6 +87,7 @@ def cases():
     design = {"formula": "z + w", "cluster_col": "family", "sampling_weights_col": "weight"}
     terms = {"formula": "bs(z, df=3) + C(w)", "strata": "site"}
     permuted = {"n_resamples": 99, "random_state": 0}
+    anchored = qi.SurvivalCurve("cox", anchor=(2, 0.7, 0.02), **permuted)
     check = qi.QuasiIndependenceDiagnostic
     return {
         "pairs": (qi.QuasiIndependenceTest(), channing, {}),
@@ -117,6 +118,12 @@ def cases():
         "diagnostic, causes": (check(event_of_interest=2), causes, {}),
         "incidence": (qi.CumulativeIncidence(), causes, {"strata": "w"}),
         "distribution": (qi.DoubleTruncationCurve(**permuted), delays, {"cutoff_col": "cutoff"}),
+        "curve, anchored": (anchored, synthetic, {"formula": "z", "population": synthetic}),
+        "sensitivity": (
+            qi.SensitivityAnalysis(qi.SurvivalCurve(**permuted)),
+            synthetic,
+            {"by": "w"},
+        ),
     }
 
 
