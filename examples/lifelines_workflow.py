@@ -12,7 +12,7 @@ from qi_sklearn import check_quasi_independence, datasets
 residents = datasets.load_channing_house()
 
 cox = CoxPHFitter().fit(residents, "exit", "event", entry_col="entry", formula="sex")
-diagnostic = check_quasi_independence(cox, residents)
+diagnostic = check_quasi_independence(cox, residents, time_unit="months")
 diagnostic.print_summary()
 if len(sys.argv) > 1:
     diagnostic.plot().savefig(sys.argv[1], dpi=90)
