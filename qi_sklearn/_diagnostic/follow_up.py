@@ -64,10 +64,13 @@ def examine_follow_up(
             return None
         return EarlyEffect(window, bands[RATIO_COLUMNS].iloc[0].tolist(), z, window <= brief)
 
+    # The effect may end at any window that was tested, though it holds too few events for a band.
+    ends = np.union1d(windows, terms.tested_windows)
+    ends = ends[is_free[scores.places(ends)]]
     return FollowUpHazard(
         table=_bands(scores, places, windows, scale.lag, margin),
         bend_in=bend_in,
-        early=within(*_early_effect(scores, places, windows, brief)),
+        early=within(*_early_effect(scores, scores.places(ends), ends, brief)),
         recent=within(terms.recent_window),
     )
 

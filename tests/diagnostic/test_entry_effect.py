@@ -35,6 +35,16 @@ def test_that_window_is_used_only_where_it_lies_between_the_other_two(n, is_used
     assert (BRIDGING in diagnosed(first_week(n, 1), ALONE).components_.index) == is_used
 
 
+def test_an_effect_that_ends_with_that_window_is_described_by_it():
+    frame = first_week(200, 1)
+    first = frame.index[frame["event"] == 1][:12]
+    frame.loc[first, "exit"] = frame.loc[first, "entry"] + np.linspace(0.001, 0.012, 12)
+    check = diagnosed(frame)
+    assert check.suggested_lag_ <= 0.012
+    assert not np.isclose(check.hazard_by_follow_up_["until"], check.suggested_lag_, 0.1).any()
+    assert check.suggested_lag_ > check.hazard_by_follow_up_["until"].iloc[0]
+
+
 @pytest.mark.parametrize(("ratio", "lowest", "highest"), [(1, 0, 0.11), (20, 0.6, 1)])
 def test_size_and_power_against_deaths_in_the_first_week(ratio, lowest, highest):
     p_values = [diagnosed(first_week(200, ratio, seed), ALONE).p_value_ for seed in range(100)]
