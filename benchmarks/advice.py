@@ -6,6 +6,7 @@ Run: python benchmarks/advice.py [--samples 100]
 import argparse
 import re
 import warnings
+from dataclasses import replace
 
 import field_designs as field
 import numpy as np
@@ -161,15 +162,16 @@ def entry_at_progression(rng):
     }
 
 
-def _ratio_of_arms(name, rng):
+def _ratio_of_arms(design, rng):
     """By Cox, by Cox with a term in entry time, and by the sensitivity analysis that is advised."""
-    frame, horizon = DESIGNS[name].cohort(rng), 3
-    curve = qi.SurvivalCurve(n_resamples=0)
+    frame, horizon = design.cohort(rng), 3
+    start = diagnose(frame).sensitivity_["start"].iloc[0]
+    curve = qi.SurvivalCurve(start=start, n_resamples=0)
     table = fit(qi.SensitivityAnalysis(curve, horizon=horizon), frame, by="arm").summary
     by_ratio = table.xs("hazard_ratio", level="measure")["estimate"].droplevel("group")
-    people = DESIGNS[name].population(10_000, rng)
+    people = design.population(10_000, rng).query("event > @start")
     whole = people[["arm"]].assign(
-        entry=0.0, exit=people["event"].clip(upper=horizon), event=people["event"] <= horizon
+        entry=start, exit=people["event"].clip(upper=horizon), event=people["event"] <= horizon
     )
     return {
         "Cox": np.exp(fit(qi.DelayedEntryCox(), frame).coef_[0]),
@@ -181,15 +183,22 @@ def _ratio_of_arms(name, rng):
 
 
 def external_control(rng):
-    return _ratio_of_arms("external_control", rng)
+    return _ratio_of_arms(DESIGNS["external_control"], rng)
 
 
 def arm_delays_progression(rng):
-    return _ratio_of_arms("cgdb_progression", rng)
+    return _ratio_of_arms(DESIGNS["cgdb_progression"], rng)
 
 
-def arm_sequenced_earlier(rng):
-    return _ratio_of_arms("cgdb_mixed", rng)
+def later_controls_do_worse(rng):
+    """A trial arm is followed from 0. The drug does nothing, and sicker controls enter later."""
+
+    def draw(size, rng):
+        arm, delay = rng.random(size) < 0.3, rng.uniform(0, 2, size)
+        death = rng.exponential(2 * np.exp(-0.6 * (delay - 1)))
+        return {"entry": delay * ~arm, "event": death, "censoring": 5.0, "arm": 1 * arm}
+
+    return _ratio_of_arms(replace(DESIGNS["external_control"], draw=draw), rng)
 
 
 def missing_calendar_period(rng):
@@ -224,7 +233,7 @@ def fading_effect(rng):
 CASES = [
     healthy_volunteers, bend_in_entry, rounded_entry, rounded_follow_up, skewed_marker,
     few_centres, entry_at_progression, frail_stay_away, dying_stay_away, calendar_trend,
-    top_coded_age, late_entrants, external_control, arm_delays_progression, arm_sequenced_earlier,
+    top_coded_age, late_entrants, external_control, arm_delays_progression, later_controls_do_worse,
     missing_calendar_period, fading_effect,
 ]  # fmt: skip
 

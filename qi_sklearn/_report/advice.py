@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from .._diagnostic.entry_effect import RECENT
+from .._diagnostic.entry_effect import BY_LEVEL, RECENT
 from .._display.page import Block, Code
 from .._display.times import duration, format_time
 from .._input.messages import counted
@@ -54,7 +54,8 @@ class Advice:
         words = self.words
         if words.is_rejected and words.result.artefacts:
             return f"First rule out {and_list(words.result.artefacts)}, as the note below says."
-        if words.is_rejected and not self.is_lag_advised:
+        is_by_level = words.result.shape.startswith(BY_LEVEL)
+        if words.is_rejected and not (self.is_lag_advised or is_by_level):
             return self._missing_covariate()
         if words.do_added_terms_decide:
             return "First judge whether the added term is plausible."
@@ -131,11 +132,13 @@ class Advice:
 
     def _with_analysis(self, step: str, group: dict[str, Any]) -> Code:
         options = self._time_options if self.words.result.recording else {}
-        by = group.get("column")
+        by, sensitivity = group.get("column"), self.words.result.sensitivity
         if group.get("name") == "stratum":
             by = self.words.context.roles.get("strata")
             by = by[0] if isinstance(by, list) and len(by) == 1 else by
-        horizon = next(iter(self.words.result.sensitivity["time"]), None)
+        start, horizon = (next(iter(sensitivity[edge]), None) for edge in ("start", "time"))
+        if by is not None and start:  # Before that, a group's few entrants may all have left.
+            options = {"start": start} | options
         call = Calls(self.words.context).sensitivity_analysis(by, horizon, **options)
         return Code(call, f"{step}:" if call else f"{step}, as SensitivityAnalysis does.")
 

@@ -24,13 +24,13 @@ class Calls:
         options |= self._on_invalid
         return _wrapped("prepare_times(", self._data(_ROLES_OF_TIMES, options))
 
-    def sensitivity_analysis(self, by: Any, horizon: float | None, **time_options: Any) -> str:
+    def sensitivity_analysis(self, by: Any, horizon: float | None, **curve: Any) -> str:
         """Empty if the columns have no names. Without groups, the command needs a horizon."""
         if self.context.as_flags:
             return self._flags({"horizon": horizon} if by is None else {"compare": by})
         if not self.context.roles:
             return ""
-        settings = ", ".join(_arguments(time_options | self._on_invalid))
+        settings = ", ".join(_arguments(curve | self._on_invalid))
         head = f"SensitivityAnalysis({settings and f'SurvivalCurve({settings})'}).fit("
         return _wrapped(head, self._data(_ROLES_OF_A_CURVE, {"by": by}))
 

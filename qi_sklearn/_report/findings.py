@@ -37,7 +37,7 @@ _FIXED = {
     "flexible form": "give it a more flexible form",
     # Why a marginal test is unreliable
     "few pairs": "too few comparable pairs",
-    "3B rejected": "needs censoring to be unrelated to entry (Assumption 3B), which is rejected",
+    "3B rejected": "needs Assumption 3B, which is rejected",
     "swayed by ties": "depends on the rule for tied censoring",
     "not robust": "cannot allow for clusters or sampling weights",
     # Why an estimate is left out
@@ -76,7 +76,7 @@ def _contrast(code: str, values: dict[str, Any], unit: str | None) -> str:
             where = f"where {values['factor']} is {values['level']}"
             if values["beyond"] is not None:
                 where += f", beyond that where it is {values['beyond']}"
-            return f"{_per_later_entry(values['per'], unit)} {where}"
+            return f"{_per_later_entry(values['per'], unit)} {where}" if values["per"] else where
         case "after entry":
             end = duration(values["end"], unit)
             if values["start"]:

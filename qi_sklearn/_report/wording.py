@@ -193,6 +193,8 @@ class Wording:
         level, uncertain = format_level(self.context.alpha), []
         quoted: list[str] = []
         for contrast, ratio in self.result.contrasts.iterrows():
+            if quoted and isinstance(contrast, Finding):  # A further level of the same trend.
+                contrast = Finding(contrast.code, contrast.values | {"given": "", "per": None})
             where = in_words(contrast, self.context.unit)
             if is_barely_identified(ratio):
                 uncertain.append(where)

@@ -40,7 +40,7 @@ def test_groups_that_enter_differently_are_not_told_to_go_on():
     assert "go on" not in text
     assert "No test can see whether people enter only at progression" in text
     assert re.search(r"median from the origin 2(\.\d+)? time units rather than 0\.[678]", text)
-    assert 'SensitivityAnalysis().fit(df, "exit", "event", entry_col="entry", by="arm")' in text
+    assert re.search(r'SensitivityAnalysis\(SurvivalCurve\(start=0\.\d+\)\).*by="arm"\)', text)
     as_strata = summary_of(diagnosed(cohort("cgdb_progression", 1), strata="arm"))
     assert 'by="arm")' in as_strata
     alike = drawn(studies.control, 1000).assign(arm=np.arange(1000) % 2)
