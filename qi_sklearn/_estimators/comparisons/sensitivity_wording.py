@@ -181,21 +181,23 @@ def _tipping(result: SensitivityResult, group: int, *, in_past: bool = False) ->
         f"{_hazard_ratio(usual, level)}."
     )
 
-    def course(point: float, value: float) -> str:
-        if math.isnan(point):
-            side = "below" if value < 1 else "above"
-            return f"{stays} {side} 1 at every ratio from {ratios[0]:g} to {ratios[-1]:g}"
-        return f"{reaches} 1 at a ratio of {_ratio(point)}"
-
-    column = nearer_limit(usual)
+    everywhere = f"at every ratio from {ratios[0]:g} to {ratios[-1]:g}"
+    course = f"{reaches} 1 at a ratio of {_ratio(of_estimate)}"
+    if math.isnan(of_estimate):
+        course = f"{stays} {'below' if usual[0] < 1 else 'above'} 1 {everywhere}"
+    if not math.isnan(of_limit):
+        column = nearer_limit(np.interp(of_limit, ratios, rows[: len(ratios), 0]))
+        side = "upper" if column == 2 else "lower"
+        course += f", and its {side} limit {reaches} 1 at a ratio of {_ratio(of_limit)}"
+    elif not np.isnan(rows[: len(ratios)]).any():
+        verb = "include" if usual[1] <= 1 <= usual[2] else "exclude"
+        course += f", and its limits {verb}{'d' * in_past} 1 throughout"
     if len(ratios) > 1:
-        limit = f"its {'upper' if column == 2 else 'lower'} limit {course(of_limit, usual[column])}"
-        has_limit = not math.isnan(usual[column])
-        yield f"It {course(of_estimate, usual[0])}{f', and {limit}' if has_limit else ''}."
+        yield f"It {course}."
     if len(ratios) > 1 and not in_past and (usual[2] < 1 or usual[1] > 1):
-        if math.isnan(of_limit):
+        if math.isnan(of_limit) and not np.isnan(rows[: len(ratios)]).any():
             yield "So the evidence of a difference holds over this whole range."
-        else:
+        elif not math.isnan(of_limit):
             side = "above" if of_limit < ratios[usual_place(ratios)] else "below"
             yield f"So this finding rests on the ratio being {side} {_ratio(of_limit)}."
     if result.is_anchored:

@@ -17,9 +17,9 @@ def usual_place(ratios: Floats) -> int:
     return int(np.abs(ratios - 1).argmin())
 
 
-def nearer_limit(row: Floats) -> int:
+def nearer_limit(estimate: float) -> int:
     """The column of the limit that lies towards 1, in a row of estimate, lower and upper."""
-    return 2 if row[0] <= 1 else 1
+    return 2 if estimate <= 1 else 1
 
 
 def tipping_points(
@@ -32,13 +32,20 @@ def tipping_points(
     """
     is_bounded = (hazard_ratios > 0) & np.isfinite(hazard_ratios)
     log_ratio_at, logs = cache(log_ratio_at), np.log(np.where(is_bounded, hazard_ratios, np.nan))
-    limits = logs[:, nearer_limit(hazard_ratios[usual_place(ratios)])]
-    distances = limits - logs[:, 0]
 
-    def limit_at(ratio: float) -> float:
-        return log_ratio_at(ratio) + float(np.interp(ratio, ratios, distances))
+    def of_limit(column: int) -> float:
+        distances = logs[:, column] - logs[:, 0]
 
-    return [_crossing(log_ratio_at, ratios, logs[:, 0]), _crossing(limit_at, ratios, limits)]
+        def limit_at(ratio: float) -> float:
+            return log_ratio_at(ratio) + float(np.interp(ratio, ratios, distances))
+
+        return _crossing(limit_at, ratios, logs[:, column])
+
+    # If the limits include 1 in the usual analysis, the other one can come to be the nearer.
+    nearer = nearer_limit(hazard_ratios[usual_place(ratios), 0])
+    limit = of_limit(nearer)
+    limit = of_limit(3 - nearer) if math.isnan(limit) else limit
+    return [_crossing(log_ratio_at, ratios, logs[:, 0]), limit]
 
 
 def _crossing(function: Callable[[float], float], ratios: Floats, values: Floats) -> float:

@@ -94,13 +94,10 @@ class _CoxRefit:
             hazard = with_censoring_before_entry(hazard, index, self.is_lost[rows], span.start)
         if self.population is None:
             return PopulationCurve(hazard, self.least_chances[old])
-        covariates = self.population.covariates
-        of_covariates, of_entry = np.split(coefficients, [covariates.shape[1]])
-        standardisation = Standardisation(
-            self.population,
-            self.population.departures(design[hazard.rows, : covariates.shape[1]]),
-            None if of_entry.any() else covariates @ of_covariates - hazard.centre,
-        )
+        of_covariates, of_entry = np.split(coefficients, [len(self.population.means)])
+        covariates = design[hazard.rows, : len(of_covariates)]
+        centre = None if of_entry.any() else hazard.centre
+        standardisation = Standardisation.of(self.population, covariates, of_covariates, centre)
         return PopulationCurve(hazard, self.least_chances[old], standardisation)
 
 

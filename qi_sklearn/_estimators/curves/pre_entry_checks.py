@@ -17,6 +17,9 @@ from .weight_checks import has_one_hazard, rests_on_few
 from .wording import format_time
 
 _ANCHOR_MISSED = 1e-5  # A curve that meets its anchor does so to 1e-6 or better.
+# The second derivative of survival by log r is at most 0.31, so a variance of log r that is off by
+# this much moves survival by under 0.01.
+_NOTABLE_EXCESS_SPREAD = 0.06
 
 
 def check_anchor_time(anchor: Anchor, span: Span) -> None:
@@ -39,7 +42,7 @@ class CurveChecker:
     def curves(self, assumed: list[PreEntry]) -> list[Curve]:
         """One for each assumption, with its figures as its parameters."""
         model, hazard = self.model, self.model.hazard
-        curves, sizes = [], {}
+        curves, sizes, is_spread_unmatched = [], {}, False
         for one in assumed:
             ratio = model.ratio_under(one)
             curve = model.curve(PreEntry(ratio))
@@ -50,6 +53,9 @@ class CurveChecker:
             is_uneven = rests_on_few(shares, self.index, hazard.rows, self.span)
             if is_uneven and self._weights_matter(ratio):
                 sizes[f"{ratio:.3g}"] = size
+            if model.standardisation is not None and model.needs_balancing(ratio):
+                excess = shares @ model.standardisation.excess_spread
+                is_spread_unmatched |= abs(excess) > _NOTABLE_EXCESS_SPREAD
             figures = self._figures(ratio, shares, size, is_uneven)
             curves.append(replace(curve, parameters=figures))
         if sizes:
@@ -57,6 +63,13 @@ class CurveChecker:
                 f"At a pre-entry ratio of {' or '.join(sizes)}, a few subjects hold most of the "
                 f"weight, and the effective sample size falls to {min(sizes.values()):.0f}. The "
                 "curve and its limits are not reliable there.",
+                ModelFitWarning,
+            )
+        if is_spread_unmatched:
+            warn(
+                "The subjects can be weighted to the covariate means of the population, but not to "
+                "its spread of risk, so the curve may be off by a few points. Use a population "
+                "that is more like the subjects.",
                 ModelFitWarning,
             )
         return curves

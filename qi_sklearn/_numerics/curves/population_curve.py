@@ -22,6 +22,9 @@ from .pre_entry import HazardAfterEntry
 # An anchor's ratio is sought outwards from 1. Past 16, the last few entrants hold all the weight.
 _RATIOS_BELOW_ONE, _RATIOS_ABOVE_ONE = (1.0, 0.5, 0.25, 0.0), (1.0, 2.0, 4.0, 8.0, 16.0)
 _RATIO_TOLERANCE = 1e-9
+_NEGLIGIBLE_SPREAD = (
+    1e-9  # Less is round-off, as with a binary covariate that splits people evenly.
+)
 
 
 class Anchor(NamedTuple):
@@ -80,9 +83,36 @@ class Population:
 
 @dataclass(frozen=True)
 class Standardisation:
+    """What one group's entrants must be weighted to match."""
+
     population: Population
     departures: Floats  # per entrant: of the covariates from the population's means
+    excess_spread: Floats  # per entrant: the squared departure of log r, less the population's mean
     log_risk: Floats | None  # per member of the population; None if it depends on entry time
+
+    @classmethod
+    def of(
+        cls, population: Population, covariates: Floats, coefficients: Floats, centre: float | None
+    ) -> "Standardisation":
+        """`centre` is that of the group's hazard, or None if the hazard depends on entry time."""
+        predictor, mean = population.covariates @ coefficients, population.means @ coefficients
+        variance = population.shares @ (predictor - mean) ** 2
+        excess_spread = (covariates @ coefficients - mean) ** 2 - variance
+        log_risk = None if centre is None else predictor - centre
+        return cls(population, population.departures(covariates), excess_spread, log_risk)
+
+    def balanced(self, shares: Floats) -> Floats | None:
+        """Shares with the population's means and, if that can be done too, its spread of risk.
+
+        Survival is not linear in log r, so the means alone leave a bias if the spreads differ, as
+        they do between a trial and its controls.
+        """
+        scale = self.excess_spread.std()
+        if scale > _NEGLIGIBLE_SPREAD:
+            both = np.column_stack([self.departures, self.excess_spread / scale])
+            if (found := balanced_shares(shares, both)) is not None:
+                return found
+        return balanced_shares(shares, self.departures)
 
 
 @dataclass(frozen=True)
@@ -119,7 +149,7 @@ class PopulationCurve:
         """The same, but of the common population if there is one."""
         if self.standardisation is None:
             return self.own_shares(ratio)
-        shares = balanced_shares(self.own_shares(ratio), self.standardisation.departures)
+        shares = self.standardisation.balanced(self.own_shares(ratio))
         if shares is None:
             raise UndefinedTestError(
                 "No weighting of the subjects gives them the covariate means of the population, "

@@ -100,6 +100,17 @@ def test_the_tipping_points_are_where_the_ratio_and_its_limit_are_one(trial, cap
     assert "its lower limit reaches 1" in printed(turned, capsys)
 
 
+def test_a_result_that_is_not_significant_can_tip_either_way(trial, capsys):
+    trial.loc[trial["arm"] == "trial", "exit"] *= 0.86
+    analysis = analyse(trial, ratios=[0, 0.5, 1])
+    rows = analysis.summary.xs(("trial", "hazard_ratio"), level=("group", "measure"))
+    assert rows.loc[1, "estimate"] < 1 < rows.loc[1, "upper"]
+    assert rows.loc[0, "lower"] > 1
+    of_limit = analysis.tipping_points_.loc["trial", "limit"]
+    assert f"its lower limit reaches 1 at a ratio of {of_limit:.2f}" in printed(analysis, capsys)
+    assert "its limits include 1 throughout" in printed(analyse(trial, ratios=[0.9, 1]), capsys)
+
+
 def test_a_strong_effect_has_no_tipping_point(trial, capsys):
     trial.loc[trial["arm"] == "trial", "exit"] *= 2
     analysis = analyse(trial)

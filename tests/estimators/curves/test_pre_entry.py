@@ -55,13 +55,19 @@ def own_hazards(frame, method, times):
     if method == "kaplan-meier":
         survival = product_limit(frame, frame["event"].to_numpy(bool), times)
         return np.tile(-np.log(survival), (len(frame), 1))
+    model, frame = cox_model(frame, method)
+    with silenced():
+        return -np.log(model.predict_survival_function(frame, times).to_numpy().T)
+
+
+def cox_model(frame, method):
+    """The model, and the frame with its terms of entry time."""
     if method == "cox-entry":
         index = build_index(*(frame[name].to_numpy() for name in ("entry", "exit", "event")))
         shapes = entry_shapes(index)[np.argsort(index.order)]
         frame = frame.assign(**{f"shape{k}": column for k, column in enumerate(shapes.T)})
     with silenced():
-        model = fit(DelayedEntryCox(), frame)
-        return -np.log(model.predict_survival_function(frame, times).to_numpy().T)
+        return fit(DelayedEntryCox(), frame), frame
 
 
 def by_the_formula(frame, method, ratio, reweigh=lambda weight: weight):
@@ -261,13 +267,16 @@ def test_at_a_ratio_of_one_each_groups_model_is_averaged_over_the_population():
 
 
 @pytest.mark.parametrize(("method", "ratio"), [("cox", 0.25), ("cox-entry", 1 - 1e-12)])
-def test_otherwise_the_weights_are_tilted_to_the_populations_means(method, ratio):
+def test_otherwise_the_weights_are_tilted_to_the_populations_means_and_spread(method, ratio):
     frame, population = cohort(), cohort(n=90, seed=5).eval("z = z / 2 + 0.4")
-    gaps = (frame[["x", "z"]] - population[["x", "z"]].mean()).to_numpy()
+    coefficients = cox_model(frame, method)[0].summary["coef"][["x", "z"]]
+    gaps = frame[["x", "z"]] - population[["x", "z"]].mean()
+    spread = (gaps @ coefficients) ** 2 - (population[["x", "z"]] @ coefficients).var(ddof=0)
+    gaps = np.column_stack([gaps, spread / spread.std()])
     sizes = []
 
     def tilted(weight):
-        slopes = root(lambda a: weight * np.exp(gaps @ a) @ gaps, np.zeros(2), tol=1e-13).x
+        slopes = root(lambda a: weight * np.exp(gaps @ a) @ gaps, np.zeros(3), tol=1e-13).x
         weight = weight * np.exp(gaps @ slopes)
         sizes.append(weight.sum() ** 2 / (weight @ weight))
         return weight
@@ -279,6 +288,19 @@ def test_otherwise_the_weights_are_tilted_to_the_populations_means(method, ratio
     assert figures["effective_size"] == pytest.approx(sizes[0])
     assert figures["imbalance"] == 0
     assert figures["imbalance_before"] > 0.5
+
+
+def test_a_population_that_varies_less_than_the_group_leaves_no_jump_at_a_ratio_of_one():
+    rng = np.random.default_rng(0)
+    z, entry = rng.normal(size=8000), rng.uniform(0, 1, 8000)
+    frame = pd.DataFrame({"entry": entry, "exit": rng.exponential(5 * np.exp(-z)), "event": 1})
+    frame = frame.assign(z=z).query("entry < exit")
+    roles = {"population": pd.DataFrame({"z": rng.normal(0, 0.5, 2000)})}
+    usual = curve(frame, "cox", roles, start=0.1).predict(TIMES)
+    near = curve(frame, "cox", roles, start=0.1, pre_entry_hazard_ratio=0.999).predict(TIMES)
+    np.testing.assert_allclose(near, usual, atol=0.002)
+    with pytest.warns(ModelFitWarning, match="but not to its spread of risk"):
+        curve(frame, "cox", {"population": {"z": 0.0}}, start=0.1, pre_entry_hazard_ratio=0.5)
 
 
 def test_a_population_may_lack_a_category_and_honours_weights_and_dropped_rows():
