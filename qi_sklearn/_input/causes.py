@@ -50,7 +50,7 @@ def read_causes(column: Column, censored_value: Any = 0) -> Causes:
     return Causes(row_codes, pd.Index(causes, name="cause"))
 
 
-def censoring_as_cause_sign(causes: Causes, censored_value: Any = 0) -> str | None:
+def censoring_as_cause_sign(causes: Causes, censored_value: Any) -> str | None:
     """Whether a code for censoring seems to have been read as a cause."""
     if censored_value is None:
         return None

@@ -13,7 +13,7 @@ from .._numerics.sorting import sort_by_time
 from ..exceptions import UndefinedTestError
 from .causes import Causes
 from .covariates import Coding
-from .messages import counted
+from .messages import counted, rows_phrase
 
 NO_EVENTS = "There are no events: every row is censored. Check that an event is coded as 1 or True."
 
@@ -65,6 +65,10 @@ class Cohort:
     def align(self, values: np.ndarray) -> np.ndarray:
         """Put one value for each of the caller's rows into the index's order."""
         return values[self.source_rows]
+
+    def rows_phrase(self, rows: Integers | Flags) -> str:
+        """Name these rows of the index as the caller knows them."""
+        return rows_phrase(np.bincount(self.source_rows[rows]) > 0, self.row_labels)
 
     def require_events(self) -> None:
         if not self.index.event.any():

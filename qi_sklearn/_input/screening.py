@@ -1,6 +1,7 @@
 """Refuse, or drop and report, the rows that cannot be used."""
 
 import numpy as np
+import pandas as pd
 
 from .._numerics.jit import Flags, Floats
 from .._spelling import option
@@ -46,13 +47,7 @@ def screen_rows(
         return None, 0
 
     labels, (entry_column, exit_column, _) = roles.labels, roles.outcome
-    faults = [
-        f"{column.title} is missing or infinite (NaN, inf) in {rows_phrase(flags, labels)}"
-        for column, flags in missing
-    ]
-    is_complete = np.ones(len(entry), np.bool_)
-    for _, flags in missing:
-        is_complete &= ~flags
+    faults, is_complete = missing_values(missing, labels, len(entry))
     advice = ""
     is_reversed = (entry > exit) & is_complete
     if is_reversed.any():
@@ -83,16 +78,33 @@ def screen_rows(
     is_kept &= is_complete
     n_dropped = int((~is_kept).sum())
     is_kept &= is_present
-    if not is_kept.any():
-        reasons = "; ".join(faults) or "all weights are zero"
-        advice = f" {cause}" if cause else advice
-        raise InvalidDataError(f"No row is left to analyse: {reasons}.{advice}")
-    if faults:
-        warn(
-            f"Dropped {counted(n_dropped, 'row')} of {len(entry):,}: {'; '.join(faults)}.{advice}",
-            DroppedRowsWarning,
-        )
+    if cause and not is_kept.any():
+        advice = f" {cause}"
+    report_dropped(faults, advice, n_dropped, is_kept)
     return is_kept, n_dropped
+
+
+def missing_values(
+    missing: list[tuple[Column, Flags]], labels: pd.Index | None, n_rows: int
+) -> tuple[list[str], Flags]:
+    """A fault for each column that lacks any values, and which rows lack none."""
+    faults, is_complete = [], np.ones(n_rows, np.bool_)
+    for column, is_missing in missing:
+        if is_missing.any():
+            rows = rows_phrase(is_missing, labels)
+            faults.append(f"{column.title} is missing or infinite (NaN, inf) in {rows}")
+            is_complete &= ~is_missing
+    return faults, is_complete
+
+
+def report_dropped(faults: list[str], advice: str, n_dropped: int, is_kept: Flags) -> None:
+    """Warn of the rows that are left out, or refuse the data if no others remain."""
+    reasons = f"{'; '.join(faults) or 'all weights are zero'}.{advice}"
+    if not is_kept.any():
+        raise InvalidDataError(f"No row is left to analyse: {reasons}")
+    if faults:
+        dropped = counted(n_dropped, "row")
+        warn(f"Dropped {dropped} of {len(is_kept):,}: {reasons}", DroppedRowsWarning)
 
 
 def refuse_extreme_times(cohort: Cohort, *, entry: bool = True, exit: bool = True) -> None:
@@ -118,8 +130,4 @@ def refuse_extreme_times(cohort: Cohort, *, entry: bool = True, exit: bool = Tru
             return
         fault = f"too small to compute with (the follow-up is below {1 / limit:g})"
         advice = "Express the times in a smaller unit, so that the numbers become larger."
-    is_named = np.zeros(cohort.source_rows.max() + 1, np.bool_)
-    is_named[cohort.source_rows[is_extreme]] = True
-    raise InvalidDataError(
-        f"The times are {fault} in {rows_phrase(is_named, cohort.row_labels)}. {advice}"
-    )
+    raise InvalidDataError(f"The times are {fault} in {cohort.rows_phrase(is_extreme)}. {advice}")

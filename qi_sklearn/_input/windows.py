@@ -10,15 +10,14 @@ import pandas as pd
 from .._numerics.jit import Flags, Floats, Integers
 from .._numerics.round_off import merge_round_off
 from .._spelling import option
-from .._warn import warn
-from ..exceptions import DroppedRowsWarning, InvalidDataError
+from ..exceptions import InvalidDataError
 from .columns import Column, as_frame, is_name, read_events, read_times, read_weights
-from .messages import counted, listed, rows_phrase
+from .messages import listed, rows_phrase
 from .reading import check_row_count, check_total
 from .roles import Roles, assign_roles
-from .screening import remedy
+from .screening import missing_values, remedy, report_dropped
 from .strata import join_strata
-from .target import Outcome, check_same_order, check_same_rows, outcome_from_target
+from .target import Outcome, check_aligned, check_same_rows, outcome_from_target
 
 MAX_ROWS = 500_000_000  # Three times to a row are ranked in 32 bits.
 _FIELDS = {"time": "time", "exit": "time", "entry": "entry", "cutoff": "cutoff", "event": "event"}
@@ -75,9 +74,7 @@ def assign_window_roles(
         columns[part] = Column.from_frame(frame, value, role)
     _check_parts_are_given(columns, frame)
     check_same_rows(columns.values())
-    if isinstance(X, pd.DataFrame | pd.Series):
-        for column in columns.values():
-            check_same_order(f"X and {column.title}", X.index, column.labels)
+    check_aligned(X, **{column.title: column.values for column in columns.values()})
     times = [columns[part] for part in ("entry", "time", "cutoff") if part in columns]
     outcome = Outcome(times[0], columns["time"], columns.get("event"))
     return assign_roles(X, outcome, **grouping), times
@@ -196,25 +193,19 @@ def _screen(
     on_invalid: str,
 ) -> Flags:
     """Refuse or report the rows that cannot be used; return the others."""
-    faults = [(f"{c.title} is missing or infinite (NaN, inf)", flags) for c, flags in missing]
-    is_complete = ~np.logical_or.reduce([flags for _, flags in missing])
+    faults, is_complete = missing_values(missing, labels, len(is_present))
+    is_valid, advice = is_complete.copy(), ""
     for k in range(len(times) - 1):
-        fault = f"the time is outside its window ({columns[k].title} > {columns[k + 1].title})"
-        faults.append((fault, (times[k] > times[k + 1]) & is_complete))
-    is_valid = ~np.logical_or.reduce([flags for _, flags in faults])
-    found = "; ".join(f"{fault} in {rows_phrase(f, labels)}" for fault, f in faults if f.any())
-    advice = ""
-    if (is_complete & ~is_valid).any():
-        advice = " A time and its bounds must be measured from the same origin."
-    if found and np.isinf(times).any():
+        if (is_outside := (times[k] > times[k + 1]) & is_complete).any():
+            faults.append(
+                f"the time is outside its window ({columns[k].title} > {columns[k + 1].title}) in "
+                f"{rows_phrase(is_outside, labels)}"
+            )
+            is_valid &= ~is_outside
+            advice = " A time and its bounds must be measured from the same origin."
+    if faults and np.isinf(times).any():
         advice += " If a row has no bound, give a finite one that lies beyond every time."
-    if found and on_invalid == "raise":
-        raise InvalidDataError(f"Invalid data: {found}.{advice} {remedy(on_invalid)}")
-    if not (is_valid & is_present).any():
-        raise InvalidDataError(
-            f"No row is left to analyse: {found or 'all weights are zero'}.{advice}"
-        )
-    if found:
-        dropped = counted((~is_valid).sum(), "row")
-        warn(f"Dropped {dropped} of {len(is_valid):,}: {found}.{advice}", DroppedRowsWarning)
+    if faults and on_invalid == "raise":
+        raise InvalidDataError(f"Invalid data: {'; '.join(faults)}.{advice} {remedy(on_invalid)}")
+    report_dropped(faults, advice, int((~is_valid).sum()), is_valid & is_present)
     return is_valid

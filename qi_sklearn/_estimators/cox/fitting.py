@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._input.cohort import Cohort, no_comparable_pairs
-from ..._input.messages import counted, listed, rows_phrase
+from ..._input.messages import counted, listed
 from ..._numerics.cox.event_times import EventTimes
 from ..._numerics.cox.newton import CoxFit, fit_cox
 from ..._numerics.cox.wild_values import GAP, WildValues
@@ -28,12 +28,11 @@ def maximised(cohort: Cohort, settings: dict[str, Any]) -> CoxFit:
     return fit_cox(times, cohort.covariates, ties, penalizer=penalizer, max_steps=max_steps)
 
 
-def fit_problems(fit: CoxFit, names: list[str], cohort: Cohort | None = None) -> list[str]:
-    """`cohort`, the one that was fitted, lets a message name the caller's rows."""
+def fit_problems(fit: CoxFit, names: list[str], cohort: Cohort) -> list[str]:
     labels = np.array(names, dtype=object)
-    problems = [_wild_problem(wild, names[wild.column], cohort) for wild in fit.wild_values]
+    problems = [_outlier_problem(wild, names[wild.column], cohort) for wild in fit.wild_values]
     constant = list(labels[fit.is_constant])
-    if constant and cohort is not None:  # A period or a stratum may be there for an interaction.
+    if constant:  # A period or a stratum may be there for an interaction.
         implied = implied_columns(cohort.coding)
         constant = [name for name in constant if name not in implied]
     if constant:
@@ -61,12 +60,8 @@ def fit_problems(fit: CoxFit, names: list[str], cohort: Cohort | None = None) ->
     return problems
 
 
-def _wild_problem(wild: WildValues, name: str, cohort: Cohort | None) -> str:
-    if cohort is None:
-        rows = counted(len(wild.rows), "row")
-    else:
-        is_wild = np.bincount(cohort.source_rows[wild.rows]) > 0
-        rows = rows_phrase(is_wild, cohort.row_labels)
+def _outlier_problem(wild: WildValues, name: str, cohort: Cohort) -> str:
+    rows = cohort.rows_phrase(wild.rows)
     return (
         f"The covariate {name!r} is {listed(np.unique(wild.values))} in {rows}, over {GAP} times "
         f"as far from its median of {wild.median:.4g} as in any other row. The fit takes this as "
