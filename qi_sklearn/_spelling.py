@@ -11,6 +11,7 @@ from typing import Any
 #: Takes an option's Python name and its value, which is None if only the name is wanted.
 Speller = Callable[[str, Any], str]
 _speller: ContextVar[Speller | None] = ContextVar("speller", default=None)
+_LARGEST_DENOMINATOR = 400  # This allows for a month, a week or a day as a fraction of a year.
 
 
 def option(name: str, value: Any = None, *, of: str = "") -> str:
@@ -36,9 +37,10 @@ def literal(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(literal, value)) + "]"
     if isinstance(value, float) and math.isfinite(value):
-        short, ratio = f"{value:.12g}", Fraction(value).limit_denominator(400)
-        is_ratio = len(short) > 8 and math.isclose(ratio, value, rel_tol=1e-11)
-        return str(ratio) if is_ratio else short
+        decimal, fraction = f"{value:.12g}", Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+        is_recurring = float(decimal) != float(fraction)
+        is_fraction = is_recurring and math.isclose(fraction, value, rel_tol=1e-11)
+        return str(fraction) if is_fraction else decimal
     return repr(value.item() if hasattr(value, "item") else value)
 
 

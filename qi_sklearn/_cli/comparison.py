@@ -21,7 +21,7 @@ from .._warn import silenced
 from ..exceptions import InvalidDataError, QiSklearnError
 from .estimands import Estimands
 from .flags import as_flag
-from .group import MOST_ROWS_RESAMPLED, roles_within_group
+from .group import limit_resamples, roles_within_group
 
 _SHARED_SETTINGS = ("resolution", "lag_only_after", "time_unit", "alpha", "on_invalid")
 _CHOSEN_HORIZON = (
@@ -147,13 +147,7 @@ def _vary_hazard(
     curve: Any, estimands: Estimands, rows: pd.DataFrame, roles: dict[str, Any]
 ) -> tuple[Any, Page]:
     """The sensitivity analysis and its page, or None and a page that says why there is none."""
-    remarks = []
-    if len(rows) > MOST_ROWS_RESAMPLED:
-        curve.set_params(n_resamples=0)
-        remarks.append(
-            f"Above {MOST_ROWS_RESAMPLED:,} rows the command leaves out the limits that need "
-            "resamples. SensitivityAnalysis gives them in Python."
-        )
+    remarks = limit_resamples(curve, len(rows), "SensitivityAnalysis")
     analysis: Any = SensitivityAnalysis(curve, horizon=estimands.horizon)
     try:
         analysis.fit(rows, **roles)
@@ -169,8 +163,8 @@ def _fit_curves(curve: Any, start: float, rows: pd.DataFrame, roles: dict[str, A
     """One curve for each group, whatever the strata. Risks are left unadjusted."""
     curve = clone(curve).set_params(start=start)
     is_survival = isinstance(curve, SurvivalCurve)
-    if is_survival and len(rows) > MOST_ROWS_RESAMPLED:
-        curve.set_params(n_resamples=0)
+    if is_survival:
+        limit_resamples(curve, len(rows), "SurvivalCurve")
     unused = ["strata"] if is_survival else ["strata", "formula", "population"]
     with silenced():
         return curve.fit(rows, **{role: v for role, v in roles.items() if role not in unused})

@@ -36,8 +36,6 @@ def diagnose_group(
     report = report_on(check, as_flags=True, other_outcomes_censored=are_others_censored)
     return Group(
         label=label,
-        summary=report.page(),
-        with_notes=report.page(notes=True),
         verdict=check.verdict_,
         p_value=check.p_value_,
         n_samples=check.n_samples_,

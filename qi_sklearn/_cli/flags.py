@@ -1,13 +1,11 @@
 """The library's options as flags, for `_spelling.spelled_by`."""
 
-import math
 import shlex
 from dataclasses import fields
-from fractions import Fraction
 from typing import Any
 
 from .._files.request import Request
-from .._spelling import keyword
+from .._spelling import keyword, literal
 
 _NAMED_ALIKE = (
     *(field.name for field in fields(Request)),
@@ -25,7 +23,6 @@ _FLAG_OF_OPTION = {name: "--" + name.replace("_", "-") for name in _NAMED_ALIKE}
     "event_of_interest": "--event-value",
 }
 _TIMES = ("resolution", "lag", "lag_only_after", "horizon", "anchor")
-_LARGEST_DENOMINATOR = 52
 
 
 def as_flag(name: str, value: Any = None) -> str:
@@ -49,8 +46,4 @@ def as_time(value: Any) -> str:
     """A time or a resolution as it is typed, such as 7/12 or entry=1,exit=0."""
     if isinstance(value, dict):
         return ",".join(f"{part}={as_time(step)}" for part, step in value.items())
-    if not isinstance(value, float) or not math.isfinite(value):
-        return str(value)
-    decimal, fraction = f"{value:.12g}", Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
-    is_recurring = float(decimal) != fraction.numerator / fraction.denominator
-    return str(fraction) if is_recurring and math.isclose(fraction, value) else decimal
+    return literal(value) if isinstance(value, float) else str(value)

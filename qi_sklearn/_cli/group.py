@@ -21,7 +21,7 @@ TABLES = (
     "contrasts", "sensitivity",
 )  # fmt: skip
 # With more rows, limits that need resamples would take minutes, and are narrow anyway.
-MOST_ROWS_RESAMPLED = 100_000
+_MOST_ROWS_RESAMPLED = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +29,6 @@ class Group:
     """One group's results. Without --by, the whole cohort is one group with no label."""
 
     label: str | None
-    summary: Page
-    with_notes: Page  # the summary, with all its notes
     verdict: str
     p_value: float
     n_samples: int
@@ -41,9 +39,26 @@ class Group:
     is_tested: bool = True
     diagnostic: Any = None
     report: Report | None = None  # the diagnostic's words and plots
+    own_page: Page | None = None  # in place of a report
     curve: Any = None  # with --cutoff
     curve_page: Page | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def summary(self, with_notes: bool) -> Page:
+        page = self.own_page if self.report is None else self.report.page(notes=with_notes)
+        assert page is not None
+        return page
+
+
+def limit_resamples(curve: Any, n_rows: int, python_name: str) -> list[str]:
+    """Turn off the curve's resamples in a large cohort, and return the note that says so."""
+    if n_rows <= _MOST_ROWS_RESAMPLED:
+        return []
+    curve.set_params(n_resamples=0)
+    return [
+        f"Above {_MOST_ROWS_RESAMPLED:,} rows the command leaves out the limits that need "
+        f"resamples. {python_name} gives them in Python."
+    ]
 
 
 def roles_within_group(request: Request) -> dict[str, Any]:
@@ -85,11 +100,8 @@ def untested_group(label: str, rows: pd.DataFrame, cohort: CohortData, error: Ex
     usable = usable_rows(rows, request)
     counts = frequencies(usable, request)
     subjects = counts if request.id is None else counts[~usable[request.id].duplicated()]
-    page = Page("Verdict: INCONCLUSIVE (not tested)", [str(error)])
     return Group(
         label=label,
-        summary=page,
-        with_notes=page,
         verdict="inconclusive",
         p_value=math.nan,
         n_samples=int(subjects.sum()),
@@ -98,6 +110,7 @@ def untested_group(label: str, rows: pd.DataFrame, cohort: CohortData, error: Ex
         notes=[str(error)],
         rows=rows,
         is_tested=False,
+        own_page=Page("Verdict: INCONCLUSIVE (not tested)", [str(error)]),
     )
 
 

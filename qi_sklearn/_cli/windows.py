@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from .. import DoubleTruncationCurve, DoubleTruncationTest
 from .._display.page import Notes, Page
 from .._files.cohort_data import CohortData
 from .._files.request import Request
 from .._report.document.pages import notes_of, page_of
 from .._warn import silenced
 from ..exceptions import QiSklearnError
-from .group import MOST_ROWS_RESAMPLED, Group, noting_warnings, roles_within_group
+from .group import Group, limit_resamples, noting_warnings, roles_within_group
 
 
 def examine_windows(
@@ -22,8 +23,6 @@ def examine_windows(
     settings: dict[str, Any],
     notes: list[str],
 ) -> Group:
-    from .. import DoubleTruncationTest
-
     request = cohort.request
     roles = roles_within_group(request)
     test: Any = DoubleTruncationTest(alpha=settings["alpha"], on_invalid=settings["on_invalid"])
@@ -46,8 +45,6 @@ def examine_windows(
             curve_page = curve_page.with_notes([doubt])
     return Group(
         label=label,
-        summary=page,
-        with_notes=page,
         verdict=verdict,
         p_value=test.p_value_,
         n_samples=test.n_samples_,
@@ -55,6 +52,7 @@ def examine_windows(
         n_dropped=test.n_dropped_,
         notes=notes_of(page, curve_page),
         rows=rows,
+        own_page=page,
         curve=curve,
         curve_page=curve_page,
         tables=tables,
@@ -65,8 +63,6 @@ def _estimate(
     rows: pd.DataFrame, request: Request, roles: dict[str, Any], settings: dict[str, Any]
 ) -> tuple[Any, Page]:
     """The curve, or None if there is none, and its page, which ends in notes."""
-    from .. import DoubleTruncationCurve
-
     refusal = Page("The distribution of the event time is not estimated", [Notes([])])
     if request.strata:
         reason = "Strata need a curve each. For those, give --by in place of --strata."
@@ -75,12 +71,8 @@ def _estimate(
     shared = {name: settings[name] for name in ("alpha", "on_invalid", "time_unit")}
     curve: Any = DoubleTruncationCurve(random_state=0, **shared)
     remarks = []
-    if request.entry is not None and len(rows) > MOST_ROWS_RESAMPLED:
-        curve.set_params(n_resamples=0)
-        remarks.append(
-            f"Above {MOST_ROWS_RESAMPLED:,} rows the command leaves out the limits, which need "
-            "resamples. DoubleTruncationCurve gives them in Python."
-        )
+    if request.entry is not None:  # Under right truncation alone, the limits need no resamples.
+        remarks = limit_resamples(curve, len(rows), "DoubleTruncationCurve")
     try:
         with silenced():  # The test has told of dropped rows, and the page has the curve's own.
             curve.fit(rows, **roles)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .tables import escape_latex, printable, table_to_html, table_to_latex, table_to_text
 
-_WIDTH = 92
+WIDTH = 92
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def _below(lead: str, *lines: str) -> str:
 def _wrapped(text: str, lead: str = "") -> str:
     return textwrap.fill(
         printable(text),
-        _WIDTH,
+        WIDTH,
         initial_indent=lead,
         subsequent_indent=" " * len(lead),
         break_on_hyphens=False,

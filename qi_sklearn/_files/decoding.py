@@ -76,9 +76,8 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def _refuse_binary(data: bytes) -> None:
     sample = data[:_SAMPLE_BYTES]
-    if len(sample) - len(sample.translate(None, _CONTROL_BYTES)) > _MOST_CONTROL_FRACTION * len(
-        sample
-    ):
+    n_control = len(sample) - len(sample.translate(None, _CONTROL_BYTES))
+    if n_control > _MOST_CONTROL_FRACTION * len(sample):
         raise InvalidDataError(
             "The file is not text, and its format is not one that is supported. Export it as CSV."
         )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._input.columns import LARGEST_EXACT_INTEGER
 from .._spelling import option
 from ..exceptions import InvalidDataError
 from .request import Request
@@ -25,7 +26,6 @@ from .values.numbers import is_number, parse_numbers
 _SAMPLE_VALUES = 1000
 # Stages and grades have a few such labels; many more are measurements with their units.
 _MOST_CATEGORIES_WITH_DIGITS = 20
-_FIRST_INEXACT = 2.0**53
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ def _note_rounded_labels(cells: pd.DataFrame, request: Request, notes: list[str]
     """Spreadsheets, SAS, SPSS, Stata and R keep numbers as floats, unless told otherwise."""
     for name in cells.columns.difference(request.quantities):
         head = cells[name].iloc[:_SAMPLE_VALUES].tolist()
-        if any(isinstance(cell, float) and _FIRST_INEXACT <= abs(cell) < np.inf for cell in head):
+        if any(isinstance(x, float) and LARGEST_EXACT_INTEGER <= abs(x) < np.inf for x in head):
             notes.append(
                 f"Column {name!r} stores labels of 16 digits or more as numbers, so different "
                 "labels may have become one before the file was saved. Store them as text."

@@ -13,7 +13,7 @@ from .._numerics.jit import Floats
 from ..exceptions import InvalidDataError
 from .messages import listed, no_such_column, robust_role, rows_phrase
 
-_LARGEST_EXACT_INTEGER = 2**53
+LARGEST_EXACT_INTEGER = 2**53  # From here on, two integers can have the same float.
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _DATE_KINDS = {"datetime", "datetime64", "date", "period"}
 _DURATION_KINDS = {"timedelta", "timedelta64"}
@@ -134,7 +134,7 @@ def _with_exact_integers(array: np.ndarray, source: Any) -> np.ndarray:
 def _is_past_exact_floats(values: Any) -> bool:
     if values.dtype != np.float64 or values.ndim != 1:
         return False
-    return bool((np.abs(values) >= _LARGEST_EXACT_INTEGER).any())
+    return bool((np.abs(values) >= LARGEST_EXACT_INTEGER).any())
 
 
 def _restored(frame: pd.DataFrame, source: Any) -> pd.DataFrame:
@@ -228,7 +228,7 @@ def read_times(entry: Column, exit: Column) -> tuple[Floats, Floats]:
                 f"Found True and False in {column.title}, where times are needed. Check the order: "
                 "fit(df, duration_col, event_col, entry_col=...), make_target(entry, exit, event)."
             )
-        if code in "iu" and (np.abs(values) >= _LARGEST_EXACT_INTEGER).any():
+        if code in "iu" and (np.abs(values) >= LARGEST_EXACT_INTEGER).any():
             raise InvalidDataError(
                 f"The integers in {column.title} reach 2**53, where they would be rounded into "
                 "false ties. Subtract an origin, or use a coarser unit."

@@ -94,13 +94,10 @@ class FormulaData:
 
     def _differs(self, spec: ModelSpec, rows: np.ndarray, expected: pd.DataFrame) -> bool:
         exact = {name: values[rows] for name, values in self.long_integers.items()}
+        part = FormulaData(self.frame.iloc[rows], exact, {})
         try:
             with silenced():
-                [value] = (
-                    FormulaData(self.frame.iloc[rows], exact, {})
-                    .factor_values(spec, False)
-                    .values()
-                )
+                [value] = part.factor_values(spec, is_fit=False).values()
         except InvalidDataError:  # A prediction for these rows would be refused in the same way.
             return False
         found, wanted = _as_table(value).to_numpy(), expected.to_numpy()

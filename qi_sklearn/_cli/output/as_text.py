@@ -1,9 +1,7 @@
 """The summary for the terminal."""
 
-from ..._display.page import Page
+from ..._display.page import WIDTH, Page
 from ..analysis import Analysis
-
-_WIDTH = 92
 
 
 def to_text(analysis: Analysis, with_notes: bool) -> str:
@@ -11,16 +9,15 @@ def to_text(analysis: Analysis, with_notes: bool) -> str:
     for group in analysis.groups:
         heading = analysis.heading(group)
         if heading is not None:
-            parts.append(f"--- {heading} ".ljust(_WIDTH, "-"))
-        page = group.with_notes if with_notes else group.summary
+            parts.append(f"--- {heading} ".ljust(WIDTH, "-"))
         results = analysis.results_for(group.label)
-        pages = [page, group.curve_page, analysis.sensitivity_table(group)]
+        pages = [group.summary(with_notes), group.curve_page, analysis.sensitivity_table(group)]
         pages += [] if results is None else results.pages
         parts += [own.to_text() for own in pages if own is not None]
     overview, across = analysis.overview(), analysis.results_across_groups
     if overview is not None:
         pages = [overview, *([] if across is None else across.pages)]
-        parts += ["-" * _WIDTH, *(own.to_text() for own in pages if own is not None)]
+        parts += ["-" * WIDTH, *(own.to_text() for own in pages if own is not None)]
     if analysis.afterword:
         parts.append(Page(analysis.afterword, []).to_text())
     return "\n\n".join(parts)

@@ -45,6 +45,12 @@ def hazard_ratios(model: CoxRecord, contrasts: Floats) -> pd.DataFrame:
         return np.exp(pd.DataFrame(logs)).assign(p=2 * special.ndtr(-np.abs(z)))
 
 
+def known_hazard_ratios(model: CoxRecord, contrasts: Floats, is_known: Flags) -> pd.DataFrame:
+    """As `hazard_ratios`, with a row of NaN for each contrast that the fit cannot estimate."""
+    table = hazard_ratios(model, contrasts[is_known]).set_axis(np.flatnonzero(is_known))
+    return table.reindex(range(len(contrasts)))
+
+
 def between_rows(model: CoxRecord, row: Any, reference_row: Any) -> pd.Series | pd.DataFrame:
     given = {"row": row, "reference_row": reference_row}
     (frame, coded), (reference, coded_reference) = (_read(model, *pair) for pair in given.items())

@@ -72,7 +72,7 @@ class EffectMethods(HasRecord):
             or of its whole curve. The counts ignore sampling weights, and a subject whose level
             changes is counted once at each level.
         """
-        return ratio_table(FittedRows.read(self._record(), df, values), df)
+        return ratio_table(FittedRows.read(self._record(), df, values))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw a forest plot of the hazard ratios, with their limits.

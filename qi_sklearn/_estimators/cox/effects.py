@@ -12,7 +12,7 @@ from ..._input.messages import listed
 from ..._numerics.jit import Floats, Integers
 from ...exceptions import InvalidDataError
 from ..base import needs_refit
-from .contrasts import column_tests, hazard_ratios
+from .contrasts import column_tests, hazard_ratios, known_hazard_ratios
 from .record import CoxRecord
 from .terms import curve_columns
 
@@ -23,9 +23,7 @@ def forest_rows(model: CoxRecord) -> pd.DataFrame:
     """A hazard ratio for each coefficient, but one row with a `joint_p` for each curve."""
     if not model.names:
         raise InvalidDataError("The model has no covariates, so it has no hazard ratios.")
-    is_known = ~np.isnan(model.standard_errors)
-    ratios = hazard_ratios(model, np.eye(len(is_known))[is_known])
-    rows = ratios.set_axis(np.flatnonzero(is_known)).reindex(range(len(is_known)))
+    rows = known_hazard_ratios(model, np.eye(len(model.coef)), ~np.isnan(model.standard_errors))
     rows = rows.assign(name=model.names, joint_p=np.nan)
     curves = curve_columns(model.data.coding)
     for name, test in column_tests(model, curves).items():

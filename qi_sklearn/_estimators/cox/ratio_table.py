@@ -19,7 +19,7 @@ from ..._input.messages import listed
 from ..._numerics.jit import Floats, Integers
 from ..._warn import warn
 from ...exceptions import InvalidDataError, ModelFitWarning
-from .contrasts import hazard_ratios, joint_test
+from .contrasts import joint_test, known_hazard_ratios
 from .record import CoxRecord
 from .residuals import FittedRows
 from .terms import ModelFactor, ModelTerm, distinct_factors, model_terms
@@ -57,9 +57,9 @@ class TableBlock:
     lines: list[tuple[str, Integers]]  # the label of each line, and the rows that it counts
 
 
-def ratio_table(rows: FittedRows, df: Any) -> pd.DataFrame:
+def ratio_table(rows: FittedRows) -> pd.DataFrame:
     model, cohort = rows.model, rows.cohort
-    frame = model.data.covariate_frame(df)[model.data.coding.sources].take(cohort.source_rows)
+    frame = rows.frame[model.data.coding.sources].take(cohort.source_rows)
     terms = model_terms(model.data.coding)
     if not terms:
         raise InvalidDataError("The model has no covariates, so it has no hazard ratios.")
@@ -212,8 +212,7 @@ def _lines(
     differs = contrasts != 0
     is_known = differs.any(axis=1) & ~(differs & model.is_infinite).any(axis=1)
     is_known &= rows.can_estimate(contrasts)
-    table = hazard_ratios(model, contrasts[is_known]).set_axis(np.flatnonzero(is_known))
-    table = table.reindex(range(len(contrasts))).assign(p_overall=np.nan)
+    table = known_hazard_ratios(model, contrasts, is_known).assign(p_overall=np.nan)
     if variable.levels or np.ptp(variable.values):  # The formula fixes these ratios at 1.
         table.loc[~differs.any(axis=1), "hazard_ratio"] = 1.0
     if is_known.any():

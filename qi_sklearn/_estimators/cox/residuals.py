@@ -43,7 +43,7 @@ class FittedRows:
     cohort: Cohort
     columns: Floats  # the covariates, centred
     sets: RiskSets
-    labels: pd.Index  # of all the caller's rows
+    frame: pd.DataFrame  # all the caller's rows, with the covariates under the model's names
 
     @classmethod
     def read(cls, model: CoxRecord, X: Any, given: dict[str, Any]) -> "FittedRows":
@@ -59,7 +59,7 @@ class FittedRows:
                 "The covariates, strata, weights or clusters in this data frame are not the "
                 f"model's. {SAME_DATA}"
             )
-        return cls(model, cohort, columns, sets, data.covariate_frame(X).index)
+        return cls(model, cohort, columns, sets, data.covariate_frame(X))
 
     def table(self, kind: str) -> pd.DataFrame:
         if kind == "martingale":
@@ -77,7 +77,7 @@ class FittedRows:
         values = self.schoenfeld(events)
         if kind == "scaled_schoenfeld":
             values = model.coef + cohort.n_events * self.over_information(values)
-        labels = self.labels[cohort.source_rows[events]]
+        labels = self.frame.index[cohort.source_rows[events]]
         return pd.DataFrame(values, labels, model.names, copy=False)
 
     def events(self) -> Integers:
@@ -85,7 +85,7 @@ class FittedRows:
         cohort, index = self.cohort, self.cohort.index
         events = np.flatnonzero(index.event)
         time = self.sets.times.own[events].astype(np.int64)
-        key = time * len(self.labels) + cohort.source_rows[events]
+        key = time * len(self.frame) + cohort.source_rows[events]
         events = events[np.argsort(key, kind="stable")]
         if cohort.stratum_labels is not None:
             with suppress(TypeError):  # Labels of mixed types have no order.
@@ -120,23 +120,24 @@ class FittedRows:
         return np.linalg.lstsq(self.columns[:, ~is_left_out], self.columns[:, is_left_out], None)[0]
 
     def _by_row(self, values: Floats, columns: list[str]) -> pd.DataFrame:
-        places = np.full(len(self.labels), -1)
+        places = np.full(len(self.frame), -1)
         places[self.cohort.source_rows] = np.arange(len(values))
         is_left_out = places < 0
         table = rows_in_order(values, places.clip(0))
         if is_left_out.any():
             table[is_left_out] = np.nan
             warn(
-                f"The residuals are NaN in {rows_phrase(is_left_out, self.labels)}, which took no "
-                "part in the fit: invalid, of zero weight, or left with no time at risk.",
+                f"The residuals are NaN in {rows_phrase(is_left_out, self.frame.index)}, which "
+                "took no part in the fit. Such rows are invalid, have a weight of 0, or are left "
+                "with no time at risk.",
                 DroppedRowsWarning,
             )
-        return pd.DataFrame(table, self.labels, columns, copy=False)
+        return pd.DataFrame(table, self.frame.index, columns, copy=False)
 
 
 def _at_the_maximum(model: CoxRecord, cohort: Cohort) -> tuple[Floats, RiskSets]:
     columns = cohort.index.centred(cohort.covariates)
-    if model.has_outliers:  # Only the fit knows how far to draw them in against overflow.
+    if model.has_outliers:  # The fit shrinks them against overflow, and only it knows how far.
         fit = maximised(cohort, model.settings)
         columns[:, fit.is_used] = fit.columns
         return columns, fit.risk_sets

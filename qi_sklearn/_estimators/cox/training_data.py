@@ -15,13 +15,13 @@ from ..._input.columns import as_frame
 from ..._input.covariates import Coding, as_subjects, covariate_frame
 from ..._input.reading import Covariates, build_cohort
 from ..._input.roles import assign_roles
+from ..._input.target import OUTCOME_FIELDS
 from ..._numerics.jit import Floats
 from ..._recording.preparation import prepare
 from ..._warn import silenced
 from ...exceptions import InvalidDataError
 
 SAME_DATA = "Pass the data that the model was fitted to."
-_FIELDS = ["entry", "exit", "event"]
 _ROW_ROLES = ("strata", "sample_weight", "id_col", "cluster_col", "sampling_weights_col")
 
 
@@ -77,7 +77,7 @@ class TrainingData:
         """The names that the fit was given, and for a fit to X and y, a y made of the frame."""
         if "duration_col" in self.names:
             return dict(self.names)
-        fields = _FIELDS if self.has_entry else _FIELDS[1:]
+        fields = list(OUTCOME_FIELDS if self.has_entry else OUTCOME_FIELDS[1:])
         if frame is None or not (self.has_names and set(fields) <= set(frame.columns)):
             raise InvalidDataError(
                 f"This {self.model_name} was fitted to X and y, so it does not know which columns "

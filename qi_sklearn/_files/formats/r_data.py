@@ -31,10 +31,8 @@ def read_r(data: bytes, request: Request, notes: list[str]) -> Table:
         bar.update()
         frames = _find_frames(file.top, request)
     title = choose_sheet(list(frames), lambda t: [frames[t].names], "data frame", request, notes)
-    positions, elements = (
-        match_columns(request.columns, frames[title].names),
-        frames[title].elements(),
-    )
+    positions = match_columns(request.columns, frames[title].names)
+    elements = frames[title].elements()
     stored = {name: elements[position] for name, position in positions.items()}
     columns = {
         name: read_column(name, stored[name], notes)

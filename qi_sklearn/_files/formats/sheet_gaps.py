@@ -160,10 +160,8 @@ class _OdsContent:
             count = bisect_left(own, span.stop) - bisect_left(own, span.start)
             if count != len(span):
                 # calamine passes over what is repeated no times. Nothing else in the tag matters.
-                repeated = b'table:number-%s-repeated="%d"' % (
-                    b"rows" if is_row else b"columns",
-                    count,
-                )
+                what = b"rows" if is_row else b"columns"
+                repeated = b'table:number-%s-repeated="%d"' % (what, count)
                 end = b"/>" if tag[0].endswith(b"/>") else b">"
                 pieces += [self._xml[copied : tag.end(1)], b" ", repeated, end]
                 copied = tag.end()

@@ -3,7 +3,7 @@
 import io
 import zipfile
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime, time
+from datetime import time
 from functools import cache
 from itertools import islice
 from typing import Any
@@ -17,6 +17,7 @@ from ..layout import choose_sheet, find_layout
 from ..request import Request
 from ..table import Table
 from ..text import as_text
+from ..values.zones import since_midnight
 from .sheet_gaps import KeptPositions, close_gaps
 
 # A packed workbook of this size takes about a second to read.
@@ -59,10 +60,8 @@ def read_workbook(data: bytes, request: Request, notes: list[str]) -> Table:
         bar.update()
         numbers, rows = list(filled), list(filled.values())
         layout = find_layout(_TextRows(rows), request, notes, numbers)
-        numbers, rows = (
-            numbers[layout.body.start : layout.body.stop],
-            rows[layout.body.start : layout.body.stop],
-        )
+        body = slice(layout.body.start, layout.body.stop)
+        numbers, rows = numbers[body], rows[body]
         columns = {name: [row[at] for row in rows] for name, at in layout.columns.items()}
 
     clocked = [name for name, cells in columns.items() if time in map(type, cells)]
@@ -107,4 +106,4 @@ def _read_early_dates(
 
 
 def _as_duration(cell: Any) -> Any:
-    return datetime.combine(date.min, cell) - datetime.min if type(cell) is time else cell
+    return since_midnight(cell) if type(cell) is time else cell

@@ -211,10 +211,8 @@ def _to_moment(value: Any, parts: Parts | None, order: str | None) -> datetime |
 
 def _assemble(parts: Parts, order: str | None) -> datetime:
     if "first" not in parts:
-        day, month = (
-            parts.get("day", 1),
-            parts.get("month", str(3 * int(parts.get("quarter", 1)) - 2)),
-        )
+        first_of_quarter = str(3 * int(parts.get("quarter", 1)) - 2)
+        day, month = parts.get("day", 1), parts.get("month", first_of_quarter)
     elif order == "mdy":
         month, day = parts["first"], parts["second"]
     else:

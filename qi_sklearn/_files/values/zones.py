@@ -44,7 +44,7 @@ def _from_utc(name: str, moments: Moments, notes: list[str]) -> Moments:
     known = list(filter(None, moments))
     if len(known) < _FEWEST_DATES or any(moment.utcoffset() != timedelta(0) for moment in known):
         return moments
-    clocks = Counter(_since_midnight(moment.time()) for moment in known)
+    clocks = Counter(since_midnight(moment.time()) for moment in known)
     usual = max(clocks, key=clocks.__getitem__)
     shifts = [(clock - usual + _DAY / 2) % _DAY - _DAY / 2 for clock in clocks]
     is_one_time = all(abs(shift) <= _MOST_SUMMER_TIME for shift in shifts)
@@ -59,5 +59,5 @@ def _from_utc(name: str, moments: Moments, notes: list[str]) -> Moments:
     return [moment and datetime.combine((moment + to_noon).date(), time()) for moment in moments]
 
 
-def _since_midnight(clock: time) -> timedelta:
+def since_midnight(clock: time) -> timedelta:
     return datetime.combine(datetime.min, clock) - datetime.min

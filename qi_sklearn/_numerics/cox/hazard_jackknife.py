@@ -28,6 +28,7 @@ from ..jit import Floats, Integers, compiled, helper
 from .hazard_totals import running_totals, scaled_steps
 from .likelihood import RiskSets
 from .sandwich import Units
+from .score import pseudo_inverse
 
 # With so many intervals between knots, a stratum takes 34 kB, and the limits are typically within
 # 1% of the exact width (benchmarks/cox_limits.py).
@@ -64,7 +65,7 @@ def hazard_jackknife(
     squares, products, n_units = _sum_over_units(
         sets, units, influences, steps, knots, interval, first_intervals
     )
-    slopes = products @ _pseudo_inverse((influences.T * units.copies) @ influences)
+    slopes = products @ pseudo_inverse((influences.T * units.copies) @ influences)
     squares -= slopes @ products.transpose(0, 2, 1)
     squares[stratum, rank, rank] -= np.add.reduceat(variances, knots[:-1])
     excess = np.pad(squares.cumsum(axis=1).cumsum(axis=2), ((0, 0), (1, 0), (1, 0)))
@@ -125,13 +126,6 @@ def _sum_over_units(
         squares, products, n_units,
     )  # fmt: skip
     return np.tril(squares) + np.tril(squares, -1).transpose(0, 2, 1), products, n_units
-
-
-def _pseudo_inverse(covariance: Floats) -> Floats:
-    """Whatever the covariates' units. With few clusters a robust covariance is singular."""
-    scale = np.sqrt(covariance.diagonal())
-    scales = np.outer(*[np.where(scale > 0, scale, 1.0)] * 2)
-    return np.linalg.pinv(covariance / scales, 1e-10, hermitian=True) / scales
 
 
 @compiled
