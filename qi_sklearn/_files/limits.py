@@ -1,14 +1,14 @@
-"""How much input is read."""
+"""How much input is read. The limits are round numbers that bound the memory and the time."""
 
 from .._spelling import option
 from ..exceptions import InvalidDataError
 
-MAX_BYTES = 1_000_000_000
-MAX_LINE_BYTES = 1_000_000
-MAX_ROWS = 10_000_000
-MAX_COVARIATE_COLUMNS = 200
-MAX_GROUPS = 100
-MAX_HEADER_ROW = 100
+MAX_BYTES = 1_000_000_000  # A file is held in memory whole, beside the table that is made of it.
+MAX_LINE_BYTES = 1_000_000  # A longer line is hardly one subject's.
+MAX_ROWS = 10_000_000  # The statistics have been validated on cohorts of up to this size.
+MAX_COVARIATE_COLUMNS = 200  # The time of a Cox fit grows with the square of this.
+MAX_GROUPS = 100  # Each group gets a diagnostic, and a section of the report.
+MAX_HEADER_ROW = 100  # Titles and notes above a table take far fewer rows.
 
 
 def check_bytes(n_bytes: int) -> None:

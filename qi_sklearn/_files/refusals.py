@@ -13,7 +13,7 @@ from .text import list_rows, or_drop
 
 # With fewer rows, the last could be the sum of the others by chance.
 _FEWEST_ROWS_WITH_TOTAL = 5
-_MOST_FAULTS_SHOWN = 5
+_MOST_FAULTS_SHOWN = 5  # More would bury the remedy, which comes last.
 
 
 def check_size(frame: pd.DataFrame, request: Request) -> None:

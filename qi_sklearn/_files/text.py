@@ -16,7 +16,7 @@ _MISSING = frozenset(spelling.casefold() for spelling in MISSING_SPELLINGS)
 _CODED_MISSING = re.compile(r"\.[a-z]|#(div/0!|value!|ref!|name\?|num!|null!)")  # Stata, Excel
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\ufeff]")
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_LONGEST_QUOTE = 60
+_LONGEST_QUOTE = 60  # This much identifies a cell, and a cell of free text can fill a screen.
 
 
 def tidy(text: str) -> str:

@@ -14,7 +14,7 @@ from ..exceptions import InvalidDataError
 from .columns import Column
 from .messages import listed
 
-MAX_CAUSES = 50
+MAX_CAUSES = 50  # A column with more values is more likely to hold times or free text.
 CENSORED, MISSING = 0, -1
 _ZERO = re.compile(r"0+(\.0*)?")
 _MEANS_CENSORED = re.compile(r"cens|alive|living|lost|none|no event|ongoing|event.free", re.I)

@@ -2,7 +2,8 @@
 
 References
 ----------
-These rules of thumb are ours. They only warn or explain an error, and change no result.
+These rules of thumb, and the thresholds in them, are ours. They only warn or explain an error, and
+change no result.
 """
 
 import re

@@ -11,9 +11,9 @@ from .._spelling import option
 from .._warn import warn
 from ..exceptions import InvalidDataError, ModelFitWarning
 
-MAX_COVARIATES = 1_000
-MAX_CELLS = 1_000_000_000
-# The peak of memory in copies of the matrix, as traced: from a plain Cox fit to the diagnostic.
+MAX_COVARIATES = 1_000  # The time of a Cox fit grows with the square of this.
+MAX_CELLS = 1_000_000_000  # One copy of such a matrix takes 8 GB.
+# As traced, the peak memory of a plain Cox fit and of the diagnostic is this many matrices.
 _FEWEST_COPIES, _MOST_COPIES = 2.5, 5
 # Smaller matrices are not worth the time that it takes to ask the system about its memory.
 _FEWEST_CELLS_TO_CHECK = 10_000_000

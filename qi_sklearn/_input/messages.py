@@ -11,7 +11,7 @@ import pandas as pd
 from .._spelling import option
 from ..exceptions import InvalidDataError
 
-_SHOWN = 5
+_SHOWN = 5  # A few examples are enough to find a fault, and keep the message short.
 
 
 def listed(values: Iterable[Any], shown: int = _SHOWN) -> str:

@@ -34,8 +34,8 @@ from .screening import screen_rows
 from .strata import join_strata
 from .target import refuse_outcome_columns
 
-MAX_ROWS = 1_000_000_000
-MAX_TOTAL_WEIGHT = 10**12
+MAX_ROWS = 1_000_000_000  # The index numbers the rows in 32 bits.
+MAX_TOTAL_WEIGHT = 10**12  # No population is so large, and such counts are still exact as floats.
 
 
 @dataclass(frozen=True)

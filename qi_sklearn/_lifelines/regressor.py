@@ -24,7 +24,7 @@ from .._numerics.jit import Flags, Floats, Integers
 from .._warn import warn
 from ..exceptions import InvalidDataError, ModelFitWarning
 
-MAX_SUBJECTS = 10_000_000
+MAX_SUBJECTS = 10_000_000  # Frequencies become repeated rows, so each subject takes memory.
 _PREFIX = "fitter__"
 # A column is collinear if the earlier ones leave less than this fraction of it, which is round-off.
 _COLLINEAR = 1e-10

@@ -13,7 +13,7 @@ from qi_sklearn import (
     SurvivalCurve,
     compare_groups,
 )
-from qi_sklearn._cli import comparison
+from qi_sklearn._cli import comparison, group
 from qi_sklearn._warn import silenced
 from tests.cli.samples import AGE_FLAGS, make_cohort
 
@@ -211,3 +211,17 @@ def test_an_anchor_holds_for_its_group_of_by_alone(run, save, cohort):
 )
 def test_refusals(run, save, cohort, flags, message):
     assert message in run(save(cohort.assign(same=1)), *AGE_FLAGS, *flags.split()).error
+
+
+def test_a_large_cohort_gets_no_resamples_and_is_told(run, save, cohort, monkeypatch):
+    def limits_and_notes():
+        result = run(save(cohort), *AGE_FLAGS, "--horizon", "65", "--json")
+        table = table_of(result, "sensitivity_analysis").query("ratio == 2")
+        lower = table.loc[table["measure"] == "survival", "lower"].item()
+        return lower, " ".join(result.json["estimates"][0]["notes"])
+
+    lower, notes = limits_and_notes()
+    assert lower > 0 and "leaves out the limits" not in notes
+    monkeypatch.setattr(group, "_MOST_ROWS_RESAMPLED", 100)
+    lower, notes = limits_and_notes()
+    assert pd.isna(lower) and "Above 100 rows the command leaves out the limits" in notes

@@ -9,6 +9,7 @@ import pytest
 import qi_sklearn
 from qi_sklearn._cli.arguments import build_parser
 from qi_sklearn._cli.flags import as_flag
+from qi_sklearn._spelling import keyword
 
 WHOLE_AGE = {"entry": 1, "follow_up": 1 / 12}
 FORMULA = "bs(`body mass`, df=4) + I(site == 'a') * $x"
@@ -74,3 +75,12 @@ def test_forms_of_a_resolution(text, resolution):
 )
 def test_wrong_resolution_is_shown_a_valid_one(run, text):
     assert "as in entry=1,exit=0" in run("a.csv", f"--resolution={text}").error
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(7 / 12, "7/12"), (1 / 365, "1/365"), (0.25, "0.25"), (19000.125, "19000.125")],
+)
+def test_only_a_recurring_decimal_is_written_as_a_fraction(value, text):
+    assert as_flag("lag", value) == f"--lag {text}"
+    assert keyword("lag", value) == f"lag={text}"

@@ -42,7 +42,7 @@ class CoxScoreAdapter(PassThroughMixin, CohortEstimator):
     tie_correction_ : float
         What censorings tied with events add to the score.
     discrepancy_, tolerance_ : float
-        The score less the other two, and how much of that rounding can explain.
+        The score minus the other two, and the largest such difference that rounding can explain.
     matches_ : bool
         Whether the discrepancy is within the tolerance.
 

@@ -19,7 +19,7 @@ from ...exceptions import InvalidDataError, UndefinedTestError
 from ..base import joined_for_pairs
 from .risk_prediction import Predictor
 
-_EXACT_DIGITS = 12  # Past these, sums and differences of times hold only round-off.
+_EXACT_DIGITS = 12  # In later digits, sums and differences of times hold only round-off.
 _SHOWN_DIGITS = 6  # As in the other messages, which use the format "g".
 # A few placeholders, such as 99999999, must not decide how finely the other times are compared.
 _ORDINARY_QUANTILE = 0.9

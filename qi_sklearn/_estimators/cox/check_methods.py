@@ -53,14 +53,16 @@ class CheckMethods(HasRecord):
         df, **values
             As in `compute_residuals`.
         time_transform : {"km", "rank", "identity", "log"}, default="km"
-            g: one less the Kaplan-Meier curve, the rank among all rows' exits, time, or its log.
+            The function g, which is one minus the Kaplan-Meier curve, the rank among all rows'
+            exits, time itself, or its logarithm.
 
         Returns
         -------
         pandas.DataFrame
             ``test_statistic``, ``df`` and ``p``, for each term and for all, ``"GLOBAL"``. Like
-            R's, these take rows for independent and weights for counts. A model with robust
-            errors also gets ``robust_statistic`` and ``robust_p``, which are the ones to report.
+            R's, these assume that the rows are independent and that weights are frequencies. A
+            model with robust errors also gets ``robust_statistic`` and ``robust_p``, which are
+            the ones to report.
         """
         return proportionality_table(FittedRows.read(self._record(), df, values), time_transform)
 

@@ -13,7 +13,7 @@ from .terms import curve_columns
 
 
 def coefficient_table(coef: Floats, error: Floats, names: list[str], alpha: float) -> pd.DataFrame:
-    """With lifelines' column names."""
+    """The table of `summary`, which has lifelines' column names."""
     level, margin = format_level(alpha), normal_quantile(alpha)
     lower, upper = coef - margin * error, coef + margin * error
     with np.errstate(divide="ignore", invalid="ignore"):

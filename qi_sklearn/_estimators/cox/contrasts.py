@@ -23,7 +23,8 @@ from .terms import term_columns
 
 # A direction with less than this fraction of its expected size is only round-off.
 _NEGLIGIBLE = 1e-10
-# With half as many, a robust test of 3 coefficients has the size 0.10 (benchmarks/cox_effects.py).
+# With half as many clusters for each of 3 coefficients, a robust test at the 5% level rejects a
+# true hypothesis in 10% of cohorts (benchmarks/cox_effects.py).
 _CLUSTERS_PER_DF = 20
 
 

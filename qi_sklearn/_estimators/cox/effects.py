@@ -16,7 +16,7 @@ from .contrasts import column_tests, hazard_ratios, known_hazard_ratios
 from .record import CoxRecord
 from .terms import curve_columns
 
-_N_GRID_POINTS = 200
+_N_GRID_POINTS = 200  # With this many, a spline looks smooth.
 
 
 def forest_rows(model: CoxRecord) -> pd.DataFrame:

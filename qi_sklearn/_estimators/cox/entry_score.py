@@ -75,9 +75,9 @@ class CoxScoreTest(CohortTest):
     statistic_, degrees_of_freedom_, p_value_ : float, int, float
         The chi-square test. Terms that the model already holds are not counted.
     terms_, notes_ : list of str
-        The terms, in the order of `score_`; and what was left out or went wrong.
+        The terms, in the order of `score_`, and notes on what was left out or went wrong.
     n_samples_, n_events_, n_dropped_ : int
-        Subjects, their events, and rows left out.
+        The numbers of subjects, of events, and of rows that were left out.
 
     References
     ----------

@@ -17,7 +17,7 @@ from ...exceptions import InvalidDataError, ModelFitWarning
 from .record import CoxRecord
 from .training_data import SAME_DATA
 
-# In standard errors. lifelines stops sooner than we do, on a large cohort by about this much.
+# lifelines stops sooner than we do, on a large cohort by about this many standard errors.
 _SAME_COEFFICIENT = 0.05
 
 
@@ -57,7 +57,7 @@ def _require_supported(fitter: Any) -> None:
 
 
 def _coding(fitter: Any, frame: pd.DataFrame) -> Coding:
-    """lifelines' own, so that a spline keeps its knots."""
+    """Use lifelines' own coding, so that a spline keeps its knots."""
     names, spec = list(map(str, fitter.params_.index)), fitter.regressors.mappings["beta_"]
     if isinstance(spec, list):
         return Coding(spec, {}, None, names)

@@ -36,7 +36,7 @@ class PredictionMethods(HasRecord, RiskModel):
 
     @property
     def baseline_cumulative_hazard_(self) -> pd.DataFrame:
-        """At zero covariates, indexed by exit time, with one column for each stratum."""
+        """The cumulative hazard at zero covariates, by exit time, with a column per stratum."""
         check_is_fitted(self)
         return self._baseline.table()
 
@@ -74,8 +74,9 @@ class PredictionMethods(HasRecord, RiskModel):
     ) -> Interval:
         """Pointwise limits for `predict_survival_function`, which takes the same arguments.
 
-        They are those of R's ``survfit(fit, newdata, start.time, conf.type="log-log")``, but that
-        R counts events at `start.time` itself, and whoever is alive at `entry` has outlived them.
+        They are those of R's ``survfit(fit, newdata, start.time, conf.type="log-log")``, with one
+        difference. R counts the events at `start.time` itself, and we do not, because whoever is
+        alive at `entry` has outlived them.
 
         Returns
         -------

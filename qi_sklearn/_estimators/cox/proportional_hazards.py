@@ -34,7 +34,7 @@ _REDUNDANT = 1e-10
 _MAX_EVENTS_AFTER_ZERO = 0.05
 _NO_TEST = Misfit(np.nan, 0, np.nan)
 _N_KNOTS = 4  # The smooth has four degrees of freedom, as in R's plot of cox.zph.
-_N_GRID_POINTS, _N_TICKS = 100, 5
+_N_GRID_POINTS, _N_TICKS = 100, 5  # These make a smooth line, and labels that fit a small panel.
 
 
 def proportionality_table(rows: FittedRows, time_transform: str) -> pd.DataFrame:
@@ -69,8 +69,8 @@ def proportionality_table(rows: FittedRows, time_transform: str) -> pd.DataFrame
     units = units_for_tests(cohort, fit) or cohort.units()
     if units.count < max(MIN_CLUSTERS, len(fit.coefficients) + 1):
         warn(
-            f"With only {units.count:g} independent clusters there is no robust test, and p takes "
-            "the rows for independent.",
+            f"With only {units.count:g} independent clusters there is no robust test, and p "
+            "assumes that the rows are independent.",
             StudyDesignWarning,
         )
         return table.assign(robust_statistic=np.nan, robust_p=np.nan)
@@ -81,14 +81,15 @@ def proportionality_table(rows: FittedRows, time_transform: str) -> pd.DataFrame
     if model.needs_robust_variance and differs.any():
         warn(
             f"For {listed(labels[differs])}, p and robust_p lead to different conclusions. Report "
-            "robust_p: like R's cox.zph, p takes the rows for independent and weights for counts.",
+            "robust_p, because p, like R's cox.zph, assumes that the rows are independent and that "
+            "weights are frequencies.",
             StudyDesignWarning,
         )
     return table
 
 
 def _testable_columns(fit: CoxFit, groups: list[Integers]) -> dict[int, Integers]:
-    """Per group, the places in the fit of its columns that have finite coefficients."""
+    """For each group, the positions in the fit of its columns that have finite coefficients."""
     place = np.cumsum(fit.is_used) - 1
     is_finite = fit.is_used.copy()
     is_finite[fit.is_used] = ~fit.is_diverging
@@ -102,8 +103,8 @@ def changing_effects(
 ) -> list[ChangingEffect]:
     """Each column's scaled Schoenfeld residuals, whose mean at a time estimates its effect then.
 
-    The smooth is a natural spline, by least squares. Its band takes the residuals' variance for
-    constant, and such that their overall mean has the coefficient's own standard error.
+    The smooth is a natural spline, by least squares. Its band assumes that the residuals' variance
+    is constant, and such that their overall mean has the coefficient's own standard error.
     """
     model, index, events = rows.model, rows.cohort.index, rows.events()
     chosen = _chosen_columns(model, columns)
@@ -147,7 +148,7 @@ def _chosen_columns(model: CoxRecord, columns: str | list[str] | None) -> list[i
 
 
 def _ticks(g: Floats, event_times: Floats) -> dict[float, float]:
-    """Round times, by their places on the transformed scale."""
+    """Round times for the axis, each under its position on the transformed scale."""
     times, first = np.unique(event_times, return_index=True)
     places = np.linspace(g.min(), g.max(), 2 * _N_TICKS + 1)[1::2]
     chosen = np.interp(places, g[first], times)

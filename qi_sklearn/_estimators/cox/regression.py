@@ -58,13 +58,13 @@ class DelayedEntryCox(EffectMethods, CheckMethods, PredictionMethods):
     tied_censoring : {"include", "half", "exclude"}, default="include"
         How much a row censored at an event's own time counts in its risk set.
     alpha : float, default=0.05
-        One less the level of the intervals in `summary`, the plots and the predictions.
+        One minus the level of the intervals in `summary`, the plots and the predictions.
     max_iter : int, default=50
         The most Newton steps to take.
     on_invalid : {"raise", "drop"}, default="raise"
         What to do with rows that have missing values, or entry after exit.
     n_jobs : int, optional
-        Threads, counted as in joblib. The result does not depend on them.
+        The number of threads, counted as in joblib. The result does not depend on it.
     resolution : float, dict or "auto", default=0
         The step in which the times were recorded, as in `prepare_times`; 0 is exact.
     lag : float, default=0
@@ -80,13 +80,14 @@ class DelayedEntryCox(EffectMethods, CheckMethods, PredictionMethods):
     covariate_names_ : list of str
         The columns after dummy coding.
     covariance_ : numpy.ndarray
-        Of the coefficients.
+        The covariance matrix of the coefficients.
     log_likelihood_ : float
         The log partial likelihood, without the penalty.
     n_iter_, n_samples_, n_events_, n_dropped_ : int
-        Newton steps; subjects and their events, after any lag; and invalid rows left out.
+        The numbers of Newton steps, of subjects and their events after any lag, and of invalid
+        rows that were left out.
     resolution_ : float or dict
-        As declared or inferred.
+        The step of the times, as it was declared or inferred.
 
     References
     ----------

@@ -23,6 +23,8 @@ _MEANING = {
     **dict.fromkeys(["0", "false", "f", "no", "n"], 0.0),
 }
 _CODE = re.compile(r"[1-9][0-9]*")
+# Unknown words in more of the rows than this are a coding of their own, and not slips of typing.
+_MOST_MISTYPED_FRACTION = 0.05
 _ZERO_OR_ONE = re.compile(r"([01])[.,]0*(e[-+]?0+)?")
 
 
@@ -192,7 +194,9 @@ def _reject_unknown(
         )
     # A further code such as 2 may be a competing cause, whose rows must be kept as censored.
     has_other_codes = any(code.isdigit() for code in compress(codes, is_unknown))
-    if has_other_codes or column.counts[is_unknown].sum() > 0.05 * len(column.rows):
+    if has_other_codes or column.counts[is_unknown].sum() > _MOST_MISTYPED_FRACTION * len(
+        column.rows
+    ):
         raise InvalidDataError(
             f"The value {column.cite(int(np.argmax(is_unknown)))} is not 0/1, yes/no or "
             f"TRUE/FALSE. The column holds {list_values(shown)}. Name the values that mean the "

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 PERIODS = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
 # The start, middle and end of a period each move by a day or two with its length.
 _PLACE_OF_DAY = np.array([0, 0, *range(2, 13), 14, 14, 14, *range(16, 27), 30, 30, 30, 30])
+# Those groups span two to four days, so about one exact date in nine falls in a given one.
 _PLACES_IN_A_MONTH = 9
 # The chance that exact dates look rounded, above which they are left as exact.
 _MOST_CHANCE = 0.01

@@ -15,8 +15,8 @@ Times = dict[str, Floats]
 
 # Recent dates, as Excel, Stata, SAS and R count them; no calendar year or age is so large.
 _DAY_COUNTS = (5_000, 100_000)
-_CALENDAR_YEARS = (1800, 2200)
-_DECIMALS_KEPT = 9
+_CALENDAR_YEARS = (1800, 2200)  # Any cohort's years lie within these, and no age in years does.
+_DECIMALS_KEPT = 9  # A difference of day counts or years has round-off only in later decimals.
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,7 @@ def _in_years(days: Times, is_event: Any, request: Request, notes: list[str]) ->
             "known, the verdict can be wrong."
         )
         return years, "auto"
+    # The margin lets a lag that was typed as 0.0833 count as a month.
     if not isinstance(request.lag, str) and request.lag < 0.999 * coarsest / 12:
         notes.append(
             f"{finding}, but {option('lag')} is too short to allow for that, so they are read as "

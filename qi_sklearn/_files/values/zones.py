@@ -6,9 +6,10 @@ from datetime import UTC, datetime, time, timedelta
 Moments = list[datetime | None]
 
 _DAY, _HOUR = timedelta(days=1), timedelta(hours=1)
-_FEWEST_DATES = 10
+_FEWEST_DATES = 10  # Fewer could share a time of day by chance.
+# Dates that were saved with a zone have two times of day, for summer and winter, in most rows.
 _LEAST_FRACTION_ALIKE = 0.7
-_MOST_SUMMER_TIME = 2 * _HOUR
+_MOST_SUMMER_TIME = 2 * _HOUR  # Some countries have had double summer time.
 # Midnight in UTC is no later than 10:00 in the west, and no earlier than 13:00 in most of the east.
 _WEST, _EAST = 10 * _HOUR, 13 * _HOUR
 

@@ -22,7 +22,7 @@ def are_subjects(codes: Integers, entry: Floats, exit: Floats, event: Flags) -> 
     is_pair = codes[order[1:]] == codes[order[:-1]]
     earlier, later = order[:-1][is_pair], order[1:][is_pair]
     gap = entry[later] - exit[earlier]
-    is_chained = np.abs(gap) <= 1e-12 * np.abs(exit).max()
+    is_chained = np.abs(gap) <= 1e-12 * np.abs(exit).max()  # Any gap is only round-off.
     # Chained rows are a subject's even if some are faulty, which the diagnostic will then name.
     if 2 * is_chained.sum() > len(gap):
         return True

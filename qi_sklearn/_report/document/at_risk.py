@@ -13,7 +13,7 @@ from ..._numerics.jit import Floats
 # Ticks are set closer than matplotlib's own, since the early numbers matter most with delayed
 # entry. This many characters of counts, with their gaps, fit under a plot.
 _CHARACTERS_IN_A_ROW = 56
-_MOST_STEPS = 10
+_MOST_STEPS = 10  # With more, the labels of the times themselves would crowd.
 
 
 @dataclass(frozen=True)
