@@ -12,7 +12,7 @@ from .._display.page import Page
 from .._files.cohort_data import CohortData
 from .._files.text import list_rows
 from .._parallel import with_progress
-from .._report.document.sensitivity import finds_any_dependence, sensitivity_page
+from .._report.document.sensitivity import doubt_about_estimates, sensitivity_page
 from .._report.phrases import p_phrase
 from ..exceptions import QiSklearnError, UndefinedTestError
 from .comparison import CurveResults, check_estimands, estimate_as_asked
@@ -125,8 +125,8 @@ def analyse(
             found = estimate_as_asked(label, rows, request, estimands, settings, notes)
         except QiSklearnError as error:
             raise type(error)(group_prefix(label, request) + str(error)) from error
-        is_in_doubt = any(group.report and finds_any_dependence(group.report) for group in tested)
-        results.append(found.with_doubt() if is_in_doubt else found)
+        reports = [group.report for group in tested if group.report is not None]
+        results.append(found.with_notes(doubt_about_estimates(reports)))
     return replace(analysis, curve_results=results)
 
 

@@ -42,14 +42,9 @@ class CurveResults:
     fit_curves: Callable[[], Any] | None
     sensitivity: Any
 
-    def with_doubt(self) -> "CurveResults":
-        """For a cohort in which dependence was found."""
-        doubt = (
-            "The test above rejects what these estimates assume, that the hazard after entry is "
-            "unrelated to entry time, so they may be biased."
-        )
+    def with_notes(self, notes: list[str]) -> "CurveResults":
         first, *others = self.pages
-        return replace(self, pages=[first.with_notes([doubt]), *others])
+        return replace(self, pages=[first.with_notes(notes), *others])
 
 
 def check_estimands(estimands: Estimands, cohort: CohortData) -> None:

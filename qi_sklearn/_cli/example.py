@@ -34,10 +34,15 @@ def _on_lymphoma(analysis: Analysis) -> Analysis:
     from_diagnosis: Any = SurvivalCurve()
     with silenced():
         from_diagnosis.fit(patients, "exit", "event")
+    # With other flags, the tables are for other groups or times.
+    is_plain = analysis.estimands.is_empty and not analysis.groups[0].diagnostic.lag_
+    link = ". None of them could die before entry, so the true ratio is 0."
+    if is_plain and analysis.settings["resolution"] == "auto":
+        link = ", which is the row for a ratio of 0."
     afterword = (
         "Here the answer is known, because these patients were also followed before they "
         f"relapsed. From diagnosis, their median is {from_diagnosis.median_survival_time_:.0f} "
-        "months, which is the row for a ratio of 0."
+        f"months{link}"
     )
     preface = Page("Lymphoma of the central nervous system", [introduction])
     return replace(analysis, preface=preface, afterword=afterword)

@@ -36,8 +36,12 @@ def rows_phrase(is_named: np.ndarray, labels: pd.Index | None) -> str:
 
 
 def robust_role(name: str) -> str:
-    """The option for clusters or sampling weights, and where it goes, since few calls take it."""
-    return option(name, of="QuasiIndependenceDiagnostic, CoxScoreTest or DelayedEntryCox")
+    """The option for clusters or sampling weights, and the calls that take it."""
+    calls = (
+        "QuasiIndependenceDiagnostic, CoxScoreTest, DelayedEntryCox, SurvivalCurve, "
+        "CumulativeIncidence or a comparison of groups"
+    )
+    return option(name, of=calls)
 
 
 def no_such_column(name: object, role: str, columns: Iterable[Any]) -> InvalidDataError:

@@ -152,6 +152,18 @@ def test_estimates_are_doubted_where_dependence_is_found(run, save):
     assert "rejects what these estimates assume" in result.out
 
 
+def test_dependence_of_another_cause_is_named(run, save):
+    cohort = make_cohort(1500, entry_effect=0.3)
+    other = cohort["age_in"] + np.random.default_rng(0).exponential(20, len(cohort))
+    is_other = other < cohort["age_out"]
+    cohort.loc[is_other, "age_out"], cohort.loc[is_other, "died"] = other[is_other], 2
+    path = save(cohort)
+    result = run(path, *COMPARE, "--event-value", "2", "--censored-value", "0")
+    text = " ".join(result.out.split())
+    assert "Verdict for cause 2: CONSISTENT" in text
+    assert "For cause 1, the test above rejects what these estimates assume" in text
+
+
 @pytest.mark.parametrize(("effect", "ratios"), [(0, [0, 0.5, 1, 2]), (0.3, [0, 0.5, 2])])
 def test_every_verdict_has_one_table_of_sensitivity(run, save, effect, ratios):
     path = save(make_cohort(600, entry_effect=effect))

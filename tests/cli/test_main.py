@@ -147,6 +147,11 @@ def test_the_first_example_fits_a_screen_and_shows_the_known_answer(run):
     assert "From diagnosis, their median is 105 months" in " ".join(lines)
 
 
+def test_the_lymphoma_example_names_no_row_of_a_table_by_group(run):
+    text = " ".join(run("--example", "lymphoma", "--compare", "sex").out.split())
+    assert text.endswith("105 months. None of them could die before entry, so the true ratio is 0.")
+
+
 def test_example_shows_the_tables_of_the_paper_and_both_sexes(run):
     result = run("--example", "channing")
     assert (result.status, result.err) == (0, "")

@@ -53,11 +53,15 @@ def parse_events(
     read = _with_named_censoring if request.censored_value else _with_named_events
     events, coding = read(column, shown, request, notes)
     if not (events == 0).any():
+        how = f"with {option('censored_value')}"
+        if request.censored_value:
+            how += f" in place of {list_values(request.censored_value)}"
         caution(
             notes,
             f"No row is censored by column {column.name!r}, because all its values "
-            f"({list_values(shown)}) count as events. If one of them means that the subject had no "
-            f"event, every risk is wrong, so name that value with {option('censored_value')}.",
+            f"({list_values(shown)}) count as events. That is right if every outcome is known. But "
+            "if one of them means that the subject had no event, every risk is wrong, so name "
+            f"that value {how}.",
         )
     return events, coding
 

@@ -8,6 +8,7 @@ from ..._display.page import Page
 from ..._display.tables import format_level
 from ..._display.times import format_time, with_limits
 from ..estimates import Estimates
+from ..phrases import and_list
 from ..report import Report
 from ..wording import Wording
 
@@ -41,7 +42,19 @@ def sensitivity_page(report: Report) -> Page | None:
     return Page(title, [pd.DataFrame(columns, ratios)])
 
 
-def finds_any_dependence(report: Report) -> bool:
-    """Every risk depends on the hazards of all causes, so dependence in any of them counts."""
-    words = Wording(report.result, report.context)
-    return words.is_rejected or len(words.other_dependent_causes) > 0
+def doubt_about_estimates(reports: list[Report]) -> list[str]:
+    """A note for estimates from these groups, if dependence was found in any of them."""
+    wordings = [Wording(report.result, report.context) for report in reports]
+    doubt = (
+        "test above rejects what these estimates assume, that the hazard after entry is unrelated "
+        "to entry time, so they may be biased."
+    )
+    if any(words.is_rejected for words in wordings):
+        return [f"The {doubt}"]
+    causes = dict.fromkeys(c for words in wordings for c in words.other_dependent_causes.index)
+    if not causes:
+        return []
+    return [
+        f"Every risk depends on the hazards of all the causes. For cause {and_list(causes)}, the "
+        + doubt
+    ]

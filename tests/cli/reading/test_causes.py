@@ -71,6 +71,7 @@ def test_censoring_that_was_read_as_a_cause_is_told_once(run, save, cohort):
     result = run(path, *AGE_FLAGS, "--event-value", "D", "--censored-value", "0")
     assert "the event of interest is 'D', and the competing causes are 'C'" in result.err
     assert (result.err + result.out).count("No row is censored") == 1
+    assert "with --censored-value in place of '0'" in result.err
 
 
 def test_a_closing_date_censors_where_no_value_does(run, save, cohort):
