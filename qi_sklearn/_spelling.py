@@ -45,8 +45,9 @@ def literal(value: Any) -> str:
 
 
 @contextmanager
-def spelled_by(speller: Speller) -> Iterator[None]:
-    token = _speller.set(speller)
+def spelled_by(speller: Speller, *, by_default: bool = False) -> Iterator[None]:
+    """With `by_default`, a speller that is already at work keeps its place."""
+    token = _speller.set((by_default and _speller.get()) or speller)
     try:
         yield
     finally:

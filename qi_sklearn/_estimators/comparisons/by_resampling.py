@@ -27,6 +27,9 @@ from .groups import Groups
 from .limits import Student
 from .measures import MEDIAN, RESTRICTED_MEAN, SURVIVAL, Measured, Measurer
 
+# A median can be far from normal on any scale, so it gets percentiles if each tail has a few draws.
+_FEWEST_FOR_PERCENTILES = 100
+
 
 @dataclass(frozen=True)
 class _Source:
@@ -130,13 +133,12 @@ def resampled_own_rows(own: Floats, draws: Floats, span: Span, rule: Student) ->
     rows = np.repeat(own[:, None], 3, axis=1)
     angles = resampled_row(angle(own[[SURVIVAL]])[0], angle(draws[:, SURVIVAL]), rule)[1:3]
     rows[SURVIVAL, 1:] = np.sin(np.clip(angles, 0, np.pi / 2)) ** 2
-    log_median, log_draws = (
-        np.log(times - span.start) for times in (own[MEDIAN], draws[:, MEDIAN])
-    )
-    if math.isinf(log_median):
-        rows[MEDIAN, 1:] = _percentiles(draws[:, MEDIAN], rule)[0], math.inf
+    if math.isinf(own[MEDIAN]) or len(draws) >= _FEWEST_FOR_PERCENTILES:
+        lower, upper, _ = _percentiles(draws[:, MEDIAN], rule)
+        rows[MEDIAN, 1:] = min(lower, own[MEDIAN]), max(upper, own[MEDIAN])
     else:
-        rows[MEDIAN, 1:] = span.start + np.exp(resampled_row(log_median, log_draws, rule)[1:3])
+        logs = (np.log(times - span.start) for times in (own[MEDIAN], draws[:, MEDIAN]))
+        rows[MEDIAN, 1:] = span.start + np.exp(resampled_row(*logs, rule)[1:3])
     means = resampled_row(own[RESTRICTED_MEAN], draws[:, RESTRICTED_MEAN], rule)[1:3]
     rows[RESTRICTED_MEAN, 1:] = np.clip(means, *span)
     return rows

@@ -19,7 +19,7 @@ from ..options import check_options
 from ..pairs.comparison import index_in_order
 from . import notes
 from .measures import CONTRASTS, OWN_MEASURES
-from .plan import ComparisonPlan, plan_comparison
+from .plan import ComparisonPlan, naming_the_curve, plan_comparison
 from .risks import RISK_CONTRASTS, compare_risks
 from .survival import FittedGroups
 
@@ -78,7 +78,8 @@ def compare_groups(
         The covariates. By default, a Cox model uses every column that has no other role.
     strata : str, list of str or array, optional
         Compare the groups within these strata. Each group's curves are averaged with the strata's
-        shares of the whole cohort, and the hazard ratio is a stratified one.
+        shares of the whole cohort, or of `population` if it has their columns. The hazard ratio is
+        a stratified one.
     weights_col, id_col, cluster_col, sampling_weights_col
         As in `SurvivalCurve.fit`.
     n_jobs : int, optional
@@ -121,7 +122,7 @@ def compare_groups(
     if curve is None and cause is not None:
         curve = CumulativeIncidence()
     _check_arguments(curve, by, horizon, cause, n_jobs)
-    with relayed() as problems:
+    with naming_the_curve(curve), relayed() as problems:
         plan = plan_comparison(
             curve, df, None, event_col, entry_col=entry_col, duration_col=duration_col, by=by,
             horizon=horizon, reference=reference, population=population, formula=formula,
@@ -186,7 +187,7 @@ def _of_risks(plan: ComparisonPlan, cause: Any) -> Comparison:
         )
     code = 1 if cause is None else cause_code(cause, causes)
     risks, contrasts = compare_risks(
-        cohort, plan.strata, plan.groups, code, plan.recipe.population, plan.curve.alpha
+        cohort, plan.strata, plan.groups, code, plan.recipe.populations, plan.curve.alpha
     )
     how = (
         f"The risk is that of cause {listed([causes[code - 1]])}; any other cause competes with it."

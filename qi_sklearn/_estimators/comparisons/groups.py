@@ -17,7 +17,7 @@ from ...exceptions import InvalidDataError, UndefinedTestError
 from ..curves.members import label_order, subject_weights
 from ..curves.spans import FEWEST_AT_RISK, later_starts
 from ..curves.strata import Stratum
-from ..curves.study import Study, labels_of_each_stratum
+from ..curves.study import Study, labels_of_each_stratum, strata_within_groups
 from ..curves.wording import format_time
 
 EVERYONE = "all"  # the label of the one group, if there are no others
@@ -75,7 +75,7 @@ def _cells(study: Study) -> tuple[list[Hashable], Integers]:
         unique = index.droplevel(list(range(n_by, index.nlevels))).unique()
         ordered = unique[label_order(unique)].tolist()
         groups = ordered if n_by > 1 else [(label,) for label in ordered]
-    strata = list(dict.fromkeys(cell[n_by:] for cell in of_cell))
+    strata, _ = strata_within_groups(study)
     place = {cell: number for number, cell in enumerate(of_cell)}
     labels = [_plain(group) if group else EVERYONE for group in groups]
     for label, group in zip(labels, groups, strict=True):

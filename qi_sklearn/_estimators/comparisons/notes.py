@@ -42,7 +42,7 @@ def span(plan: ComparisonPlan) -> str:
 
 def adjustment(plan: ComparisonPlan) -> list[str]:
     recipe, cohort, sentences = plan.recipe, plan.study.cohort, []
-    if recipe.population is not None:
+    if recipe.populations:
         whom = "the whole cohort" if plan.is_to_cohort else "the population that was given"
         sentences.append(
             f"A Cox model with {listed(cohort.coding.sources, 20)} is fitted in each group, and "
@@ -53,9 +53,10 @@ def adjustment(plan: ComparisonPlan) -> list[str]:
             f"Each group's curve is estimated by this method: {TITLES[recipe.method]}."
         )
     if plan.groups.cells.shape[1] > 1:
+        whole = "that population" if plan.has_own_strata else "all the subjects"
         sentences.append(
             "Each group's results are averaged over the strata, which are weighted by their "
-            "shares of all the subjects."
+            f"shares of {whole}."
         )
     if recipe.censoring_before_entry:
         sentences.append(CENSORING_BEFORE_ENTRY)
@@ -129,7 +130,7 @@ def warn_of_missing_contrasts(groups: Groups, measures: list[str], contrasts: Fl
         if of_groups.any():
             labels = [groups.labels[groups.others[k]] for k in np.flatnonzero(of_groups)]
             warn(
-                f"The {measure.replace('_', ' ')} of group {listed(labels)} is NaN where "
+                f"The {measure.replace('_', ' ')} of group {listed(labels)} cannot be given where "
                 f"{_WHY_MISSING[measure]}.",
                 UndefinedTestWarning,
             )

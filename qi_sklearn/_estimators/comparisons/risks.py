@@ -35,15 +35,15 @@ def compare_risks(
     strata: list[Stratum],
     groups: Groups,
     cause: int,
-    population: Population | None,
+    populations: tuple[Population, ...],
     alpha: float,
 ) -> tuple[list[float], Floats]:
     """Each group's risk; and by other group and contrast, the estimate, its limits and p."""
     refuse_changing_covariates(cohort)
-    if population is None:
+    if not populations:
         found = [_own_risk(cohort, strata, groups, cells, cause) for cells in groups.cells.tolist()]
     else:
-        found = list(_standardised_risks(cohort, strata, groups, cause, population))
+        found = list(_standardised_risks(cohort, strata, groups, cause, populations))
     n_clusters, rows = clusters_by_group(groups, strata), []
     reference, of_reference = found[groups.reference]
     for group in groups.others:
@@ -81,10 +81,14 @@ def _own_risk(
 
 
 def _standardised_risks(
-    cohort: Cohort, strata: list[Stratum], groups: Groups, cause: int, population: Population
+    cohort: Cohort,
+    strata: list[Stratum],
+    groups: Groups,
+    cause: int,
+    populations: tuple[Population, ...],
 ) -> Iterator[RiskWithError]:
     """By group, from a Cox model for each cause. The strata of a group share its coefficients."""
-    for stratum in strata:
+    for stratum, population in zip(strata, populations, strict=True):
         with naming(stratum.place):
             check_overlap(stratum.cohort, population)
     group_of_cell = np.empty(groups.cells.size, np.intp)
@@ -101,11 +105,10 @@ def _standardised_risks(
             order = [cause, *(code for code in seen if code != cause)]
             fits = [_fit_cause(part, code, causes.labels[code - 1]) for code in order]
         risk, influences = 0.0, np.zeros(index.n_rows)
-        for stratum_of_part, share in zip(
-            cells.argsort().argsort(), groups.stratum_shares, strict=True
-        ):
+        for cell, share in zip(cells, groups.stratum_shares, strict=True):
+            place_in_part = np.count_nonzero(cells < cell)
             own, of_rows = standardised_risk(
-                fits, part.covariates, stratum_of_part, groups.span, population
+                fits, part.covariates, int(place_in_part), groups.span, populations[cell]
             )
             risk, influences = risk + share * own, influences + share * of_rows
         yield risk, ErrorTerms(cohort).of_influences(cells[0], part, influences)

@@ -20,7 +20,7 @@ from ..options import Rule, check_options
 from ..pairs.comparison import index_in_order
 from . import notes, sensitivity_wording
 from .measures import CONTRASTS, OWN_MEASURES
-from .plan import plan_comparison
+from .plan import naming_the_curve, plan_comparison
 from .sensitivity_plot import draw_sensitivity
 from .sensitivity_result import SensitivityResult
 from .sensitivity_wording import ANCHORED
@@ -129,7 +129,7 @@ class SensitivityAnalysis(CohortEstimator):
         self._begin_fit()
         _check_curve(self.curve)
         ratios = np.unique(np.array(list(self.ratios), float))
-        with relayed() as problems:
+        with naming_the_curve(self.curve), relayed() as problems:
             plan = plan_comparison(
                 self.curve, *data, by=by, horizon=self.horizon, reference=reference,
                 population=population, **roles,

@@ -43,6 +43,10 @@ class SensitivityResult:
     anchors: list[str]
     least_chance: float  # of living until entry, below which subjects were left out; or 0
     n_resamples: int  # 0 if none were drawn
+    lag: float
+    lag_only_after: float | None
+    is_rounded: bool
+    is_sampled: bool
     is_clustered: bool
     is_standardised: bool
     is_stratified: bool
@@ -98,8 +102,12 @@ class SensitivityResult:
             anchors=wording.anchor_texts(curve.anchor),
             least_chance=max(m.least_chance for m in models if isinstance(m, PopulationCurve)),
             n_resamples=curve.n_resamples if fitted.needs_resamples else 0,
+            lag=curve.lag,
+            lag_only_after=curve.lag_only_after,
+            is_rounded=wording.ROUNDED in plan.study.notes,
+            is_sampled=fitted.cohort.index.is_sampled,
             is_clustered=fitted.cohort.clusters is not None,
-            is_standardised=plan.recipe.population is not None,
+            is_standardised=bool(plan.recipe.populations),
             is_stratified=groups.cells.shape[1] > 1,
             has_censoring_weights=curve.censoring_before_entry,
             notes=notes.adjustment(plan) + _balance(fitted),

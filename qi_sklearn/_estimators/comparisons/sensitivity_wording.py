@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._display.page import Facts, Notes, Page
 from ..._display.tables import format_level
-from ..._display.times import format_ratios, format_time, with_limits
+from ..._display.times import duration, format_ratios, format_time, with_limits
 from ..._numerics.jit import Floats
 from ..._version import __version__
 from ..curves.wording import format_share
@@ -129,7 +129,7 @@ def _times(row: Floats, result: SensitivityResult) -> str:
     texts = [
         f"{t:.{decimals}f}" if math.isfinite(t) else w for t, w in zip(row, words, strict=True)
     ]
-    return _joined(texts, row)
+    return texts[0] if np.isinf(row).all() else _joined(texts, row)
 
 
 def _hazard_ratio(row: Floats, level: str = "") -> str:
@@ -227,6 +227,7 @@ def _methods(result: SensitivityResult) -> Iterator[str]:
         f"{_MODELS[result.method]}{adjusted}, and each participant was weighted by the inverse of "
         "the probability of surviving until entry, extending the estimator of Mackenzie (2012)."
     )
+    yield from _preparation(result)
     if result.least_chance:
         yield (
             f"Participants for whom that probability was under {result.least_chance:.0%} were "
@@ -260,6 +261,18 @@ def _methods(result: SensitivityResult) -> Iterator[str]:
             f"Confidence intervals came from {result.n_resamples:,} bootstrap resamples of the "
             f"{units}{exception}."
         )
+
+
+def _preparation(result: SensitivityResult) -> Iterator[str]:
+    if result.is_sampled:
+        yield "The participants' sampling weights were applied throughout."
+    if result.is_rounded:
+        yield "Times were rounded to allow for the resolution with which they had been recorded."
+    if result.lag:
+        who = "each participant's entry"
+        if result.lag_only_after is not None:
+            who = f"entry for those who entered after {when(result.lag_only_after, result.unit)}"
+        yield f"Follow-up was taken to begin {duration(result.lag, result.unit)} after {who}."
 
 
 def _series(items: list[str]) -> str:

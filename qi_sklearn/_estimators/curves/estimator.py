@@ -1,6 +1,7 @@
 """A survival curve for a cohort with delayed entry."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -27,6 +28,7 @@ from .follow_up import FollowUp
 from .members import in_label_order
 from .pair_models import PAIR_MODELS
 from .parts import recipe_of
+from .population import read_population
 from .scenario import Scenario
 from .spans import NOTABLE_FALL
 from .steps import Steps
@@ -179,6 +181,9 @@ class SurvivalCurve(FollowUpCurve):
         bootstrap = Bootstrap(self.n_resamples, self.random_state, self.n_jobs)
         with relayed() as problems:
             recipe = recipe_of(self, study, population)
+            if population is not None:
+                everyone = read_population(population, study, self.on_invalid, by_stratum=False)
+                recipe = replace(recipe, populations=(everyone,) * study.cohort.index.n_strata)
             estimates = estimate_curves(study.cohort, study.n_by, recipe, self.alpha, bootstrap)
         self._is_standardised = population is not None
         self._labels, estimates = in_label_order(study.cohort.stratum_labels, estimates)

@@ -47,7 +47,7 @@ def estimate_curves(
     strata = split_into_strata(
         cohort, recipe.start, recipe.method, are_groups=n_by > 0,
         has_limits=is_kaplan_meier or bootstrap.n_resamples > 0,
-        are_compared=recipe.population is not None,
+        are_compared=bool(recipe.populations),
     )  # fmt: skip
     if is_kaplan_meier and recipe.is_usual:
         return [kaplan_meier(stratum, alpha) for stratum in strata]

@@ -73,7 +73,7 @@ class _CoxRefit:
     stratum: Integers
     spans: list[Span]
     least_chances: list[float]
-    population: Population | None
+    populations: tuple[Population, ...]  # by stratum; empty if the curves are not standardised
 
     def __call__(self, index: RiskSetIndex, rows: Integers) -> dict[int, PopulationCurve]:
         if not index.event.any():
@@ -92,12 +92,13 @@ class _CoxRefit:
         if self.is_lost is not None:
             index = fit.risk_sets.times.index
             hazard = with_censoring_before_entry(hazard, index, self.is_lost[rows], span.start)
-        if self.population is None:
+        if not self.populations:
             return PopulationCurve(hazard, self.least_chances[old])
-        of_covariates, of_entry = np.split(coefficients, [len(self.population.means)])
+        population = self.populations[old]
+        of_covariates, of_entry = np.split(coefficients, [len(population.means)])
         covariates = design[hazard.rows, : len(of_covariates)]
         centre = None if of_entry.any() else hazard.centre
-        standardisation = Standardisation.of(self.population, covariates, of_covariates, centre)
+        standardisation = Standardisation.of(population, covariates, of_covariates, centre)
         return PopulationCurve(hazard, self.least_chances[old], standardisation)
 
 
@@ -109,7 +110,7 @@ def fit_cox_models(
     *,
     with_entry: bool,
     censoring_before_entry: bool,
-    population: Population | None,
+    populations: tuple[Population, ...],
 ) -> tuple[list[PopulationCurve], Refit]:
     """One for each stratum. Its weights are checked under all that will be `assumed` of it.
 
@@ -127,7 +128,7 @@ def fit_cox_models(
     refit = _CoxRefit(
         design, fit.for_all_columns()[0], subject_weights(cohort) > 0,
         _final_censorings(index) if censoring_before_entry else None, index.stratum,
-        [stratum.span for stratum in strata], [0.0] * len(strata), population,
+        [stratum.span for stratum in strata], [0.0] * len(strata), populations,
     )  # fmt: skip
     models = []
     for number, (stratum, own) in enumerate(zip(strata, assumed, strict=True)):

@@ -4,7 +4,7 @@ The strata of a group share the coefficients of a Cox model, so they make one pa
 methods, each stratum is a part.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from .censoring import warn_if_censoring_depends_on_entry
 from .hazard_models import fit_cox_models, fit_kaplan_meier, refuse_changing_covariates
 from .members import split_rows
 from .pair_models import PAIR_MODELS
-from .population import check_overlap, read_population
+from .population import check_overlap
 from .pre_entry_checks import CurveChecker, check_anchor_time
 from .scenario import Scenario
 from .strata import Stratum, naming
@@ -34,7 +34,7 @@ class Recipe:
     start: float | None
     scenarios: tuple[Scenario, ...] = (Scenario(),)
     censoring_before_entry: bool = False
-    population: Population | None = None
+    populations: tuple[Population, ...] = ()  # one for each stratum, if they are standardised
 
     @property
     def is_usual(self) -> bool:
@@ -42,7 +42,7 @@ class Recipe:
 
 
 def recipe_of(curve: Any, study: Study, population: Any) -> Recipe:
-    """From the parameters of a `SurvivalCurve`, and the population as the user gave it."""
+    """From the parameters of a `SurvivalCurve`. Of the `population`, it checks only the method."""
     scenario = Scenario(curve.pre_entry_hazard_ratio, curve.anchor)
     scenario.for_each_curve(labels_of_each_stratum(study.cohort), study.n_by)  # Checks its labels.
     if curve.method in PAIR_MODELS and (not scenario.is_usual or curve.censoring_before_entry):
@@ -56,9 +56,7 @@ def recipe_of(curve: Any, study: Study, population: Any) -> Recipe:
             f'method="{curve.method}" uses no covariates, so it cannot be standardised to a '
             'population. Use method="cox" or "cox-entry".'
         )
-    if population is not None:
-        population = read_population(population, study, curve.on_invalid)
-    return Recipe(curve.method, curve.start, (scenario,), curve.censoring_before_entry, population)
+    return Recipe(curve.method, curve.start, (scenario,), curve.censoring_before_entry)
 
 
 @dataclass(frozen=True)
@@ -82,9 +80,11 @@ def fit_parts(cohort: Cohort, n_by: int, strata: list[Stratum], recipe: Recipe) 
     cells = labels_of_each_stratum(cohort)
     by_scenario = [scenario.for_each_curve(cells, n_by) for scenario in recipe.scenarios]
     assumed = [list(of_stratum) for of_stratum in zip(*by_scenario, strict=True)]
-    for stratum, own in zip(strata, assumed, strict=True):
+    for place, stratum in enumerate(strata):
         with naming(stratum.place):
-            _check_stratum(stratum, own, recipe)
+            _check_stratum(stratum, assumed[place], recipe)
+            if recipe.populations:
+                check_overlap(stratum.cohort, recipe.populations[place])
     if recipe.method in COX_METHODS:
         codes = group_of_each_stratum(cohort, n_by)
         cohorts = split_rows(cohort, codes[cohort.index.stratum])
@@ -95,7 +95,9 @@ def fit_parts(cohort: Cohort, n_by: int, strata: list[Stratum], recipe: Recipe) 
     for code, rows in enumerate(cohorts):
         places = np.flatnonzero(codes == code)
         own_strata, own_assumed = [strata[k] for k in places], [assumed[k] for k in places]
-        models, refit = _fit_models(rows, n_by, own_strata, own_assumed, recipe)
+        populations = tuple(recipe.populations[k] for k in places if recipe.populations)
+        own_recipe = replace(recipe, populations=populations)
+        models, refit = _fit_models(rows, n_by, own_strata, own_assumed, own_recipe)
         curves = []
         for model, stratum, own in zip(models, own_strata, own_assumed, strict=True):
             with naming(stratum.place):
@@ -107,8 +109,6 @@ def fit_parts(cohort: Cohort, n_by: int, strata: list[Stratum], recipe: Recipe) 
 def _check_stratum(stratum: Stratum, assumed: list[PreEntry], recipe: Recipe) -> None:
     for anchor in filter(None, (one.anchor for one in assumed)):
         check_anchor_time(anchor, stratum.span)
-    if recipe.population is not None:
-        check_overlap(stratum.cohort, recipe.population)
     if recipe.censoring_before_entry:
         warn_if_censoring_depends_on_entry(
             stratum.cohort,
@@ -131,7 +131,7 @@ def _fit_models(
         place = in_group(group[0] if n_by == 1 else group) if n_by else ""
         models, refit = fit_cox_models(
             cohort, place, strata, assumed, with_entry=recipe.method == "cox-entry",
-            censoring_before_entry=recipe.censoring_before_entry, population=recipe.population,
+            censoring_before_entry=recipe.censoring_before_entry, populations=recipe.populations,
         )  # fmt: skip
     return list(models), refit
 
@@ -140,7 +140,7 @@ def _checked_curves(
     model: CurveModel, assumed: list[PreEntry], cohort: Cohort, stratum: Stratum, recipe: Recipe
 ) -> list[Curve]:
     is_varied = not recipe.is_usual or recipe.censoring_before_entry
-    if not isinstance(model, PopulationCurve) or not (is_varied or recipe.population):
+    if not isinstance(model, PopulationCurve) or not (is_varied or recipe.populations):
         return [model.curve(one) for one in assumed]
     checker = CurveChecker(
         model, cohort.index, stratum.span, is_varied, recipe.censoring_before_entry

@@ -11,7 +11,7 @@ from ..._input.covariates import as_subjects, covariate_frame, is_missing
 from ..._input.messages import listed, rows_phrase
 from ..._numerics.curves.balancing import balanced_shares
 from ..._numerics.curves.population_curve import Population
-from ..._numerics.jit import Floats
+from ..._numerics.jit import Floats, Integers
 from ..._spelling import option
 from ..._warn import warn
 from ...exceptions import (
@@ -22,15 +22,18 @@ from ...exceptions import (
     UndefinedTestError,
 )
 from .members import subject_weights
-from .study import Study
+from .study import Study, strata_within_groups
 
 # By chance alone, 2 in n + 1 people lie outside the range of n others. This much more is a warning.
 _SHARE_OUTSIDE_RANGE = 0.1
 _ROUND_OFF = 1e-9  # in standard deviations
 
 
-def read_population(given: Any, study: Study, on_invalid: str) -> Population:
-    """If the frame has the cohort's columns of weights or of subjects, they mean the same in it."""
+def read_population(given: Any, study: Study, on_invalid: str, *, by_stratum: bool) -> Population:
+    """If the frame has the cohort's columns of weights or of subjects, they mean the same in it.
+
+    With `by_stratum`, so do its columns of strata.
+    """
     coding, names = study.cohort.coding, study.roles.names
     _require_covariates(study.cohort)
     if isinstance(given, str) or (np.ndim(given) == 0 and not isinstance(given, dict)):
@@ -40,6 +43,12 @@ def read_population(given: Any, study: Study, on_invalid: str) -> Population:
         )
     try:
         frame = covariate_frame(as_subjects(given, coding.sources))
+        lacking = [name for name in coding.sources if name not in frame.columns]
+        if lacking and coding.formula is None:
+            raise InvalidDataError(
+                f"There is no column {listed(lacking)}. By default, every column of the cohort "
+                f"that has no other role is a covariate; name fewer with {option('formula')}."
+            )
         if names.get("id_col") in frame.columns:
             frame = frame.drop_duplicates(names["id_col"])
         if on_invalid == "drop":
@@ -47,16 +56,20 @@ def read_population(given: Any, study: Study, on_invalid: str) -> Population:
         weight = _weights(frame, names)
         if not weight.sum() > 0:
             raise InvalidDataError("It holds nobody. Give at least one row.")
-        covariates = coding.apply(frame)
+        frame, weight = frame[weight > 0], weight[weight > 0]
+        strata = _strata_of(frame, study) if by_stratum else None
+        return Population(coding.apply(frame), weight / weight.sum(), strata)
     except QiSklearnError as error:
         raise type(error)(f"In the population: {error}") from None
-    return Population(covariates[weight > 0], weight[weight > 0] / weight.sum())
 
 
-def whole_cohort(cohort: Cohort) -> Population:
+def whole_cohort(study: Study) -> Population:
+    cohort = study.cohort
     _require_covariates(cohort)
-    weight = subject_weights(cohort)
-    return Population(cohort.covariates[weight > 0], weight[weight > 0] / weight.sum())
+    weight, (_, stratum_of_cell) = subject_weights(cohort), strata_within_groups(study)
+    rows = weight > 0
+    strata = stratum_of_cell[cohort.index.stratum[rows]]
+    return Population(cohort.covariates[rows], weight[rows] / weight.sum(), strata)
 
 
 def check_overlap(cohort: Cohort, population: Population) -> None:
@@ -82,6 +95,24 @@ def check_overlap(cohort: Cohort, population: Population) -> None:
             "restricting the population to the range that all groups share.",
             ModelFitWarning,
         )
+
+
+def _strata_of(frame: pd.DataFrame, study: Study) -> Integers | None:
+    names = [column.name for column in study.roles.strata[study.n_by :]]
+    if not names or not set(names) <= set(frame.columns):
+        return None
+    known, _ = strata_within_groups(study)
+    given = pd.MultiIndex.from_frame(frame[names])
+    codes = pd.MultiIndex.from_tuples(known).get_indexer(given)
+    unmatched = given[codes < 0].unique().tolist()
+    unmatched += [known[code] for code in np.setdiff1d(np.arange(len(known)), codes)]
+    if unmatched:
+        labels = listed(label[0] if len(label) == 1 else label for label in unmatched)
+        raise InvalidDataError(
+            f"The stratum {labels} is in only one of the population and the cohort. Leave its rows "
+            "out, so that both have the same strata."
+        )
+    return codes
 
 
 def _require_covariates(cohort: Cohort) -> None:

@@ -117,6 +117,13 @@ def labels_of_each_stratum(cohort: Cohort) -> list[tuple]:
     return [label if isinstance(label, tuple) else (label,) for label in cohort.stratum_labels]
 
 
+def strata_within_groups(study: Study) -> tuple[list[tuple], Integers]:
+    """The labels of ``strata`` alone, and for each stratum of the cohort, its place among them."""
+    own = [labels[study.n_by :] for labels in labels_of_each_stratum(study.cohort)]
+    distinct = list(dict.fromkeys(own))
+    return distinct, np.array([distinct.index(labels) for labels in own])
+
+
 def group_of_each_stratum(cohort: Cohort, n_by: int) -> Integers:
     codes: dict[tuple, int] = {}
     labels = labels_of_each_stratum(cohort)

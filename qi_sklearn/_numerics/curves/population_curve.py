@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ...exceptions import UndefinedTestError
-from ..jit import Floats
+from ..jit import Floats, Integers
 from .balancing import balanced_shares
 from .curve import Curve
 from .pre_entry import HazardAfterEntry
@@ -65,6 +65,11 @@ class Population:
 
     covariates: Floats
     shares: Floats
+    stratum: Integers | None = None  # per person, if it is known and the strata are averaged over
+
+    def within(self, stratum: int) -> "Population":
+        shares = self.shares[self.stratum == stratum]
+        return Population(self.covariates[self.stratum == stratum], shares / shares.sum())
 
     @cached_property
     def means(self) -> Floats:

@@ -155,6 +155,22 @@ def test_any_method_gives_the_differences_of_its_curves_whatever_the_workers(met
     assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
 
 
+@LATE_GAP
+@pytest.mark.parametrize("curve", [SurvivalCurve("cox", n_resamples=0), CumulativeIncidence()])
+def test_a_population_gives_the_shares_of_the_strata_and_the_covariates_within_each(curve):
+    frame = confounded_cohort(0, 900)
+    population = frame[(frame["z"] == 1) | (frame["x"] > 0.5)]
+    given = {"curve": curve, "formula": "x", "strata": "z"}
+    found = compare(frame, population=population, **given).attrs["estimates"]
+    for arm, rows in frame.groupby("arm"):
+        model = fit(DelayedEntryCox(), rows, formula="x", strata="z")
+        survival = model.predict_survival_function(population, [HORIZON]).mean(axis=None)
+        own = found[arm]["survival"] if "survival" in found[arm] else 1 - found[arm]["risk"]
+        assert own == pytest.approx(survival, abs=1e-6)
+    with pytest.raises(ValueError, match="The stratum 0 is in only one of"):
+        compare(frame, population=frame[frame["z"] == 1], **given)
+
+
 def test_the_balance_is_reported_where_weights_are_used():
     frame = confounded_cohort(0, 600)
     curve = SurvivalCurve("cox", pre_entry_hazard_ratio=0.5, n_resamples=0)
@@ -242,7 +258,7 @@ def test_a_measure_that_does_not_exist_is_nan_with_a_warning():
     )
     early = early.query("entry < exit")
     for curve in (None, SurvivalCurve("cox", n_resamples=5)):
-        with pytest.warns(UndefinedTestWarning, match="median difference of group 1 is NaN"):
+        with pytest.warns(UndefinedTestWarning, match="median difference of group 1 cannot"):
             table = compare(early[["entry", "exit", "event", "arm"]], 1, curve=curve)
         assert table.isna().all(axis="columns").tolist() == [False, False, True, False]
     spared = early.assign(event=early["event"] * early["arm"])
@@ -258,7 +274,7 @@ def test_a_measure_that_does_not_exist_is_nan_with_a_warning():
     ("given", "message"),
     [
         ({"horizon": 1200}, "In group 'Male': The horizon is 1200, but follow-up ends at 1153"),
-        ({"curve": None}, r"In group 'Male': .* empty risk set. Give start=\d+"),
+        ({"curve": None}, r"In group 'Male': .* empty risk set. Give curve=SurvivalCurve\(start="),
         ({"horizon": 800}, "the curves start at 816"),
         ({"horizon": [900, 1000]}, "must be one time"),
         ({"horizon": None}, "Give horizon="),

@@ -165,8 +165,16 @@ def test_covariates_strata_clusters_and_weights_work_together(benchmark_script, 
     table = analysis.summary
     assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
     assert "The effective sample size is" in printed(analysis, capsys)
-    for words in ["adjusted for x", "entropy balancing", "within strata", "of the clusters"]:
+    for words in ["adjusted for x", "entropy balancing", "sampling weights", "of the clusters"]:
         assert words in analysis.methods_paragraph()
+
+
+def test_the_paragraph_reports_a_lag_and_a_skewed_median_gets_percentiles(channing):
+    with silenced():
+        analysis = analyse(channing, {}, [0, 2], 1000, n_resamples=100, lag=6, time_unit="months")
+    assert "taken to begin 6 months after each participant's entry" in analysis.methods_paragraph()
+    medians = analysis.summary.xs("median", level="measure")
+    assert (medians.iloc[1] < medians.iloc[0]).all()
 
 
 def test_the_defaults_choose_a_horizon_and_say_which(capsys):
@@ -177,7 +185,7 @@ def test_the_defaults_choose_a_horizon_and_say_which(capsys):
 
 
 def test_an_early_empty_risk_set_is_refused_and_not_hidden_behind_the_default_horizon(men):
-    with pytest.raises(ValueError, match=r"empty risk set\. Give start=\d+\.$"):
+    with pytest.raises(ValueError, match=r"empty risk set\. Give curve=SurvivalCurve\(start="):
         fit(SensitivityAnalysis(), men)
 
 

@@ -245,7 +245,7 @@ def test_a_large_ratio_keeps_the_curve_between_two_powers_and_hides_the_share_ne
         ({"anchor": {0: (1, 0.5)}}, {"by": "x", "strata": np.arange(400) % 2}, "a key for each"),
         ({}, {"population": cohort()}, "cannot be standardised"),
         ({"method": "cox"}, {"population": cohort(), "formula": "1"}, "no covariates"),
-        ({"method": "cox"}, {"population": cohort()[["x"]]}, "In the population: .* no column 'z'"),
+        ({"method": "cox"}, {"population": cohort()[["x"]]}, "no column 'z'.* with formula="),
         ({"method": "cox"}, {"population": cohort().iloc[:0]}, "holds nobody"),
         ({"method": "cox"}, {"population": "all"}, "must be a data frame"),
     ],
