@@ -48,7 +48,8 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def written_in_llvm(definition: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
     """Replace a helper by its `definition` in LLVM's IR, unless NUMBA_DISABLE_JIT is set."""
-    return lambda plain: plain if numba.config.DISABLE_JIT else intrinsic(definition)
+    is_disabled = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+    return lambda plain: plain if is_disabled else intrinsic(definition)
 
 
 @helper

@@ -100,7 +100,8 @@ def mid_ranks(index: RiskSetIndex, axis: Axis) -> Floats:
     """Each row's mid-rank in its stratum, over the stratum's size; weights count as rows."""
     is_entry = axis == "entry"
     run_starts = index.level_starts if is_entry else index.group_starts
-    below, stratum_below = run_starts, index.stratum_starts
+    below: np.ndarray = run_starts
+    stratum_below: np.ndarray = index.stratum_starts
     if index.is_weighted:
         reached = running_totals(index.weight_by_entry if is_entry else index.weight)
         below, stratum_below = reached[below], reached[stratum_below]
