@@ -28,8 +28,6 @@ _SCRAMBLE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, as in Fibonacci
 class MergedTimes(NamedTuple):
     entry: Floats
     exit: Floats
-    n_moved: int
-    largest_move: float
     n_repeats: int  # how many of the times equal an earlier one
 
 
@@ -38,7 +36,7 @@ def merge_round_off(entry: Floats, exit: Floats) -> MergedTimes:
     (entries, entry_repeats), (exits, exit_repeats) = _condensed(entry), _condensed(exit)
     times, n_repeats = np.concatenate([entries, exits]), entry_repeats + exit_repeats
     if not len(times):
-        return MergedTimes(entry, exit, 0, 0.0, 0)
+        return MergedTimes(entry, exit, 0)
     follow_up = _median_follow_up(entry, exit)
     tolerances = [(_DOUBLE, _SHARE_OF_FOLLOW_UP * follow_up), (_DOUBLE, 0.0)]  # relative, absolute
     if _is_single(entries) or _is_single(exits):
@@ -54,11 +52,9 @@ def merge_round_off(entry: Floats, exit: Floats) -> MergedTimes:
     for relative, absolute in tolerances if len(close) else []:
         old, new = _ties(lower, upper, relative, absolute)
         if len(old):
-            entry, n_entries = _replaced(entry, old, new)
-            exit, n_exits = _replaced(exit, old, new)
-            largest = float((old - new).max())
-            return MergedTimes(entry, exit, n_entries + n_exits, largest, n_repeats + len(old))
-    return MergedTimes(entry, exit, 0, 0.0, n_repeats)
+            entry, exit = _replaced(entry, old, new), _replaced(exit, old, new)
+            return MergedTimes(entry, exit, n_repeats + len(old))
+    return MergedTimes(entry, exit, n_repeats)
 
 
 def round_off_of_differences(entry: Floats, exit: Floats) -> float:
@@ -145,7 +141,6 @@ def _ties(lower: Floats, upper: Floats, relative: float, absolute: float) -> tup
     return upper[is_tie], first[is_tie]
 
 
-def _replaced(times: Floats, old: Floats, new: Floats) -> tuple[Floats, int]:
+def _replaced(times: Floats, old: Floats, new: Floats) -> Floats:
     places: Integers = np.searchsorted(old, times).clip(max=len(old) - 1)
-    is_moved = old[places] == times
-    return np.where(is_moved, new[places], times), int(is_moved.sum())
+    return np.where(old[places] == times, new[places], times)

@@ -144,7 +144,7 @@ def infer_resolution(times: RecordedTimes, known: Resolution, unit: str | None) 
     event, follow_up = (Peak() if times.outlasts_most(p.step) else p for p in (event, follow_up))
 
     if known.other_name == "follow_up":
-        found = _by_follow_up(times, entry, follow_up, unit)
+        found = _by_follow_up(entry, follow_up, unit)
     elif known.other_name == "exit":
         found = _by_exit(entry, event, unit)
     else:
@@ -180,7 +180,7 @@ def _most_likely(
         )
     )
     if on_follow_up > _MUCH_STRONGER * on_entry and on_follow_up >= on_event:
-        return _by_follow_up(times, entry, follow_up, unit)
+        return _by_follow_up(entry, follow_up, unit)
     if on_entry and (on_event or on_follow_up):
         # The strongest peak has the most exact step.
         peaks = [peak for peak in (entry, event, follow_up) if _is_same_step(coarsest, peak)]
@@ -188,7 +188,7 @@ def _most_likely(
     by_exit = _by_exit(entry, event, unit)
     if on_event:
         return by_exit
-    by_follow_up = _by_follow_up(times, entry, follow_up, unit)
+    by_follow_up = _by_follow_up(entry, follow_up, unit)
     if times.outlasts_most(entry.step):
         return by_follow_up
     rounded = replace(by_exit, rival=by_follow_up.resolution, rival_evidence=by_follow_up.evidence)
@@ -212,9 +212,7 @@ def _on_one_grid(peak: Peak, strength: float, unit: str | None) -> Inference:
     )
 
 
-def _by_follow_up(
-    times: RecordedTimes, entry: Peak, follow_up: Peak, unit: str | None
-) -> Inference:
+def _by_follow_up(entry: Peak, follow_up: Peak, unit: str | None) -> Inference:
     # Heaps, as when some dates of birth are guessed, do not make the other entry times coarse.
     entry_step = entry.step if entry.strength > _NEARLY_ALL else 0.0
     found = Resolution(entry_step, follow_up.step, "follow_up")

@@ -12,7 +12,8 @@ def test_every_split_tie_is_found_among_many_exact_times():
     exit[20_000:20_100] = entry[:100]
     merged = merge_round_off(entry, exit)
     np.testing.assert_array_equal(merged.exit[:20_000], entry[-20_000:])
-    assert (merged.n_moved, merged.n_repeats) == (20_000, 20_100)
+    n_moved = (merged.entry != entry).sum() + (merged.exit != exit).sum()
+    assert (n_moved, merged.n_repeats) == (20_000, 20_100)
 
 
 def test_repeats_of_coarse_times_are_counted():
