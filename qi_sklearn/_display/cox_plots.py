@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDTH, _HEIGHT = 6.4, 4.2  # in inches
-_MOST_POINTS = 5000
+_MOST_POINTS = 5000  # More would only blacken the plot, and slow it.
 _MOST_PANELS_ACROSS = 3
-_WIDEST_RATIO = 1e6
+_WIDEST_RATIO = 1e6  # An infinite limit must still fit on a logarithmic axis.
 
 
 @dataclass(frozen=True)

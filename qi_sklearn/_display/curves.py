@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#222222", "#E69F00", "#0072B2", "#009E73", "#CC79A7", "#D55E00", "#56B4E9")
 _NEXT_COLOURS = (2, 5, 3, 4, 1, 6, 0)
-_MOST_STEPS = 2000
+_MOST_STEPS = 2000  # about the height of a printed figure, in dots
 _CURVE, _COUNTS = "survival-curve", "numbers-at-risk"
 _FIRST_ROW, _ROW_HEIGHT = 50, 13  # in points below the axis
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_SMALLEST_SHOWN_P = 1e-300
+_SMALLEST_SHOWN_P = 1e-300  # A float loses digits near 1e-308.
 _CONTROL_CODES = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _LATEX_ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}

@@ -7,7 +7,7 @@ import numpy as np
 Columns = dict[str, np.ndarray]
 Population = Callable[[np.random.Generator, int], Columns]
 
-_MAX_BATCH = 1_000_000
+_MAX_BATCH = 1_000_000  # people drawn at once, which bounds the memory
 
 
 def observe(entry: np.ndarray, lifetime: np.ndarray, censoring: np.ndarray | float) -> Columns:

@@ -69,7 +69,8 @@ class SensitivityAnalysis(CohortEstimator):
         ``"all"`` without `by`. Each group has ``survival``, ``median`` and ``restricted_mean``, and
         each but the reference has the measures of `compare_groups` too. With an anchor, the ratio
         of the last rows is ``"anchored"``, and their ``pre_entry_hazard_ratio``, which has no
-        limits, is the ratio that the anchor implies.
+        limits, is the ratio that the anchor implies. The table's ``attrs`` hold the ``start`` and
+        the ``horizon``.
     tipping_points_ : pandas.DataFrame
         For each group but the reference, the pre-entry ratio at which the ``estimate`` of its
         hazard ratio crosses 1, and the one at which its nearer ``limit`` does. A value is NaN if
@@ -194,7 +195,9 @@ class SensitivityAnalysis(CohortEstimator):
                     found["pre_entry_hazard_ratio"] = np.array([implied, math.nan, math.nan])
                 rows |= {(ratio, label, measure): row for measure, row in found.items()}
         index = index_in_order(list(rows), ["ratio", "group", "measure"])
-        return pd.DataFrame(list(rows.values()), index, ["estimate", "lower", "upper"])
+        table = pd.DataFrame(list(rows.values()), index, ["estimate", "lower", "upper"])
+        table.attrs = {"start": result.start, "horizon": result.horizon}
+        return table
 
     def _describe(self, decimals: int = 3) -> Page:
         return sensitivity_wording.summary(self._result, self._sample_facts(), decimals)

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from ..._numerics.jit import Floats
 
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-6  # far finer than the two decimals that are reported
 
 
 def usual_place(ratios: Floats) -> int:

@@ -33,7 +33,7 @@ from ...exceptions import ModelFitWarning, UndefinedTestError
 _ROWS_PER_TASK = 25_000  # over all its resamples, so that a task outlasts the cost of starting it
 _FEWEST_TASKS = 8  # enough to share among the cores of a laptop
 _ROWS_OF_RESULTS = 20_000_000  # Each task returns arrays as long as the cohort; this caps them all.
-_ROUND_OFF = 1e-7
+_ROUND_OFF = 1e-7  # arcsin √S magnifies a rounding error of 1e-15 to about this.
 # Resamples that fail are mostly the extreme ones, so the rest understate the error.
 _SHARE_OF_RESAMPLES_NEEDED = 0.8
 _SHARE_OF_RESAMPLES_EXPECTED = 0.95

@@ -26,7 +26,7 @@ from .members import unit_codes, without_strata
 from .steps import Steps, step_table
 from .strata import Stratum, split_into_strata
 
-_ROUND_OFF = 1e-12
+_ROUND_OFF = 1e-12  # Risks are running sums, so a risk of 1 can come out a little short.
 
 
 @dataclass(frozen=True)

@@ -36,10 +36,10 @@ _HEAVY_SHARE = 0.1
 # part.
 _HEAVY_MULTIPLE = 5
 _GROUPS_SHOWN = 5  # More would bury the advice at the end of the message.
-# If fewer resamples give a curve, they are too select to stand for the rest.
-_SHARE_OF_RESAMPLES_NEEDED = 0.25
+# If fewer resamples stay connected, they are too select to stand for the rest.
+_SHARE_CONNECTED_NEEDED = 0.25
 # If more than 5% are lost, they could be the whole of the tails that 95% limits describe.
-_SHARE_OF_RESAMPLES_EXPECTED = 0.95
+_SHARE_CONNECTED_EXPECTED = 0.95
 # Newton's last step leaves about the square of this, which is far below the spread of the
 # resamples.
 _TOLERANCE_IN_RESAMPLES = 1e-2
@@ -118,8 +118,8 @@ def _resampled_limits(
     if not n_asked:
         return no_limits, 0
     moments = sum(bootstrap.run(partial(_moments, index, mass), len(index.own)), Moments())
-    is_enough = moments.count >= max(2, _SHARE_OF_RESAMPLES_NEEDED * n_asked)
-    if moments.count < _SHARE_OF_RESAMPLES_EXPECTED * n_asked:
+    is_enough = moments.count >= max(2, _SHARE_CONNECTED_NEEDED * n_asked)
+    if moments.count < _SHARE_CONNECTED_EXPECTED * n_asked:
         outcome = "the limits may be too narrow" if is_enough else "there are no limits"
         warn(
             f"{n_asked - moments.count:,} of {n_asked:,} resamples fell apart and gave no curve, "

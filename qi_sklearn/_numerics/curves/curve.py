@@ -8,7 +8,7 @@ import numpy as np
 
 from ..jit import Floats
 
-_ROUND_OFF = 1e-9
+_ROUND_OFF = 1e-9  # A long product that is exactly one half can miss it by nearly this much.
 
 
 class Span(NamedTuple):

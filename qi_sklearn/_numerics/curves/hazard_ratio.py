@@ -23,7 +23,7 @@ from .curve import Curve
 
 _CONVERGED = 1e-6  # Newton's method squares the error, so a step this short leaves about 1e-12.
 _LONGEST_STEP = 1.0  # Steps no longer than this cannot jump back and forth across the root.
-_MOST_STEPS = 100
+_MOST_STEPS = 100  # A usual case takes three; this allows for a ratio of exp(90).
 
 
 @dataclass(frozen=True)

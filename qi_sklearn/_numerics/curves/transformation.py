@@ -26,7 +26,7 @@ from .product_limit import product_limit
 from .weights import is_dominated
 
 _STEPS = (0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.6)  # of log(1 + a), outwards from 0
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-5  # Tau is a step function of a, so a finer root would mean nothing.
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..jit import Floats
 
-_ENOUGH_SUBJECTS = 100
-_SHARE_OF_SUBJECTS = 0.2
+_ENOUGH_SUBJECTS = 100  # With so many in effect, a share has a standard error of at most 0.05.
+_SHARE_OF_SUBJECTS = 0.2  # Below this, the weights have more than doubled the standard error.
 
 
 def effective_size(weight: Floats, counts: Floats) -> float:

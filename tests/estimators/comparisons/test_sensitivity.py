@@ -181,6 +181,7 @@ def test_the_defaults_choose_a_horizon_and_say_which(capsys):
     analysis = fit(SensitivityAnalysis(), load_cns_lymphoma())
     assert analysis.summary.index.unique("ratio").tolist() == [0, 0.25, 0.5, 1, 2]
     assert analysis.tipping_points_.empty
+    assert analysis.summary.attrs["horizon"] == 150
     assert "Survival at time 150 ranges from 37% at a ratio of 0" in printed(analysis, capsys)
 
 
