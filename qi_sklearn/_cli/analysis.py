@@ -61,12 +61,24 @@ class Analysis:
     def results_for(self, label: str | None) -> CurveResults | None:
         return next((results for results in self.curve_results if results.label == label), None)
 
+    def summary(self, group: Group, with_notes: bool) -> Page:
+        if group.report is None:
+            assert group.own_page is not None
+            return group.own_page
+        context = group.report.context
+        if self._has_full_sensitivity(group):  # The summary then need not advise one.
+            context = replace(context, analysed_by=(None, self.estimands.compare))
+        return replace(group.report, context=context).page(notes=with_notes)
+
     def sensitivity_table(self, group: Group) -> Page | None:
         """The diagnostic's own, unless a full sensitivity analysis takes its place."""
-        results = self.results_for(group.label) or self.results_across_groups
-        if group.report is None or (results is not None and results.sensitivity is not None):
+        if group.report is None or self._has_full_sensitivity(group):
             return None
         return sensitivity_page(group.report)
+
+    def _has_full_sensitivity(self, group: Group) -> bool:
+        results = self.results_for(group.label) or self.results_across_groups
+        return results is not None and results.sensitivity is not None
 
     @property
     def results_across_groups(self) -> CurveResults | None:

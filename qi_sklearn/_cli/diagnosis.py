@@ -1,6 +1,5 @@
 """One group under the diagnostic."""
 
-import re
 from typing import Any
 
 import pandas as pd
@@ -8,11 +7,11 @@ import pandas as pd
 from .. import QuasiIndependenceDiagnostic
 from .._check.estimator import report_on
 from .._files.cohort_data import CohortData
+from .._input.column_signs import is_named_for_birth
 from .._report.phrases import p_phrase
 from .._warn import silenced
 from .group import TABLES, Group, group_prefix, noting_warnings, roles_within_group
 
-_NAMED_FOR_BIRTH = re.compile(r"birth|born|dob|yob", re.IGNORECASE)
 # Few studies enrol people so many years after any origin but their birth.
 _ADULT_AGE = 18
 
@@ -54,8 +53,7 @@ def _birth_years(rows: pd.DataFrame, cohort: CohortData) -> pd.Series | None:
     request = cohort.request
     if cohort.origin_years is None or request.origin in request.adjusted_for:
         return None
-    is_named_so = _NAMED_FOR_BIRTH.search(str(request.origin))
-    if not (is_named_so or rows[request.entry].median() >= _ADULT_AGE):
+    if not (is_named_for_birth(request.origin) or rows[request.entry].median() >= _ADULT_AGE):
         return None
     return cohort.origin_years[rows.index].rename(request.origin)
 

@@ -44,11 +44,6 @@ class Group:
     curve_page: Page | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
-    def summary(self, with_notes: bool) -> Page:
-        page = self.own_page if self.report is None else self.report.page(notes=with_notes)
-        assert page is not None
-        return page
-
 
 def limit_resamples(curve: Any, n_rows: int, python_name: str) -> list[str]:
     """Turn off the curve's resamples in a large cohort, and return the note that says so."""

@@ -18,6 +18,7 @@ from .columns import Column
 from .messages import counted
 
 _CENSORING = re.compile(r"(?<!li)(?<!un)(?<!no[nt])(?<!no[nt] )cens(?!us)|cnsr|alive|survived")
+_BIRTH = re.compile("birth|born|dob|yob", re.IGNORECASE)
 _AGE = re.compile(r"\bage|\b(entry|exit|start|end|base)age\b")
 _LENGTH = re.compile(r"\b(fu|futime|fup|follow|followup|length|days|weeks|months)\b")
 _ENTRY = re.compile(r"\b(entry|enter|start|tstart|t0)\b")
@@ -33,6 +34,10 @@ _CLOSE_CORRELATION = 0.97  # A rounded copy of the follow-up reaches this; real 
 
 def is_named_for_censoring(name: object) -> bool:
     return bool(_CENSORING.search(_words(name)))
+
+
+def is_named_for_birth(name: object) -> bool:
+    return bool(_BIRTH.search(str(name)))
 
 
 def is_named_for_age(name: object) -> bool:

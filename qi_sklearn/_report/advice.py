@@ -5,13 +5,13 @@ time is never advised: where groups enter differently it can move their ratio fa
 """
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
 from .._diagnostic.entry_effect import BY_LEVEL, RECENT
 from .._display.page import Block, Code
 from .._display.times import duration, format_time
+from .._input.column_signs import is_named_for_birth
 from .._input.messages import counted
 from .._spelling import option
 from .calls import Calls
@@ -19,7 +19,6 @@ from .estimates import Estimates
 from .phrases import and_list, joined, p_phrase
 from .wording import Wording
 
-_BIRTH = re.compile("birth|born|dob|yob", re.I)
 _MOST_GROUPINGS_NAMED = 3  # to keep the sentence to a line
 
 
@@ -63,7 +62,7 @@ class Advice:
 
     def _missing_covariate(self) -> str:
         result = self.words.result
-        if not result.is_age_scale or any(map(_BIRTH.search, result.covariates)):
+        if not result.is_age_scale or any(map(is_named_for_birth, result.covariates)):
             return "If you have the calendar period or the centre, adjust for it and check again."
         if math.isnan(result.birth_year_p):
             return "Adjust for the year of birth (not the year of entry), and check again."
@@ -136,6 +135,10 @@ class Advice:
         if group.get("name") == "stratum":
             by = self.words.context.roles.get("strata")
             by = by[0] if isinstance(by, list) and len(by) == 1 else by
+        if set(by if isinstance(by, list) else [by]) & set(self.words.context.analysed_by):
+            return Code("", f"{step}, as the sensitivity analysis in this output does.")
+        if self.words.context.as_flags and isinstance(by, list):
+            by = by[0]  # --compare takes only one of the strata.
         start, horizon = (next(iter(sensitivity[edge]), None) for edge in ("start", "time"))
         if by is not None and start:  # Before that, a group's few entrants may all have left.
             options = {"start": start} | options

@@ -20,3 +20,5 @@ class Context:
     settings: dict[str, Any]  # the diagnostic's, where they are not its defaults
     as_flags: bool = False  # whether the reader uses the command, and not Python
     other_outcomes_censored: bool = False  # whether competing outcomes were read as censoring
+    # The groupings whose sensitivity analysis the command prints too. None is the whole cohort.
+    analysed_by: tuple[str | None, ...] = ()

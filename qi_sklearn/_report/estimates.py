@@ -81,9 +81,11 @@ class Estimates:
 
     def _range_alone(self) -> str:
         half, twice = map(self.percent, self.by_ratio[[0.5, 2.0]])
-        assumed = "what was rejected"
-        if not self.words.is_rejected and self.words.result.model_holds_entry:
+        words, assumed = self.words, "what was rejected"
+        if not words.is_rejected and words.result.model_holds_entry:
             assumed = "that entry time does not matter"
+        elif not words.is_rejected:
+            assumed += f" for cause {and_list(words.other_dependent_causes.index)}"
         return (
             f"The usual estimate assumes {assumed}, so it is left out. {self._subject} would be "
             f"{half} if the unseen hazard before entry were half that after entry, and {twice} if "

@@ -161,6 +161,7 @@ def test_dependence_of_another_cause_is_named(run, save):
     result = run(path, *COMPARE, "--event-value", "2", "--censored-value", "0")
     text = " ".join(result.out.split())
     assert "Verdict for cause 2: CONSISTENT" in text
+    assert "The usual estimate assumes what was rejected for cause 1" in text
     assert "For cause 1, the test above rejects what these estimates assume" in text
 
 
@@ -237,3 +238,25 @@ def test_a_large_cohort_gets_no_resamples_and_is_told(run, save, cohort, monkeyp
     monkeypatch.setattr(group, "_MOST_ROWS_RESAMPLED", 100)
     lower, notes = limits_and_notes()
     assert pd.isna(lower) and "Above 100 rows the command leaves out the limits" in notes
+
+
+def advice_of(result):
+    assert result.status == 0
+    return " ".join(result.out.split("What next?")[1].split("\n\n")[0].split())
+
+
+def test_a_horizon_that_was_given_is_not_advised(run, save):
+    path = save(make_cohort(600, entry_effect=0.3))
+    assert "--horizon" in advice_of(run(path, *AGE_FLAGS))
+    advice = advice_of(run(path, *AGE_FLAGS, "--horizon", "65"))
+    assert "--horizon" not in advice and "the sensitivity analysis in this output" in advice
+
+
+@pytest.mark.parametrize("named", ["--covariates sex", "--strata sex", "--strata sex half"])
+def test_a_comparison_is_advised_until_it_is_made(run, save, cohort, named):
+    is_late = (cohort["id"] > 80) != (cohort["id"] % 4 == 0)
+    path = save(cohort.assign(sex=np.where(is_late, "M", "F"), half=cohort["id"] % 2))
+    flags = [path, *AGE_FLAGS, *named.split(), "--horizon", "65"]
+    assert advice_of(run(*flags)).endswith("--compare sex")
+    advice = advice_of(run(path, *flags[1:], "--compare", "sex"))
+    assert "--compare" not in advice and "the sensitivity analysis in this output" in advice

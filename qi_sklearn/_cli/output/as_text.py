@@ -11,7 +11,11 @@ def to_text(analysis: Analysis, with_notes: bool) -> str:
         if heading is not None:
             parts.append(f"--- {heading} ".ljust(WIDTH, "-"))
         results = analysis.results_for(group.label)
-        pages = [group.summary(with_notes), group.curve_page, analysis.sensitivity_table(group)]
+        pages = [
+            analysis.summary(group, with_notes),
+            group.curve_page,
+            analysis.sensitivity_table(group),
+        ]
         pages += [] if results is None else results.pages
         parts += [own.to_text() for own in pages if own is not None]
     overview, across = analysis.overview(), analysis.results_across_groups

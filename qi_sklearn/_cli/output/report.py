@@ -48,7 +48,7 @@ def to_report(analysis: Analysis) -> str:
 
 
 def _section_of(group: Group, analysis: Analysis) -> Section:
-    parts: list[Page | list[Plot]] = [group.summary(with_notes=True)]
+    parts: list[Page | list[Plot]] = [analysis.summary(group, with_notes=True)]
     if group.report is not None:
         report, observed = group.report, _observation_of(group, analysis)
         curve, *others = (plot for plot in report.panel() if plot != report.plot_sensitivity)

@@ -62,7 +62,7 @@ def test_report_is_self_contained_and_names_stay_text(run, save, awkward, tmp_pa
 def test_names_stay_text_in_latex(save, awkward):
     cohort = read_cohort(save(awkward), entry=r"$\nope$ 年", exit="age_out", event="died", by="<i>")
     analysis = analyse(cohort, {}, [], Estimands())
-    pages = [analysis.overview(), *(group.summary(with_notes=False) for group in analysis.groups)]
+    pages = [analysis.overview(), *(analysis.summary(group, False) for group in analysis.groups)]
     latex = "\n".join(page.to_latex() for page in pages)
     assert r"a\_b\%" in latex
     assert r"\textless{}script\textgreater{}" in latex
