@@ -18,7 +18,7 @@ from ..exceptions import QiSklearnError, UndefinedTestError
 from .comparison import CurveResults, check_estimands, estimate_as_asked
 from .diagnosis import diagnose_group
 from .estimands import Estimands
-from .group import Group, group_prefix, is_only_untestable, untested_group
+from .group import Group, group_prefix, untested_group
 from .windows import examine_windows
 
 _MOST_SERIOUS_FIRST = ("dependent", "inconclusive", "consistent")
@@ -158,9 +158,9 @@ def _test_each_group(cohort: CohortData, settings: dict[str, Any], notes: list[s
         try:
             groups.append(fit_group(str(label), own, cohort, settings, notes))
         except QiSklearnError as error:
-            if not is_only_untestable(rows, cohort, error):
-                raise type(error)(f"{request.by} = {label}: {error}") from error
-            groups.append(untested_group(str(label), rows, cohort, error))
+            if (group := untested_group(str(label), rows, cohort, error)) is None:
+                raise type(error)(group_prefix(str(label), request) + str(error)) from error
+            groups.append(group)
     if not any(group.is_tested for group in groups):
         raise UndefinedTestError(
             f"No group can be tested. {request.by} = {groups[0].label}: {groups[0].notes[0]}"

@@ -76,31 +76,31 @@ def group_prefix(label: str | None, request: Request) -> str:
     return "" if label is None else f"{request.by} = {label}: "
 
 
-def is_only_untestable(rows: pd.DataFrame, cohort: CohortData, error: Exception) -> bool:
-    """Whether the group lacks events or usable rows, rather than holding a fault to refuse."""
-    if isinstance(error, UndefinedTestError):
-        return True
+def untested_group(
+    label: str, rows: pd.DataFrame, cohort: CohortData, error: Exception
+) -> Group | None:
+    """A group that lacks events or usable rows should not keep the user from the others' results.
+
+    The result is None if the error is about a fault in the rows, which must be refused.
+    """
     request = cohort.request
     usable = usable_rows(rows, request)
     counts = frequencies(usable, request)
+    events = counts[cohort.event_coding.is_event(usable, request)]
     if request.cutoff is not None:
-        return request.drop_invalid and not counts.any()
-    has_fault = not request.drop_invalid and (rows[request.entry] > rows[request.exit_name]).any()
-    return not has_fault and not counts[cohort.event_coding.is_event(usable, request)].any()
-
-
-def untested_group(label: str, rows: pd.DataFrame, cohort: CohortData, error: Exception) -> Group:
-    """A group with nothing to test should not keep the user from the other groups' results."""
-    request = cohort.request
-    usable = usable_rows(rows, request)
-    counts = frequencies(usable, request)
+        is_fault = not request.drop_invalid or counts.any()
+    else:
+        is_reversed = (rows[request.entry] > rows[request.exit_name]).any()
+        is_fault = (is_reversed and not request.drop_invalid) or events.any()
+    if is_fault and not isinstance(error, UndefinedTestError):
+        return None
     subjects = counts if request.id is None else counts[~usable[request.id].duplicated()]
     return Group(
         label=label,
         verdict="inconclusive",
         p_value=math.nan,
         n_samples=int(subjects.sum()),
-        n_events=int(counts[cohort.event_coding.is_event(usable, request)].sum()),
+        n_events=int(events.sum()),
         n_dropped=len(rows) - len(usable),
         notes=[str(error)],
         rows=rows,
