@@ -15,7 +15,7 @@ from .._files.limits import check_groups
 from .._files.request import Request
 from .._files.text import as_text, list_values
 from .._report.document.comparison import comparison_page
-from .._report.document.pages import page_of, span_of, without_repeats
+from .._report.document.pages import page_of, without_repeats
 from .._spelling import spelled_by
 from .._warn import silenced
 from ..exceptions import InvalidDataError, QiSklearnError
@@ -106,14 +106,18 @@ def estimate_as_asked(
             analysis, page = _vary_hazard(anchored, estimands, rows, roles)
             pages.append(page)
         if analysis is not None:
-            _, horizon = span = span_of(analysis)
+            _, horizon = span = _span_of(analysis.summary)
         if column is not None:
             table = compare_groups(rows, **roles, horizon=horizon, curve=curve, cause=cause)
-            span = table.attrs["start"], table.attrs["horizon"]
+            span = _span_of(table)
             page = comparison_page(table, column, curve.alpha, curve.time_unit, cause)
             pages.insert(0, page.with_notes([_CHOSEN_HORIZON] * (estimands.horizon is None)))
             fit_curves = partial(_fit_curves, curve, span[0], rows, roles)
     return CurveResults(label, without_repeats(pages, said), span, table, fit_curves, analysis)
+
+
+def _span_of(table: pd.DataFrame) -> tuple[float, float]:
+    return table.attrs["start"], table.attrs["horizon"]
 
 
 def _as_groups(column: pd.Series) -> pd.Series:

@@ -2,14 +2,15 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..._input.column_signs import OLDEST_AGE, is_named_for_age
-from ..._numerics.jit import Floats
 from ..._spelling import option
 from ...exceptions import InvalidDataError
 from ..request import DAYS_IN, Request, known_unit
 from ..text import caution, list_rows
 
+Floats = NDArray[np.float64]
 # A mistyped date is rare and seldom repeats, while a placeholder stands for all who had no event.
 _PLACEHOLDER_FRACTION = 0.05
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._numerics.jit import Floats
 from ..._spelling import option
 from ...exceptions import InvalidDataError
 from ..request import DAYS_IN, Request
 from .periods import PERIODS, calendar_years, find_epoch, find_period, is_spread, months_between
 
+Floats = NDArray[np.float64]
 Times = dict[str, Floats]
 
 # Recent dates, as Excel, Stata, SAS and R count them; no calendar year or age is so large.

@@ -11,11 +11,6 @@ def page_of(fitted: Any) -> Page:
     return fitted._page()
 
 
-def span_of(sensitivity: Any) -> tuple[float, float]:
-    """The start and the horizon that the summary of a `SensitivityAnalysis` names."""
-    return sensitivity._result.start, sensitivity._result.horizon
-
-
 def notes_of(*pages: Page) -> list[str]:
     blocks = (block for page in pages for block in page.blocks if isinstance(block, Notes))
     return list(dict.fromkeys(note for block in blocks for note in block.items))
