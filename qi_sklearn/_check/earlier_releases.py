@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._diagnostic.contrasts import contrast_table
 from .._diagnostic.entry_effect import RECENT
-from .._diagnostic.result import Diagnosis, Finding, Note
+from .._diagnostic.result import SURVIVAL_COLUMNS, Diagnosis, Finding, Note
 from .._report.findings import in_words
 from .._report.tables import worded_tables
 
@@ -104,7 +104,7 @@ def _added_in_second_release(state: dict[str, Any]) -> dict[str, Any]:
     columns = {
         "model_checks_": ["test_statistic", "df", "p", "flagged", "mend"],
         "hazard_by_follow_up_": ["until", "hazard_ratio", "lower", "upper"],
-        "survival_": ["start", "time", "survival", "lower", "upper"],
+        "survival_": SURVIVAL_COLUMNS,
         "_curves": [],
     }
     return {name: pd.DataFrame(columns=names) for name, names in columns.items()} | {

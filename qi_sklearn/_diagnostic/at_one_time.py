@@ -19,7 +19,7 @@ from .._numerics.curves.weights import is_dominated
 from .._numerics.index import RiskSetIndex, build_index
 from .._numerics.jit import Flags, Floats, Integers
 from ..exceptions import UndefinedTestError
-from .result import Finding
+from .result import SURVIVAL_COLUMNS, Finding
 
 # Below five at risk, or five events in all or to a coefficient, normal limits are unreliable.
 _FEWEST_AT_RISK = _FEWEST_EVENTS = _EVENTS_PER_COEFFICIENT = 5
@@ -29,7 +29,6 @@ _LATEST_SHARED_START = 1 / 3  # of the period; a curve that starts later gets a 
 _LARGEST_BIAS = 0.3  # in standard errors; a 95% interval then covers 94%
 _LARGEST_LOG_LOG_ERROR = 0.5  # Survival of 50% then has limits of 16% and 77%.
 CURVE_POINTS = 300  # enough for a plot
-_COLUMNS = ["start", "time", "survival", "lower", "upper"]
 
 
 class UntrustedError(UndefinedTestError):
@@ -104,7 +103,7 @@ class SurvivalAtOneTime:
     @property
     def table(self) -> pd.DataFrame:
         methods = pd.Index(list(self._rows), object, name="method")
-        return pd.DataFrame(list(self._rows.values()), methods, _COLUMNS, float)
+        return pd.DataFrame(list(self._rows.values()), methods, SURVIVAL_COLUMNS, float)
 
     @property
     def curves(self) -> pd.DataFrame:

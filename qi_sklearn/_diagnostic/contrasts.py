@@ -17,7 +17,7 @@ from .._numerics.tails import chi_square_log_p
 from .added_terms import AddedEffects, AddedTerms, one_ratio
 from .entry_effect import BY_LEVEL, CURVE, RECENT, TREND, WAVES, Combination
 from .entry_scores import RAW_ENTRY, EntryScores
-from .follow_up import EarlyEffect, FollowUpHazard
+from .follow_up import CLEAR_LOG_P, EarlyEffect, FollowUpHazard
 from .impact import Impact
 from .levels import Factor
 from .result import RATIO_COLUMNS, Finding, Note
@@ -26,7 +26,6 @@ from .time_scale import CohortScale
 LATE_ENTRANTS, SINCE_ENTRY = "late entrants", "time since entry"
 _PER_PARAMETER = 2.0  # Akaike's price, in chi-square units
 _EVENTS_FOR_ONE_STEP = 50_000  # A slope that is not significant is then too small to need more.
-_LOG_LEVEL = math.log(0.05)  # A shape is "clear" at the usual level, whatever the verdict's is.
 # A line in the unclipped entry time is quoted if it keeps this much of the clipped line's
 # chi-square, or is three standard errors from 0. Otherwise outliers hide the trend.
 _KEPT_SUPPORT, _PLAIN_SUPPORT = 0.6, 9.0
@@ -68,7 +67,7 @@ class ShapeFinder:
         if trend >= best.support:
             best = self._line() or best
         # A slow change with the time since entry is a trend, if a straight line shows it at all.
-        is_clear = chi_square_log_p(max(trend, best.support, 0.0), 1) < _LOG_LEVEL
+        is_clear = chi_square_log_p(max(trend, best.support, 0.0), 1) < CLEAR_LOG_P
         return best if is_clear or early.support < best.support else early
 
     def _statistic(self, component: str) -> float:

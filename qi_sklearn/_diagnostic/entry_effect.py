@@ -84,6 +84,10 @@ class EntryEffect:
     def log_p(self) -> float:
         return math.nan if self.deciding is None else self.deciding.log_p
 
+    @property
+    def model_holds_entry(self) -> bool:
+        return self.deciding is not None and self.deciding.model_holds_entry
+
 
 def examine_entry(
     cohort: Cohort, model: CovariateModel, tied_censoring: str, *, explain: bool = True

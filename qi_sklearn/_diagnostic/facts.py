@@ -33,7 +33,6 @@ def with_facts(
     options, inference, prepared = readings.options, readings.inference, reading.prepared
     artefacts = _artefacts(cohort, readings, reading)
     cautions: tuple[Note, ...] = (*artefacts, *model.problems)
-    is_line_held = effect.deciding is not None and effect.deciding.model_holds_entry
     as_given = for_cause(readings.cohort, options.event_of_interest)
     recording = prepared.action and with_what_is_left(prepared.action, as_given, cohort)
     notes: list[Note | None] = [
@@ -46,7 +45,7 @@ def with_facts(
         Finding("unknown tie order") if effect.tie_rule == "estimated" else None,
         sparse_start(model.given.risk_sets.times.counted, cohort.stratum_labels),
         *model.notes,
-        Finding("model holds entry") if is_line_held else None,
+        Finding("model holds entry") if effect.model_holds_entry else None,
     ]
     rules = pd.Index(list(effect.log_p_by_rule), name="tied_censoring")
     return replace(

@@ -21,10 +21,11 @@ from .entry_scores import RAW_ENTRY, SHAPES, EntryScores, EntryTerms
 from .result import RATIO_COLUMNS, empty_table
 from .time_scale import CohortScale
 
-_LOG_LEVEL = math.log(0.05)  # A bend is "clear" at the usual level, whatever the verdict's is.
-_HELD_SHARE = 1e-3  # of a term's variance; with less left by the covariates, it cannot be fitted
+CLEAR_LOG_P = math.log(0.05)  # A shape is "clear" at the usual level, whatever the verdict's is.
+# A term cannot be fitted if the covariates leave it less than this fraction of its variance.
+_HELD_SHARE = 1e-3
 _MOST_STEPS = 30  # Newton's method takes under ten, unless a band has no finite ratio.
-_AS_GOOD = 0.25  # of a chi-square; ending an effect one band early loses about this much
+_AS_GOOD = 0.25  # Ending an effect one band early loses about this fraction of its chi-square.
 
 
 def empty_bands() -> pd.DataFrame:
@@ -91,7 +92,7 @@ def _clearest_bend(scores: EntryScores, steps: Integers) -> str:
             chi_square_log_p(max(whole - part, 0.0), size - n_terms) if size > n_terms else 0.0
         )
     clearest = min(log_p, key=lambda cause: log_p[cause])
-    return clearest if log_p[clearest] < _LOG_LEVEL else "either"
+    return clearest if log_p[clearest] < CLEAR_LOG_P else "either"
 
 
 def _early_effect(

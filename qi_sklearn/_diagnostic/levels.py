@@ -19,7 +19,8 @@ from .term_names import is_basis_column, level_of, plain_name
 
 _EVENTS_PER_LEVEL = 20  # With fewer, the score of a level's own trend is far from normal.
 _MOST_LEVELS, _MOST_TERMS = 6, 12  # Each term costs a column as long as the data, and some power.
-_NEXT_TO_NONE = 0.02  # of the variance of entry; a residual so small is mostly the model's misfit
+# A residual with less than this fraction of the variance of entry is mostly the model's misfit.
+_NEXT_TO_NONE = 0.02
 
 
 @dataclass(frozen=True)

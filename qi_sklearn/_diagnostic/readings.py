@@ -39,6 +39,7 @@ class Readings:
     def of(cls, cohort: Cohort, options: Options) -> "Readings":
         times, known = RecordedTimes(cohort.index), Resolution.of(options.resolution)
         found = infer_resolution(times, known, options.time_unit)
+        # The margin lets a lag that was typed as 0.0833 count as a month.
         is_lag_refused = options.lag != "auto" and options.given_lag < 0.999 * found.resolution.lag
         if is_lag_refused and not known.other_name:
             found = found.overturned()

@@ -11,6 +11,7 @@ from .._stored import stored
 from .._version import __version__
 
 RATIO_COLUMNS = ["hazard_ratio", "lower", "upper"]
+SURVIVAL_COLUMNS = ["start", "time", "survival", "lower", "upper"]
 SENSITIVITY_COLUMNS = ["survival", "lower", "upper", "start", "time", "median", "median_start"]
 
 
@@ -44,7 +45,7 @@ def empty_table(label: str, columns: list[str], kind: type = object) -> pd.DataF
 
 # These copy a table, which is far quicker than building one, and simulations need many.
 _no_table = pd.DataFrame().copy
-_no_survival = empty_table("method", ["start", "time", "survival", "lower", "upper"]).copy
+_no_survival = empty_table("method", SURVIVAL_COLUMNS).copy
 _no_sensitivity = empty_table("pre_entry_hazard_ratio", SENSITIVITY_COLUMNS, float).copy
 _no_causes = empty_table("cause", ["p", "p_holm", "n_events"]).astype({"n_events": int}).copy
 _no_incidence = empty_table("cause", ["start", "time", "risk", "lower", "upper"]).copy

@@ -109,8 +109,8 @@ def _test_entry(setting: _Setting, model: CovariateModel) -> tuple[Diagnosis, _E
     cohort, reading, options = setting.cohort, setting.reading, setting.options
     without = []
     if model.has_added_terms and not model.obstacle:
-        p_value = math.exp(examine_entry(cohort, model.as_given(), options.tied_censoring).log_p)
-        without = [_reading_row(reading, p_value, options).rename(WITHOUT_ADDED_TERMS)]
+        log_p = examine_entry(cohort, model.as_given(), options.tied_censoring, explain=False).log_p
+        without = [_reading_row(reading, math.exp(log_p), options).rename(WITHOUT_ADDED_TERMS)]
     effect = examine_entry(cohort, model, options.tied_censoring)
     result = bare_result(model, effect, options)
     result = with_facts(result, cohort, setting.readings, reading, model, effect)

@@ -31,14 +31,14 @@ def fit_model(cohort: Cohort, reading: Reading, options: Options) -> CovariateMo
 
 
 def bare_result(model: CovariateModel, effect: EntryEffect, options: Options) -> Diagnosis:
-    is_line_held = effect.deciding is not None and effect.deciding.model_holds_entry
+    has_entry_term = bool(model.entry_columns) or options.is_entry_a_covariate
     return Diagnosis(
         verdict=verdict_of(math.exp(effect.log_p), options.alpha),
         log_p=effect.log_p,
         components=pd.DataFrame() if effect.deciding is None else effect.deciding.components,
         obstacle=effect.obstacle,
         warnings=model.warnings,
-        model_holds_entry=is_line_held or bool(model.entry_columns) or options.is_entry_a_covariate,
+        model_holds_entry=effect.model_holds_entry or has_entry_term,
     )
 
 

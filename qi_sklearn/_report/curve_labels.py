@@ -20,7 +20,7 @@ def survival_titles(context: Context) -> tuple[str, str]:
     if context.cause is not None:
         return "Cumulative incidence", "Risk"
     title = "With other outcomes censored" if context.other_outcomes_censored else "Survival"
-    return title, "Share event-free"
+    return title, "Proportion event-free"
 
 
 def survival_labels(words: Wording) -> dict[Any, str]:

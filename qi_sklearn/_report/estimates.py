@@ -47,7 +47,7 @@ class Estimates:
         context = self.words.context
         if context.cause is not None:
             return "the risk"
-        return "the event-free share" if context.other_outcomes_censored else "survival"
+        return "the event-free proportion" if context.other_outcomes_censored else "survival"
 
     @property
     def _subject(self) -> str:
@@ -140,7 +140,7 @@ class Estimates:
     def _other_outcomes(self) -> str:
         result, context = self.words.result, self.words.context
         if context.other_outcomes_censored:
-            return "These shares are for a world in which the other outcomes are impossible."
+            return "These figures are for a world in which the other outcomes are impossible."
         if context.cause is None or self.is_usual_estimate_in_doubt or len(result.incidence) < 2:
             return ""
         others = result.incidence["risk"].drop(context.cause)

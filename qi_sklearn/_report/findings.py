@@ -13,7 +13,7 @@ from .._input.messages import counted
 from .._spelling import literal, option
 from .phrases import p_phrase, round_time, terms_in_words
 
-_UNITS_IN_A_YEAR = (12, 365.25, 365.25 / 7)
+_UNITS_IN_A_YEAR = (12, 365.25, 365.25 / 7)  # months, days and weeks
 _MOST_NAMED = 4  # to keep a sentence to a line
 _GIVEN = {
     "": "",

@@ -139,7 +139,7 @@ def test_thin_data_does_not_reassure_and_a_trivial_effect_does_not_alarm():
 def test_the_panel_shows_the_sensitivity_and_marks_a_ratio_of_one():
     check = diagnosed(make_left_truncated("confounding", 3000, random_state=0))
     survival, ratio, _, sensitivity = check.plot(Figure()).axes
-    assert survival.get_ylabel() == "Share event-free"
+    assert survival.get_ylabel() == "Proportion event-free"
     assert 1 in ratio.get_yticks()
     drawn_at_the_time = [
         np.interp(check.sensitivity_["time"].iloc[0], *line.get_data())
