@@ -137,8 +137,8 @@ def resampled_own_rows(own: Floats, draws: Floats, span: Span, rule: Student) ->
         lower, upper, _ = _percentiles(draws[:, MEDIAN], rule)
         rows[MEDIAN, 1:] = min(lower, own[MEDIAN]), max(upper, own[MEDIAN])
     else:
-        logs = (np.log(times - span.start) for times in (own[MEDIAN], draws[:, MEDIAN]))
-        rows[MEDIAN, 1:] = span.start + np.exp(resampled_row(*logs, rule)[1:3])
+        log_median, logs = math.log(own[MEDIAN] - span.start), np.log(draws[:, MEDIAN] - span.start)
+        rows[MEDIAN, 1:] = span.start + np.exp(resampled_row(log_median, logs, rule)[1:3])
     means = resampled_row(own[RESTRICTED_MEAN], draws[:, RESTRICTED_MEAN], rule)[1:3]
     rows[RESTRICTED_MEAN, 1:] = np.clip(means, *span)
     return rows

@@ -99,12 +99,12 @@ def plan_comparison(
         are_groups=by is not None and not study.roles.names.get("strata"),
     )  # fmt: skip
     groups = arrange_groups(study, strata, reference, horizon)
-    has_own_strata = standard is not None and standard.stratum is not None
-    if standard is not None and standard.stratum is not None:
-        groups = replace(groups, stratum_shares=np.bincount(standard.stratum, standard.shares))
+    shares = None if standard is None else standard.stratum_shares
+    if shares is not None:
+        groups = replace(groups, stratum_shares=shares)
     if by is not None and standard is None and _differ_in_covariates(study, groups):
         warn(OWN_COVARIATES, StudyDesignWarning)
-    return ComparisonPlan(curve, study, strata, groups, recipe, is_to_cohort, has_own_strata)
+    return ComparisonPlan(curve, study, strata, groups, recipe, is_to_cohort, shares is not None)
 
 
 def _for_each_cell(population: Population, study: Study) -> tuple[Population, ...]:

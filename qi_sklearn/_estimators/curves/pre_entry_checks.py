@@ -55,7 +55,7 @@ class CurveChecker:
                 sizes[f"{ratio:.3g}"] = size
             if model.standardisation is not None and model.needs_balancing(ratio):
                 excess = shares @ model.standardisation.excess_spread
-                is_spread_unmatched |= abs(excess) > _NOTABLE_EXCESS_SPREAD
+                is_spread_unmatched |= abs(float(excess)) > _NOTABLE_EXCESS_SPREAD
             figures = self._figures(ratio, shares, size, is_uneven)
             curves.append(replace(curve, parameters=figures))
         if sizes:

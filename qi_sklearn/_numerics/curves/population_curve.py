@@ -67,6 +67,12 @@ class Population:
     shares: Floats
     stratum: Integers | None = None  # per person, if it is known and the strata are averaged over
 
+    @property
+    def stratum_shares(self) -> Floats | None:
+        return (
+            None if self.stratum is None else np.bincount(self.stratum, self.shares).astype(float)
+        )
+
     def within(self, stratum: int) -> "Population":
         shares = self.shares[self.stratum == stratum]
         return Population(self.covariates[self.stratum == stratum], shares / shares.sum())
