@@ -200,7 +200,8 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=100_000)
     options = parser.parse_args()
     for name in options.sections:
-        sections[name](options)
+        with silenced():
+            sections[name](options)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
 """What all estimators share: two ways to give data, and summaries."""
 
 import copy
+import functools
 import inspect
 import math
 from collections.abc import Callable, Hashable
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,22 @@ from .pass_through import PassThroughMixin
 Fit = TypeVar("Fit", bound=Callable[..., Any])
 
 
+def checks_keywords(fit: Fit) -> Fit:
+    """Say where a setting goes, if it is passed to `fit`. Python's own error names a base class."""
+    known = set(inspect.signature(fit).parameters)
+
+    @functools.wraps(fit)
+    def checked(self: Any, *data: Any, **keywords: Any) -> Any:
+        for name in keywords.keys() - known:
+            owner, advice = type(self).__name__, ""
+            if name in parameter_names(self):
+                advice = f" It is a setting of the estimator, so write {owner}({name}=...)."
+            raise TypeError(f"{owner}.fit() got an unexpected keyword argument {name!r}.{advice}")
+        return fit(self, *data, **keywords)
+
+    return cast(Fit, checked)
+
+
 @stored
 class CohortEstimator(BaseEstimator):
     """An estimator that is fitted to a left-truncated cohort."""
@@ -45,6 +62,7 @@ class CohortEstimator(BaseEstimator):
     _rules: ClassVar[dict[str, Rule]] = {}
     on_invalid: str
 
+    @checks_keywords
     def fit(
         self,
         X: Any,
@@ -268,7 +286,7 @@ def extends_fit(fit: Fit, shared: Callable[..., Any] = CohortEstimator.fit) -> F
     fit.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *own])  # type: ignore[attr-defined]
     head, returns, tail = (inspect.getdoc(shared) or "").partition("\nReturns\n")
     fit.__doc__ = f"{head}{inspect.cleandoc(fit.__doc__ or '')}\n{returns}{tail}"
-    return fit
+    return checks_keywords(fit)
 
 
 class CohortTest(PassThroughMixin, CohortEstimator):

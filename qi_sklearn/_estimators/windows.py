@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 from .._input.windows import Windows, assign_window_roles, read_windows
 from .._spelling import option
 from ..exceptions import InvalidDataError
-from .base import CohortEstimator
+from .base import CohortEstimator, checks_keywords
 
 
 class WindowEstimator(CohortEstimator):
@@ -14,6 +14,7 @@ class WindowEstimator(CohortEstimator):
 
     _takes_strata: ClassVar[bool] = False
 
+    @checks_keywords
     def fit(  # type: ignore[override]
         self,
         X: Any,

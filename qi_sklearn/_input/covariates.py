@@ -38,7 +38,8 @@ def as_subjects(X: Any, known: Collection[Any]) -> Any:
     A Series is a row if its labels are among the `known` columns of the fit, and is otherwise
     one covariate of many subjects. Anything else is returned as it is.
     """
-    if isinstance(X, Mapping) and X and all(np.ndim(value) == 0 for value in X.values()):
+    is_dict = isinstance(X, Mapping) and not hasattr(X, "shape")  # A sparse matrix can be one too.
+    if is_dict and X and all(np.ndim(value) == 0 for value in X.values()):
         return pd.DataFrame({name: [value] for name, value in X.items()})
     if not isinstance(X, pd.Series) or X.index.nlevels > 1:
         return X

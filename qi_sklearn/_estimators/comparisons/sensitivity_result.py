@@ -34,6 +34,7 @@ class SensitivityResult:
     legend_title: str
     reference: int
     is_untouched: list[bool]  # by group: whether nobody enters after its first event
+    is_doubtful: list[list[bool]]  # by scenario and group: whether a few weights dominate
     start: float
     horizon: float
     unit: str | None
@@ -93,6 +94,7 @@ class SensitivityResult:
             legend_title=wording.legend_title(index),
             reference=groups.reference,
             is_untouched=is_untouched,
+            is_doubtful=[_are_doubtful(fitted, scenario) for scenario in range(len(results))],
             start=groups.span.start,
             horizon=groups.span.end,
             unit=curve.time_unit,
@@ -128,6 +130,11 @@ def _tables(fitted: FittedGroups, scenario: int) -> list[pd.DataFrame]:
         span = Span(groups.span.start, end)
         tables.append(thinned(step_table(curve.times, {"survival": curve.survival}, span, 1.0)))
     return tables
+
+
+def _are_doubtful(fitted: FittedGroups, scenario: int) -> list[bool]:
+    curves = fitted.curves(scenario)
+    return [any(curves[cell].rests_on_few for cell in cells) for cells in fitted.groups.cells]
 
 
 def _anchored_ratio(fitted: FittedGroups, cells: list[int]) -> float | None:

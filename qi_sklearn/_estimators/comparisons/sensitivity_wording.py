@@ -19,6 +19,7 @@ from .tipping import nearer_limit, usual_place
 
 ANCHORED = "anchored"
 _RATIO = "pre-entry ratio"
+_STAR = "* These rows are not reliable, because a few subjects hold most of the weight."
 _MODELS = {
     "kaplan-meier": "the Kaplan-Meier estimator with delayed entry",
     "cox": "a Cox model with delayed entry",
@@ -39,6 +40,7 @@ def summary(result: SensitivityResult, facts: dict[str, str], decimals: int) -> 
         Facts(facts),
         " ".join(_meaning(result.ratios)),
         _own_table(result, decimals),
+        _STAR if np.any(result.is_doubtful) else "",
         " ".join(_ranges(result)),
         _what_is_compared(result),
         _contrast_table(result),
@@ -67,14 +69,20 @@ def _meaning(ratios: Floats) -> Iterator[str]:
         )
 
 
-def _scenario_names(result: SensitivityResult) -> list[str]:
-    return [f"{ratio:g}" for ratio in result.ratios] + [ANCHORED] * result.is_anchored
+def _are_doubtful(result: SensitivityResult, *groups: int) -> list[bool]:
+    return [any(by_group[group] for group in groups) for by_group in result.is_doubtful]
+
+
+def _scenario_names(result: SensitivityResult, *groups: int) -> list[str]:
+    """With a star where the curve of one of these groups is not reliable."""
+    names = [f"{ratio:g}" for ratio in result.ratios] + [ANCHORED] * result.is_anchored
+    return [n + "*" * star for n, star in zip(names, _are_doubtful(result, *groups), strict=True)]
 
 
 def _own_table(result: SensitivityResult, decimals: int) -> pd.DataFrame:
     rows = {}
     for group, name in enumerate(result.names):
-        scenarios = ["any"] if result.is_untouched[group] else _scenario_names(result)
+        scenarios = ["any"] if result.is_untouched[group] else _scenario_names(result, group)
         for scenario, own in zip(scenarios, result.own[:, group], strict=False):
             times = [_times(own[measure], result) for measure in (MEDIAN, RESTRICTED_MEAN)]
             rows[group, name, scenario] = [format_share(own[SURVIVAL], decimals - 1), *times]
@@ -95,7 +103,8 @@ def _what_is_compared(result: SensitivityResult) -> str:
 def _contrast_table(result: SensitivityResult) -> pd.DataFrame:
     rows = {}
     for k, group in enumerate(result.others):
-        for scenario, found in zip(_scenario_names(result), result.contrasts[:, k], strict=True):
+        scenarios = _scenario_names(result, group, result.reference)
+        for scenario, found in zip(scenarios, result.contrasts[:, k], strict=True):
             points = [
                 f"{100 * value:+.0f}" if math.isfinite(value) else "n/a" for value in found[0]
             ]
@@ -196,7 +205,11 @@ def _tipping(result: SensitivityResult, group: int, *, in_past: bool = False) ->
         yield f"It {course}."
     if len(ratios) > 1 and not in_past and (usual[2] < 1 or usual[1] > 1):
         if math.isnan(of_limit) and not np.isnan(rows[: len(ratios)]).any():
-            yield "So the evidence of a difference holds over this whole range."
+            is_doubtful = any(_are_doubtful(result, group, result.reference)[: len(ratios)])
+            where = (
+                "wherever the estimates are reliable" if is_doubtful else "over this whole range"
+            )
+            yield f"So the evidence of a difference holds {where}."
         elif not math.isnan(of_limit):
             side = "above" if of_limit < ratios[usual_place(ratios)] else "below"
             yield f"So this finding rests on the ratio being {side} {_ratio(of_limit)}."
@@ -208,6 +221,12 @@ def methods_paragraph(result: SensitivityResult) -> str:
     sentences = [*_methods(result), *_ranges(result, in_past=True)]
     for group in result.others:
         sentences += _tipping(result, group, in_past=True)
+    is_doubtful = np.any(result.is_doubtful, axis=1)[: len(result.ratios)]
+    if is_doubtful.any():
+        ratios = _series([f"{ratio:g}" for ratio in result.ratios[is_doubtful]])
+        sentences.append(
+            f"At a ratio of {ratios}, a few large weights made the estimates unstable."
+        )
     return " ".join([*sentences, f"The analysis used qi-sklearn {__version__}."])
 
 

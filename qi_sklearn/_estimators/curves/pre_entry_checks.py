@@ -51,13 +51,14 @@ class CurveChecker:
             shares = model.shares(ratio) if model.uses_weights(ratio) else model.own_shares(ratio)
             size = effective_size(shares, self.index.counts[hazard.rows])
             is_uneven = rests_on_few(shares, self.index, hazard.rows, self.span)
-            if is_uneven and self._weights_matter(ratio):
+            is_doubtful = is_uneven and self._weights_matter(ratio)
+            if is_doubtful:
                 sizes[f"{ratio:.3g}"] = size
             if model.standardisation is not None and model.needs_balancing(ratio):
                 excess = shares @ model.standardisation.excess_spread
                 is_spread_unmatched |= abs(float(excess)) > _NOTABLE_EXCESS_SPREAD
             figures = self._figures(ratio, shares, size, is_uneven)
-            curves.append(replace(curve, parameters=figures))
+            curves.append(replace(curve, parameters=figures, rests_on_few=is_doubtful))
         if sizes:
             warn(
                 f"At a pre-entry ratio of {' or '.join(sizes)}, a few subjects hold most of the "

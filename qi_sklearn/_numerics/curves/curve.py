@@ -23,6 +23,7 @@ class Curve:
     times: Floats  # of the steps
     survival: Floats
     parameters: dict[str, float] = field(default_factory=dict)
+    rests_on_few: bool = False  # whether a few weights dominate it
 
     def at(self, times: Floats) -> Floats:
         return np.append(1.0, self.survival).take(np.searchsorted(self.times, times, "right"))

@@ -13,7 +13,7 @@ from sklearn.exceptions import NotFittedError
 from qi_sklearn import SensitivityAnalysis, SurvivalCurve, compare_groups
 from qi_sklearn._warn import silenced
 from qi_sklearn.datasets import load_cns_lymphoma
-from qi_sklearn.exceptions import StudyDesignWarning
+from qi_sklearn.exceptions import ModelFitWarning, StudyDesignWarning
 from tests.reference import fit
 
 LIMITS = ["estimate", "lower", "upper"]
@@ -175,6 +175,23 @@ def test_the_paragraph_reports_a_lag_and_a_skewed_median_gets_percentiles(channi
     assert "taken to begin 6 months after each participant's entry" in analysis.methods_paragraph()
     medians = analysis.summary.xs("median", level="measure")
     assert (medians.iloc[1] < medians.iloc[0]).all()
+
+
+def test_rows_that_rest_on_a_few_weights_are_marked(benchmark_script, capsys):
+    frame = benchmark_script.trial_and_controls(0, 900, 1, False).assign(x=np.arange(900) % 5)
+    with pytest.warns(ModelFitWarning, match="At a pre-entry ratio of 30, a few subjects"):
+        analysis = analyse(frame, ratios=[0, 1, 30], method="cox", n_resamples=0)
+    text = printed(analysis, capsys)
+    assert text.count(" 30* ") == 2
+    assert "* These rows are not reliable" in text
+    assert "At a ratio of 30, a few large weights" in analysis.methods_paragraph()
+
+
+def test_a_setting_that_is_passed_to_fit_is_sent_to_the_constructor(trial):
+    with pytest.raises(TypeError, match=r"so write SensitivityAnalysis\(horizon=\.\.\.\)"):
+        fit(SensitivityAnalysis(), trial, horizon=2)
+    with pytest.raises(TypeError, match=r"^SurvivalCurve.fit\(\) got .* 'group'\.$"):
+        fit(SurvivalCurve(), trial, group="arm")
 
 
 def test_the_defaults_choose_a_horizon_and_say_which(capsys):

@@ -174,5 +174,5 @@ def test_scan_on_a_grid_finds_the_true_window(capsys):
 
 
 def test_scan_needs_events_on_both_sides(men):
-    with pytest.raises(UndefinedTestError, match=r"30 events on each side.*46 events"):
+    with pytest.raises(UndefinedTestError, match=r"have 30 events each.*46 events"):
         fit(CutPointTest(min_events=30), men)
