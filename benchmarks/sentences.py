@@ -82,7 +82,7 @@ class Truth:
 def what_was_seen(check, text, truth):
     contrasts = check._result.contrasts.index
     if check.verdict_ == "consistent":
-        limits = numbers(r"of # to # (?:per|within|from)", text)
+        limits = numbers(r"(?:of|be) # to # (?:per|times)", text)
         if len(limits) == len(contrasts) > 0:
             pairs = zip(limits, map(truth.ratio, contrasts), strict=True)
             yield "allowed ratios", np.mean([low <= true <= high for (low, high), true in pairs])
@@ -102,7 +102,7 @@ def what_it_could_do(check, text, truth):
     for usual, low, high in numbers(r"is #% \(95% CI #% to #%\)", answer):
         yield "usual estimate", low <= 100 * true <= high
         yield "go on, far out", "go on" in text and abs(usual / 100 - true) > FAR
-    for (median,) in numbers(r"and the median (?:from the origin )?#", answer):
+    for (median,) in numbers(r"and the median #", answer):
         yield "median / truth", median / truth.median(check.sensitivity_["median_start"].iloc[0])
 
 

@@ -46,7 +46,9 @@ def match_columns(wanted: Sequence[str], header: Sequence[str]) -> dict[str, int
             )
         if positions[0] in name_at:
             raise InvalidDataError(
-                f"Column {quote(header[positions[0]])} is named twice. Give each column one role."
+                f"Column {quote(header[positions[0]])} is named twice. Give each column one role. "
+                "To adjust for something that is computed from a time, such as the year of birth, "
+                "add it to the data as a column of its own."
             )
         name_at[positions[0]] = name
     return {name: position for position, name in name_at.items()}

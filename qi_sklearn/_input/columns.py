@@ -269,7 +269,8 @@ def read_events(column: Column) -> np.ndarray:
         "If this is R's coding, 1 for censored and 2 for an event, subtract 1."
         if set(found) <= {1, 2}
         else "For competing causes, analyse one at a time and count the others as censored, as in "
-        'df["cause"] == 1, or estimate the risk of each with CumulativeIncidence.'
+        'df["cause"] == 1, or estimate the risk of each with CumulativeIncidence. To test one '
+        "cause, give it to QuasiIndependenceDiagnostic as event_of_interest=."
     )
     raise InvalidDataError(
         f"The events in {column.title} must be 0/1 or True/False, but are {listed(found)}, with "

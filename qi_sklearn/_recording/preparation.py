@@ -75,8 +75,9 @@ def prepare_as(
             done.append(_rounding_phrase(resolution, n_rounded, unit))
     if lag:
         prepared = prepared.lagged(_row_lags(cohort, prepared, lag, lag_only_after))
-        whom = "" if lag_only_after is None else f" if that is after {format_time(lag_only_after)}"
-        done.append(f"follow-up starts {duration(lag, unit)} after entry{whom} (a lag)")
+        after = lag_only_after
+        whom = "" if after is None else f" for those who enter after {format_time(after)}"
+        done.append(f"follow-up starts {duration(lag, unit)} after entry (a lag){whom}")
     evidence = evidence if n_rounded or is_lag_implied else ""
     action = _action(evidence, done) if done else ""
     notes = (with_what_is_left(action, cohort, prepared),) if done else ()

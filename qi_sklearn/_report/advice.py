@@ -34,7 +34,9 @@ class Advice:
         steps = [self._start_later()] if self.is_lag_advised else []
         steps += [self._vary_the_unseen_hazard(), self._use_the_same_times()]
         blocks: list[Block] = []
-        lead = joined("What next?", self._settle_first(), self._use_added_terms())
+        lead = joined(
+            "What next?", self._stop_lagging(), self._settle_first(), self._use_added_terms()
+        )
         for step in steps:
             lead = joined(lead, step.lead)
             if step.text:
@@ -48,11 +50,23 @@ class Advice:
         is_clear = result.shape == RECENT and result.bend_in == "follow-up"
         return self.words.is_rejected and is_clear and not math.isnan(result.suggested_lag)
 
+    @property
+    def _is_lag_chosen(self) -> bool:
+        """By the user, and not for the sake of rounded times."""
+        return bool(self.words.context.settings.get("lag"))
+
+    def _stop_lagging(self) -> str:
+        if self._is_lag_chosen and self.words.is_rejected and not self.is_lag_advised:
+            return "Dependence remains after the lag, and nothing calls for a longer one."
+        return ""
+
     def _settle_first(self) -> str:
         """Whatever could change the verdict."""
         words = self.words
         if words.is_rejected and words.result.artefacts:
             return f"First rule out {and_list(words.result.artefacts)}, as the note below says."
+        if words.is_rejected and not math.isnan(words.result.birth_year_p):
+            return self._after_birth_year()
         is_by_level = words.result.shape.startswith(BY_LEVEL)
         if words.is_rejected and not (self.is_lag_advised or is_by_level):
             return self._missing_covariate()
@@ -62,13 +76,21 @@ class Advice:
 
     def _missing_covariate(self) -> str:
         result = self.words.result
-        if not result.is_age_scale or any(map(is_named_for_birth, result.covariates)):
+        if not result.is_age_scale:
             return "If you have the calendar period or the centre, adjust for it and check again."
-        if math.isnan(result.birth_year_p):
-            return "Adjust for the year of birth (not the year of entry), and check again."
+        if any(map(is_named_for_birth, result.covariates)):
+            # Birth and the period of entry would together fix the age at entry.
+            return "If you have the centre, adjust for it and check again."
+        step = "Adjust for the year of birth (not the year of entry), and check again."
+        if self.words.context.as_flags:
+            step += f" Give it a column in the file, and name that in {option('covariates')}."
+        return step
+
+    def _after_birth_year(self) -> str:
+        result = self.words.result
         p = p_phrase(result.birth_year_p)
         if result.birth_year_p <= self.words.context.alpha:
-            return f"The year of birth does not explain it ({p})."
+            return f"Some dependence remains after adjusting for the year of birth ({p})."
         if result.is_birth_year_like_entry:
             return "The data cannot tell a trend over the year of birth from one over entry."
         return f"Adjust for the year of birth, which leaves no dependence ({p})."
@@ -99,8 +121,11 @@ class Advice:
                 start = duration(starts["lagged"], context.unit)
                 step += f", and the result then applies to those who are event-free at {start}"
             step += "."
-        if result.lag:
-            step += " If each lag leads to a longer one, measure time from entry instead."
+        if self._is_lag_chosen:
+            step += (
+                f" If dependence remains even then, try no more lags: report {self._range}, or "
+                "measure time from entry instead."
+            )
         options = {"lag": result.suggested_lag, "lag_only_after": self._only_after}
         return Code(Calls(context).prepare_times(**self._time_options | options), step)
 
@@ -109,10 +134,12 @@ class Advice:
         groups = result.entry_groups
         is_in_doubt = Estimates(self.words).is_usual_estimate_in_doubt
         if groups:
-            names = and_list((group.values["name"] for group in groups), _MOST_GROUPINGS_NAMED)
+            names = [name for group in groups for name in self._columns_of(group.values)]
+            hazard = f"hazard {Estimates(self.words).before}"
+            despite = ", even with your term in entry time" * result.model_holds_entry
             step = (
-                f"Entry differs by {names}, so any comparison of those groups rests on the unseen "
-                "hazard too, even with a term in entry time."
+                f"Entry differs by {and_list(names, _MOST_GROUPINGS_NAMED)}, so any comparison of "
+                f"those groups rests on the {hazard} too{despite}."
             )
             if context.cause is not None:
                 return Code("", f"{step} Report that limit with your result.")
@@ -128,6 +155,12 @@ class Advice:
             f"If the time of entry could be linked to health, report {self._range}. Otherwise, go "
             "on with the delayed-entry fit, and report this check with it.",
         )
+
+    def _columns_of(self, group: dict[str, Any]) -> list[Any]:
+        strata = self.words.context.roles.get("strata")
+        if group["name"] != "stratum" or strata is None:
+            return [group["name"]]
+        return strata if isinstance(strata, list) else [strata]
 
     def _with_analysis(self, step: str, group: dict[str, Any]) -> Code:
         options = self._time_options if self.words.result.recording else {}
@@ -150,10 +183,24 @@ class Advice:
         if not words.result.recording or words.result.verdict != "consistent":
             return Code("")
         step, options = "Your own fit needs the same times as the test", self._time_options
-        if options["lag_only_after"] not in (None, words.context.settings.get("lag_only_after")):
+        if words.context.as_flags:  # That fit is made in another program, which has no such flags.
+            step += f", so {self._time_changes}. In Python, prepare_times does that, and here"
+            step += " these flags do"
+        elif options["lag_only_after"] not in (None, words.context.settings.get("lag_only_after")):
             origin = format_time(options["lag_only_after"])
             step += f", except that those who enter at {origin} need no lag"
         return Code(Calls(words.context).prepare_times(**options), f"{step}:")
+
+    @property
+    def _time_changes(self) -> str:
+        lag, after = self.words.result.lag, self._only_after
+        if not lag:
+            return "round them as described above"
+        which = "" if after is None else f" that is after {format_time(after)}"
+        return (
+            f"do any rounding described above, add {duration(lag, self.words.context.unit)} to "
+            f"each entry time{which}, and drop those who have left by then"
+        )
 
     @property
     def _range(self) -> str:

@@ -37,10 +37,33 @@ class Estimates:
 
     @property
     def quantity(self) -> str:
-        """Such as "survival from 2 to 24 months"."""
-        context, row = self.words.context, self.words.result.sensitivity.iloc[0]
-        what = self._noun if context.cause is None else f"the risk of cause {context.cause}"
-        return f"{what} from {format_time(row['start'])} to {duration(row['time'], context.unit)}"
+        """Such as "survival to 24 months"."""
+        context, time = self.words.context, self.words.result.sensitivity["time"].iloc[0]
+        what = f"{self._noun} to"
+        if context.cause is not None:
+            what = f"the risk of cause {context.cause} by"
+        elif context.other_outcomes_censored:
+            what = f"{self._noun} at"
+        return f"{what} {duration(time, context.unit)}"
+
+    @property
+    def whose_quantity(self) -> str:
+        """Such as "among those event-free at 2, survival to 24 months"."""
+        start = self.words.result.sensitivity["start"].iloc[0]
+        among = f"among those event-free at {duration(start, self.words.context.unit)}, "
+        return among * bool(start) + self.quantity
+
+    @property
+    def before(self) -> str:
+        """When the hazard is varied. A lag is part of that time, though its events were seen."""
+        return "before follow-up starts" if self.words.result.lag else "before entry"
+
+    @property
+    def _hazards(self) -> tuple[str, str]:
+        """The one that is varied, and the one that it is set against."""
+        if self.words.result.lag:
+            return f"the hazard {self.before} (at entry plus the lag)", "that afterwards"
+        return f"the unseen hazard {self.before}", "that after entry"
 
     @property
     def _noun(self) -> str:
@@ -51,7 +74,7 @@ class Estimates:
 
     @property
     def _subject(self) -> str:
-        return self.quantity[0].upper() + self.quantity[1:]
+        return self.whose_quantity[0].upper() + self.whose_quantity[1:]
 
     def what_it_could_do(self) -> str:
         lead, result = "What could it do to the result?", self.words.result
@@ -86,10 +109,10 @@ class Estimates:
             assumed = "that entry time does not matter"
         elif not words.is_rejected:
             assumed += f" for cause {and_list(words.other_dependent_causes.index)}"
+        varied, seen = self._hazards
         return (
             f"The usual estimate assumes {assumed}, so it is left out. {self._subject} would be "
-            f"{half} if the unseen hazard before entry were half that after entry, and {twice} if "
-            "twice as high."
+            f"{half} if {varied} were half {seen}, and {twice} if twice as high."
         )
 
     def _usual_and_range(self) -> str:
@@ -108,17 +131,17 @@ class Estimates:
             how, subject = ", allowing for the covariates,", f"Ignoring them it is {usual}, and"
         elif adjusted is None and self.words.is_adjusted:
             how = ", ignoring the covariates,"
+        varied, seen = self._hazards
         return (
-            f"{self._subject} is {figures}{how} if the unseen hazard before entry equals that "
-            f"after entry. {subject} would be {half} if that hazard were half as high, and {twice} "
-            "if twice as high."
+            f"{self._subject} is {figures}{how} if {varied} equals {seen}. {subject} would be "
+            f"{half} if that hazard were half as high, and {twice} if twice as high."
         )
 
     def _entry_at_progression(self) -> str:
         return (
-            "No test can see whether people enter only at progression. If nobody could have the "
-            f"event before entry, {self._noun} would be {self.percent(self.by_ratio[0.0])}"
-            f"{self._medians()}."
+            "No test can see whether people enter only when they worsen, as at progression. "
+            f"If nobody could have the event {self.before}, {self._noun} would be "
+            f"{self.percent(self.by_ratio[0.0])}{self._medians()}."
         )
 
     def _medians(self) -> str:
@@ -129,13 +152,12 @@ class Estimates:
             return ""
         start, median_start = table[["start", "median_start"]].iloc[0]
         early = _NEAR_THE_ORIGIN * (usual if is_usual_given else highest)
-        whose = " from the origin" if start > early else ""
-        if median_start > early:
-            whose = f" of those event-free at {format_time(median_start)}"
+        whose = f"those event-free at {format_time(median_start)}"
+        whose = f" (for {whose if median_start else 'the whole cohort'})" if start > early else ""
         if not math.isfinite(highest):
             return f", and the median{whose}, now {duration(usual, context.unit)}, would be later"
         instead = f" rather than {format_time(usual)}" if is_usual_given else ""
-        return f", and the median{whose} {duration(highest, context.unit)}{instead}"
+        return f", and the median {duration(highest, context.unit)}{instead}{whose}"
 
     def _other_outcomes(self) -> str:
         result, context = self.words.result, self.words.context

@@ -20,6 +20,12 @@ _GIVEN = {
     "added terms": ", given the added terms",
     "tied censoring": ", allowing for tied censoring",
 }
+_METHODS = {
+    "kaplan-meier": "Kaplan-Meier",
+    "lagged": "Kaplan-Meier with the suggested lag",
+    "cox": "a Cox model",
+    "cox-entry": "a Cox model with a term in entry time",
+}
 _FIXED = {
     # Notes
     "lagged already": "These times were lagged by prepare_times, so no resolution is inferred "
@@ -33,8 +39,9 @@ _FIXED = {
     "extreme entry effect": "The effect of entry time is too extreme to fit, so its size is not "
     "estimated.",
     # Remedies for a covariate
-    "form first": "correct its form first",
-    "flexible form": "give it a more flexible form",
+    "form first": "correct its form and check again. If its effect still changes, read its hazard "
+    "ratio as an average, or give it an effect in each period with split_follow_up",
+    "flexible form": "give it a more flexible form, such as a spline with a larger df",
     # Why a marginal test is unreliable
     "few pairs": "too few comparable pairs",
     "3B rejected": "needs Assumption 3B, which is rejected",
@@ -62,7 +69,7 @@ def in_words(note: Note, unit: str | None = None) -> str:
     if note.code in _FIXED:
         return _FIXED[note.code]
     if "given" in note.values:
-        return _contrast(note.code, note.values, unit) + _GIVEN[note.values["given"]]
+        return _contrast(note.code, note.values, unit) + condition(note)
     return _remark(note.code, note.values, unit)
 
 
@@ -89,6 +96,20 @@ def _contrast(code: str, values: dict[str, Any], unit: str | None) -> str:
             beyond = ", beyond the straight line in the model" if values["beyond_line"] else ""
             return f"for entry at {other} against {reference}{beyond}"
     raise KeyError(code)
+
+
+def early_period(contrast: Note, unit: str | None) -> str:
+    """The time that a contrast sets against later follow-up. It is empty for other contrasts."""
+    if isinstance(contrast, str) or contrast.code != "after entry":
+        return ""
+    start, end = contrast.values["start"], duration(contrast.values["end"], unit)
+    when = f"from {format_time(start)} to {end}" if start else f"in the first {end}"
+    return f"{when.replace('first 1 ', 'first ')} after entry"
+
+
+def condition(contrast: Note) -> str:
+    """What else a contrast allows for, as a clause to add."""
+    return "" if isinstance(contrast, str) else _GIVEN[contrast.values["given"]]
 
 
 def _per_later_entry(per: float, unit: str | None) -> str:
@@ -147,8 +168,9 @@ def _remark(code: str, values: dict[str, Any], unit: str | None) -> str:
                 f"split_follow_up(..., at={literal([round_time(values['time'])])})"
             )
         case "estimate left out":
-            methods = " or ".join(f'"{method}"' for method in values["methods"])
-            return f"Survival is not estimated by {methods}, because {in_words(values['reason'])}."
+            methods = " or ".join(_METHODS[method] for method in values["methods"])
+            reason = in_words(values["reason"])
+            return f"The check gives no estimate of survival from {methods}, because {reason}."
         case "no risks":
             return f"The risks are not estimated, because {in_words(values['reason'])}."
         case "no birth test" | "birth test":
@@ -179,7 +201,11 @@ def _misfit(check: str, rows: pd.DataFrame, formula: str) -> str:
             remedy += f" (for lifelines, first rename {reserved[0]})"
     else:
         fault = "changes with time (hazards are not proportional)"
-        remedy = remedy if len(rows) == 1 else "see the table of model checks"
+        if len(rows) > 1:
+            remedy = (
+                "read each hazard ratio as an average, or give each an effect in each period with "
+                "split_follow_up"
+            )
     names = terms_in_words(rows.index.get_level_values("covariate"), _MOST_NAMED)
     return f"The effect of {names} {fault}. The test allows for that; in your own model, {remedy}."
 

@@ -145,8 +145,10 @@ def _sensitivity(estimates: Estimates) -> str:
     if estimates.words.result.sensitivity.empty:
         return ""
     none, twice = map(estimates.percent, estimates.by_ratio[[0.0, 2.0]])
+    varied = "Since the hazard before entry cannot be observed, it was varied"
+    if estimates.words.result.lag:
+        varied = "The hazard before the start of time at risk was varied"
     return (
-        "Since the hazard before entry cannot be observed, it was varied from zero to twice the "
-        f"hazard after entry. Without covariates, {estimates.quantity} then ranged from {none} to "
-        f"{twice}."
+        f"{varied} from zero to twice the hazard afterwards. Without covariates, "
+        f"{estimates.whose_quantity} then ranged from {none} to {twice}."
     )

@@ -51,12 +51,10 @@ class Report:
         opening = f"Quasi-independence is rejected ({p_phrase(self.result.p_value, 4)})."
         if not self.result.is_explained:
             return opening
-        return joined(
-            opening,
-            self._words.finding(),
-            self.question(),
-            'For more, fit the diagnostic with on_violation="ignore" and call print_summary().',
-        )
+        more = "For more, call print_summary() on the fitted diagnostic."
+        if self.context.settings.get("on_violation") == "raise":
+            more = 'For more, fit again with on_violation="ignore" and call print_summary().'
+        return joined(opening, self._words.finding(), self.question(), more)
 
     def plot_survival(self, ax: "Axes | None" = None) -> "Axes":
         result, context = self.result, self.context

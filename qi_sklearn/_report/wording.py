@@ -14,7 +14,7 @@ from .._display.times import format_ratios, with_limits
 from .._input.messages import counted
 from .._spelling import option
 from .context import Context
-from .findings import in_words
+from .findings import condition, early_period, in_words
 from .phrases import added_terms, and_list, is_barely_identified, joined, p_phrase, terms_in_words
 
 _MOST_TERMS_NAMED = 5  # about a line's worth
@@ -196,6 +196,8 @@ class Wording:
             if quoted and isinstance(contrast, Finding):  # A further level of the same trend.
                 contrast = Finding(contrast.code, contrast.values | {"given": "", "per": None})
             where = in_words(contrast, self.context.unit)
+            if period := early_period(contrast, self.context.unit):
+                where = f"{period}, against the time afterwards{condition(contrast)}"
             if is_barely_identified(ratio):
                 uncertain.append(where)
             else:
@@ -212,16 +214,25 @@ class Wording:
         limits = limits[limits["upper"] < math.inf]
         if limits.empty:
             return "No clear pattern was seen, but the data is too thin to rule one out."
-        ratios = ", and of ".join(
-            f"{' to '.join(format_ratios(row))} {in_words(contrast, self.context.unit)}"
-            for contrast, row in limits.iterrows()
-        )
+        sentences: list[str] = []
+        for contrast, row in limits.iterrows():
+            span, unit = " to ".join(format_ratios(row)), self.context.unit
+            level = "" if sentences else f" ({format_level(self.context.alpha)} CI)"
+            if period := early_period(contrast, unit):
+                sentences.append(
+                    f"The hazard {period} could be {span} times the hazard afterwards"
+                    f"{condition(contrast)}{level}."
+                )
+            else:
+                sentences.append(
+                    f"The data still allows{level} a hazard ratio of {span} "
+                    f"{in_words(contrast, unit)}."
+                )
         is_thin = self.result.widest_ratio > _LARGE_RATIO
         misses_one = ((limits["lower"] > 1) | (limits["upper"] < 1)).any()
         return joined(
-            f"The data still allows ({format_level(self.context.alpha)} CI) a hazard ratio of "
-            f"{ratios}.",
-            "It is too thin to rule out a large effect." if is_thin else "",
+            *sentences,
+            "The data is too thin to rule out a large effect." if is_thin else "",
             "An interval that misses 1 is a hint, but could be chance." if misses_one else "",
         )
 
@@ -242,7 +253,8 @@ class Wording:
         if self.robust_to:
             model += f", and allowed for {self.robust_to}"
         added = added_terms(result.model_checks)
-        return joined(f"The test used {counts}, {model}.", added and f"It added {added}.")
+        used = "began with" if result.lag else "used"  # The note on the lag says what it leaves.
+        return joined(f"The test {used} {counts}, {model}.", added and f"It added {added}.")
 
     @property
     def robust_to(self) -> str:

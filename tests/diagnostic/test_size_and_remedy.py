@@ -100,7 +100,7 @@ def test_the_summary_has_no_jargon(channing, unit):
     text = notes_of(diagnosed(days, {"time_unit": unit}))
     assert not re.search(r"3B|linear/|test_statistic|hazard_ratio|\[T\.|e\+0", text)
     assert "sex: Male" in text
-    assert re.search(rf"within \d+ {unit or 'time units'} of entry", text)
+    assert re.search(rf"in the first \d+ {unit or 'time units'} after entry", text)
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

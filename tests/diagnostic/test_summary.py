@@ -38,11 +38,12 @@ def test_groups_that_enter_differently_are_not_told_to_go_on():
     text = summary_of(diagnosed(cohort("cgdb_progression", 1)))
     assert "CONSISTENT" in text
     assert "go on" not in text
-    assert "No test can see whether people enter only at progression" in text
-    assert re.search(r"median from the origin 2(\.\d+)? time units rather than 0\.[678]", text)
+    assert "No test can see whether people enter only when they worsen, as at progression" in text
+    assert re.search(r"median 2(\.\d+)? time units rather than 0\.[678]", text)
     assert re.search(r'SensitivityAnalysis\(SurvivalCurve\(start=0\.\d+\)\).*by="arm"\)', text)
     as_strata = summary_of(diagnosed(cohort("cgdb_progression", 1), strata="arm"))
     assert 'by="arm")' in as_strata
+    assert "Entry differs by arm" in as_strata
     alike = drawn(studies.control, 1000).assign(arm=np.arange(1000) % 2)
     assert "go on" in summary_of(diagnosed(alike))
 
@@ -122,3 +123,11 @@ def test_a_cohort_whose_last_subjects_enter_alone_is_summarised():
     expected = diagnosed(frame).sensitivity_["survival"]
     np.testing.assert_allclose(check.sensitivity_["survival"], expected)
     assert "Early risk sets" not in notes_of(check)
+
+
+def test_a_lag_is_named_as_part_of_the_time_whose_hazard_is_varied():
+    frame = drawn(studies.control, 1000)
+    lagged = diagnosed(frame, {"lag": 0.25})
+    assert "before follow-up starts (at entry plus the lag)" in summary_of(lagged)
+    assert not re.search("unseen|before entry", summary_of(lagged) + lagged.methods_paragraph())
+    assert "unseen hazard before entry" in summary_of(diagnosed(frame))

@@ -12,7 +12,8 @@ from ..phrases import and_list
 from ..report import Report
 from ..wording import Wording
 
-_MEANINGS = {0: "none", 0.5: "half that after", 1: "the same (usual)", 2: "twice that after"}
+_MEANINGS = {0: "0 (none)", 0.5: "0.5 (half)", 1: "1 (usual)", 2: "2 (twice)"}
+_GAP = "   "  # In plain text, one space would run the headings together.
 
 
 def sensitivity_page(report: Report) -> Page | None:
@@ -22,24 +23,26 @@ def sensitivity_page(report: Report) -> Page | None:
         return None
     estimates = Estimates(Wording(report.result, context))
     table = table.drop(1.0) if estimates.is_usual_estimate_in_doubt else table
-    columns = {"hazard before entry": [_MEANINGS[ratio] for ratio in table.index]}
+    columns, heading, start = {}, estimates.quantity, table["start"].iloc[0]
+    if start:
+        heading += f", if event-free at {format_time(start)}"
     if context.cause is not None:
-        columns[estimates.quantity] = list(map(estimates.percent, table["risk"]))
+        columns[heading] = list(map(estimates.percent, table["risk"]))
     else:
         figures = table[["survival", "lower", "upper"]].to_numpy()
-        columns[f"{estimates.quantity} ({format_level(context.alpha)} CI)"] = [
+        columns[f"{heading} ({format_level(context.alpha)} CI)"] = [
             with_limits(list(map(estimates.percent, row))) for row in figures
         ]
     if context.cause is None and (table["median"] < math.inf).any():
-        columns[f"median, from {format_time(table['median_start'].iloc[0])}"] = [
+        columns[f"median ({context.unit})" if context.unit else "median"] = [
             format_time(median) if median < math.inf else "not reached"
             for median in table["median"]
         ]
-    ratios = pd.Index([f"{ratio:g}" for ratio in table.index], name="ratio")
-    title = "Sensitivity to the hazard before entry"
+    ratios = pd.Index([_MEANINGS[ratio] for ratio in table.index], name="pre-entry ratio")
+    title = f"Sensitivity to the hazard {estimates.before}"
     if estimates.words.is_adjusted:
         title += ", without adjustment"
-    return Page(title, [pd.DataFrame(columns, ratios)])
+    return Page(title, [pd.DataFrame(columns, ratios).add_prefix(_GAP)])
 
 
 def doubt_about_estimates(reports: list[Report]) -> list[str]:
