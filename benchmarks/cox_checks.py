@@ -9,14 +9,13 @@ import shutil
 import subprocess
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import best_times, cohort
+from measuring import best_times, cohort, traced_peak
 
 from qi_sklearn import DelayedEntryCox
 
@@ -82,14 +81,6 @@ def seconds(jobs: Jobs, repeats: int) -> dict[str, float]:
     return dict(zip(jobs, found, strict=True))
 
 
-def peak_bytes(job: Callable[[], object]) -> int:
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=100_000)
@@ -104,7 +95,7 @@ def main() -> None:
             table[f"{name}, ms"] = 1000 * pd.Series(found, dtype=np.float64)
     for n_rows in (arguments.rows // 10, arguments.rows):
         jobs = our_jobs(frame[:n_rows])
-        table[f"bytes a row at {n_rows:,}"] = [peak_bytes(job) / n_rows for job in jobs.values()]
+        table[f"bytes a row at {n_rows:,}"] = [traced_peak(job) / n_rows for job in jobs.values()]
     print(table.round(2).to_string(na_rep="not installed"))
 
 

@@ -5,15 +5,13 @@ Run from the repository's root: python -m benchmarks.cox_predictions [rows]
 
 import sys
 import time
-import tracemalloc
 import warnings
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measuring import best_times, cohort, report, report_ratio
+from benchmarks.measuring import best_times, cohort, report, report_ratio, traced_peak
 from qi_sklearn import DelayedEntryCox, split_follow_up
 from qi_sklearn.exceptions import QiSklearnWarning
 
@@ -23,14 +21,6 @@ cpu_times = partial(best_times, repeats=3, clock=time.process_time)
 
 def fitted(frame: pd.DataFrame, **roles: str) -> DelayedEntryCox:
     return DelayedEntryCox().fit(frame, **ROLES, **roles)
-
-
-def peak_bytes(job: Callable[[], object]) -> int:
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def large_table(n_rows: int) -> None:
@@ -45,7 +35,7 @@ def large_table(n_rows: int) -> None:
         job = f"Curves, {size:,} cells, {shape}"
         limits = partial(model.predict_survival_interval, *request)
         report_ratio(f"{job}: against their limits", *cpu_times(curves, limits))
-        report(f"{job}: peak memory in tables", peak_bytes(curves) / (8 * size))
+        report(f"{job}: peak memory in tables", traced_peak(curves) / (8 * size))
 
 
 def many_strata(n_rows: int) -> None:

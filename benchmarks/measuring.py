@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
@@ -68,6 +69,15 @@ def best_times(
             job()
             seconds[repeat, number] = clock() - start
     return seconds[min(repeats, 1) :].min(axis=0).tolist()
+
+
+def traced_peak(job: Callable[[], object]) -> int:
+    """The most bytes that the job has allocated at one time."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def time_in_r(call: str, frame: pd.DataFrame, setup: str = "NULL") -> float | None:

@@ -15,7 +15,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 import warnings
 from functools import cache, partial
 
@@ -31,6 +30,7 @@ from measuring import (
     report_ratio,
     time_in_adelie,
     time_in_r,
+    traced_peak,
 )
 from scipy.stats import kendalltau
 from threadpoolctl import threadpool_limits
@@ -51,14 +51,6 @@ def yardstick(frame):
 
 def repeated(job, count):
     return lambda: [job() for _ in range(count)]
-
-
-def bytes_allocated(job):
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def diagnostic(**settings):
@@ -130,7 +122,7 @@ def predictions(options, timed):
     limits = partial(model.predict_survival_interval, frame, times)
     n_cells = len(frame) * len(times)
     report_ratio(f"predicted curves / their limits, {n_cells:,} cells", *timed(curves, limits))
-    report("predicted curves: peak memory / the table's", bytes_allocated(curves) / (8 * n_cells))
+    report("predicted curves: peak memory / the table's", traced_peak(curves) / (8 * n_cells))
 
     n_strata, brier = len(frame) // 5, get_scorer("brier", horizon=1)
     cohorts = [frame.assign(site=np.arange(len(frame)) % count) for count in (n_strata, 1)]
@@ -204,7 +196,7 @@ def scaling(options, timed):
     test, frame, large = qi.QuasiIndependenceTest(), cohort(n), cohort(10 * n)
     seconds = timed(fit(test, large), fit(test, frame), repeats=1)
     report_ratio("sign/sign: ten times the rows / as many", *seconds)
-    report("sign/sign: bytes a row beyond the input", bytes_allocated(fit(test, large)) / (10 * n))
+    report("sign/sign: bytes a row beyond the input", traced_peak(fit(test, large)) / (10 * n))
     frame["site"] = np.random.default_rng(1).integers(n // 10, size=n)
     seconds = timed(fit(test, frame, strata="site"), fit(test, frame))
     report_ratio("sign/sign: a stratum for every ten rows / one stratum", *seconds)
