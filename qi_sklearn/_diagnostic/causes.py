@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimators.curves.competing import estimate_incidence
+from .._estimators.curves.competing import pooled_incidence
 from .._input.cohort import Cohort
 from .._input.messages import listed
 from .._numerics.jit import Floats
@@ -66,7 +66,7 @@ def with_risks(
         period = representative_period(for_cause(cohort, of_interest))
         start, time = period.start, period.time
         with silenced():
-            (found,) = estimate_incidence(cohort, start, alpha, pooled=True)
+            found = pooled_incidence(cohort, start, alpha)
     except UndefinedTestError as error:
         reason = error.reason if isinstance(error, UntrustedError) else str(error).rstrip(".")
         return replace(result, notes=(*result.notes, Finding("no risks", {"reason": reason})))

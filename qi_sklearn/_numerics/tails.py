@@ -42,12 +42,28 @@ def score_log_p(statistic: float, degrees_of_freedom: int, n_units: float = math
     return b * math.log(rest) + (a - 1) * math.log1p(-rest) - math.log(b) - special.betaln(a, b)
 
 
-def interval_margin(alpha: float, n_clusters: int) -> float:
-    """As `normal_quantile`, but wider if the errors come from a few clusters."""
-    if n_clusters < 2:
+def interval_margin(alpha: float, n_clusters: int, n_resamples: int = 0) -> float:
+    """As `normal_quantile`, but wider if the errors come from a few clusters or resamples."""
+    degrees, stretch = _student(n_clusters, n_resamples)
+    if math.isinf(degrees):
         return normal_quantile(alpha)
-    degrees = n_clusters - 1
-    return -float(special.stdtrit(degrees, alpha / 2)) * math.sqrt(n_clusters / degrees)
+    return -float(special.stdtrit(degrees, alpha / 2)) * stretch
+
+
+def interval_p(n_errors: float, n_clusters: int, n_resamples: int = 0) -> float:
+    """The alpha at which `interval_margin` is this many standard errors."""
+    degrees, stretch = _student(n_clusters, n_resamples)
+    return 2 * float(special.stdtr(degrees, -abs(n_errors) / stretch))
+
+
+def _student(n_clusters: int, n_resamples: int) -> tuple[float, float]:
+    """The degrees of freedom, and the factor by which an error over clusters is too small.
+
+    The two sources of noise in a variance add up, and each goes as 1 / degrees.
+    """
+    noise = sum(1 / (n - 1) for n in (n_clusters, n_resamples) if n > 1)
+    stretch = math.sqrt(n_clusters / (n_clusters - 1)) if n_clusters > 1 else 1.0
+    return 1 / noise if noise else math.inf, stretch
 
 
 def normal_quantile(alpha: float) -> float:

@@ -18,7 +18,7 @@ from ..curves.members import label_order, subject_weights
 from ..curves.spans import FEWEST_AT_RISK, later_starts
 from ..curves.strata import Stratum
 from ..curves.study import Study, labels_of_each_stratum, strata_within_groups
-from ..curves.wording import format_time
+from ..curves.wording import as_given, format_time
 
 EVERYONE = "all"  # the label of the one group, if there are no others
 # Once fewer than a tenth of its subjects are left at risk, a curve is too uncertain to report.
@@ -77,19 +77,15 @@ def _cells(study: Study) -> tuple[list[Hashable], Integers]:
         groups = ordered if n_by > 1 else [(label,) for label in ordered]
     strata, _ = strata_within_groups(study)
     place = {cell: number for number, cell in enumerate(of_cell)}
-    labels = [_plain(group) if group else EVERYONE for group in groups]
+    labels = [as_given(group) if group else EVERYONE for group in groups]
     for label, group in zip(labels, groups, strict=True):
-        if lacking := [_plain(stratum) for stratum in strata if group + stratum not in place]:
+        if lacking := [as_given(stratum) for stratum in strata if group + stratum not in place]:
             raise InvalidDataError(
                 f"Group {listed([label])} has nobody in stratum {listed(lacking)}, so the groups "
                 "cannot be compared within the strata. Merge that stratum with another, or leave "
                 "its rows out."
             )
     return labels, np.array([[place[group + stratum] for stratum in strata] for group in groups])
-
-
-def _plain(cell: tuple) -> Hashable:
-    return cell[0] if len(cell) == 1 else cell
 
 
 def _place_of(reference: Any, labels: list[Hashable]) -> int:

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from ..._input.cohort import Cohort
 from ..._numerics.jit import Floats
+from ..._numerics.tails import interval_margin, interval_p
 from ..curves.strata import Stratum
 from .groups import Groups
 
@@ -23,10 +23,10 @@ class Student:
     @property
     def margin(self) -> float:
         """The half-width of an interval, in standard errors."""
-        return -float(special.stdtrit(self._degrees, self.alpha / 2)) * self._stretch
+        return interval_margin(self.alpha, self.n_clusters, self.n_resamples)
 
     def p_value(self, n_errors: float) -> float:
-        return 2 * float(special.stdtr(self._degrees, -abs(n_errors) / self._stretch))
+        return interval_p(n_errors, self.n_clusters, self.n_resamples)
 
     def row(self, estimate: float, error: float) -> list[float]:
         """The estimate, its limits, and the p-value of its being 0."""
@@ -35,16 +35,6 @@ class Student:
         n_errors = estimate / error if error else math.inf if estimate else 0.0
         half_width = self.margin * error
         return [estimate, estimate - half_width, estimate + half_width, self.p_value(n_errors)]
-
-    @property
-    def _degrees(self) -> float:
-        """The two sources of noise in a variance add up, and each goes as 1 / degrees."""
-        noise = sum(1 / (n - 1) for n in (self.n_clusters, self.n_resamples) if n > 1)
-        return 1 / noise if noise else math.inf
-
-    @property
-    def _stretch(self) -> float:
-        return math.sqrt(self.n_clusters / (self.n_clusters - 1)) if self.n_clusters > 1 else 1.0
 
 
 def clusters_by_group(groups: Groups, strata: list[Stratum]) -> list[int]:

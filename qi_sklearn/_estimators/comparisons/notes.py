@@ -7,11 +7,11 @@ import numpy as np
 from ..._display.tables import format_level
 from ..._input.messages import listed
 from ..._numerics.curves.curve import Curve
-from ..._numerics.curves.population_curve import PopulationCurve
 from ..._numerics.jit import Floats
 from ..._warn import warn
 from ...exceptions import StudyDesignWarning, UndefinedTestWarning
 from ..curves.incidence import CumulativeIncidence
+from ..curves.parts import is_movable
 from ..curves.strata import Stratum
 from ..curves.wording import CENSORING_BEFORE_ENTRY, TITLES, format_time
 from .groups import Groups
@@ -105,10 +105,6 @@ def limits(fitted: FittedGroups, curve: Any) -> str:
         return "There are no limits or p-values, because n_resamples is 0."
     units = "clusters" if fitted.cohort.n_clusters else "subjects"
     return f"The {level} limits come from {curve.n_resamples:,} resamples of the {units}."
-
-
-def is_movable(model: object) -> bool:
-    return isinstance(model, PopulationCurve) and model.hazard.has_late_entrants
 
 
 def warn_of_shared_anchor(fitted: FittedGroups) -> None:

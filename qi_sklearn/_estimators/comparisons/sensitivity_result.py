@@ -11,6 +11,7 @@ from ..._numerics.curves.curve import Span
 from ..._numerics.curves.population_curve import PopulationCurve
 from ..._numerics.jit import Floats
 from ..curves import wording
+from ..curves.parts import is_movable
 from ..curves.steps import step_table
 from . import notes
 from .measures import HAZARD_RATIO, group_curve
@@ -79,7 +80,7 @@ class SensitivityResult:
             for k, group in enumerate(groups.others)
         ]
         is_untouched = [
-            not any(notes.is_movable(models[cell]) for cell in cells) for cells in groups.cells
+            not any(is_movable(models[cell]) for cell in cells) for cells in groups.cells
         ]
         index = _label_index(plan)
         return cls(
@@ -141,7 +142,7 @@ def _anchored_ratio(fitted: FittedGroups, cells: list[int]) -> float | None:
     cell, *other_strata = cells
     if other_strata or fitted.assumed(-1)[cell].anchor is None:
         return None
-    is_used = notes.is_movable(fitted.models[cell])
+    is_used = is_movable(fitted.models[cell])
     return fitted.curves(-1)[cell].parameters["pre_entry_hazard_ratio"] if is_used else None
 
 

@@ -46,13 +46,10 @@ class Incidence:
         return self.curve(cause).at(times)
 
 
-def estimate_incidence(
-    cohort: Cohort, start: float | None, alpha: float, *, pooled: bool = False
-) -> list[Incidence]:
-    """One for each stratum, in the order of `cohort.stratum_labels`; if `pooled`, one in all."""
-    cohort = without_strata(cohort) if pooled else cohort
-    strata = split_into_strata(cohort, start, "kaplan-meier", has_limits=True)
-    return [incidence_in(stratum, alpha) for stratum in strata]
+def pooled_incidence(cohort: Cohort, start: float | None, alpha: float) -> Incidence:
+    """Of all the strata together."""
+    [stratum] = split_into_strata(without_strata(cohort), start, "kaplan-meier", has_limits=True)
+    return incidence_in(stratum, alpha)
 
 
 def causes_of(cohort: Cohort) -> Causes:

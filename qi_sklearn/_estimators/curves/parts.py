@@ -23,7 +23,7 @@ from .pre_entry_checks import CurveChecker, check_anchor_time
 from .scenario import Scenario
 from .strata import Stratum, naming
 from .study import Study, group_of_each_stratum, labels_of_each_stratum
-from .wording import COX_METHODS, in_group
+from .wording import COX_METHODS, as_given, in_group
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,14 @@ class CohortPart:
     def is_unmoved(self, scenario: int) -> bool:
         """Whether the scenario leaves each of the curves as it is at a ratio of 1."""
         return all(
-            assumed[scenario].is_usual
-            or (isinstance(model, PopulationCurve) and not model.hazard.has_late_entrants)
+            assumed[scenario].is_usual or not is_movable(model)
             for model, assumed in zip(self.models, self.redraw.assumed, strict=True)
         )
+
+
+def is_movable(model: CurveModel) -> bool:
+    """Whether the pre-entry ratio plays any part in its curve."""
+    return isinstance(model, PopulationCurve) and model.hazard.has_late_entrants
 
 
 def fit_parts(cohort: Cohort, n_by: int, strata: list[Stratum], recipe: Recipe) -> list[CohortPart]:
@@ -128,7 +132,7 @@ def _fit_models(
         models, refit = fit_kaplan_meier(strata[0], recipe.censoring_before_entry)
     else:
         group = labels_of_each_stratum(cohort)[0][:n_by]
-        place = in_group(group[0] if n_by == 1 else group) if n_by else ""
+        place = in_group(as_given(group)) if n_by else ""
         models, refit = fit_cox_models(
             cohort, place, strata, assumed, with_entry=recipe.method == "cox-entry",
             censoring_before_entry=recipe.censoring_before_entry, populations=recipe.populations,

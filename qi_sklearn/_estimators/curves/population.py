@@ -23,6 +23,7 @@ from ...exceptions import (
 )
 from .members import subject_weights
 from .study import Study, strata_within_groups
+from .wording import as_given
 
 # By chance alone, 2 in n + 1 people lie outside the range of n others. This much more is a warning.
 _SHARE_OUTSIDE_RANGE = 0.1
@@ -107,7 +108,7 @@ def _strata_of(frame: pd.DataFrame, study: Study) -> Integers | None:
     unmatched = given[codes < 0].unique().tolist()
     unmatched += [known[code] for code in np.setdiff1d(np.arange(len(known)), codes)]
     if unmatched:
-        labels = listed(label[0] if len(label) == 1 else label for label in unmatched)
+        labels = listed(map(as_given, unmatched))
         raise InvalidDataError(
             f"The stratum {labels} is in only one of the population and the cohort. Leave its rows "
             "out, so that both have the same strata."

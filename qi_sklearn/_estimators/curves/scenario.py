@@ -13,6 +13,7 @@ from ..._numerics.curves.population_curve import Anchor, PreEntry
 from ..._spelling import option
 from ...exceptions import InvalidDataError
 from ..options import SHARED_RULES, Rule
+from .wording import as_given
 
 
 def _is_number(value: Any) -> bool:
@@ -95,14 +96,10 @@ def _by_curve(given: Any, name: str, cells: list[tuple], n_by: int, default: Any
     groups = list(dict.fromkeys(cell[: n_by or None] for cell in cells))
     unknown = [key for key in values if key not in groups and key not in cells]
     if unknown:
-        known = f"The groups are {_listed_labels(groups)}."
+        known = f"The groups are {listed(map(as_given, groups))}."
         if cells == [()]:
             known = f"There are no groups: pass {option('by')}, or give one value."
         raise InvalidDataError(
-            f"{option(name)} names {_listed_labels(unknown)}, which is not a group. {known}"
+            f"{option(name)} names {listed(map(as_given, unknown))}, which is not a group. {known}"
         )
     return [values.get(cell, values.get(cell[:n_by], default)) for cell in cells]
-
-
-def _listed_labels(cells: list[tuple]) -> str:
-    return listed(cell[0] if len(cell) == 1 else cell for cell in cells)

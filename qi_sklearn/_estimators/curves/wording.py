@@ -1,7 +1,7 @@
 """What each method assumes, and whom a curve describes, in a clinician's words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -188,6 +188,11 @@ def whom(
 
 def limits(alpha: float, how: str) -> str:
     return ", ".join(filter(None, [format_level(alpha), "in brackets", how]))
+
+
+def as_given(labels: tuple) -> Hashable:
+    """A group's labels as the user would write them: with one column, the label alone."""
+    return labels[0] if len(labels) == 1 else labels
 
 
 def format_label(label: object) -> str:
